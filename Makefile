@@ -1,0 +1,42 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: install run test check format bench lock
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml requirements.lock
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Ogive needs Python 3.11 or later: try make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --requirement requirements.lock
+	$(BIN)/python -m pip install --quiet --no-deps --editable .
+	@touch $@
+
+.venv/peers: .venv/installed benchmarks/requirements.lock
+	$(BIN)/python -m pip install --quiet --constraint requirements.lock --requirement benchmarks/requirements.lock
+	@touch $@
+
+run: install
+	exec $(BIN)/ogive serve $(ARGS)
+
+test: install
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+check: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+format: install
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+
+bench: .venv/peers
+	$(BIN)/python -m benchmarks $(ARGS)
+
+# Needs uv, which resolves for every supported Python at once.
+RESOLVE := uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --no-header --no-annotate
+lock:
+	$(RESOLVE) --extra dev --output-file requirements.lock
+	$(RESOLVE) --extra bench --constraint requirements.lock | grep -vxFf requirements.lock > benchmarks/requirements.lock

@@ -1,0 +1,43 @@
+"""Timing and reporting, shared by the benchmarks."""
+
+import importlib
+import time
+from collections.abc import Callable, Sequence
+from types import ModuleType
+from typing import TypeVar
+
+Value = TypeVar("Value")
+
+
+def timed(
+    work: Callable[[], Value], runs: int = 3, clock: Callable[[], float] = time.process_time
+) -> tuple[float, Value]:
+    """The least time of some runs, in CPU seconds by default, and the last result. The first run warms the kernels."""
+    seconds = []
+    for _ in range(runs):
+        started = clock()
+        value = work()
+        seconds.append(clock() - started)
+    return min(seconds), value
+
+
+def peer(module: str) -> ModuleType | None:
+    """A peer's module, or None after reporting it as absent."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        print(f"{module}: absent")
+        return None
+
+
+def report(title: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    """Print a Markdown table."""
+    print(f"\n### {title}\n")
+    for row in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
+
+
+def verdict(ratio: float, target: float, at_most: bool = False) -> str:
+    """A measured ratio beside its target."""
+    holds = ratio <= target if at_most else ratio >= target
+    return f"{ratio:.2f}× (target {'≤' if at_most else '≥'} {target:g}×: {'holds' if holds else 'MISSED'})"

@@ -1,0 +1,1 @@
+"""Everything that the front and the worker share."""

@@ -1,0 +1,1 @@
+"""A function per request, from its schema to its result."""

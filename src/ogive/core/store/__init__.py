@@ -1,0 +1,1 @@
+"""Redis and the file store."""

@@ -1,0 +1,1 @@
+"""People's files, formulas and model matrices."""
