@@ -1,0 +1,93 @@
+"""Items and banks as the mathematics sees them: always in slope-intercept form, and already checked."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ogive.core.families.links import LINKS
+from ogive.core.families.table import FAMILIES
+from ogive.core.irt.items import Items
+from ogive.core.irt.scale import Scale
+from ogive.core.numerics.normal import Normal
+
+# An item model's family.
+MODELS = {
+    "rasch": "binary",
+    "1pl": "binary",
+    "2pl": "binary",
+    "3pl": "binary",
+    "4pl": "binary",
+    "graded": "graded",
+    "sequential": "sequential",
+    "pcm": "nominal",
+    "gpcm": "nominal",
+    "nominal": "nominal",
+}
+
+# A response as people write it.
+Code = int | float | str
+
+
+@dataclass(frozen=True)
+class Item:
+    """An item with K + 1 categories.
+
+    `slopes` has an entry for each of the bank's dimensions. `categories` are the response codes in category order.
+    `key` holds the right choices of a binary item that takes raw choices. `aliases` are other names for `id`.
+    `enemies` are items that an adaptive test must not give with this one.
+    """
+
+    id: str
+    model: str
+    slopes: tuple[float, ...]
+    intercepts: tuple[float, ...]
+    categories: tuple[Code, ...]
+    link: str = "logit"
+    c: float = 0.0
+    u: float = 1.0
+    scoring: tuple[float, ...] = ()
+    key: tuple[Code, ...] = ()
+    aliases: tuple[str, ...] = ()
+    enemies: tuple[str, ...] = ()
+
+    @property
+    def family(self) -> str:
+        return MODELS[self.model]
+
+    @property
+    def parameters(self) -> tuple[float, ...]:
+        """The parameters in the layout of the item's family."""
+        if self.family == "binary":
+            return (*self.intercepts, self.c, self.u)
+        if self.family == "nominal":
+            return (*self.intercepts, *(self.scoring or range(1, len(self.intercepts) + 1)))
+        return self.intercepts
+
+
+@dataclass(frozen=True, eq=False)
+class Bank:
+    """Items with their dimensions and prior. `scales` has an entry per dimension, or none at all."""
+
+    items: tuple[Item, ...]
+    dimensions: tuple[str, ...]
+    prior: Normal
+    scales: tuple[Scale | None, ...] = ()
+
+    @cached_property
+    def positions(self) -> dict[str, int]:
+        """An item's position by its id or any alias."""
+        return {name: j for j, item in enumerate(self.items) for name in (item.id, *item.aliases)}
+
+    @cached_property
+    def arrays(self) -> Items:
+        """The items as kernels take them."""
+        parameters = [item.parameters for item in self.items]
+        return Items(
+            family=np.array([FAMILIES[item.family] for item in self.items], np.int64),
+            link=np.array([LINKS.index(item.link) for item in self.items], np.int64),
+            size=np.array([len(item.categories) for item in self.items], np.int64),
+            start=np.cumsum([0, *map(len, parameters)], dtype=np.int64),
+            parameters=np.array([value for values in parameters for value in values], np.float64),
+            slopes=np.array([item.slopes for item in self.items], np.float64).reshape(-1, len(self.dimensions)),
+        )

@@ -1,0 +1,44 @@
+"""Reporting scales: a linear map of θ, rounded and held in range, with named levels."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ogive.core.numerics.arrays import Floats, Ints
+
+# In units of the last decimal. A value such as 1.005 is a half as people read it, though its double is just below.
+_HALF_SLACK = 1e-9
+
+
+@dataclass(frozen=True)
+class Scale:
+    """`levels` are (name, from) in rising order. Without `decimals` nothing is rounded."""
+
+    slope: float = 1.0
+    intercept: float = 0.0
+    lowest: float = -math.inf
+    highest: float = math.inf
+    decimals: int | None = None
+    levels: tuple[tuple[str, float], ...] = ()
+
+    def scores(self, theta: Floats) -> Floats:
+        """Rounded half away from zero, then held between `lowest` and `highest`. NaN stays NaN."""
+        value = self.slope * theta + self.intercept
+        if self.decimals is not None:
+            units = np.copysign(np.floor(np.abs(value) * 10.0**self.decimals + (0.5 + _HALF_SLACK)), value)
+            value = (units / 10.0**self.decimals if self.decimals >= 0 else units * 10.0**-self.decimals) + 0.0
+        return np.minimum(np.maximum(value, self.lowest), self.highest)
+
+    def level_numbers(self, scores: Floats) -> Ints:
+        """The last level whose `from` each score reaches; −1 below all of them, and for NaN."""
+        return (scores[:, None] >= np.array([start for _, start in self.levels])).sum(axis=1) - 1
+
+    def cuts(self) -> Floats:
+        """For each level, the θ at which the reported score reaches it; infinite if it always or never does."""
+        starts = np.array([start for _, start in self.levels])
+        reach = starts
+        if self.decimals is not None:
+            reach = (np.ceil(starts * 10.0**self.decimals - _HALF_SLACK) - 0.5) / 10.0**self.decimals
+        reach = np.where(starts <= self.lowest, -np.inf, np.where(starts > self.highest, np.inf, reach))
+        return (reach - self.intercept) / self.slope

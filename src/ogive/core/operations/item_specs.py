@@ -1,0 +1,165 @@
+"""From an item as a user wrote it, in either form, to a checked `Item`, and back."""
+
+import math
+from collections.abc import Sequence
+from itertools import accumulate, pairwise
+from typing import NoReturn
+
+from ogive.core.errors import InvalidInputError, listed, quoted, suggestion
+from ogive.core.irt.bank import MODELS, Item
+from ogive.core.irt.coding import canonical
+from ogive.core.schemas.banks import ItemSpec
+
+MAX_SLOPE = 1000.0
+MAX_INTERCEPT = 1e6
+_CUMULATIVE = ("pcm", "gpcm")
+
+Line = tuple[tuple[float, ...], tuple[float, ...]]  # slopes and intercepts
+
+
+class _FlawError(Exception):
+    """A field and what is wrong with it, before the item's name is put to it."""
+
+
+def _refuse(field: str, message: str) -> NoReturn:
+    raise _FlawError(field, message)
+
+
+def build_item(spec: ItemSpec, scaling: float, dimensions: Sequence[str], at: str) -> Item:
+    """Check an item and put it in slope-intercept form. `at` points to it in the request."""
+    try:
+        slopes, intercepts = _line(spec, scaling, dimensions)
+        item = Item(
+            id=spec.id,
+            model=spec.model,
+            slopes=slopes,
+            intercepts=intercepts,
+            categories=tuple(range(len(intercepts) + 1) if spec.categories is None else spec.categories),
+            link=spec.link or "logit",
+            c=spec.c or 0.0,
+            u=1.0 if spec.u is None else spec.u,
+            scoring=tuple(spec.scoring or ()),
+            key=() if spec.key is None else tuple(spec.key) if isinstance(spec.key, list) else (spec.key,),
+            aliases=tuple(spec.aliases or ()),
+            enemies=tuple(spec.enemies or ()),
+        )
+        _check_model(item, classical=spec.intercepts is None)
+        _check_codes(item, has_categories=spec.categories is not None)
+    except _FlawError as flaw:
+        field, message = flaw.args
+        raise InvalidInputError(f"Item {quoted(spec.id)}: {message}", f"{at}/{field}") from None
+    return item
+
+
+def describe_item(item: Item, dimensions: Sequence[str]) -> ItemSpec:
+    """An item in slope-intercept form, without the fields that have their defaults."""
+    fields = {
+        "id": item.id,
+        "model": item.model,
+        "link": None if item.link == "logit" else item.link,
+        "slopes": {name: slope for name, slope in zip(dimensions, item.slopes, strict=True) if slope},
+        "intercepts": list(item.intercepts),
+        "c": item.c or None,
+        "u": None if item.u == 1 else item.u,
+        "scoring": list(item.scoring) or None,
+        "categories": None if item.categories == tuple(range(len(item.categories))) else list(item.categories),
+        "key": list(item.key) or None,
+        "aliases": list(item.aliases) or None,
+        "enemies": list(item.enemies) or None,
+    }
+    return ItemSpec.model_validate(fields)
+
+
+def _line(spec: ItemSpec, scaling: float, dimensions: Sequence[str]) -> Line:
+    if spec.slopes is None and spec.intercepts is None:
+        return _classical_line(spec, scaling, dimensions)
+    if spec.slopes is None or spec.intercepts is None:
+        given, absent = ("slopes", "intercepts") if spec.intercepts is None else ("intercepts", "slopes")
+        _refuse(absent, f"`{given}` needs `{absent}`. Write either `a` and `b`, or `slopes` and `intercepts`.")
+    line = _spread(spec.slopes, dimensions, "slopes"), tuple(spec.intercepts)
+    if spec.a is not None or spec.b is not None or spec.dimension is not None:
+        # A calibration reports both forms, and they may be posted back as long as they agree.
+        only = spec.dimension or next(iter(spec.slopes), None)
+        twin = (
+            None
+            if spec.b is None
+            else _classical_line(spec.model_copy(update={"dimension": only}), scaling, dimensions)
+        )
+        if twin is None or not _agree(twin[0] + twin[1], line[0] + line[1]):
+            _refuse("slopes", "`a`, `b` and `dimension` do not agree with `slopes` and `intercepts`. Give one form.")
+    return line
+
+
+def _agree(first: Sequence[float], second: Sequence[float]) -> bool:
+    return len(first) == len(second) and all(
+        math.isclose(*pair, rel_tol=1e-9, abs_tol=1e-9) for pair in zip(first, second, strict=True)
+    )
+
+
+def _classical_line(spec: ItemSpec, scaling: float, dimensions: Sequence[str]) -> Line:
+    if spec.b is None:
+        _refuse("b", "it needs `b`, or `slopes` and `intercepts`.")
+    if spec.dimension is None and len(dimensions) > 1:
+        _refuse("dimension", f"it needs a `dimension`, one of {listed(dimensions)}.")
+    slope = scaling * (1.0 if spec.a is None else spec.a)
+    intercepts = [-slope * b for b in (spec.b if isinstance(spec.b, list) else [spec.b])]
+    slopes = _spread({spec.dimension or dimensions[0]: slope}, dimensions, "dimension")
+    return slopes, tuple(accumulate(intercepts) if spec.model in _CUMULATIVE else intercepts)
+
+
+def _spread(slopes: dict[str, float], dimensions: Sequence[str], field: str) -> tuple[float, ...]:
+    for name in slopes:
+        if name not in dimensions:
+            hint = suggestion(name, dimensions) or f" The bank's `dimensions` are {listed(dimensions)}."
+            _refuse(field, f"there is no dimension {quoted(name)}.{hint}")
+    return tuple(slopes.get(name, 0.0) for name in dimensions)
+
+
+def _check_model(item: Item, classical: bool) -> None:
+    slope_field, step_field = ("a", "b") if classical else ("slopes", "intercepts")
+    steps, family = len(item.intercepts), MODELS[item.model]
+    if not max(map(abs, item.slopes)) * max(map(abs, (1.0, *item.scoring))) <= MAX_SLOPE:
+        _refuse(slope_field, f"its slope is past the limit of ±{MAX_SLOPE:g}.")
+    if not all(abs(value) <= MAX_INTERCEPT for value in (*item.intercepts, *item.scoring)):
+        _refuse(step_field, f"an intercept or scoring value is past the limit of ±{MAX_INTERCEPT:g}.")
+    if family == "binary":
+        if steps != 1:
+            _refuse(
+                step_field, f"a {item.model} item has one value in `{step_field}`, not {steps}. Is it graded or gpcm?"
+            )
+        if not 0 <= item.c < item.u <= 1:
+            hint = " If c is a logit or a percentage, turn it into a probability." if not 0 <= item.c <= 1 else ""
+            _refuse("c", f"its asymptotes must keep 0 ≤ c < u ≤ 1, but c is {item.c:g} and u is {item.u:g}.{hint}")
+    elif item.c != 0 or item.u != 1 or item.key:
+        _refuse("key" if item.key else "c", f"only binary items take `c`, `u` or `key`, and this one is {item.model}.")
+    if family == "nominal" and item.link != "logit":
+        _refuse("link", f"a {item.model} item has no link but logit.")
+    if item.model == "nominal" and len(item.scoring) != steps:
+        _refuse("scoring", f"a nominal item needs a `scoring` value for each of its {steps} intercepts.")
+    if item.model != "nominal" and item.scoring:
+        _refuse("scoring", f"only nominal items take `scoring`, and this one is {item.model}.")
+    if family == "graded" and any(high <= low for high, low in pairwise(item.intercepts)):
+        _refuse(step_field, _disorder(item, classical))
+
+
+def _disorder(item: Item, classical: bool) -> str:
+    rule = "`intercepts` must fall" if not classical else "`b` must rise" if sum(item.slopes) >= 0 else "`b` must fall"
+    message = f"a graded item's {rule} strictly, or some category has no positive probability."
+    if all(low < high for low, high in pairwise(item.intercepts)):
+        mistake = "intercepts d given as `b`" if classical else "thresholds b given as `intercepts`"
+        return f"{message} These run the other way: were {mistake}? (d = −a·b.)"
+    return f"{message} Steps that may be out of order belong to `gpcm` or `sequential` items."
+
+
+def _check_codes(item: Item, has_categories: bool) -> None:
+    if len(item.categories) != len(item.intercepts) + 1:
+        _refuse(
+            "categories", f"it has {len(item.intercepts) + 1} categories, but {len(item.categories)} codes are listed."
+        )
+    if item.key and has_categories:
+        _refuse("key", "it takes raw choices by `key` or scored responses by `categories`, not both.")
+    if has_categories or item.key:
+        field, codes = ("key", item.key) if item.key else ("categories", item.categories)
+        spellings = {canonical(code) for code in codes}
+        if len(spellings) < len(codes) or "" in spellings:
+            _refuse(field, f"the codes in `{field}` must differ, apart from case and spaces, and not be empty.")

@@ -1,0 +1,109 @@
+"""Items, priors, scales and banks as users write them."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Discriminator, Field, StringConstraints, Tag
+
+from ogive.core.schemas.base import Integer, Name, Number, Request
+
+MAX_ITEMS = 20_000
+MAX_DIMENSIONS = 50
+MAX_CATEGORIES = 101
+MAX_LEVELS = 100
+
+ItemModel = Literal["rasch", "1pl", "2pl", "3pl", "4pl", "graded", "sequential", "pcm", "gpcm", "nominal"]
+Link = Literal["logit", "probit", "cloglog", "loglog"]
+Code = Integer | Number | Annotated[str, StringConstraints(max_length=256)]
+Steps = Annotated[list[Number], Field(min_length=1, max_length=MAX_CATEGORIES - 1)]
+Vector = Annotated[list[Number], Field(min_length=1, max_length=MAX_DIMENSIONS)]
+Matrix = Annotated[list[Vector], Field(min_length=1, max_length=MAX_DIMENSIONS)]
+
+
+class ItemSpec(Request):
+    """An item, in the classical form (`a`, `b`) or the slope-intercept form (`slopes`, `intercepts`)."""
+
+    id: Name
+    model: ItemModel
+    link: Link | None = None
+    """`logit` unless given. Binary, graded and sequential items take the others too."""
+    a: Number | None = None
+    """Discrimination, 1 unless given. The slope is `a` times the bank's `scaling`."""
+    b: Number | Steps | None = None
+    """Difficulty: a number for a binary item, a list with an entry per step for the others."""
+    dimension: Name | None = None
+    """The dimension that `a` belongs to, in a bank of several."""
+    slopes: Annotated[dict[Name, Number], Field(max_length=MAX_DIMENSIONS)] | None = None
+    """A slope per dimension that the item measures. `scaling` does not apply."""
+    intercepts: Steps | None = None
+    """An intercept for each category but the first."""
+    c: Number | None = None
+    """A binary item's lower asymptote, 0 unless given."""
+    u: Number | None = None
+    """A binary item's upper asymptote, 1 unless given."""
+    scoring: Steps | None = None
+    """A nominal item's scoring value for each category but the first."""
+    categories: Annotated[list[Code], Field(max_length=MAX_CATEGORIES)] | None = None
+    """The response codes in category order; 0, 1, … unless given."""
+    key: Code | Annotated[list[Code], Field(min_length=1, max_length=MAX_CATEGORIES)] | None = None
+    """The right choice, or several, of a binary item whose responses are raw choices."""
+    aliases: Annotated[list[Name], Field(max_length=10)] | None = None
+    """Other names under which responses to this item may come."""
+    enemies: Annotated[list[Name], Field(max_length=1000)] | None = None
+    """Items that an adaptive test must not give together with this one."""
+    se: dict[str, Any] | None = Field(None, exclude=True)
+    """Accepted and dropped, so that a calibration's items can be posted as they are."""
+
+
+class PriorSpec(Request):
+    """A normal distribution of θ, in the order of the bank's dimensions."""
+
+    mean: Vector | None = None
+    """Zeros unless given."""
+    covariance: Matrix | None = None
+    """The identity unless given. Its diagonal holds variances, not SDs."""
+
+
+class LevelSpec(Request):
+    """A named band of scale scores."""
+
+    name: Name
+    start: Number = Field(alias="from")
+    """The lowest reported score in this level."""
+
+
+class ScaleSpec(Request):
+    """Reported scores: slope·θ + intercept, rounded half away from zero, then held in range."""
+
+    slope: Number = 1.0
+    intercept: Number = 0.0
+    lowest: Number | None = None
+    highest: Number | None = None
+    decimals: Annotated[Integer, Field(ge=-6, le=10)] | None = None
+    """Nothing is rounded unless this is given."""
+    levels: Annotated[list[LevelSpec], Field(max_length=MAX_LEVELS)] | None = None
+
+
+class BankSpec(Request):
+    """Items with what is needed to score them."""
+
+    items: Annotated[list[ItemSpec], Field(min_length=1, max_length=MAX_ITEMS)]
+    scaling: Annotated[Number, Field(gt=0)] = 1.0
+    """D, often 1.7, for items in the classical form."""
+    dimensions: Annotated[list[Name], Field(min_length=1, max_length=MAX_DIMENSIONS)] | None = None
+    """One, named `theta`, unless given."""
+    prior: PriorSpec | None = None
+    """Standard normal unless given."""
+    scale: ScaleSpec | None = None
+    """The scale of every dimension that `scales` does not name."""
+    scales: Annotated[dict[Name, ScaleSpec], Field(max_length=MAX_DIMENSIONS)] | None = None
+    """A scale by dimension."""
+    id: str | None = Field(None, exclude=True)
+    """Accepted and dropped, like `warnings`, so that a bank can be posted as it was returned."""
+    warnings: list[Any] | None = Field(None, exclude=True)
+
+
+BankRef = Annotated[
+    Annotated[str, Tag("id")] | Annotated[BankSpec, Tag("whole")],
+    Discriminator(lambda value: "id" if isinstance(value, str) else "whole"),
+    Field(description="A stored bank's id, or a whole bank."),
+]
