@@ -1,0 +1,97 @@
+"""Columns as codes into their sorted levels: text in code-point order, numbers by value."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from ogive.core.numerics.arrays import Floats, Ints
+from ogive.core.tables.formula.arithmetic import FACTOR, Scales, finite_values
+from ogive.core.tables.formula.rows import Rows, is_numeric, present
+from ogive.core.tables.formula.syntax import Node
+
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    """`codes` (N,) index `levels`, a column of text."""
+
+    codes: Ints
+    levels: pl.Series
+
+
+@dataclass(frozen=True, eq=False)
+class Membership:
+    """`codes` (N, M) index `levels`. `shares` (N, M) sum to 1 in a row; an absent member has code 0 and share 0."""
+
+    codes: Ints
+    shares: Floats
+    levels: pl.Series
+
+
+def is_factor(variable: Node, rows: Rows) -> bool:
+    if variable.kind != "column":
+        return variable.calls(*FACTOR)
+    column = rows.frame[variable.text]
+    return column.dtype == pl.Boolean or not is_numeric(column)
+
+
+def factor_values(variable: Node, rows: Rows, scales: Scales) -> pl.Series:
+    node = variable.parts[0] if variable.calls(*FACTOR) else variable
+    if node.kind != "column":
+        return pl.Series(finite_values(node, rows, scales))
+    column = rows.frame[node.text]
+    return column if is_numeric(column) else column.cast(pl.String)
+
+
+def level_codes(values: pl.Series, levels: pl.Series) -> Ints:
+    """The place of each value among sorted `levels`, which hold them all."""
+    if values.dtype == pl.String:
+        return values.cast(pl.Enum(levels)).to_physical().to_numpy().astype(np.int64)
+    numbers, known = values.to_numpy(), levels.to_numpy()
+    if values.dtype.is_signed_integer() and len(known) and int(known[-1]) - int(known[0]) < 4 * len(values):
+        table = np.zeros(int(known[-1]) - int(known[0]) + 1, dtype=np.int64)
+        table[known.astype(np.int64) - known[0]] = np.arange(len(known))
+        return table[numbers.astype(np.int64, copy=False) - known[0]]
+    return np.searchsorted(known, numbers).astype(np.int64, copy=False)
+
+
+def level_labels(levels: pl.Series) -> pl.Series:
+    text = levels.cast(pl.String)
+    if levels.dtype == pl.Boolean:
+        return text.str.to_uppercase()
+    return text.str.strip_suffix(".0") if levels.dtype.is_float() else text
+
+
+def _factor(values: pl.Series) -> Factor:
+    levels = values.unique().sort()
+    return Factor(level_codes(values, levels), level_labels(levels))
+
+
+def grouping(rows: Rows, *groups: str | Node, scales: Scales | None = None) -> Factor:
+    """The combinations of some columns that occur, labelled like `x:y`."""
+    nodes = [Node("column", group) if isinstance(group, str) else group for group in groups]
+    result, *others = (_factor(factor_values(node, rows, scales or {})) for node in nodes)
+    for other in others:
+        pairs = pl.Series(result.codes * len(other.levels) + other.codes)
+        seen = pairs.unique().sort()
+        outer, inner = np.divmod(seen.to_numpy(), len(other.levels))
+        result = Factor(level_codes(pairs, seen), result.levels.gather(outer) + ":" + other.levels.gather(inner))
+    return result
+
+
+def membership(rows: Rows, members: Sequence[Node]) -> Membership:
+    """The pooled levels of the columns of an `mm(…)`."""
+    columns = [factor_values(member, rows, {}) for member in members]
+    held = np.stack([present(column) for column in columns])
+    columns = [column.filter(pl.Series(mask)) for column, mask in zip(columns, held, strict=True) if mask.any()]
+    if len({column.dtype for column in columns}) > 1:
+        whole = all(column.dtype.is_integer() for column in columns)
+        numeric = all(column.dtype.is_numeric() for column in columns)
+        columns = [
+            column.cast(pl.Int64 if whole else pl.Float64) if numeric else level_labels(column) for column in columns
+        ]
+    pooled = _factor(pl.concat(columns))
+    codes = np.zeros(held.shape, dtype=np.int64)
+    codes[held] = pooled.codes
+    return Membership(np.ascontiguousarray(codes.T), np.ascontiguousarray((held / held.sum(axis=0)).T), pooled.levels)

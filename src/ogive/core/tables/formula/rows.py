@@ -1,0 +1,113 @@
+"""The rows that a fit uses, and their columns as numbers."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from ogive.core.errors import InvalidInputError, listed, quoted
+from ogive.core.numerics.arrays import Bools, Floats, Ints
+
+# Leaves room for the fourth powers in a sandwich.
+MAX_MAGNITUDE = 1e60
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """`frame` holds the rows of `source` at the positions `kept` (None for all). `source` begins at row `start`."""
+
+    source: pl.DataFrame
+    frame: pl.DataFrame
+    kept: Ints | None = None
+    start: int = 0
+
+    def __len__(self) -> int:
+        return self.frame.height
+
+    @property
+    def dropped(self) -> int:
+        return self.source.height - self.frame.height
+
+    @property
+    def positions(self) -> Ints:
+        """Each row's place in the whole table, from 0."""
+        return self.start + (np.arange(len(self)) if self.kept is None else self.kept)
+
+    def row(self, index: int) -> int:
+        """A row's number for a message: from 1, the header not counted."""
+        return int(self.positions[index]) + 1
+
+    def where(self, keep: Bools) -> "Rows":
+        if keep.all():
+            return self
+        return Rows(self.source, self.frame.filter(pl.Series(keep)), self.positions[keep] - self.start, self.start)
+
+    def require(self, good: Bools, name: str, values: Floats, wanted: str) -> None:
+        """Refuse the first row that is not `good`."""
+        if not good.all():
+            index = int(np.argmin(good))
+            raise InvalidInputError(f"{quoted(name)} is {values[index]:.10g} in row {self.row(index):,}; {wanted}.")
+
+
+def complete_rows(
+    frame: pl.DataFrame, required: Iterable[str | tuple[str, ...] | None], weights: str | None = None, start: int = 0
+) -> Rows:
+    """Leave out rows that lack a `required` column (or all of a tuple), or whose weight is missing or 0.
+
+    A None among `required` is skipped, so optional fields can be passed as they are. The result may be empty.
+    """
+    keep = np.ones(frame.height, dtype=bool)
+    for entry in (*required, weights):
+        columns = [frame[name] for name in ((entry,) if isinstance(entry, str) else entry or ())]
+        if columns and all(_has_gaps(column) for column in columns):
+            keep &= np.logical_or.reduce([present(column) for column in columns])
+    rows = Rows(frame, frame, None, start).where(keep)
+    return rows if weights is None else rows.where(weight_values(rows, weights) > 0)
+
+
+def require_rows(rows: Rows) -> None:
+    """Refuse a table of which nothing is left."""
+    if not len(rows):
+        gaps = sorted((column for column in rows.source if _has_gaps(column)), key=lambda column: present(column).sum())
+        cause = f" Values are missing in {listed([column.name for column in gaps])}." if gaps else ""
+        raise InvalidInputError(f"No row has all the values that the model needs and a positive weight.{cause}")
+
+
+def present(column: pl.Series) -> Bools:
+    return (column.fill_nan(None) if column.dtype.is_float() else column).is_not_null().to_numpy()
+
+
+def _has_gaps(column: pl.Series) -> bool:
+    return column.has_nulls() or (column.dtype.is_float() and column.is_nan().any())
+
+
+def is_numeric(column: pl.Series) -> bool:
+    return column.dtype.is_numeric() or column.dtype in (pl.Boolean, pl.Null)
+
+
+def float_values(rows: Rows, name: str) -> Floats:
+    """Shape (N,), perhaps read-only; NaN where missing. True and false count as 1 and 0."""
+    column = rows.frame[name]
+    if is_numeric(column):
+        return column.cast(pl.Float64).to_numpy()
+    text = rows.source[name].cast(pl.String)
+    stray = (text.is_not_null() & text.cast(pl.Float64, strict=False).is_null()).arg_true()
+    example = f": row {rows.start + stray[0] + 1:,} holds {quoted(text[stray[0]])}" if len(stray) else ""
+    raise InvalidInputError(f"Column {quoted(name)} must hold numbers, but is text{example}.")
+
+
+def number_values(rows: Rows, name: str) -> Floats:
+    """A column of finite numbers, as a fresh array (N,)."""
+    values = np.array(float_values(rows, name))
+    rows.require(np.abs(values) <= MAX_MAGNITUDE, name, values, f"the limit is ±{MAX_MAGNITUDE:g}")
+    return values
+
+
+def weight_values(rows: Rows, name: str | None) -> Floats:
+    """A column of weights (N,), or ones."""
+    if name is None:
+        return np.ones(len(rows))
+    values = number_values(rows, name)
+    rows.require(values >= 0, name, values, "a weight cannot be negative")
+    return values
