@@ -1,0 +1,93 @@
+"""BFGS and conjugate gradient (SciPy's) and gradient ascent, all in coordinates whitened once per round."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import optimize
+
+from ogive.core.numerics.arrays import Floats
+from ogive.core.numerics.optimisers.objective import Method, Objective, Optimum, Report, near_enough, rounding
+from ogive.core.numerics.optimisers.steps import Metric, line_search
+
+# Steps before the coordinates are whitened afresh, beyond two for each parameter.
+_ROUND = 100
+
+
+def first_order(
+    objective: Objective, x: Floats, method: Method, tolerance: float, limit: int, guess: Floats | None, report: Report
+) -> Optimum:
+    """`guess` (P, P) stands for the information in the first round. The end is judged by the curvature there."""
+    value, iterations, gain = objective.value_at(x), 0, math.inf
+    while True:
+        guessed = guess is not None and gain == math.inf
+        metric = Metric.of(guess if guessed and guess is not None else _curvature(objective, x))
+        gradient = objective.gradient_at(x)
+        distance = metric.distance(gradient)
+        converged = near_enough(distance, value, tolerance)
+        settled = distance <= tolerance or (converged and iterations > 0)
+        if not guessed and (settled or iterations >= limit or gain <= rounding(value) or not math.isfinite(distance)):
+            return Optimum(x, value, gradient, distance, method, iterations, converged)
+        whitened = _whitened(objective, x, metric.root)
+
+        def step_made(u: Floats, whitened: Objective = whitened) -> None:
+            nonlocal iterations
+            iterations += 1
+            report(iterations, whitened.value_at(u), float(np.linalg.norm(whitened.gradient_at(u))))
+
+        steps = min(limit - iterations, _ROUND + 2 * len(x))
+        search = _ascent if method == "gradient" else _scipy
+        x = x + metric.root @ search(whitened, np.zeros(len(x)), method, tolerance / 2, steps, step_made)
+        reached = objective.value_at(x)
+        value, gain = reached, reached - value
+
+
+def _curvature(objective: Objective, x: Floats) -> Floats:
+    return objective.outer(x) if objective.outer and not objective.hessian else objective.information_at(x)
+
+
+def _whitened(objective: Objective, origin: Floats, root: Floats) -> Objective:
+    def evaluate(u: Floats) -> tuple[float, Floats]:
+        x = origin + root @ u
+        value = objective.value_at(x)
+        return value, objective.gradient_at(x) @ root if value > -math.inf else np.zeros(len(u))
+
+    return Objective.joint(evaluate)
+
+
+def _scipy(
+    objective: Objective, u: Floats, method: Method, tolerance: float, limit: int, step_made: Callable[[Floats], None]
+) -> Floats:
+    start = objective.value_at(u)
+    # SciPy's line search needs a finite value outside the domain to back away from.
+    worst = 1e6 * (1.0 + abs(start))
+    with np.errstate(all="ignore"):
+        found = optimize.minimize(
+            lambda u: (min(start - objective.value_at(u), worst), -objective.gradient_at(u)),
+            u,
+            jac=True,
+            method="BFGS" if method == "bfgs" else "CG",
+            callback=step_made,
+            options={"gtol": tolerance, "norm": 2, "maxiter": limit},
+        )
+    # Where its line search fails at once, a plain step uphill moves the next round's start.
+    return found.x if found.nit else _ascent(objective, u, method, tolerance, min(limit, 1), step_made)
+
+
+def _ascent(
+    objective: Objective, u: Floats, method: Method, tolerance: float, limit: int, step_made: Callable[[Floats], None]
+) -> Floats:
+    """Each line search begins at Barzilai and Borwein's length."""
+    value, gradient, rate = objective.value_at(u), objective.gradient_at(u), 1.0
+    for _ in range(limit):
+        if (slope := float(gradient @ gradient)) <= max(tolerance**2, 1e-4 * rounding(value)):
+            break
+        length, value = line_search(objective, u, value, rate * gradient, rate * slope)
+        if not length:
+            break
+        step = length * rate * gradient
+        u = u + step
+        change = gradient - (gradient := objective.gradient_at(u))
+        rate = float(step @ change / (change @ change)) if step @ change > 0 else 2.0 * length * rate
+        step_made(u)
+    return u
