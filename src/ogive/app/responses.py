@@ -1,0 +1,71 @@
+"""JSON answers and problem documents."""
+
+import logging
+from collections.abc import Mapping
+from http import HTTPStatus
+from typing import Any
+
+import numpy as np
+import orjson
+from fastapi import Request, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel
+from starlette.exceptions import HTTPException
+
+from ogive.core.errors import OgiveError, quoted
+from ogive.core.schemas.parsing import explain
+from ogive.core.schemas.problems import Fault, Problem, problem_of
+
+PROBLEM_TYPE = "application/problem+json"
+RETRY_AFTER_SECONDS = 2
+
+log = logging.getLogger(__name__)
+
+
+def json_response(content: Any, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:
+    """JSON from dicts, lists, dataclasses, models and NumPy arrays. NaN and infinities become null."""
+    body = orjson.dumps(content, default=_plain, option=orjson.OPT_SERIALIZE_NUMPY)
+    return Response(body, status, headers, "application/json")
+
+
+def problem_response(error: Exception, request: Request) -> Response:
+    """The answer to any exception. One that is not a refusal is a bug, and is logged."""
+    headers: dict[str, str] = {}
+    if isinstance(error, RequestValidationError):
+        error = _explain_parameters(error)
+    if isinstance(error, HTTPException):
+        headers.update(error.headers or {})
+        problem = _http_problem(error, request)
+    elif isinstance(error, OgiveError):
+        problem = problem_of(error)
+    else:
+        log.error("A request failed unexpectedly.", exc_info=error)
+        problem = problem_of(OgiveError("Ogive failed unexpectedly. Its log has the cause, under this X-Request-Id."))
+    if problem.status in (429, 503):
+        headers.setdefault("Retry-After", str(RETRY_AFTER_SECONDS))
+    return Response(problem.model_dump_json(), problem.status, headers, PROBLEM_TYPE)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, BaseModel):
+        return value.model_dump()
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise TypeError(f"A {type(value).__name__} cannot be written as JSON")
+
+
+def _http_problem(error: HTTPException, request: Request) -> Problem:
+    title, detail = HTTPStatus(error.status_code).phrase, str(error.detail)
+    if detail == title and error.status_code in (404, 405):
+        detail = f"There is no route {request.method} {quoted(request.scope['path'])}. /docs lists the routes."
+    faults = [Fault(pointer="", message=detail)]
+    return Problem(title=title.capitalize(), status=error.status_code, detail=detail, errors=faults)
+
+
+def _explain_parameters(error: RequestValidationError) -> OgiveError:
+    """FastAPI's own errors, which locate a fault in the body, query, path or headers."""
+    errors = error.errors()
+    if in_body := [{**found, "loc": found["loc"][1:]} for found in errors if found["loc"][0] == "body"]:
+        return explain(in_body, error.body)
+    named = [{**found, "loc": found["loc"][1:2]} for found in errors]
+    return explain(named, {step: None for found in named for step in found["loc"]})

@@ -1,0 +1,1 @@
+"""Running the service: the supervisor and the processes that it keeps alive."""

@@ -1,0 +1,117 @@
+"""Starts child processes, restarts those that die, and leaves none behind."""
+
+import logging
+import os
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from types import FrameType
+
+from ogive.core.processes import die_with_parent
+
+# A child that keeps dying soon after its start is restarted ever more slowly.
+STEADY_SECONDS = 10.0
+MAX_RESTART_PAUSE = 10.0
+
+log = logging.getLogger(__name__)
+
+
+def python_module(module: str, *arguments: object) -> list[str]:
+    """The command that runs one of Ogive's modules, safe from files in the current folder that shadow others."""
+    return [sys.executable, "-P", "-m", module, *map(str, arguments)]
+
+
+@dataclass
+class Child:
+    """A process to keep running. One that `serves_others` is stopped last; one that runs `once` is not restarted."""
+
+    name: str
+    command: Sequence[str]
+    environment: dict[str, str] = field(default_factory=dict)
+    descriptors: Sequence[int] = ()
+    serves_others: bool = False
+    once: bool = False
+    prepare: Callable[[], None] | None = None
+
+    _process: subprocess.Popen[bytes] | None = None
+    _due: float = 0.0
+    _pause: float = 0.0
+
+    def tend(self) -> None:
+        """Start the process if it is due, and notice if it has ended."""
+        now = time.monotonic()
+        if self._process is None:
+            if now >= self._due:
+                self._start()
+        elif not self.once and (status := self._process.poll()) is not None:
+            steady = now - self._due > STEADY_SECONDS
+            self._pause = 0.0 if steady else min(2 * self._pause + 0.1, MAX_RESTART_PAUSE)
+            self._process, self._due = None, now + self._pause
+            log.warning("The %s ended with status %d, and is being restarted.", self.name, status)
+        else:
+            self._process.poll()
+
+    @property
+    def running(self) -> bool:
+        return self._process is not None and self._process.poll() is None
+
+    def signal(self, number: int) -> None:
+        if self._process is not None:
+            self._process.send_signal(number)
+
+    def _start(self) -> None:
+        if self.prepare:
+            self.prepare()
+        self._due = time.monotonic()
+        # In a session of its own, so that Ctrl-C reaches only the supervisor, which stops the children in order.
+        self._process = subprocess.Popen(
+            self.command,
+            env=os.environ | self.environment,
+            stdin=subprocess.DEVNULL,
+            pass_fds=self.descriptors,
+            start_new_session=True,
+            preexec_fn=partial(die_with_parent, os.getpid()) if sys.platform == "linux" else None,
+        )
+
+
+class Supervisor:
+    """Runs children until a signal, then gives them `drain_seconds` to end. A second signal cuts that short."""
+
+    def __init__(self, children: Sequence[Child], drain_seconds: float) -> None:
+        self._children, self._drain_seconds = children, drain_seconds
+        self._signals: list[float] = []
+
+    def run(self, on_tick: Callable[[], None] = lambda: None) -> None:
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            # nohup ignores SIGHUP, and means it.
+            if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
+                signal.signal(number, self._note_signal)
+        try:
+            while not self._signals:
+                for child in self._children:
+                    child.tend()
+                on_tick()
+                time.sleep(0.1)
+            log.info("Stopping.")
+        finally:
+            self._stop([child for child in self._children if not child.serves_others], self._drain_seconds + 3)
+            self._stop([child for child in self._children if child.serves_others], 5)
+
+    def _note_signal(self, number: int, frame: FrameType | None) -> None:
+        # `make` passes on a signal that the terminal has sent to both of us.
+        if not self._signals or time.monotonic() - self._signals[0] > 0.3:
+            self._signals.append(time.monotonic())
+
+    def _stop(self, children: Sequence[Child], patience: float) -> None:
+        deadline = time.monotonic() + patience
+        for child in children:
+            child.signal(signal.SIGTERM)
+        while any(child.running for child in children):
+            if time.monotonic() > deadline or len(self._signals) > 1:
+                for child in children:
+                    child.signal(signal.SIGKILL)
+            time.sleep(0.02)

@@ -1,0 +1,52 @@
+"""Settings, read from `OGIVE_*` environment variables. docs/operating.md describes each."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import ByteSize, Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, ValidationError
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from ogive.core.errors import InvalidInputError
+
+PREFIX = "OGIVE_"
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix=PREFIX, env_ignore_empty=True, frozen=True)
+
+    host: str = "127.0.0.1"
+    port: Annotated[int, Field(ge=0, le=65535)] = 8000
+    data_dir: Path = Path("ogive-data")
+    redis_url: str | None = None
+    storage_url: str | None = None
+    api_processes: PositiveInt | None = None
+    workers: NonNegativeInt | None = None
+    warm: Literal["all", "scoring", "none"] = "all"
+    drain_seconds: NonNegativeFloat = 20
+
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    log_format: Literal["auto", "json", "text"] = "auto"
+    access_log: bool = False
+
+    max_json_bytes: ByteSize = ByteSize(64 * 2**20)
+    max_upload_bytes: ByteSize = ByteSize(2 * 2**30)
+    cache_bytes: ByteSize = ByteSize(256 * 2**20)
+
+    max_queued_jobs: PositiveInt = 1000
+    job_seconds: PositiveFloat = 6 * 3600
+    job_memory_bytes: ByteSize | None = None
+
+
+def load_settings() -> Settings:
+    """The environment's settings, or a refusal that names the variable."""
+    try:
+        return Settings()
+    except ValidationError as error:
+        faults = (f"{PREFIX}{str(fault['loc'][0]).upper()}: {fault['msg']}." for fault in error.errors())
+        raise InvalidInputError(" ".join(faults)) from None
+
+
+def export(**values: object) -> None:
+    """Put settings in the environment, where this process and its children read them. None changes nothing."""
+    os.environ.update({PREFIX + name.upper(): str(value) for name, value in values.items() if value is not None})

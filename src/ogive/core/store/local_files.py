@@ -1,0 +1,136 @@
+"""The file store in a local folder.
+
+obstore renames a file into place without syncing it, so a power cut could leave an empty file under a good name.
+Here the content is synced first, then the name.
+"""
+
+import logging
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from ogive.core.errors import NotFoundError, UnavailableError
+from ogive.core.store.files import Entry, FileStore, checked
+
+DRAFTS = "drafts"
+
+log = logging.getLogger(__name__)
+
+
+class LocalFiles(FileStore):
+    def __init__(self, root: Path, drafts: Path | None = None) -> None:
+        self._root = root.absolute()
+        self._drafts = drafts or self._root / DRAFTS
+
+    def within(self, folder: str) -> "LocalFiles":
+        return LocalFiles(self._locate(folder), self._drafts)
+
+    def read(self, path: str) -> bytes | None:
+        with _failures(), suppress(FileNotFoundError):
+            return self._locate(path).read_bytes()
+        return None
+
+    def exists(self, path: str) -> bool:
+        with _failures():
+            return self._locate(path).is_file()
+
+    def write(self, path: str, content: bytes) -> None:
+        with self.writing(path) as draft:
+            draft.write_bytes(content)
+
+    def create(self, path: str, content: bytes) -> bool:
+        target = self._locate(path)
+        with self._draft(target) as draft:
+            draft.write_bytes(content)
+            _sync(draft)
+            _make_folder(target.parent)
+            try:
+                os.link(draft, target)
+            except FileExistsError:
+                return False
+            finally:
+                _sync(target.parent)
+        return True
+
+    @contextmanager
+    def writing(self, path: str) -> Iterator[Path]:
+        target = self._locate(path)
+        with self._draft(target) as draft:
+            yield draft
+            _sync(draft)
+            _make_folder(target.parent)
+            draft.replace(target)
+            _sync(target.parent)
+
+    @contextmanager
+    def reading(self, path: str) -> Iterator[Path]:
+        if not self.exists(path):
+            raise NotFoundError("The stored file has been deleted.")
+        yield self._locate(path)
+
+    def names(self, folder: str) -> list[str]:
+        with _failures(), suppress(FileNotFoundError):
+            return sorted(os.listdir(self._locate(folder)))
+        return []
+
+    def entries(self, folder: str) -> list[Entry]:
+        found = []
+        with _failures():
+            for parent, _, names in os.walk(self._locate(folder)):
+                within = os.path.relpath(parent, self._root)
+                for name in names:
+                    with suppress(FileNotFoundError):
+                        status = os.stat(f"{parent}/{name}")
+                        found.append(Entry(f"{within}/{name}", status.st_size, status.st_mtime))
+        return sorted(found)
+
+    def delete(self, path: str) -> None:
+        target = self._locate(path)
+        with _failures(), suppress(FileNotFoundError):
+            if target.is_dir():
+                # Moved first, so that readers see all of the folder or none of it.
+                _make_folder(self._drafts)
+                shutil.rmtree(target.rename(self._drafts / secrets.token_hex(12)))
+            else:
+                target.unlink()
+            _sync(target.parent)
+
+    def _locate(self, path: str) -> Path:
+        return self._root / checked(path)
+
+    @contextmanager
+    def _draft(self, target: Path) -> Iterator[Path]:
+        draft = self._drafts / f"{secrets.token_hex(12)}{target.suffix}"
+        with _failures():
+            _make_folder(self._drafts)
+            try:
+                yield draft
+            finally:
+                draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def _failures() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        log.error("The file store failed: %s", error)
+        raise UnavailableError(f"The file store failed: {error.strerror or 'an input or output error'}.") from error
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def _make_folder(folder: Path) -> None:
+    if not folder.is_dir():
+        _make_folder(folder.parent)
+        folder.mkdir(mode=0o700, exist_ok=True)
+        _sync(folder.parent)

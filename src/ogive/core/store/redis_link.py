@@ -1,0 +1,58 @@
+"""The connection to Redis, which fails fast so that nothing waits on a server that is away."""
+
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from redis import Redis, RedisError
+from redis.backoff import NoBackoff
+from redis.retry import Retry
+
+from ogive.core.errors import InvalidInputError, UnavailableError
+from ogive.core.store.files import FORMAT
+
+CACHE_TIMEOUT = 0.25
+CACHE_PAUSE = 5.0
+QUEUE_TIMEOUT = 3.0
+QUEUE_PAUSE = 0.5
+
+log = logging.getLogger(__name__)
+
+
+def redis_key(*steps: str) -> str:
+    """A key in Ogive's versioned namespace: `ogive:1:<purpose>:<tenant>:…`."""
+    return ":".join(("ogive", str(FORMAT), *steps))
+
+
+def connect(url: str, timeout: float) -> Redis:
+    """A client that gives up after `timeout` seconds."""
+    try:
+        return Redis.from_url(url, socket_timeout=timeout, socket_connect_timeout=timeout, retry=Retry(NoBackoff(), 0))
+    except ValueError as error:
+        raise InvalidInputError(f"OGIVE_REDIS_URL: {error}.") from None
+
+
+class RedisLink:
+    """A client that, after a failure, refuses at once for `pause` seconds."""
+
+    def __init__(self, url: str | None, timeout: float, pause: float) -> None:
+        self._client = connect(url, timeout) if url else None
+        self._pause = pause
+        self._away_until = 0.0
+
+    @contextmanager
+    def __call__(self) -> Iterator[Redis]:
+        """The client, for a block in which any failure of Redis becomes `UnavailableError`."""
+        if self._client is None:
+            raise UnavailableError("No Redis is set up: set OGIVE_REDIS_URL, or run `ogive serve`.")
+        if time.monotonic() < self._away_until:
+            raise UnavailableError("Redis does not answer.")
+        try:
+            yield self._client
+        except (RedisError, OSError) as error:
+            if not self._away_until:
+                log.warning("Redis does not answer: %s", error)
+            self._away_until = time.monotonic() + self._pause
+            raise UnavailableError("Redis does not answer.") from error
+        self._away_until = 0.0
