@@ -3,8 +3,10 @@
 import mpmath as mp
 import numpy as np
 import pytest
+from scipy import integrate
 
-from ogive.core.families import links, table
+from ogive.core.families import links, location_scale, table
+from ogive.core.families.polygamma import scaled_polygamma
 
 CDF = {
     "logit": lambda z: 1 / (1 + mp.exp(-z)),
@@ -12,9 +14,32 @@ CDF = {
     "cloglog": lambda z: -mp.expm1(-mp.exp(z)),
     "loglog": lambda z: mp.exp(-mp.exp(-z)),
 }
+PDF = {
+    "logit": lambda u: mp.exp(u) / (1 + mp.exp(u)) ** 2,
+    "probit": mp.npdf,
+    "cloglog": lambda u: mp.exp(u - mp.exp(u)),
+    "loglog": lambda u: mp.exp(-u - mp.exp(-u)),
+}
+SHAPES = dict(logistic="logit", normal="probit", lognormal="probit", gumbel_min="cloglog", gumbel_max="loglog")  # noqa: C408
+NUMBERS = {name: number for number, name in enumerate(links.LINKS)} | {"censored": location_scale.CENSORED}
+
+
+def continuous_density(family, link, y, location, spread):
+    if family == "gamma":
+        rate = spread / mp.exp(location)
+        return rate**spread * mp.power(y, spread - 1) * mp.exp(-rate * y) / mp.gamma(spread)
+    if family == "beta":
+        a, b = spread * CDF["logit"](location), spread * CDF["logit"](-location)
+        return mp.power(y, a - 1) * mp.power(1 - mp.mpf(y), b - 1) / mp.beta(a, b)
+    u = ((mp.log(y) if family == "lognormal" else y) - location) / spread
+    if link == "censored":
+        return 1 - CDF[SHAPES[family]](u)
+    return PDF[SHAPES[family]](u) / spread / (y if family == "lognormal" else 1)
 
 
 def density(family, link, y, z, *p):
+    if family in ("gamma", "beta", *SHAPES):
+        return continuous_density(family, link, y, z + p[0], p[1])
     cdf = CDF[link]
     if family == "binary":
         one = p[1] + (p[2] - p[1]) * cdf(z + p[0])
@@ -37,11 +62,23 @@ LINKED = [
     ("graded", (1.1, 0.2, -0.9), 4),
     ("sequential", (0.4, -0.7, 0.3), 4),
 ]
-CASES = [(*case, link) for case in LINKED for link in links.LINKS] + [
+DISCRETE = [(*case, link) for case in LINKED for link in links.LINKS] + [
     ("nominal", (0.4, -0.7, 0.3, 1.2, -0.5, 3.0), 4, "logit"),
     ("poisson", (-0.5,), 40, "logit"),
 ]
-every_case = pytest.mark.parametrize(("family", "parameters", "outcomes", "link"), CASES)
+CONTINUOUS = [
+    ("gamma", (0.4, 2.5), (0.02, 1.3, 9.0), "logit"),
+    ("beta", (0.2, 31.0), (0.001, 0.4, 0.97), "logit"),
+    *((family, (0.3, 1.4), (0.1, 2.6), "logit") for family in SHAPES),
+]
+CASES = [
+    *((family, parameters, range(min(count, 4)), link) for family, parameters, count, link in DISCRETE),
+    *CONTINUOUS,
+    ("beta", (-0.2, 0.6), (0.2, 0.9), "logit"),
+    *((family, (0.3, 1.4), (0.1, 2.6), "censored") for family in SHAPES),
+]
+FIELDS = ("family", "parameters", "outcomes", "link")
+every_case = pytest.mark.parametrize(FIELDS, CASES)
 
 
 @pytest.fixture(autouse=True)
@@ -58,9 +95,9 @@ def test_the_suite_covers_the_table():
 @pytest.mark.parametrize("z", [-2.1, 0.15, 1.7])
 def test_value_gradient_and_hessian(family, parameters, outcomes, link, z):
     point, size = (z, *parameters), len(parameters) + 1
-    arguments = (z, links.LINKS.index(link), np.array(parameters))
+    arguments = (z, NUMBERS[link], np.array(parameters))
     unit = np.eye(size, dtype=int)
-    for y in range(min(outcomes, 4)):
+    for y in outcomes:
 
         def log_density(*x, y=y):
             return mp.log(density(family, link, y, *x))
@@ -77,7 +114,27 @@ def test_value_gradient_and_hessian(family, parameters, outcomes, link, z):
         np.testing.assert_allclose(got, [want, want_gradient[0], want_hessian[0][0]], rtol=1e-9, atol=1e-13)
 
 
-@every_case
+@pytest.mark.parametrize(FIELDS, CONTINUOUS)
+@pytest.mark.parametrize("z", [-1.1, 0.7])
+def test_information_is_the_integral_over_outcomes(family, parameters, outcomes, link, z):
+    number, arguments = table.FAMILIES[family], (z, 0, np.array(parameters))
+
+    def integrand(y):
+        value, first, second = table.terms(number, y, *arguments)
+        return np.exp(value) * np.array([1.0, first**2, first * (second + first**2)])
+
+    support = {"beta": (0, 1), "gamma": (0, np.inf), "lognormal": (0, np.inf)}.get(family, (-60, 60))
+    want = integrate.quad_vec(integrand, *support, epsabs=1e-11, epsrel=1e-11)[0]
+    np.testing.assert_allclose([1.0, *table.information(number, *arguments)], want, atol=1e-8)
+
+
+@pytest.mark.parametrize("x", [1e-200, 1e-6, 0.4, 1.0, 10.9, 11.1, 300.0, 1e12])
+def test_scaled_polygamma(x):
+    want = [float(mp.mpf(x) ** (order + 1) * mp.psi(order, x)) for order in range(3)]
+    np.testing.assert_allclose(scaled_polygamma(x), want, rtol=1e-12)
+
+
+@pytest.mark.parametrize(FIELDS, DISCRETE)
 @pytest.mark.parametrize("z", [-2.1, 0.15, 1.7])
 def test_information_is_the_sum_over_outcomes(family, parameters, outcomes, link, z):
     curves = [list(mp.diffs(lambda x, y=y: density(family, link, y, x, *parameters), z, 2)) for y in range(outcomes)]
@@ -89,10 +146,10 @@ def test_information_is_the_sum_over_outcomes(family, parameters, outcomes, link
 @every_case
 @pytest.mark.parametrize("z", [-1e6, -800.0, -45.0, 45.0, 800.0, 1e6])
 def test_everything_is_finite_in_the_tails(family, parameters, outcomes, link, z):
-    number, arguments = table.FAMILIES[family], (z, links.LINKS.index(link), np.array(parameters))
+    number, arguments = table.FAMILIES[family], (z, NUMBERS[link], np.array(parameters))
     size = len(parameters) + 1
     assert np.isfinite(table.information(number, *arguments)).all()
-    for y in range(min(outcomes, 4)):
+    for y in outcomes:
         gradient, hessian = np.empty(size), np.empty((size, size))
         value = table.derivatives(number, float(y), *arguments, gradient, hessian)
         assert value <= 0

@@ -22,3 +22,11 @@ def shift_with_z(size: int, gradient: Floats, hessian: Floats) -> None:
             hessian[row, 0] += hessian[row, column]
         hessian[0, row] = hessian[row, 0]
         hessian[0, 0] += hessian[row, 0]
+
+
+@inline
+def with_intercept(gradient: Floats, hessian: Floats) -> None:
+    """Complete the derivatives of (z, intercept, one more), given the upper triangle for the last two."""
+    gradient[0] = gradient[1]
+    hessian[0, 0] = hessian[0, 1] = hessian[1, 0] = hessian[1, 1]
+    hessian[0, 2] = hessian[2, 0] = hessian[2, 1] = hessian[1, 2]

@@ -8,9 +8,16 @@ LINKS = ("logit", "probit", "cloglog", "loglog")
 LOGIT, PROBIT, CLOGLOG, LOGLOG = range(4)
 
 _ROOT_HALF = math.sqrt(0.5)
-_LOG_ROOT_TAU = 0.5 * math.log(math.tau)
+LOG_ROOT_TAU = 0.5 * math.log(math.tau)
 # Past this exponent a doubly exponential tail goes on as a straight line, so that its square stays finite.
 _STEEPEST = 200.0
+
+
+@inline
+def steep_exp(x: float) -> tuple[float, float]:
+    """eˣ and its slope, going on as a straight line where its square would soon overflow."""
+    slope = math.exp(min(x, _STEEPEST))
+    return slope * (1.0 + max(x - _STEEPEST, 0.0)), slope
 
 
 @inline
@@ -36,7 +43,7 @@ def _other_curve(link: int, z: float) -> tuple[float, float, float, float]:
     if link == PROBIT:
         small = 0.5 * math.erfc(abs(z) * _ROOT_HALF)
         below, above = (1.0 - small, small) if z >= 0 else (small, 1.0 - small)
-        return below, above, math.exp(-0.5 * z * z - _LOG_ROOT_TAU), -z
+        return below, above, math.exp(-0.5 * z * z - LOG_ROOT_TAU), -z
     t = math.exp(min(z if link == CLOGLOG else -z, _STEEPEST))
     rest = math.exp(-t)
     if link == CLOGLOG:
@@ -52,8 +59,8 @@ def log_cdf(link: int, z: float) -> tuple[float, float, float]:
         large = 1.0 / (1.0 + odds)
         return min(z, 0.0) - math.log1p(odds), odds * large if z >= 0 else large, -odds * large * large
     if link == LOGLOG:
-        t = math.exp(min(-z, _STEEPEST))
-        return -t * (1.0 + max(-z - _STEEPEST, 0.0)), t, -t
+        rise, slope = steep_exp(-z)
+        return -rise, slope, -slope
     if z < -30.0:
         if link == CLOGLOG:
             half = 0.5 * math.exp(z)
@@ -62,7 +69,7 @@ def log_cdf(link: int, z: float) -> tuple[float, float, float]:
         w = 1.0 / (z * z)
         rest = -w * (1 - 3 * w * (1 - 5 * w * (1 - 7 * w * (1 - 9 * w * (1 - 11 * w * (1 - 13 * w))))))
         first = -z / (1.0 + rest)
-        return -0.5 * z * z - _LOG_ROOT_TAU - math.log(first), first, first * first * rest
+        return -0.5 * z * z - LOG_ROOT_TAU - math.log(first), first, first * first * rest
     below, above, density, bend = _other_curve(link, z)
     first = density / below
     return math.log1p(-above) if above < 0.5 else math.log(below), first, first * (bend - first)
