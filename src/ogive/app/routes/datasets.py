@@ -1,0 +1,50 @@
+"""Datasets."""
+
+from typing import Annotated
+
+from fastapi import Query, Request, Response
+
+from ogive.app.responses import json_response
+from ogive.app.routing import Router, Tenant
+from ogive.app.uploads import FILE_BODY, received
+from ogive.core.operations import datasets
+from ogive.core.schemas.datasets import MAX_PREVIEW_ROWS, DatasetList, DatasetOptions, DatasetPreview, DatasetSummary
+
+router = Router("Datasets")
+
+
+@router.post("/v1/datasets", status_code=201, response_model=DatasetSummary, openapi_extra=FILE_BODY)
+async def create_dataset(request: Request, options: Annotated[DatasetOptions, Query()], services: Tenant) -> Response:
+    """Store a table for jobs: CSV, TSV, Excel, Parquet, SPSS or JSON rows, plain or gzipped, told from its content."""
+    async with received(request) as upload:
+        name = options.name or upload.name
+        summary = await upload.process(lambda file: datasets.save_dataset(file, services, options.reading(), name))
+    return json_response(summary, 201, {"Location": f"/v1/datasets/{summary.id}"})
+
+
+@router.get("/v1/datasets")
+def list_datasets(
+    services: Tenant, limit: Annotated[int, Query(ge=1, le=1000)] = 100, after: str | None = None
+) -> DatasetList:
+    """The stored datasets, newest first."""
+    return datasets.list_datasets(services, limit, after)
+
+
+@router.get("/v1/datasets/{id}")
+def get_dataset(id: str, services: Tenant) -> DatasetSummary:
+    """A dataset's columns, and how its file was read."""
+    return datasets.open_dataset(id, services, "").summary
+
+
+@router.get("/v1/datasets/{id}/preview")
+def preview_dataset(
+    id: str, services: Tenant, rows: Annotated[int, Query(ge=1, le=MAX_PREVIEW_ROWS)] = 10
+) -> DatasetPreview:
+    """A dataset's first rows."""
+    return datasets.preview_dataset(datasets.open_dataset(id, services, ""), rows)
+
+
+@router.delete("/v1/datasets/{id}", status_code=204)
+def delete_dataset(id: str, services: Tenant) -> None:
+    """Remove a dataset. Finished jobs keep their results; a job that has yet to read it fails."""
+    datasets.delete_dataset(id, services)

@@ -1,0 +1,79 @@
+"""Answering with a table, in the format that the caller accepts."""
+
+import json
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+from fastapi import Request, Response
+from fastapi.responses import StreamingResponse
+
+from ogive.core.errors import InvalidInputError, Notice, quoted
+from ogive.core.tables.writing import MEDIA_TYPES, Frames, TableFormat, write_table
+
+WARNINGS_HEADER = "Ogive-Warnings"
+# Proxies commonly allow 4 KiB for all of an answer's headers.
+MAX_WARNINGS_BYTES = 3000
+
+_ACCEPTED: dict[str, TableFormat] = {media: form for form, media in MEDIA_TYPES.items()}
+_ACCEPTED |= {"application/x-parquet": "parquet", "application/parquet": "parquet", "text/*": "csv"}
+_ACCEPTED |= {"application/csv": "csv", "text/plain": "csv"}
+
+# For a route's `responses`.
+TABLE_RESPONSES: dict[int | str, dict[str, Any]] = {
+    200: {
+        "description": "The table, in the format that `format` or `Accept` asks for.",
+        "content": {
+            MEDIA_TYPES["json"]: {"schema": {"type": "array", "items": {"type": "object"}}},
+            MEDIA_TYPES["csv"]: {"schema": {"type": "string"}},
+            MEDIA_TYPES["parquet"]: {"schema": {"type": "string", "format": "binary"}},
+        },
+    }
+}
+
+
+def table_format(request: Request, default: TableFormat = "csv") -> TableFormat:
+    """The format that the query's `format` names, else the one that `Accept` likes best."""
+    if (given := request.query_params.get("format")) is not None:
+        for form in MEDIA_TYPES:
+            if form == given:
+                return form
+        raise InvalidInputError(f"`format` must be csv, json or parquet, not {quoted(given)}.", "/format")
+    offers: list[tuple[float, bool, TableFormat]] = []
+    accept = request.headers.get("accept", "").lower().strip() or "*/*"
+    for offer in accept.split(","):
+        media, _, parameters = (text.strip() for text in offer.partition(";"))
+        quality = 1.0
+        with suppress(ValueError):
+            quality = float(parameters.partition("q=")[2].partition(";")[0])
+        if quality > 0 and (media in _ACCEPTED or media in ("*/*", "application/*", "application/octet-stream")):
+            offers.append((quality, media in _ACCEPTED, _ACCEPTED.get(media, default)))
+    if not offers:
+        raise InvalidInputError(f"`Accept` must allow {', '.join(MEDIA_TYPES.values())}; it is {quoted(accept)}.")
+    return max(offers, key=lambda offer: offer[:2])[2]
+
+
+def table_response(frames: Frames, form: TableFormat, name: str, notices: Sequence[Notice] = ()) -> Response:
+    """A table that is written while it is sent, on a thread. Warnings go in a header, as JSON."""
+    headers = {"Vary": "Accept"}
+    if form != "json":
+        stem = re.sub(r"[^A-Za-z0-9_-]", "_", name)
+        headers["Content-Disposition"] = f'attachment; filename="{stem}.{form}"'
+    if notices:
+        headers[WARNINGS_HEADER] = _header(notices)
+    return StreamingResponse(write_table(frames, form), headers=headers, media_type=MEDIA_TYPES[form])
+
+
+def _header(notices: Sequence[Notice]) -> str:
+    """ASCII JSON. Messages are cut to fit, so that every code gets through."""
+    length = MAX_WARNINGS_BYTES
+    while True:
+        warnings = [
+            {"code": notice.code, "message": notice.message[:length] + "..." * (len(notice.message) > length)}
+            for notice in notices[:30]
+        ]
+        text = json.dumps(warnings, separators=(",", ":")).replace("\x7f", "\\u007f")
+        if len(text) <= MAX_WARNINGS_BYTES or not length:
+            return text
+        length = length * 3 // 4

@@ -1,0 +1,131 @@
+"""Datasets, and the options for reading any table file."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from ogive.core.schemas.base import Name, Request, Result, ResultWarning
+from ogive.core.tables.table import MAX_UNPACKED_BYTES, ReadOptions
+
+MAX_PREVIEW_ROWS = 1000
+
+_SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
+_MARKS = {"point": ".", "comma": ","}
+
+
+def _split(values: Any) -> Any:
+    texts = [values] if isinstance(values, str) else values
+    return [part.strip() for text in texts for part in str(text).split(",")] if isinstance(texts, list) else values
+
+
+# In a query, `codes=8,9` or `codes=8&codes=9`.
+CommaList = Annotated[list[Name], BeforeValidator(_split), Field(max_length=1000)]
+Separator = Annotated[str, Field(min_length=1, max_length=1), BeforeValidator(lambda name: _SEPARATORS.get(name, name))]
+
+
+class FileOptions(Request):
+    """How to read a file. Whatever is left out is detected."""
+
+    encoding: Name | None = None
+    """Of a text file, such as `cp1250`."""
+    separator: Separator | None = None
+    """One character, or `tab`, `space`, `comma`, `semicolon` or `pipe`."""
+    decimal: Annotated[Literal[".", ","], BeforeValidator(lambda name: _MARKS.get(name, name))] | None = None
+    """The decimal mark: `.` or `point`, `,` or `comma`."""
+    sheet: Name | None = None
+    """A workbook's sheet; by default the largest."""
+    header_row: Annotated[int, Field(ge=0, le=1000)] | None = None
+    """The line or sheet row with the column names, from 1; 0 if there is none."""
+    missing: CommaList = Field(default_factory=list)
+    """More spellings of a missing value, such as `-99,999`."""
+
+    def reading(self, max_bytes: int = MAX_UNPACKED_BYTES) -> ReadOptions:
+        shared = ReadOptions.__dataclass_fields__.keys() & type(self).model_fields.keys()
+        return ReadOptions(**{name: getattr(self, name) for name in shared}, max_bytes=max_bytes)
+
+
+class LongOptions(Request):
+    """The columns of a long table, which has a row per person and item."""
+
+    person: Name | None = None
+    """A long table's column of persons."""
+    item: Name | None = None
+    """A long table's column of item ids."""
+    response: Name | None = None
+    """A long table's column of responses."""
+
+
+class DatasetOptions(LongOptions, FileOptions):
+    """How to read a dataset. Naming `person`, `item` or `response` turns a long table wide."""
+
+    name: Name | None = None
+    """A label for people; by default an uploaded file's name."""
+    text: CommaList = Field(default_factory=list)
+    """Columns to read as text although they hold numbers."""
+    numbers: CommaList = Field(default_factory=list)
+    """Columns to read as numbers although they look like ids, such as 01 and 02."""
+    keep: CommaList = Field(default_factory=list)
+    """Codes to keep although an SPSS file declares them missing."""
+
+
+class StrayCell(Result):
+    row: int
+    """Counted from 1 below the header."""
+    value: str
+
+
+class ColumnSummary(Result):
+    name: str
+    type: Literal["integer", "number", "boolean", "text"]
+    missing: int
+    numbers: int
+    """How many cells are numbers."""
+    minimum: float | None
+    maximum: float | None
+    values: list[int | float | str] | None
+    """The distinct values, sorted, if there are 128 at most."""
+    stray: StrayCell | None
+    """In a text column, the first cell that is not a number."""
+
+    @property
+    def numeric(self) -> bool:
+        return self.type != "text"
+
+
+class FileReading(Result):
+    """How a file was read."""
+
+    format: str
+    compression: str | None
+    encoding: str | None
+    separator: str | None
+    decimal: str | None
+    sheet: str | None
+    header_row: int | None
+    layout: str
+
+
+class DatasetEntry(Result):
+    id: str
+    name: str | None
+    created_at: str
+    rows: int
+
+
+class DatasetSummary(DatasetEntry):
+    columns: list[ColumnSummary]
+    read_as: FileReading
+    warnings: list[ResultWarning]
+
+
+class DatasetList(Result):
+    datasets: list[DatasetEntry]
+    """Newest first."""
+    next: str | None
+    """Give this as `after` for the next page; null on the last."""
+
+
+class DatasetPreview(Result):
+    columns: list[str]
+    rows: list[list[int | float | str | None]]
+    """The first rows, as fits see them."""

@@ -1,0 +1,108 @@
+"""What a cell's text means: missing, a number in some notation, a truth value, or text."""
+
+from collections.abc import Collection, Sequence
+from typing import Literal
+
+import polars as pl
+
+Notation = Literal["plain", "point", "comma", "boolean"]
+Storage = Literal["integer", "number", "text", "empty"]
+
+STORAGE_TYPES = {"integer": pl.Int64, "number": pl.Float64, "text": pl.String, "empty": pl.String}
+
+# Missing in any column. Case counts, since Na and Nan are names.
+MISSING = ("", "NA", "N/A", "n/a", "#N/A", "#NV", "<NA>", "NULL", "null", "#NULL!", "NaN", "nan", "\\N", ".")
+# In lower case. Missing only among numbers, since "none" or "-" may be a factor's level.
+MISSING_NUMBER = frozenset(
+    [*(text.lower() for text in MISSING), "n.a.", "none", "nil", "missing", "sysmis", "-", "--", "–", "—", "?", ".."]
+)
+
+_FOREIGN = [*"０１２３４５６７８９．，＋－−–\u00a0\u202f\u2009’"]
+_PLAIN = [*"0123456789.,+---   '"]
+_EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
+_GROUPED = r"^[+-]?(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{0} '][0-9]{{3}})+)?(?:[{1}][0-9]*)?" + _EXPONENT + "$"
+_TRUTH = {"true": 1.0, "false": 0.0, "wahr": 1.0, "falsch": 0.0, "vrai": 1.0, "faux": 0.0}
+
+
+def trimmed(cells: pl.Series) -> pl.Series:
+    """Text in composed Unicode without outer spaces, null where it is missing."""
+    text = cells.cast(pl.String).str.strip_chars().str.normalize("NFC")
+    return without(text, text.is_in(MISSING))
+
+
+def without(cells: pl.Series, unwanted: pl.Series) -> pl.Series:
+    """The cells, null where `unwanted` is true."""
+    return cells.set(unwanted.fill_null(False), None) if unwanted.any() else cells
+
+
+def absent(cells: pl.Series) -> pl.Series:
+    """Which cells of a text column would be missing among numbers."""
+    return cells.str.strip_chars().str.to_lowercase().is_in(list(MISSING_NUMBER)).fill_null(True)
+
+
+def numbers(cells: pl.Series, notation: Notation) -> pl.Series:
+    """Float64, null where a cell is not a finite number in that notation.
+
+    `plain` is what programs write. `point` and `comma` name the decimal mark, and allow digits grouped in threes.
+    """
+    if cells.dtype.is_integer() or (cells.dtype.is_float() and notation != "comma"):
+        return cells.cast(pl.Float64)
+    cells = cells.cast(pl.String)
+    if notation == "boolean":
+        words = cells.str.strip_chars().str.to_lowercase()
+        return words.replace_strict(_TRUTH | {"1": 1.0, "0": 0.0}, default=None, return_dtype=pl.Float64)
+    if notation != "plain":
+        group, mark = ",." if notation == "point" else ".,"
+        cells = cells.str.strip_chars().str.replace_many(_FOREIGN, _PLAIN)
+        cells = without(cells, ~cells.str.contains(_GROUPED.format(group, mark)))
+        cells = cells.str.replace_many([group, " ", "'", mark], ["", "", "", "."])
+    values = cells.cast(pl.Float64, strict=False)
+    return without(values, ~values.is_finite())
+
+
+def narrowed(part: pl.DataFrame) -> pl.DataFrame:
+    """A part of text, with each column as numbers if writing those gives the same text again."""
+    return pl.DataFrame([_narrowed(cells) for cells in part.get_columns()])
+
+
+def _narrowed(cells: pl.Series) -> pl.Series:
+    for dtype in (pl.Int64, pl.Float64):
+        values = cells.cast(dtype, strict=False)
+        if values.null_count() == cells.null_count():
+            if values.cast(pl.String).equals(cells) and (dtype == pl.Int64 or values.is_finite().all()):
+                return values
+            break
+    return without(cells, cells == "")
+
+
+def blanked(cells: pl.Series, spellings: Sequence[str]) -> pl.Series:
+    """The cells, null where they hold one of a user's own spellings of missing, as text or as a number."""
+    codes = numbers(pl.Series(spellings, dtype=pl.String), "plain").drop_nulls().to_list()
+    unwanted = numbers(cells, "plain").is_in(codes).fill_null(False)
+    if cells.dtype == pl.String:
+        unwanted |= cells.str.strip_chars().is_in(list(spellings)).fill_null(False)
+    return without(cells, unwanted)
+
+
+def storage(cells: pl.Series) -> Storage:
+    """How a column of a part is held."""
+    if cells.null_count() == len(cells):
+        return "empty"
+    return "text" if cells.dtype == pl.String else "integer" if cells.dtype.is_integer() else "number"
+
+
+def common_storage(kinds: Collection[Storage]) -> Storage:
+    """What holds all the parts of a column as they were typed."""
+    filled = set(kinds) - {"empty"}
+    return "text" if len(filled) > 1 else filled.pop() if filled else "empty"
+
+
+def joined(parts: Sequence[pl.DataFrame]) -> pl.DataFrame:
+    """Parts as one frame, still as typed."""
+    if len(parts) == 1:
+        return parts[0]
+    columns = []
+    for pieces in zip(*(part.get_columns() for part in parts), strict=True):
+        dtype = STORAGE_TYPES[common_storage([storage(piece) for piece in pieces])]
+        columns.append(pl.concat([piece.cast(dtype) for piece in pieces]))
+    return pl.DataFrame(columns)

@@ -1,0 +1,167 @@
+"""CSV and its kin, from UTF-8, a block at a time.
+
+polars parses the blocks that are regular. Python's reader takes the others, since it forgives a stray quote and
+knows the line of a fault.
+"""
+
+import csv
+from collections.abc import Iterator
+from typing import BinaryIO
+
+import numpy as np
+import polars as pl
+
+from ogive.core.errors import InvalidInputError, Notice, TooLargeError, quoted
+from ogive.core.tables.cells import narrowed
+from ogive.core.tables.layout import Layout, find_layout, records
+from ogive.core.tables.names import column_names
+from ogive.core.tables.table import PART_CELLS, Reading, ReadOptions, Table, part_rows
+
+MAX_LINE_BYTES = 4 * 2**20
+_SAMPLE_BYTES = 2**18
+_QUOTE, _RETURN, _NEWLINE = b'"\r\n'
+
+
+def read_delimited(
+    file: BinaryIO, options: ReadOptions, reading: Reading, notices: list[Notice], ragged: bool
+) -> Table:
+    """The table in a UTF-8 file. With `ragged`, a row may stop short."""
+    file.seek(0)
+    sample: list[str] = []
+    least = (options.header_row or 0) + 8
+    while (file.tell() < _SAMPLE_BYTES or len(sample) < least) and len(sample) < least + 400 and (line := _line(file)):
+        sample.append(line.decode())
+    layout = find_layout(sample, reading.separator or options.separator, options.header_row, notices)
+    names = column_names(layout.header)
+    reading.separator, reading.header_row = layout.separator, layout.header_row
+    file.seek(sum(len(line.encode()) for line in sample[: layout.skip]))
+    return Table(names, _Blocks(file, layout, notices, ragged).parts(), reading, notices)
+
+
+def _line(file: BinaryIO) -> bytes:
+    line = file.readline(MAX_LINE_BYTES + 1)
+    if len(line) > MAX_LINE_BYTES:
+        raise TooLargeError(f"A line of the file is longer than {MAX_LINE_BYTES:,} bytes.")
+    return line
+
+
+class _Blocks:
+    def __init__(self, file: BinaryIO, layout: Layout, notices: list[Notice], ragged: bool) -> None:
+        self.file, self.layout, self.notices, self.ragged = file, layout, notices, ragged
+        self.width = len(layout.header)
+        self.schema = {str(j): pl.String for j in range(self.width)}
+        self.named = max((j + 1 for j, name in enumerate(layout.header) if name.strip()), default=self.width)
+        self.line = layout.skip  # how many lines are behind
+        self.rows = 0
+        self.empty_rows = 0  # rows of nothing but separators, before the last row of data
+        self.pending_empty_rows = 0
+
+    def parts(self) -> Iterator[pl.DataFrame]:
+        size = max(2 * PART_CELLS, 2 * self.width * part_rows(self.width))
+        while block := self.file.read(size):
+            block += _line(self.file)
+            start = self.file.tell() - len(block)
+            part = self._parse_regular(block if block.endswith(b"\n") else block + b"\n")
+            if part is None:
+                self.file.seek(start)
+                part = self._parse_irregular(start + len(block))
+            self.rows += part.height
+            if part.height:
+                yield part
+        if self.empty_rows:
+            message = f"{self.empty_rows:,} row(s) with every cell empty were skipped."
+            self.notices.append(Notice("empty_rows", message))
+
+    def _parse_regular(self, block: bytes) -> pl.DataFrame | None:
+        separator = self.layout.separator
+        if separator == " " or self.layout.padded or self.width == 1:
+            return None
+        data = np.frombuffer(block, np.uint8)
+        ends = _record_ends(data, ord(separator), self.width, b'"' in block)
+        if ends is None:
+            return None
+        try:
+            part = pl.read_csv(block, has_header=False, separator=separator, schema=self.schema)
+        except pl.exceptions.PolarsError:
+            return None
+        if part.height != ends or self._has_empty_row(part):
+            return None
+        self.line += block.count(b"\n")
+        self.empty_rows, self.pending_empty_rows = self.empty_rows + self.pending_empty_rows, 0
+        return narrowed(part)
+
+    @staticmethod
+    def _has_empty_row(part: pl.DataFrame) -> bool:
+        empty = pl.repeat(True, part.height, eager=True)
+        for cells in part.get_columns():
+            empty &= (cells.str.strip_chars() == "").fill_null(True)
+            if not empty.any():
+                return False
+        return True
+
+    def _parse_irregular(self, stop: int) -> pl.DataFrame:
+        """The records that start before the byte `stop`, or as many as make a part."""
+        rows: list[list[str]] = []
+        most, start = part_rows(self.width), self.line + 1
+        try:
+            for cells in records(self._lines(), self.layout.separator, self.layout.padded):
+                if self.exhausted and self.layout.separator != " ":
+                    raise csv.Error
+                if "".join(cells).strip():
+                    self.empty_rows, self.pending_empty_rows = self.empty_rows + self.pending_empty_rows, 0
+                    if len(cells) == self.width:
+                        rows.append(cells)
+                    elif not cells[0].startswith("#"):
+                        rows.append(self._fitted(cells, start, self.rows + len(rows) + 1))
+                elif len(cells) > 1:
+                    self.pending_empty_rows += 1
+                start = self.line + 1
+                if len(rows) >= most or self.file.tell() >= stop:
+                    break
+        except csv.Error:
+            raise InvalidInputError(
+                f"Line {start:,} opens a quote that is not closed, or has a cell of over "
+                f"{csv.field_size_limit():,} characters."
+            ) from None
+        part = pl.DataFrame(rows, schema=self.schema, orient="row")
+        cells_ = pl.all().str.strip_chars() if self.layout.padded else pl.all()
+        return narrowed(part.select(cells_.replace("", None)))
+
+    def _lines(self) -> Iterator[str]:
+        self.exhausted = False
+        while line := _line(self.file):
+            self.line += 1
+            yield line.decode()
+        self.exhausted = True  # A record that ends only now was inside quotes.
+
+    def _fitted(self, cells: list[str], line: int, row: int) -> list[str]:
+        """A row of another length than the header, if nothing can have slipped into the wrong column."""
+        if not "".join(cells[self.width :]).strip() and (self.ragged or len(cells) >= self.named):
+            return [*cells, *[""] * self.width][: self.width]
+        hint = (
+            f"A cell that holds {quoted(self.layout.separator)} needs quotes around it."
+            if len(cells) > self.width
+            else "An empty cell still needs its separator, and notes below the table must be removed."
+        )
+        raise InvalidInputError(
+            f"Line {line:,} (row {row:,}, starting {quoted(cells[0])}) has {len(cells):,} cell(s), "
+            f"but the header has {self.width:,}. {hint}"
+        )
+
+
+def _record_ends(data: np.ndarray, separator: int, width: int, has_quotes: bool) -> int | None:
+    """How many records the bytes hold, if each has `width` cells and quotes stand only around cells."""
+    ends, separators = data == _NEWLINE, data == separator
+    if has_quotes:
+        quotes = data == _QUOTE
+        at = np.flatnonzero(quotes)
+        # Index −1 is the block's last byte, a line feed.
+        neighbours = np.concatenate((data[at[::2] - 1], data[at[1::2] + 1]))
+        if len(at) % 2 or not np.isin(neighbours, (separator, _NEWLINE, _RETURN, _QUOTE)).all():
+            return None
+        outside = ~np.logical_xor.accumulate(quotes)
+        ends &= outside
+        separators &= outside
+    stops = np.flatnonzero(ends)
+    counts = np.add.reduceat(separators.view(np.uint8), np.concatenate(([0], stops[:-1] + 1)), dtype=np.int32)
+    return len(stops) if (counts == width - 1).all() else None

@@ -1,0 +1,125 @@
+"""From text in any usual encoding to UTF-8 with line feeds."""
+
+import codecs
+import io
+import re
+from collections.abc import Iterator
+from itertools import islice
+from typing import BinaryIO
+
+import charset_normalizer
+
+from ogive.core.errors import InvalidInputError, Notice, quoted
+
+_CHUNK = 2**20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp874")
+_CODE_PAGES += ("gb18030", "cp950", "cp932", "cp949", "mac_roman", "cp850")  # type: ignore[assignment]
+_NOT_FOR_FILES = {"punycode", "idna", "unicode-escape", "raw-unicode-escape", "undefined", "utf-7"}
+_CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_NOT_A_TABLE = "The file is none of CSV, TSV, Excel, Parquet, SPSS or JSON rows, plain or gzipped."
+
+
+def chunks(file: BinaryIO) -> Iterator[bytes]:
+    """A whole file, from its start."""
+    file.seek(0)
+    while chunk := file.read(_CHUNK):
+        yield chunk
+
+
+def detect_encoding(file: BinaryIO, given: str | None, notices: list[Notice]) -> str:
+    """The encoding that the user gives, that the file marks, or that its bytes suggest."""
+    if given:
+        return _checked(given)
+    head = next(chunks(file), b"")[:4096]
+    for mark, name in _MARKS:
+        if head.startswith(mark):
+            return name
+    for start, name in ((1, "utf-16-le"), (0, "utf-16-be")):
+        if head[start::2].count(0) > max(len(head) / 5, 4 * head[1 - start :: 2].count(0)):
+            return name
+    if len(_CONTROLS.findall(head)) > 2 + len(head) / 50 or head.startswith(b"%PDF"):
+        raise InvalidInputError(_NOT_A_TABLE)
+    if _is_utf8(file):
+        return "utf-8"
+    # Only the words beyond ASCII tell code pages apart; the digits around them would drown the evidence.
+    found = (word for chunk in chunks(file) if not chunk.isascii() for word in re.split(rb'[,;\t\r\n"]+', chunk))
+    words = list(dict.fromkeys(islice((word[:200] for word in found if not word.isascii()), 2000)))
+    name = _code_page(b"\n".join(words))
+    if name != "utf-8":
+        example = quoted(words[0].decode(name, "replace"))
+        message = f"The file is not UTF-8, and was read as {name}. If {example} is garbled, give `encoding`."
+        notices.append(Notice("encoding_guessed", message))
+    return name
+
+
+def is_ready(file: BinaryIO, encoding: str) -> bool:
+    """Whether a file is already what `transcode` would make of it, but for CRLF."""
+    if encoding != "utf-8" or next(chunks(file), b"").startswith(codecs.BOM_UTF8) or not _is_utf8(file):
+        return False
+    file.seek(0)
+    while chunk := file.read(_CHUNK):
+        chunk += file.read(1) if chunk.endswith(b"\r") else b""
+        if b"\0" in chunk or b"\x1a" in chunk or (b"\r" in chunk and chunk.count(b"\r") != chunk.count(b"\r\n")):
+            return False
+    return True
+
+
+def transcode(file: BinaryIO, encoding: str, target: BinaryIO) -> None:
+    """Copy a file as UTF-8 with line feeds, without a byte-order mark or DOS's end-of-file mark."""
+    decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(), translate=True)
+    line = 1
+    try:
+        for chunk in chunks(file):
+            text = decoder.decode(chunk).replace("\ufeff", "").replace("\x1a", "")
+            if "\0" in text:
+                line += text.count("\n", 0, text.index("\0"))
+                raise InvalidInputError(f"Line {line:,} holds a NUL character, so the file is damaged or not text.")
+            line += text.count("\n")
+            target.write(text.encode())
+        target.write(decoder.decode(b"", final=True).encode())
+    except UnicodeError as error:
+        line += error.object.count(b"\n", 0, error.start) if isinstance(error, UnicodeDecodeError) else 0
+        raise InvalidInputError(
+            f"Line {line:,} is not valid {encoding} text. Save the file as UTF-8, or give its `encoding`."
+        ) from None
+
+
+def _checked(name: str) -> str:
+    try:
+        "".encode(name)
+        found = codecs.lookup(name).name
+    except (LookupError, ValueError):
+        found = "undefined"
+    if found in _NOT_FOR_FILES:
+        raise InvalidInputError(f"There is no encoding {quoted(name)}. Try utf-8, utf-16 or cp1252.", "/encoding")
+    return found
+
+
+def _is_utf8(file: BinaryIO) -> bool:
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    try:
+        for chunk in chunks(file):
+            decoder.decode(chunk)
+        decoder.decode(b"", final=True)
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _code_page(sample: bytes) -> str:
+    as_utf8 = sample.decode("utf-8", "replace")
+    if sum(char > "\x7f" for char in as_utf8) > 3 * as_utf8.count("\ufffd"):
+        return "utf-8"  # with a few bad bytes, which `transcode` will point to
+    # Western text has its accents one or two at a time, among plain letters.
+    western = sample.decode("cp1252", "replace")
+    if not re.search(r"[^\x00-\x7f]{3}|\ufffd|[a-z][³¹¿Ÿ¥£ŠŽ][a-z]", western):
+        return "cp1252"
+    best = charset_normalizer.from_bytes(sample, cp_isolation=list(_CODE_PAGES)).best()
+    return codecs.lookup(best.encoding).name if best else "cp1252"

@@ -1,0 +1,62 @@
+"""Running a format's reader in a process of its own.
+
+Excel, SPSS and Parquet are read by native code, which a damaged or crafted file can crash or drive to allocate
+without bound: one cell in a sheet's far corner asks for 500 GB. Apart, that costs one refusal, and holds no GIL.
+"""
+
+import dataclasses
+import os
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+from typing import Any
+
+import orjson
+import psutil
+
+from ogive.core.errors import InvalidInputError, TooLargeError
+from ogive.core.tables.table import ReadOptions
+
+MAX_READER_MEMORY = 2 * 2**30
+MAX_READER_SECONDS = 900
+_AT_ONCE = threading.BoundedSemaphore(2)
+_FORMAT_NAMES = {"excel": "a workbook", "parquet": "Parquet", "spss": "an SPSS file", "json": "JSON"}
+
+
+def convert_apart(kind: str, folder: Path, options: ReadOptions) -> dict[str, Any]:
+    """Have `converters` turn the file `source` in a folder into parts there, and return what it reports."""
+    (folder / "options").write_bytes(orjson.dumps(dataclasses.asdict(options)))
+    command = [sys.executable, "-P", "-m", "ogive.core.tables.converters", kind, str(folder)]
+    environment = os.environ | {"POLARS_MAX_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    quiet = subprocess.DEVNULL
+    with _AT_ONCE, subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet, env=environment) as child:
+        try:
+            _watch(child)
+        finally:
+            child.kill()
+    if child.returncode:
+        raise InvalidInputError(
+            f"The file looks like {_FORMAT_NAMES[kind]}, but is damaged or spans too many cells to be read. "
+            "Save it again, or as CSV."
+        )
+    report: dict[str, Any] = orjson.loads((folder / "report").read_bytes())
+    if "refusal" in report:
+        raise (TooLargeError if report["status"] == 413 else InvalidInputError)(report["refusal"], report["pointer"])
+    return report
+
+
+def _watch(child: subprocess.Popen[bytes]) -> None:
+    process, deadline = psutil.Process(child.pid), time.monotonic() + MAX_READER_SECONDS
+    while child.poll() is None:
+        try:
+            memory = process.memory_info().rss
+        except psutil.Error:
+            memory = 0
+        if memory > MAX_READER_MEMORY or time.monotonic() > deadline:
+            raise TooLargeError(
+                f"Reading the file takes more than {MAX_READER_MEMORY // 2**20:,} MiB or {MAX_READER_SECONDS} seconds. "
+                "Save it as CSV, which is read in a stream."
+            )
+        time.sleep(0.01)

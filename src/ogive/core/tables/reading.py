@@ -1,0 +1,143 @@
+"""The one reader of people's files: item tables, responses and datasets."""
+
+import dataclasses
+import io
+import re
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import BinaryIO, cast
+
+import polars as pl
+
+from ogive.core.errors import InvalidInputError, Notice, TooLargeError
+from ogive.core.tables.cells import blanked
+from ogive.core.tables.delimited import read_delimited
+from ogive.core.tables.encoding import detect_encoding, is_ready, transcode
+from ogive.core.tables.isolation import convert_apart
+from ogive.core.tables.json_rows import MAX_JSON_BYTES, read_json
+from ogive.core.tables.names import column_names
+from ogive.core.tables.table import MAX_ROWS, Reading, ReadOptions, Table
+from ogive.core.tables.unpacking import sniff, unpack
+
+_IN_MEMORY_BYTES = 2**20
+# The formats that each option has a meaning for.
+_APPLIES = {
+    "encoding": ("csv", "json", "spss"),
+    "separator": ("csv",),
+    "sheet": ("excel",),
+    "header_row": ("csv", "excel"),
+}
+
+
+def scratch_file() -> BinaryIO:
+    """A temporary file, in memory while it is small."""
+    return cast(BinaryIO, tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES))
+
+
+@contextmanager
+def open_table(file: BinaryIO, options: ReadOptions | None = None, ragged: bool = False) -> Iterator[Table]:
+    """The table in a seekable file of any format. With `ragged`, rows of a text file may stop short."""
+    with Source(file, options or ReadOptions()) as source:
+        yield source.table(ragged)
+
+
+class Source(ExitStack):
+    """A file that is unpacked and, if it is text, decoded to UTF-8. Leaving it removes its temporary files."""
+
+    def __init__(self, file: BinaryIO, options: ReadOptions) -> None:
+        super().__init__()
+        self.file, self.options = file, options
+        self.reading = Reading()
+        self.notices: list[Notice] = []
+
+    def __enter__(self) -> "Source":
+        try:
+            self._identify()
+        except BaseException:
+            self.close()
+            raise
+        return self
+
+    @property
+    def size(self) -> int:
+        return self.file.seek(0, io.SEEK_END)
+
+    def read(self, size: int = -1) -> bytes:
+        """The file from its start."""
+        self.file.seek(0)
+        return self.file.read(size)
+
+    def table(self, ragged: bool = False) -> Table:
+        if self.reading.format == "csv":
+            table = read_delimited(self.file, self.options, self.reading, self.notices, ragged)
+        elif self.reading.format == "json" and self.size <= _IN_MEMORY_BYTES:
+            header, parts = read_json(self.read())
+            table = Table(column_names(header), parts, self.reading, self.notices)
+        else:
+            table = self._convert()
+        return dataclasses.replace(table, parts=self._checked(table.parts))
+
+    def _identify(self) -> None:
+        if not self.size:
+            raise InvalidInputError("The file is empty. With curl, send it as --data-binary @FILE.")
+        kind = sniff(self.file, self.options.max_bytes)
+        for _ in range(2):  # A gzipped file may be gzipped again in transit.
+            if kind in ("gzip", "zip"):
+                self.reading.compression, unpacked = kind, self.enter_context(scratch_file())
+                unpack(self.file, kind, unpacked, self.options.max_bytes)
+                self.file, kind = unpacked, sniff(unpacked, self.options.max_bytes)
+        if kind in ("gzip", "zip"):
+            raise InvalidInputError("The file is packed more than twice over.")
+        self.reading.format = self._decode() if kind == "text" else kind
+        for option, formats in _APPLIES.items():
+            if getattr(self.options, option) is not None and self.reading.format not in formats:
+                raise InvalidInputError(f"`{option}` does not apply to a {self.reading.format} file.", f"/{option}")
+
+    def _decode(self) -> str:
+        encoding = self.reading.encoding = detect_encoding(self.file, self.options.encoding, self.notices)
+        if not is_ready(self.file, encoding):
+            decoded = self.enter_context(scratch_file())
+            transcode(self.file, encoding, decoded)
+            self.file = decoded
+        head = self.read(4096).lstrip()
+        if re.match(rb"<(\?xml|!doctype|html|table)", head, re.IGNORECASE):
+            raise InvalidInputError("The file is HTML or XML. Save the table as CSV or xlsx.")
+        if not re.match(rb'\{\s*["}]|\[\s*[\[\]{"]', head):
+            return "csv"
+        if self.size > MAX_JSON_BYTES:
+            raise TooLargeError(f"A table in JSON may have {MAX_JSON_BYTES:,} bytes. Send it as CSV or Parquet.")
+        return "json"
+
+    def _convert(self) -> Table:
+        folder = Path(self.enter_context(tempfile.TemporaryDirectory(prefix="ogive-")))
+        self.file.seek(0)
+        with (folder / "source").open("wb") as copy:
+            shutil.copyfileobj(self.file, copy)
+        report = convert_apart(self.reading.format, folder, self.options)
+        self.notices += [Notice(*notice) for notice in report.get("notices", ())]
+        if "sheet" not in report:
+            parts = (pl.read_ipc((folder / str(i)).read_bytes()) for i in range(report["parts"]))
+            return Table(column_names(report["header"]), parts, self.reading, self.notices)
+        self.reading.sheet, self.reading.separator = report["sheet"], ","
+        sheet = self.enter_context((folder / "sheet").open("rb"))
+        table = read_delimited(sheet, self.options, self.reading, self.notices, ragged=False)
+        self.reading.separator = None
+        return table
+
+    def _checked(self, parts: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+        rows, last = 0, ""
+        for part in parts:
+            rows, last = rows + part.height, str(part[-1, 0])
+            if rows > MAX_ROWS:
+                raise TooLargeError(f"The table has more than {MAX_ROWS:,} rows.")
+            spellings = self.options.missing
+            yield pl.DataFrame([blanked(cells, spellings) for cells in part.get_columns()]) if spellings else part
+        if not rows:
+            hint = " curl's -d drops line ends: use --data-binary." if b"\n" not in self.read(2**16) else ""
+            raise InvalidInputError(f"The table has a header but no rows.{hint}")
+        if re.fullmatch(r"\s*((grand )?totals?|sum|mean|average):?\s*", last, re.IGNORECASE):
+            message = f"The last row, {last.strip()!r}, was read like any other. Remove it if it sums up the others."
+            self.notices.append(Notice("summary_row", message))

@@ -1,0 +1,76 @@
+"""What the reader takes and gives."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from ogive.core.errors import Notice
+
+MAX_COLUMNS = 25_000
+MAX_ROWS = 100_000_000
+MAX_UNPACKED_BYTES = 4 * 2**30
+PART_CELLS = 2_000_000
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What a file cannot say of itself, or says ambiguously. Whatever is left out is detected."""
+
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+    header_row: int | None = None  # counted from 1; 0 for a file without a header
+    missing: Sequence[str] = ()  # more spellings of a missing value
+    keep: Sequence[str] = ()  # codes to keep although an SPSS file declares them missing
+    text: Sequence[str] = ()  # columns to type as text
+    numbers: Sequence[str] = ()  # columns to type as numbers
+    person: str | None = None  # these three name the columns of a long table
+    item: str | None = None
+    response: str | None = None
+    max_bytes: int = MAX_UNPACKED_BYTES  # the most that a packed file may unpack to
+
+
+@dataclass
+class Reading:
+    """How a file was read."""
+
+    format: str = "csv"
+    compression: str | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+    header_row: int | None = None
+    layout: str = "wide"
+
+
+@dataclass
+class Table:
+    """A table that can be gone through once, a part at a time. `notices` is complete after the last part.
+
+    A part's cells are as they were typed: a column is Int64 or Float64 only where that loses nothing, else String,
+    and an empty cell is null. Its columns are named by position, "0", "1", …, because polars would take a name
+    such as `*` or `^a$` for a pattern.
+    """
+
+    names: list[str]
+    parts: Iterator[pl.DataFrame]
+    reading: Reading = field(default_factory=Reading)
+    notices: list[Notice] = field(default_factory=list)
+
+
+def positional(columns: Sequence[pl.Series]) -> pl.DataFrame:
+    """A frame of columns named by position."""
+    return named(columns, [str(j) for j in range(len(columns))])
+
+
+def named(columns: Sequence[pl.Series], names: Sequence[str]) -> pl.DataFrame:
+    """A frame of columns under any names."""
+    return pl.DataFrame([column.alias(name) for column, name in zip(columns, names, strict=True)])
+
+
+def part_rows(columns: int) -> int:
+    """How many rows make a part. In a very wide table the cost of a column outweighs the wish for small parts."""
+    return min(max(PART_CELLS // max(columns, 1), 256), 250_000)

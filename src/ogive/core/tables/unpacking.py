@@ -1,0 +1,90 @@
+"""A file's format, told from its content, and the unpacking of gzip and zip."""
+
+import gzip
+import io
+import lzma
+import re
+import zipfile
+import zlib
+from typing import IO, BinaryIO, Literal
+
+from ogive.core.errors import InvalidInputError, TooLargeError, listed
+
+MAX_WORKBOOK_BYTES = 2**30
+MAX_ARCHIVE_ENTRIES = 10_000
+# Sparse responses pack about 50 to 1; deflate's limit, which only a bomb comes near, is 1,030 to 1.
+MAX_PACKING_RATIO = 200
+_ANY_RATIO_BYTES = 64 * 2**20
+
+Kind = Literal["gzip", "zip", "excel", "parquet", "spss", "text"]
+
+_DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError, ValueError)
+
+
+def sniff(file: BinaryIO, max_bytes: int) -> Kind:
+    """What a file is. A workbook that unpacks to too much is refused here, before anything reads it."""
+    file.seek(0)
+    head = file.read(8)
+    if head.startswith(b"\x1f\x8b"):
+        return "gzip"
+    if head.startswith(b"PK\x03\x04"):
+        with _archive(file) as archive:
+            if not any(re.fullmatch(r"xl/workbook\.(xml|bin)|content\.xml", name) for name in archive.namelist()):
+                return "zip"
+            size = sum(entry.file_size for entry in archive.infolist())
+            _check_size(size, min(_allowance(file, max_bytes), MAX_WORKBOOK_BYTES))
+            return "excel"
+    if head == b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1":
+        return "excel"
+    if head.startswith(b"PAR1") and not head[4:].replace(b"\t", b" ").decode("latin-1").strip().isprintable():
+        return "parquet"
+    return "spss" if head.startswith((b"$FL2", b"$FL3")) else "text"
+
+
+def unpack(file: BinaryIO, kind: Kind, target: BinaryIO, max_bytes: int) -> None:
+    """Copy what a gzip file or a zip of one file holds."""
+    max_bytes = _allowance(file, max_bytes)
+    file.seek(0)
+    try:
+        with gzip.GzipFile(fileobj=file, mode="rb") if kind == "gzip" else _only_entry(file) as source:
+            while chunk := source.read(2**20):
+                _check_size(target.tell() + len(chunk), max_bytes)
+                target.write(chunk)
+    except _DAMAGE:
+        raise InvalidInputError(f"The {kind} file is damaged, cut short or encrypted.") from None
+
+
+def _archive(file: BinaryIO) -> zipfile.ZipFile:
+    # The directory is read whole, so its entries are counted first.
+    file.seek(0)
+    entries = 0
+    while chunk := file.read(2**20):
+        entries += chunk.count(b"PK\x01\x02")
+        if entries > MAX_ARCHIVE_ENTRIES:
+            raise TooLargeError(f"The zip file or workbook has more than {MAX_ARCHIVE_ENTRIES:,} entries.")
+    try:
+        return zipfile.ZipFile(file)
+    except (*_DAMAGE, OSError):
+        raise InvalidInputError("The zip file or workbook is damaged or cut short.") from None
+
+
+def _only_entry(file: BinaryIO) -> IO[bytes]:
+    archive = _archive(file)
+    names = [name for name in archive.namelist() if not re.search(r"^__MACOSX/|/$|\.DS_Store$", name)]
+    if len(names) != 1:
+        raise InvalidInputError(f"A zip file must hold one table, but this one holds {listed(names) or 'nothing'}.")
+    if archive.getinfo(names[0]).compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise InvalidInputError("The zip file uses an unusual compression. Use gzip, or zip's default.")
+    try:
+        return archive.open(names[0])
+    except OSError:
+        raise zipfile.BadZipFile from None
+
+
+def _allowance(file: BinaryIO, max_bytes: int) -> int:
+    return min(max_bytes, max(_ANY_RATIO_BYTES, MAX_PACKING_RATIO * file.seek(0, io.SEEK_END)))
+
+
+def _check_size(size: int, max_bytes: int) -> None:
+    if size > max_bytes:
+        raise TooLargeError(f"The file unpacks to more than {max_bytes:,} bytes, the limit for one of its size.")
