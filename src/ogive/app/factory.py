@@ -6,7 +6,7 @@ Each exports `router`, and optionally `warm()`, which compiles the kernels that 
 import asyncio
 import logging
 import threading
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
 from importlib.metadata import version
 from types import ModuleType
@@ -32,6 +32,9 @@ class App(FastAPI):
     backend: Backend
     # `compiling`, `ready` or `failed`
     kernels = "compiling"
+
+    # Whether the server has been told to stop, so that requests that only wait should answer now.
+    stopping: Callable[[], bool] = staticmethod(lambda: False)
 
     def build_middleware_stack(self) -> ASGIApp:
         # The outermost layer would answer a refusal with a plain 500 before the gateway saw it.

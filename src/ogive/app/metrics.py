@@ -4,6 +4,11 @@ import functools
 import os
 
 from prometheus_client import REGISTRY, CollectorRegistry, Counter, Histogram, generate_latest, multiprocess
+from prometheus_client.core import GaugeMetricFamily, Metric
+
+from ogive.core.errors import UnavailableError
+from ogive.core.store.job_metrics import job_metrics
+from ogive.core.store.redis_link import RedisLink
 
 _METHODS = frozenset({"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"})
 
@@ -22,13 +27,25 @@ def record_request(method: str, route: str, status: int, seconds: float) -> None
     latency.observe(seconds)
 
 
-def exposition() -> bytes:
-    """All metrics in Prometheus's text format."""
-    if "PROMETHEUS_MULTIPROC_DIR" not in os.environ:
-        return generate_latest(REGISTRY)
-    registry = CollectorRegistry()
-    multiprocess.MultiProcessCollector(registry)  # type: ignore[no-untyped-call]
-    return generate_latest(registry)
+def exposition(redis: RedisLink) -> bytes:
+    """This server's metrics and those of all workers, in Prometheus's text format."""
+    registry = REGISTRY
+    if "PROMETHEUS_MULTIPROC_DIR" in os.environ:
+        registry = CollectorRegistry()
+        multiprocess.MultiProcessCollector(registry)  # type: ignore[no-untyped-call]
+    return generate_latest(registry) + generate_latest(_Workers(redis))
+
+
+class _Workers:
+    def __init__(self, redis: RedisLink) -> None:
+        self._redis = redis
+
+    def collect(self) -> list[Metric]:
+        try:
+            families = list(job_metrics(self._redis))
+        except UnavailableError:
+            families = []
+        return [GaugeMetricFamily("ogive_redis_up", "1 if Redis answers.", bool(families)), *families]
 
 
 @functools.cache

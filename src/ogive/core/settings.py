@@ -36,6 +36,7 @@ class Settings(BaseSettings):
     max_queued_jobs: PositiveInt = 1000
     job_seconds: PositiveFloat = 6 * 3600
     job_memory_bytes: ByteSize | None = None
+    lease_seconds: Annotated[float, Field(ge=1)] = 15
 
 
 def load_settings() -> Settings:

@@ -39,6 +39,6 @@ def get_readiness(request: Request, services: Tenant, redis: bool = True) -> Hea
 
 
 @router.get("/metrics", response_class=PlainTextResponse)
-def get_metrics() -> Response:
+def get_metrics(services: Tenant) -> Response:
     """Metrics in Prometheus's text format."""
-    return Response(exposition(), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+    return Response(exposition(services.backend.redis), media_type=CONTENT_TYPE_PLAIN_0_0_4)

@@ -19,8 +19,9 @@ def main() -> None:
     die_with_parent(os.getppid())
     settings = load_settings()
     configure_logs(settings)
+    app = create_app(settings)
     config = uvicorn.Config(
-        create_app(settings),
+        app,
         loop="uvloop",
         http="httptools",
         ws="none",
@@ -33,7 +34,9 @@ def main() -> None:
         timeout_keep_alive=KEEP_ALIVE_SECONDS,
         timeout_graceful_shutdown=round(settings.drain_seconds),
     )
-    uvicorn.Server(config).run([socket.socket(fileno=int(sys.argv[1]))])
+    server = uvicorn.Server(config)
+    app.stopping = lambda: server.should_exit
+    server.run([socket.socket(fileno=int(sys.argv[1]))])
 
 
 if __name__ == "__main__":

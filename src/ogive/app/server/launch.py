@@ -40,6 +40,8 @@ def launch(*, api: bool, workers: bool) -> None:
             children += _api_processes(settings, listener, runtime)
             url = _url(listener)
             print(f"Ogive is starting at {url} (API reference: {url}/docs). Ctrl-C stops it.", flush=True)
+        if workers:
+            children += _workers(settings, runtime)
         Supervisor(children, settings.drain_seconds).run()
 
 
@@ -48,6 +50,17 @@ def _api_processes(settings: Settings, listener: socket.socket, runtime: Path) -
     environment = {"PROMETHEUS_MULTIPROC_DIR": str(runtime)}
     count = settings.api_processes or thread_count()
     return [Child("API process", command, environment, [listener.fileno()]) for _ in range(count)]
+
+
+def _workers(settings: Settings, runtime: Path) -> list[Child]:
+    # A job uses all cores where it can, so a few workers are enough to keep them busy.
+    count = max(2, thread_count() // 2) if settings.workers is None else settings.workers
+    # macOS otherwise aborts a forked child that uses its system libraries.
+    environment = {"OBJC_DISABLE_INITIALIZE_FORK_SAFETY": "YES"}
+    children = [Child("worker", python_module("ogive.worker.process"), environment) for _ in range(count)]
+    if count and settings.warm == "all":
+        children.append(Child("compiler", python_module("ogive.core.warming", runtime, "ogive.worker.tasks"), once=True))
+    return children
 
 
 def _runtime_folder() -> tempfile.TemporaryDirectory[str]:

@@ -67,13 +67,13 @@ class Child:
         if self.prepare:
             self.prepare()
         self._due = time.monotonic()
-        # In a session of its own, so that Ctrl-C reaches only the supervisor, which stops the children in order.
+        # In a group of its own, so that Ctrl-C reaches only the supervisor, which stops the children in order.
         self._process = subprocess.Popen(
             self.command,
             env=os.environ | self.environment,
             stdin=subprocess.DEVNULL,
             pass_fds=self.descriptors,
-            start_new_session=True,
+            process_group=0,
             preexec_fn=partial(die_with_parent, os.getpid()) if sys.platform == "linux" else None,
         )
 

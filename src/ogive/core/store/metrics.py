@@ -1,5 +1,6 @@
 """What the core counts for `/metrics`."""
 
+import orjson
 from prometheus_client import Counter
 
 CACHE_LOOKUPS = Counter(
@@ -8,3 +9,14 @@ CACHE_LOOKUPS = Counter(
     ["cache", "result"],
 )
 PERSONS_SCORED = Counter("ogive_persons_scored", "Persons scored.")
+
+
+def counted() -> dict[str, float]:
+    """This process's counts, each under the JSON of its name and labels."""
+    return {
+        orjson.dumps([family.name, sample.labels]).decode(): sample.value
+        for counter in (CACHE_LOOKUPS, PERSONS_SCORED)
+        for family in counter.collect()
+        for sample in family.samples
+        if sample.name.endswith("_total")
+    }

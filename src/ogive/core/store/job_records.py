@@ -1,0 +1,118 @@
+"""Jobs in the file store, which alone says whether a job exists and how it ended.
+
+    jobs/<id>/request.json               the request as it came
+    jobs/<id>/job.json                   `Ticket`; written last, it makes the job exist
+    jobs/<id>/runs/<run>/…               a folder per attempt: `started`, `result.json`, tables in Parquet
+    jobs/<id>/end.json                   `Ending`; the first to create it decides
+    idempotency/<hash of the key>        the id of the job that the key made
+"""
+
+import re
+import secrets
+import time
+from datetime import UTC, datetime
+from typing import Any, Literal
+
+from pydantic import BaseModel, Field
+
+from ogive.core.store.services import Backend, Services
+
+JOB_ID = re.compile(r"[0-9a-f]{32}")
+
+
+def now() -> datetime:
+    return datetime.now(UTC)
+
+
+def new_job_id() -> str:
+    """An id that sorts by time."""
+    return f"{time.time_ns() // 1000:014x}{secrets.token_hex(9)}"
+
+
+def job_id_time(identifier: str) -> float:
+    """When an id was made, in seconds since 1970."""
+    return int(identifier[:14], 16) / 1e6
+
+
+class Ticket(BaseModel):
+    """`fingerprint` is a hash of the request, and `idempotency` one of its Idempotency-Key."""
+
+    kind: str
+    created_at: datetime = Field(default_factory=now)
+    fingerprint: str
+    idempotency: str | None = None
+
+
+class Ending(BaseModel):
+    """`result` and each table's parts are paths within the job's folder."""
+
+    status: Literal["succeeded", "failed", "cancelled"]
+    started_at: datetime | None = None
+    ended_at: datetime = Field(default_factory=now)
+    error: dict[str, Any] | None = None
+    result: str | None = None
+    tables: dict[str, list[str]] = {}
+
+
+class JobRecord:
+    """One job's files."""
+
+    def __init__(self, services: Services, identifier: str) -> None:
+        self.services, self.id = services, identifier
+        self.files = services.files.within(f"jobs/{identifier}")
+        self._mark = f"pending/{services.tenant}.{identifier}"
+
+    def create(self, ticket: Ticket, request: bytes) -> None:
+        # The mark comes first, so that whatever a crash leaves can be found.
+        self.services.backend.files.write(self._mark, b"")
+        self.files.write("request.json", request)
+        self.files.write("job.json", ticket.model_dump_json().encode())
+
+    def ticket(self) -> Ticket | None:
+        stored = self.files.read("job.json")
+        return None if stored is None else Ticket.model_validate_json(stored)
+
+    def ending(self) -> Ending | None:
+        stored = self.files.read("end.json")
+        return None if stored is None else Ending.model_validate_json(stored)
+
+    def is_open(self) -> bool:
+        """Whether the job exists and has not ended."""
+        return not self.files.exists("end.json") and self.files.exists("job.json")
+
+    def end(self, ending: Ending) -> bool:
+        """End the job, unless it has ended already."""
+        return self.files.create("end.json", ending.model_dump_json().encode())
+
+    def runs(self) -> list[str]:
+        return self.files.names("runs")
+
+    def tidy(self) -> None:
+        """Once a job has ended or been deleted, remove what its attempts left and nothing refers to."""
+        if not self.files.exists("job.json"):
+            self.services.files.delete(f"jobs/{self.id}")
+        elif ending := self.ending():
+            kept = [ending.result or "", *(part for parts in ending.tables.values() for part in parts)]
+            for run in self.runs():
+                if not any(path.startswith(f"runs/{run}/") for path in kept):
+                    self.files.delete(f"runs/{run}")
+        else:
+            return
+        self.services.backend.files.delete(self._mark)
+
+    def delete(self) -> None:
+        # Marked again, so that a deletion cut short is finished by the workers.
+        self.services.backend.files.write(self._mark, b"")
+        if (ticket := self.ticket()) and ticket.idempotency:
+            claim = f"idempotency/{ticket.idempotency}"
+            if self.services.files.read(claim) == self.id.encode():
+                self.services.files.delete(claim)
+        self.files.delete("job.json")
+        self.tidy()
+
+
+def pending_jobs(backend: Backend) -> list[JobRecord]:
+    """Every tenant's jobs that have not been tidied away, oldest first."""
+    marks = (name.partition(".") for name in backend.files.names("pending"))
+    records = (JobRecord(backend.services(tenant), job) for tenant, _, job in marks if JOB_ID.fullmatch(job))
+    return sorted(records, key=lambda record: record.id)

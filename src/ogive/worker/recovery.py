@@ -1,0 +1,36 @@
+"""Finding the stored jobs that Redis has lost track of: their worker died, or Redis itself was emptied."""
+
+import logging
+import time
+
+from ogive.core.operations.jobs import queue_of
+from ogive.core.store.job_records import job_id_time, pending_jobs
+from ogive.core.store.redis_link import redis_key
+from ogive.core.store.services import Backend
+
+# A job without its `job.json` may still be being written for this long.
+SUBMISSION_SECONDS = 600
+
+log = logging.getLogger(__name__)
+
+
+def is_my_turn(backend: Backend, chore: str, every_seconds: float) -> bool:
+    """True for one of all the workers, once in that time."""
+    with backend.redis() as redis:
+        return bool(redis.set(redis_key("chore", chore), 1, nx=True, px=round(1000 * every_seconds)))
+
+
+def recover_jobs(backend: Backend) -> None:
+    """Queue every open job that is neither queued nor running, ahead of the others."""
+    waiting: dict[str, set[str]] = {}
+    for record in reversed(pending_jobs(backend)):
+        queue, tenant = queue_of(record.services), record.services.tenant
+        if tenant not in waiting:
+            waiting[tenant] = set(queue.waiting())
+        if record.id in waiting[tenant] or queue.lease(record.id):
+            continue
+        if record.is_open():
+            log.info("A job that no worker held is queued again.", extra={"fields": {"job": record.id}})
+            queue.push(record.id, at_front=True)
+        elif record.ending() or time.time() - job_id_time(record.id) > SUBMISSION_SECONDS:
+            record.tidy()
