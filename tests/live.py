@@ -88,7 +88,7 @@ class Server:
         if self._serves:
             self.client.close()
         self.stop()
-        print(self.log)
+        print(self.log[-4000:])
 
     @property
     def log(self):

@@ -21,7 +21,7 @@ MAX_WAIT_SECONDS = 300
 
 Prefer = Annotated[
     str | None,
-    Header(description=f"`wait=N` holds the answer until the job ends, for up to N seconds ({MAX_WAIT_SECONDS} at most)."),
+    Header(description=f"`wait=N` holds the answer until the job ends, for up to N ≤ {MAX_WAIT_SECONDS} seconds."),
 ]
 IdempotencyKey = Annotated[
     str | None,

@@ -130,7 +130,9 @@ class Attempt:
     def _end(self, ending: Ending) -> bool:
         if self._record.end(ending.model_copy(update={"started_at": self._lease.started_at, "ended_at": now()})):
             seconds = time.monotonic() - self._started
-            log.info("A job %s.", ending.status, extra={"fields": {"kind": self._kind.name, "seconds": round(seconds, 3)}})
+            log.info(
+                "A job %s.", ending.status, extra={"fields": {"kind": self._kind.name, "seconds": round(seconds, 3)}}
+            )
             with suppress(UnavailableError):
                 count_job(self._record.services.backend.redis, self._kind.name, ending.status, seconds)
         return False

@@ -11,9 +11,12 @@ from pydantic import Field, RootModel, create_model
 from ogive.app.job_routes import Prefer, await_job, job_model
 from ogive.app.responses import json_response
 from ogive.app.routing import Router, Tenant
+from ogive.app.table_responses import TABLE_RESPONSES, table_format, table_response
 from ogive.core.operations import jobs
 from ogive.core.operations.job_kinds import job_kinds
+from ogive.core.operations.job_tables import read_table
 from ogive.core.schemas.jobs import JobList, JobSummary
+from ogive.core.tables.writing import TableFormat
 
 MAX_LISTED_JOBS = 1000
 
@@ -60,3 +63,16 @@ def cancel_job(id: str, services: Tenant) -> Response:
 def delete_job(id: str, services: Tenant) -> None:
     """Remove a job with its request, result and tables, stopping it first if it runs."""
     jobs.delete_job(jobs.find_job(id, services))
+
+
+@router.get("/v1/jobs/{id}/tables/{name}", response_class=Response, responses=TABLE_RESPONSES)
+def get_job_table(
+    id: str,
+    name: str,
+    request: Request,
+    services: Tenant,
+    format: Annotated[TableFormat | None, Query(description="Overrides `Accept`.")] = None,
+) -> Response:
+    """One of a job's `tables`, as CSV (the default), Parquet or a JSON list of rows."""
+    form = format or table_format(request)
+    return table_response(read_table(jobs.find_job(id, services), name), form, name)

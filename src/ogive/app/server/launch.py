@@ -59,7 +59,9 @@ def _workers(settings: Settings, runtime: Path) -> list[Child]:
     environment = {"OBJC_DISABLE_INITIALIZE_FORK_SAFETY": "YES"}
     children = [Child("worker", python_module("ogive.worker.process"), environment) for _ in range(count)]
     if count and settings.warm == "all":
-        children.append(Child("compiler", python_module("ogive.core.warming", runtime, "ogive.worker.tasks"), once=True))
+        children.append(
+            Child("compiler", python_module("ogive.core.warming", runtime, "ogive.worker.tasks"), once=True)
+        )
     return children
 
 

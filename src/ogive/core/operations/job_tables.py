@@ -1,15 +1,15 @@
 """A job's long outputs, kept as Parquet."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import polars as pl
 
 from ogive.core.errors import ConflictError, NotFoundError, listed, quoted
 from ogive.core.operations.job_kinds import Outcome
 from ogive.core.store.job_records import Ending, JobRecord
+from ogive.core.tables.table import part_rows
 from ogive.core.tables.writing import write_parquet
-
-_BATCH_CELLS = 1_000_000
 
 
 def store_outcome(record: JobRecord, folder: str, outcome: Outcome) -> Ending:
@@ -31,7 +31,9 @@ def read_table(record: JobRecord, name: str) -> Iterator[pl.DataFrame]:
         raise ConflictError(f"Job {record.id} {state}, and only a job that succeeded has tables.")
     if name not in ending.tables:
         raise NotFoundError(f"The job has no table {quoted(name)}. It has {listed(list(ending.tables)) or 'none'}.")
-    return _batches(record, ending.tables[name])
+    batches = _batches(record, ending.tables[name])
+    # The first is read now, while a failure can still be answered as one.
+    return chain([next(batches)], batches)
 
 
 def _batches(record: JobRecord, parts: list[str]) -> Iterator[pl.DataFrame]:
@@ -39,6 +41,6 @@ def _batches(record: JobRecord, parts: list[str]) -> Iterator[pl.DataFrame]:
         with record.files.reading(part) as path:
             table = pl.scan_parquet(path, glob=False)
             rows = table.select(pl.len()).collect().item()
-            size = max(1, _BATCH_CELLS // max(1, len(table.collect_schema())))
+            size = part_rows(len(table.collect_schema()))
             for start in range(0, max(rows, 1), size):
                 yield table.slice(start, size).collect()

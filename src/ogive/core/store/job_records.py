@@ -1,10 +1,10 @@
 """Jobs in the file store, which alone says whether a job exists and how it ended.
 
-    jobs/<id>/request.json               the request as it came
-    jobs/<id>/job.json                   `Ticket`; written last, it makes the job exist
-    jobs/<id>/runs/<run>/…               a folder per attempt: `started`, `result.json`, tables in Parquet
-    jobs/<id>/end.json                   `Ending`; the first to create it decides
-    idempotency/<hash of the key>        the id of the job that the key made
+jobs/<id>/request.json               the request as it came
+jobs/<id>/job.json                   `Ticket`; written last, it makes the job exist
+jobs/<id>/runs/<run>/…               a folder per attempt: `started`, `result.json`, tables in Parquet
+jobs/<id>/end.json                   `Ending`; the first to create it decides
+idempotency/<hash of the key>        the id of the job that the key made
 """
 
 import re

@@ -1,0 +1,3 @@
+from ogive.core.operations.probe import KIND
+
+__all__ = ["KIND"]

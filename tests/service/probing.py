@@ -1,0 +1,47 @@
+"""Servers that run `probe` jobs, and what the tests of the service do with them."""
+
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+from redis import Redis
+
+from tests.live import Server, until
+
+
+def probe_server(folder, command="serve", **settings):
+    return Server(folder, command, PYTHONPATH=Path(__file__).parent / "probe", **{"lease_seconds": 2} | settings)
+
+
+def submit(client, **request):
+    answer = client.post("/v1/probes", json=request)
+    assert answer.status_code == 202, answer.text
+    return answer.json()
+
+
+def look(client, job):
+    return client.get(f"/v1/jobs/{job['id']}").raise_for_status().json()
+
+
+def child_of(client, job, other_than=None):
+    """The process that computes a probe, once it runs."""
+
+    def pid():
+        word, _, number = look(client, job)["progress"]["message"].partition(" ")
+        return word == "pid" and (other_than is None or int(number) != other_than.pid) and int(number)
+
+    return psutil.Process(until(pid))
+
+
+def is_gone(process):
+    with suppress(psutil.NoSuchProcess):
+        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
+    return True
+
+
+def redis_url(server):
+    return server.children("api_process")[0].environ()["OGIVE_REDIS_URL"]
+
+
+def redis_of(server):
+    return Redis.from_url(redis_url(server))
