@@ -7,7 +7,7 @@ from tests.files.samples import CSV, HEADER, ROWS
 
 def test_a_dataset_is_stored_shown_listed_and_deleted(client):
     first = client.post("/v1/datasets", content=CSV, headers={"content-type": "application/x-www-form-urlencoded"})
-    second = client.post("/v1/datasets?missing=-0.5,2", files={"file": ("spring.csv", CSV)})
+    second = client.post("/v1/datasets?missing=-0.5", files={"file": ("spring.csv", CSV)}, data={"missing": "2,3"})
     assert (first.status_code, second.status_code) == (201, 201)
     place, summary = first.headers["location"], first.json()
     assert (summary["rows"], summary["read_as"]["separator"], summary["warnings"]) == (3, ",", [])
@@ -40,11 +40,11 @@ def test_an_option_is_honoured_or_refused(client, query, words):
 @pytest.mark.parametrize(
     "upload",
     [
-        {"files": {"file": ("a.csv", CSV)}, "data": {"decimal": ","}},
+        {"files": {"file": ("a.csv", CSV)}, "data": {"decimals": ","}},
         {"files": {"a": ("a.csv", CSV), "b": ("b.csv", CSV)}},
         {"content": CSV, "headers": {"content-type": "multipart/form-data"}},
         {"content": CSV, "headers": {"content-type": "multipart/form-data; boundary=x"}},
     ],
 )
-def test_a_multipart_upload_holds_one_file_and_nothing_else(client, upload):
+def test_a_multipart_upload_holds_one_file_and_known_options(client, upload):
     assert client.post("/v1/datasets", **upload).status_code == 422

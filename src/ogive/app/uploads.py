@@ -9,10 +9,13 @@ from anyio import CapacityLimiter, to_thread
 from anyio.lowlevel import RunVar
 from fastapi import Request
 from fastapi.concurrency import run_in_threadpool
+from pydantic import BaseModel
 from starlette.datastructures import UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 
-from ogive.core.errors import InvalidInputError, TooLargeError, UnavailableError, quoted
+from ogive.core.errors import InvalidInputError, TooLargeError, UnavailableError
+from ogive.core.schemas.parsing import Model
+from ogive.core.schemas.query import from_pairs, query_parameters
 from ogive.core.tables.reading import scratch_file
 
 _CHUNK_BYTES = 2**20
@@ -22,19 +25,27 @@ _LARGE_AT_ONCE = 2
 _large: RunVar[CapacityLimiter] = RunVar("large files")
 
 _BINARY = {"type": "string", "format": "binary"}
-FILE_CONTENT: dict[str, Any] = {
-    "application/octet-stream": {"schema": _BINARY},
-    "multipart/form-data": {"schema": {"type": "object", "properties": {"file": _BINARY}, "required": ["file"]}},
-}
-# For a route's `openapi_extra`.
-FILE_BODY = {"requestBody": {"required": True, "content": FILE_CONTENT}}
+_FORM = {"type": "object", "properties": {"file": _BINARY}, "required": ["file"]}
 
 T = TypeVar("T")
 
 
+def file_request(options: type[BaseModel], json_schema: str | None = None) -> dict[str, Any]:
+    """The `openapi_extra` of a route that takes a file with options, or else JSON of the named schema."""
+    content = {"application/json": {"schema": {"$ref": f"#/components/schemas/{json_schema}"}}} if json_schema else {}
+    files: dict[str, Any] = {"application/octet-stream": {"schema": _BINARY}, "multipart/form-data": {"schema": _FORM}}
+    return {"parameters": query_parameters(options), "requestBody": {"required": True, "content": content | files}}
+
+
 class Upload(NamedTuple):
+    """`fields` are the query's and the form's."""
+
     file: BinaryIO
     name: str | None
+    fields: list[tuple[str, str]]
+
+    def options(self, model: type[Model]) -> Model:
+        return from_pairs(model, self.fields)
 
     async def process(self, work: Callable[[BinaryIO], T]) -> T:
         """Work on the file on a thread."""
@@ -47,18 +58,18 @@ class Upload(NamedTuple):
 @asynccontextmanager
 async def received(request: Request, limit: int | None = None, advice: str = "") -> AsyncIterator[Upload]:
     """The request's file. `limit` is in bytes, for a route that takes less than the service does."""
-    chunks = _chunks(request, limit, advice)
+    chunks, query = _chunks(request, limit, advice), request.query_params.multi_items()
     try:
         if request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
-            form = await MultiPartParser(request.headers, chunks, max_files=1, max_fields=20).parse()
+            form = await MultiPartParser(request.headers, chunks, max_files=1, max_fields=100).parse()
             try:
-                yield _only_file(form.multi_items())
+                yield _only_file(form.multi_items(), query)
             finally:
                 await form.close()
         else:
             with scratch_file() as file:
                 await _copy(chunks, file)
-                yield Upload(file, None)
+                yield Upload(file, None, query)
     except MultiPartException as error:
         raise InvalidInputError(f"The multipart upload must hold one file: {error.message}") from None
     except OSError as error:
@@ -87,13 +98,9 @@ async def _copy(chunks: AsyncIterator[bytes], file: BinaryIO) -> None:
     file.write(pending)
 
 
-def _only_file(fields: list[tuple[str, UploadFile | str]]) -> Upload:
-    for name, value in fields:
-        if isinstance(value, str):
-            raise InvalidInputError(
-                f"The form field {quoted(name)} is not a file. Send the file as in curl -F file=@FILE, "
-                "and options in the URL's query."
-            )
-        if len(fields) == 1:
-            return Upload(value.file, (value.filename or "")[:256] or None)
-    raise InvalidInputError("The multipart upload holds no file.")
+def _only_file(form: list[tuple[str, UploadFile | str]], query: list[tuple[str, str]]) -> Upload:
+    fields = [(name, value) for name, value in form if isinstance(value, str)]
+    for _, value in form:
+        if not isinstance(value, str):
+            return Upload(value.file, (value.filename or "")[:256] or None, query + fields)
+    raise InvalidInputError("The multipart upload holds no file. With curl, send it as -F file=@FILE.")

@@ -6,17 +6,18 @@ from fastapi import Query, Request, Response
 
 from ogive.app.responses import json_response
 from ogive.app.routing import Router, Tenant
-from ogive.app.uploads import FILE_BODY, received
+from ogive.app.uploads import file_request, received
 from ogive.core.operations import datasets
 from ogive.core.schemas.datasets import MAX_PREVIEW_ROWS, DatasetList, DatasetOptions, DatasetPreview, DatasetSummary
 
 router = Router("Datasets")
 
 
-@router.post("/v1/datasets", status_code=201, response_model=DatasetSummary, openapi_extra=FILE_BODY)
-async def create_dataset(request: Request, options: Annotated[DatasetOptions, Query()], services: Tenant) -> Response:
+@router.post("/v1/datasets", status_code=201, response_model=DatasetSummary, openapi_extra=file_request(DatasetOptions))
+async def create_dataset(request: Request, services: Tenant) -> Response:
     """Store a table for jobs: CSV, TSV, Excel, Parquet, SPSS or JSON rows, plain or gzipped, told from its content."""
     async with received(request) as upload:
+        options = upload.options(DatasetOptions)
         name = options.name or upload.name
         summary = await upload.process(lambda file: datasets.save_dataset(file, services, options.reading(), name))
     return json_response(summary, 201, {"Location": f"/v1/datasets/{summary.id}"})

@@ -1,10 +1,10 @@
 """Datasets, and the options for reading any table file."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
-from ogive.core.schemas.base import Name, Request, Result, ResultWarning
+from ogive.core.schemas.base import Integer, Name, Request, Result, ResultWarning
 from ogive.core.tables.table import MAX_UNPACKED_BYTES, ReadOptions
 
 MAX_PREVIEW_ROWS = 1000
@@ -12,14 +12,7 @@ MAX_PREVIEW_ROWS = 1000
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
 _MARKS = {"point": ".", "comma": ","}
 
-
-def _split(values: Any) -> Any:
-    texts = [values] if isinstance(values, str) else values
-    return [part.strip() for text in texts for part in str(text).split(",")] if isinstance(texts, list) else values
-
-
-# In a query, `codes=8,9` or `codes=8&codes=9`.
-CommaList = Annotated[list[Name], BeforeValidator(_split), Field(max_length=1000)]
+Names = Annotated[list[Name], Field(max_length=1000)]
 Separator = Annotated[str, Field(min_length=1, max_length=1), BeforeValidator(lambda name: _SEPARATORS.get(name, name))]
 
 
@@ -34,9 +27,9 @@ class FileOptions(Request):
     """The decimal mark: `.` or `point`, `,` or `comma`."""
     sheet: Name | None = None
     """A workbook's sheet; by default the largest."""
-    header_row: Annotated[int, Field(ge=0, le=1000)] | None = None
+    header_row: Annotated[Integer, Field(ge=0, le=1000)] | None = None
     """The line or sheet row with the column names, from 1; 0 if there is none."""
-    missing: CommaList = Field(default_factory=list)
+    missing: Names = Field(default_factory=list)
     """More spellings of a missing value, such as `-99,999`."""
 
     def reading(self, max_bytes: int = MAX_UNPACKED_BYTES) -> ReadOptions:
@@ -60,11 +53,11 @@ class DatasetOptions(LongOptions, FileOptions):
 
     name: Name | None = None
     """A label for people; by default an uploaded file's name."""
-    text: CommaList = Field(default_factory=list)
+    text: Names = Field(default_factory=list)
     """Columns to read as text although they hold numbers."""
-    numbers: CommaList = Field(default_factory=list)
+    numbers: Names = Field(default_factory=list)
     """Columns to read as numbers although they look like ids, such as 01 and 02."""
-    keep: CommaList = Field(default_factory=list)
+    keep: Names = Field(default_factory=list)
     """Codes to keep although an SPSS file declares them missing."""
 
 

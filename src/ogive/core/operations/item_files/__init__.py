@@ -1,0 +1,1 @@
+"""Banks from files of item parameters: general tables, and the layouts of other programs."""

@@ -1,0 +1,84 @@
+"""Options beside a file, which come as pairs of texts: in a URL's query, a form, or on a command line.
+
+A list is `a,b` or a repeated name. An object is JSON, or its fields one by one: `integration.points=21`.
+"""
+
+import re
+from collections.abc import Iterable
+from functools import cache
+from typing import Any
+
+from pydantic import BaseModel
+
+from ogive.core.errors import InvalidInputError, pointer, quoted
+from ogive.core.schemas.parsing import Model, parse_json, validate
+
+Schema = dict[str, Any]
+
+_NUMBER = re.compile(r"[+-]?([0-9]{1,18}(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
+
+
+def from_pairs(model: type[Model], pairs: Iterable[tuple[str, str]]) -> Model:
+    """Check options against a schema."""
+    root, data = _schema(model), dict[str, Any]()
+    for key, text in pairs:
+        place, schema, (name, dot, rest) = data, root, key.partition(".")
+        schema = _field(schema, name, root)
+        if dot:
+            place, name, schema = data.setdefault(name, {}), rest, _field(schema, rest, root)
+        value = _value(text, schema, root, key)
+        if isinstance(place, dict) and name not in place:
+            place[name] = value
+        elif isinstance(place, dict) and isinstance(value, list) and isinstance(place[name], list):
+            place[name] += value
+        else:
+            raise InvalidInputError(f"The option {quoted(key)} is given twice.", pointer(*key.split(".", 1)))
+    return validate(model, data)
+
+
+def query_parameters(model: type[BaseModel]) -> list[dict[str, Any]]:
+    """The options as OpenAPI parameters. Objects are described as texts of JSON."""
+    root, parameters = _schema(model), []
+    for name, field in root["properties"].items():
+        schema, description = _alternatives(field, root)[0], field.get("description", "")
+        if schema.get("type") == "array":
+            schema = {"type": "array", "items": _alternatives(schema.get("items", {"type": "number"}), root)[0]}
+        if schema.get("type") == "object":
+            schema, description = {"type": "string"}, f"{description} As JSON, or as `{name}.FIELD=VALUE`.".strip()
+        plain = {key: schema[key] for key in ("type", "items", "enum", "minimum", "maximum") if key in schema}
+        parameters.append({"name": name, "in": "query", "description": description, "schema": plain})
+    return parameters
+
+
+@cache
+def _schema(model: type[BaseModel]) -> Schema:
+    return model.model_json_schema()
+
+
+def _alternatives(schema: Schema, root: Schema) -> list[Schema]:
+    if "$ref" in schema:
+        return _alternatives(root["$defs"][schema["$ref"].rpartition("/")[2]], root)
+    if "anyOf" in schema:
+        return [found for one in schema["anyOf"] if one.get("type") != "null" for found in _alternatives(one, root)]
+    return [schema]
+
+
+def _field(schema: Schema, name: str, root: Schema) -> Schema:
+    schema = _alternatives(schema, root)[0]
+    others = schema.get("additionalProperties")
+    return schema.get("properties", {}).get(name, others if isinstance(others, dict) else {})
+
+
+def _value(text: str, schema: Schema, root: Schema, key: str) -> Any:
+    kinds = {one.get("type"): one for one in _alternatives(schema, root)}
+    if kinds.keys() & {"array", "object"} and text.lstrip().startswith(("[", "{")):
+        try:
+            return parse_json(text.encode(errors="replace"))
+        except InvalidInputError:
+            raise InvalidInputError(f"The option {quoted(key)} is not valid JSON: {quoted(text)}.") from None
+    if "array" in kinds:
+        entry = kinds["array"].get("items") or kinds["array"].get("prefixItems", [{}])[0]
+        return [_value(part.strip(), entry, root, key) for part in text.split(",")]
+    if kinds.keys() & {"number", "integer"} and _NUMBER.fullmatch(text.strip()):
+        return int(text) if text.strip().lstrip("+-").isdigit() else float(text)
+    return {"true": True, "false": False}.get(text.lower(), text) if "boolean" in kinds else text
