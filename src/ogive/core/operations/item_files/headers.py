@@ -8,20 +8,6 @@ from ogive.core.errors import InvalidInputError, quoted
 
 # In order of preference.
 ID_NAMES = ("itemid", "id", "item", "itemname", "itemcode", "itemlabel", "name", "label", "question", "questionid")
-    "itemid",
-    "id",
-    "item",
-    "itemname",
-    "itemcode",
-    "itemlabel",
-    "name",
-    "label",
-    "question",
-    "questionid",
-    "variable",
-    "itemno",
-    "entry",
-]
 
 _SINGLE = {
     "a": "a ai aj slope discrimination discrim disc alpha alphaj dscrmn",
