@@ -1,0 +1,1 @@
+"""Binomial and Poisson mixed models by the Laplace approximation or adaptive Gauss–Hermite quadrature."""

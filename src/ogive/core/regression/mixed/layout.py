@@ -1,0 +1,90 @@
+"""How θ fills the blocks of Λ, and where each factor's effects lie in a vector."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import block_diag, qr
+
+from ogive.core.numerics.arrays import Bools, Floats, Ints
+
+# One (K, K) matrix for each factor.
+Squares = Sequence[Floats]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Each factor's label, its number of `levels`, and the `widths` of its independent sets of correlated effects.
+
+    Effects are stored as (Q, M) arrays of M vectors: factor after factor, and within one as (K, levels).
+    """
+
+    labels: tuple[str, ...]
+    levels: tuple[int, ...]
+    widths: tuple[tuple[int, ...], ...]
+
+    @cached_property
+    def masks(self) -> list[Bools]:
+        """The free entries of each factor's block."""
+        return [block_diag(*(np.tri(width) for width in widths)) > 0 for widths in self.widths]
+
+    @cached_property
+    def starts(self) -> list[int]:
+        sizes = [levels * sum(widths) for levels, widths in zip(self.levels, self.widths, strict=True)]
+        return [0, *np.cumsum(sizes).tolist()]
+
+    @cached_property
+    def entries(self) -> Ints:
+        """The factor, row and column (T, 3) of each entry of θ."""
+        return np.array([(factor, *entry) for factor, mask in enumerate(self.masks) for entry in np.argwhere(mask)])
+
+    @cached_property
+    def diagonal(self) -> Bools:
+        """Which entries of θ lie on the diagonal: as numbers, the θ of Λ = I."""
+        return self.entries[:, 1] == self.entries[:, 2]
+
+    def terms(self) -> Iterator[tuple[int, tuple[slice, slice]]]:
+        """Each set of correlated effects: its factor, and its part of that factor's block."""
+        for factor, widths in enumerate(self.widths):
+            for stop, width in zip(np.cumsum(widths), widths, strict=True):
+                yield factor, (slice(stop - width, stop),) * 2
+
+    def unpack(self, theta: Floats) -> list[Floats]:
+        roots = [np.zeros(mask.shape) for mask in self.masks]
+        for factor, root in enumerate(roots):
+            root[self.masks[factor]] = theta[self.entries[:, 0] == factor]
+        return roots
+
+    def pack(self, squares: Squares) -> Floats:
+        return np.concatenate([square[mask] for square, mask in zip(squares, self.masks, strict=True)])
+
+    def triangular(self, roots: Squares) -> Floats:
+        """The θ, with no negative diagonal, that gives each term the covariance of any square `roots`."""
+        lower = [np.zeros_like(root) for root in roots]
+        for factor, term in self.terms():
+            (upper,) = qr(roots[factor][term].T, mode="r")
+            lower[factor][term] = upper.T * np.where(np.diag(upper) < 0, -1.0, 1.0)
+        return self.pack(lower)
+
+    def part(self, effects: Floats, factor: int) -> Floats:
+        """A view (K, levels·M) of one factor's share of C-ordered `effects` (Q, M)."""
+        shape = len(self.masks[factor]), self.levels[factor] * effects.shape[1]
+        return effects[self.starts[factor] : self.starts[factor + 1]].reshape(shape)
+
+    def by_level(self, effects: Floats, factor: int) -> Floats:
+        """The same share as a view (levels, K, M)."""
+        shape = len(self.masks[factor]), self.levels[factor], effects.shape[1]
+        return effects[self.starts[factor] : self.starts[factor + 1]].reshape(shape).transpose(1, 0, 2)
+
+    def times(self, squares: Squares, effects: Floats, transposed: bool = False) -> Floats:
+        """Multiply every level's effects by its factor's matrix."""
+        product = np.empty(effects.shape)
+        for factor, square in enumerate(squares):
+            multiply = np.multiply if len(square) == 1 else np.matmul
+            multiply(square.T if transposed else square, self.part(effects, factor), out=self.part(product, factor))
+        return product
+
+    def outer(self, left: Floats, right: Floats) -> list[Floats]:
+        """For each factor, Σ left·right′ over its levels and the M vectors."""
+        return [self.part(left, factor) @ self.part(right, factor).T for factor in range(len(self.levels))]

@@ -1,0 +1,52 @@
+"""Sums of rows into the blocks of their cells, and back. `cells` and `weights` are (N,), and `blocks` (C, K, M).
+
+The commonest widths are passed as constants, for which the compiler unrolls the inner loops.
+"""
+
+from numba import uint64
+
+from ogive.core.numerics.arrays import Floats, Ints
+from ogive.core.numerics.jit import inline, leaf
+
+
+@inline
+def _scatter(cells: Ints, weights: Floats, left: Floats, right: Floats, blocks: Floats, k: int, m: int) -> None:
+    for row in range(len(cells)):
+        cell = uint64(cells[row])
+        for a in range(k):
+            value = weights[row] * left[row, a]
+            for b in range(m):
+                blocks[cell, a, b] += value * right[row, b]
+
+
+@leaf
+def scatter(cells: Ints, weights: Floats, left: Floats, right: Floats, blocks: Floats) -> None:
+    """Add each row's weighted outer product of `left` (N, K) and `right` (N, M) to its block."""
+    k, m = left.shape[1], right.shape[1]
+    if k == 1 and m == 1:
+        _scatter(cells, weights, left, right, blocks, 1, 1)
+    elif k == 2 and m == 2:
+        _scatter(cells, weights, left, right, blocks, 2, 2)
+    elif k == 2 and m == 3:
+        _scatter(cells, weights, left, right, blocks, 2, 3)
+    else:
+        _scatter(cells, weights, left, right, blocks, k, m)
+
+
+@inline
+def _gather(cells: Ints, weights: Floats, left: Floats, blocks: Floats, out: Floats, k: int, m: int) -> None:
+    for row in range(len(cells)):
+        cell = uint64(cells[row])
+        for a in range(k):
+            value = weights[row] * left[row, a]
+            for b in range(m):
+                out[row, b] += value * blocks[cell, a, b]
+
+
+@leaf
+def gather(cells: Ints, weights: Floats, left: Floats, blocks: Floats, out: Floats) -> None:
+    """Add each row's weighted product of `left` (N, K) and its block to `out` (N, M)."""
+    if left.shape[1] == 1 and out.shape[1] == 1:
+        _gather(cells, weights, left, blocks, out, 1, 1)
+    else:
+        _gather(cells, weights, left, blocks, out, left.shape[1], out.shape[1])

@@ -1,0 +1,75 @@
+"""A Cholesky factor: compiled loops over independent groups of sparse columns, then LAPACK on the dense rest."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from ogive.core.numerics.arrays import Floats
+from ogive.core.numerics.threads import run_blocks
+from ogive.core.regression.mixed.sparse import kernels
+from ogive.core.regression.mixed.sparse.symbolic import Symbolic
+
+_DENSE_BLOCK = 512
+
+
+class Cholesky:
+    """LL′ of a permuted matrix, made in place from its flat `values`. Raises `LinAlgError` unless it is definite."""
+
+    def __init__(self, symbolic: Symbolic, values: Floats) -> None:
+        self.symbolic, self.values = symbolic, values
+        arrays = symbolic.starts, symbolic.rows, symbolic.row_starts, symbolic.row_places, symbolic.row_columns
+        self._indices = tuple(array.view(np.uint64) for array in arrays)
+        self._over_all(lambda start, stop: kernels.eliminate(start, stop, self._indices, values, self._scratch()))
+        failed = symbolic.tail and lapack.dpotrf(symbolic.square(values), lower=1, clean=0, overwrite_a=1)[1]
+        diagonal = values[symbolic.diagonal]
+        if failed or not (diagonal > 0).all():
+            raise np.linalg.LinAlgError("The matrix is not positive definite.")
+        self.log_determinant = 2.0 * float(np.log(diagonal).sum())
+
+    def whiten(self, sides: Floats) -> Floats:
+        """L⁻¹ times the permuted `sides` (Q, M)."""
+        x = np.take(sides, self.symbolic.order, axis=0)
+        self._over_all(lambda start, stop: kernels.forward(start, stop, self._indices, self.values, x))
+        self._solve_dense(x, transposed=False)
+        return x
+
+    def finish(self, whitened: Floats) -> Floats:
+        """Complete a solution that `whiten` began, overwriting its result."""
+        self._solve_dense(whitened, transposed=True)
+        self._over_groups(lambda start, stop: kernels.backward(start, stop, self._indices, self.values, whitened))
+        return np.take(whitened, self.symbolic.ranks, axis=0)
+
+    def solve(self, sides: Floats) -> Floats:
+        return self.finish(self.whiten(sides))
+
+    def inverse(self) -> Floats:
+        """The inverse of the matrix at the factor's entries, laid out as they are."""
+        symbolic, inverse = self.symbolic, np.zeros(len(self.values))
+
+        def invert(start: int, stop: int) -> None:
+            kernels.invert(start, stop, self._indices, self.values, inverse, self._scratch())
+
+        if symbolic.tail:
+            symbolic.square(inverse)[:] = symbolic.square(self.values)
+            lapack.dpotri(symbolic.square(inverse), lower=1, overwrite_c=1)
+            invert(symbolic.head, len(symbolic.order))
+        self._over_groups(invert)
+        return inverse
+
+    def _scratch(self) -> Floats:
+        return np.empty(len(self.symbolic.order))
+
+    def _solve_dense(self, x: Floats, transposed: bool) -> None:
+        if self.symbolic.tail and x.size:
+            square, rest = self.symbolic.square(self.values), x[self.symbolic.head :]
+            rest[:] = blas.dtrsm(1.0, square, rest, lower=1, trans_a=transposed)
+
+    def _over_groups(self, work: Callable[[int, int], None]) -> None:
+        cuts = self.symbolic.cuts
+        run_blocks(lambda start, stop: work(int(cuts[start]), int(cuts[stop])), len(cuts) - 1, 1)
+
+    def _over_all(self, work: Callable[[int, int], None]) -> None:
+        self._over_groups(work)
+        head = self.symbolic.head
+        run_blocks(lambda start, stop: work(head + start, head + stop), self.symbolic.tail, _DENSE_BLOCK)

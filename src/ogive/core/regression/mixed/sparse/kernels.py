@@ -1,0 +1,94 @@
+"""Loops over the columns `start` to `stop` of a factor that is laid out as `Symbolic` says.
+
+A call writes only to its own columns or their descendants, so independent groups can run on separate threads.
+"""
+
+import math
+from typing import Any
+
+from numba import uint64
+from numpy.typing import NDArray
+
+from ogive.core.numerics.arrays import Floats
+from ogive.core.numerics.jit import inline, leaf
+
+# `starts`, `rows`, `row_starts`, `row_places` and `row_columns`. Unsigned, which spares each access a test of sign.
+Indices = tuple[NDArray[Any], ...]
+
+
+@inline
+def _by_row(column: int, indices: Indices, values: Floats, scratch: Floats) -> int:
+    """Where a dense column's row 0 would lie in `values`; or −1, having spread a sparse column over `scratch`."""
+    starts, rows = indices[0], indices[1]
+    head = len(starts) - 1
+    if column >= head:
+        return len(rows) + (column - head) * (len(scratch) - head) - head
+    for place in range(starts[column], starts[column + 1]):
+        scratch[rows[place]] = values[place]
+    return -1
+
+
+@leaf
+def eliminate(start: int, stop: int, indices: Indices, values: Floats, scratch: Floats) -> None:
+    """Left-looking Cholesky. A dense column only receives the sparse columns' updates."""
+    starts, rows, row_starts, row_places, row_columns = indices
+    for column in range(start, stop):
+        origin = _by_row(column, indices, values, scratch)
+        work = scratch if origin < 0 else values[origin:]
+        for entry in range(row_starts[column], row_starts[column + 1]):
+            multiplier = values[row_places[entry]]
+            for place in range(row_places[entry], starts[row_columns[entry] + uint64(1)]):
+                work[rows[place]] -= multiplier * values[place]
+        if column < len(starts) - 1:
+            scale = 1.0 / math.sqrt(work[column])
+            for place in range(starts[column], starts[column + 1]):
+                values[place] = scale * work[rows[place]]
+
+
+@leaf
+def invert(start: int, stop: int, indices: Indices, values: Floats, inverse: Floats, scratch: Floats) -> None:
+    """Takahashi's recurrence for the inverse where the factor has entries. Its sparse part starts as zeros."""
+    starts, rows, row_starts, row_places, row_columns = indices
+    for column in range(stop - 1, start - 1, -1):
+        if column < len(starts) - 1:
+            scale, total = 1.0 / values[starts[column]], 0.0
+            for place in range(starts[column] + uint64(1), starts[column + 1]):
+                inverse[place] *= -scale
+                total += inverse[place] * values[place]
+            inverse[starts[column]] = scale * (scale - total)
+        origin = _by_row(column, indices, inverse, scratch)
+        work = scratch if origin < 0 else inverse[origin:]
+        for entry in range(row_starts[column], row_starts[column + 1]):
+            own = row_places[entry]
+            multiplier = values[own]
+            total = multiplier * work[column]
+            for place in range(own + uint64(1), starts[row_columns[entry] + uint64(1)]):
+                inverse[place] += multiplier * work[rows[place]]
+                total += values[place] * work[rows[place]]
+            inverse[own] += total
+
+
+@leaf
+def forward(start: int, stop: int, indices: Indices, values: Floats, x: Floats) -> None:
+    """Solve Lx = b in place, for x (Q, M). A dense row only loses the sparse columns' part."""
+    starts, _, row_starts, row_places, row_columns = indices
+    for row in range(start, stop):
+        scale = 1.0 / values[starts[row]] if row < len(starts) - 1 else 1.0
+        for side in range(x.shape[1]):
+            total = x[row, side]
+            for entry in range(row_starts[row], row_starts[row + 1]):
+                total -= values[row_places[entry]] * x[row_columns[entry], side]
+            x[row, side] = scale * total
+
+
+@leaf
+def backward(start: int, stop: int, indices: Indices, values: Floats, x: Floats) -> None:
+    """Solve L′x = b in place, for sparse columns."""
+    starts, rows = indices[0], indices[1]
+    for column in range(stop - 1, start - 1, -1):
+        scale = 1.0 / values[starts[column]]
+        for side in range(x.shape[1]):
+            total = x[column, side]
+            for place in range(starts[column] + uint64(1), starts[column + 1]):
+                total -= values[place] * x[rows[place], side]
+            x[column, side] = scale * total

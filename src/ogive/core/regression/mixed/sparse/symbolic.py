@@ -1,0 +1,150 @@
+"""Where a Cholesky factor has entries, found once for all matrices of a pattern by walking its elimination tree."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ogive.core.errors import TooLargeError
+from ogive.core.numerics.arrays import Floats, Ints
+from ogive.core.numerics.jit import leaf
+
+# Numbers held for a factor; a dense block of 12,000 crossed levels takes about all of them.
+MAX_FACTOR_ENTRIES = 150_000_000
+# Multiplications to factorise and invert once, LAPACK's discounted by `_DENSE_SPEED`: a minute or two.
+MAX_FACTOR_WORK = 1e11
+
+_DENSE_SPEED = 35.0
+# Independent groups are handed to a thread in spans of about this many entries.
+_SPAN = 200_000
+
+
+@dataclass(frozen=True, eq=False)
+class Symbolic:
+    """L of the matrix permuted by `order`, as one flat array: `head` sparse columns, then a dense square by columns.
+
+    Sparse column j lies at `starts[j]:starts[j + 1]`, its diagonal first, in the rows `rows`. Row i has its
+    entries of those columns at the places `row_places[row_starts[i]:row_starts[i + 1]]`, in the columns
+    `row_columns`. The columns between two `cuts` depend on no other sparse column.
+    """
+
+    order: Ints
+    ranks: Ints
+    head: int
+    starts: Ints
+    rows: Ints
+    row_starts: Ints
+    row_places: Ints
+    row_columns: Ints
+    cuts: Ints
+
+    @property
+    def tail(self) -> int:
+        return len(self.order) - self.head
+
+    @property
+    def length(self) -> int:
+        return len(self.rows) + self.tail**2
+
+    @property
+    def diagonal(self) -> Ints:
+        return np.concatenate([self.starts[:-1], len(self.rows) + np.arange(self.tail) * (self.tail + 1)])
+
+    def square(self, values: Floats) -> Floats:
+        """The dense part of a flat array, as a view in Fortran's order."""
+        return values[len(self.rows) :].reshape(self.tail, self.tail).T
+
+
+def analyse(order: Ints, left: Ints, right: Ints, subject: str) -> tuple[Symbolic, Ints]:
+    """The factor of a symmetric matrix with entries at (`left`, `right`), and the place of each of those in it."""
+    size = len(order)
+    ranks = np.empty_like(order)
+    ranks[order] = np.arange(size)
+    rows, columns = np.maximum(ranks[left], ranks[right]), np.minimum(ranks[left], ranks[right])
+    first, following = np.full(size, -1), np.empty_like(rows)
+    parents, marks, counts = np.full(size, size), np.full(size, -1), np.ones(size, dtype=np.int64)
+    fits = _count(rows, columns, first, following, parents, marks, counts, MAX_FACTOR_ENTRIES)
+    squares = np.concatenate([[0.0], np.cumsum(np.square(counts, dtype=float))])
+    work = squares + np.arange(size, -1.0, -1.0) ** 3 / _DENSE_SPEED
+    head = size - int(np.argmin(work[::-1]))
+    starts = np.concatenate([[0], np.cumsum(counts[:head])])
+    # A sparse entry has three indices beside it, of which a dense one has no need.
+    if not fits or work[head] > MAX_FACTOR_WORK or 2 * starts[-1] + (size - head) ** 2 > MAX_FACTOR_ENTRIES:
+        raise TooLargeError(
+            f"The levels of {subject} are linked too densely to fit in memory: the limits are "
+            f"{MAX_FACTOR_ENTRIES:,} numbers and {MAX_FACTOR_WORK:,.0f} multiplications for their Cholesky factor. "
+            "Fit parts of the data apart, or leave out a crossed factor or its slopes."
+        )
+    indices, row_starts, places = np.empty(starts[-1], np.int64), np.zeros(size + 1, np.int64), np.empty_like(rows)
+    row_places, row_columns = np.empty((2, starts[-1] - head), np.int64)
+    marks[:] = -1
+    ends = starts[:-1].copy()
+    _fill(columns, first, following, parents, marks, ends, indices, row_starts, row_places, row_columns, places)
+    cuts = _cuts(parents[:head], starts)
+    return Symbolic(order, ranks, head, starts, indices, row_starts, row_places, row_columns, cuts), places
+
+
+def _cuts(parents: Ints, starts: Ints) -> Ints:
+    head = len(parents)
+    reach = np.maximum.accumulate(np.where(parents < head, parents, 0))
+    ends = np.flatnonzero(reach <= np.arange(head)) + 1
+    spans = starts[ends] // _SPAN
+    return np.concatenate([[0], ends[np.diff(spans, append=-1) != 0]])
+
+
+@leaf
+def _count(
+    rows: Ints, columns: Ints, first: Ints, following: Ints, parents: Ints, marks: Ints, counts: Ints, most: int
+) -> bool:
+    """Chain each row's entries, build the tree and count each column; False as soon as there are too many."""
+    for entry in range(len(rows)):
+        following[entry] = first[rows[entry]]
+        first[rows[entry]] = entry
+    for row in range(len(first)):
+        marks[row] = row
+        entry = first[row]
+        while entry >= 0:
+            column = columns[entry]
+            while marks[column] != row:
+                marks[column] = row
+                parents[column] = min(parents[column], row)
+                counts[column] += 1
+                most -= 1
+                column = parents[column]
+            entry = following[entry]
+        if most < 0:
+            return False
+    return True
+
+
+@leaf
+def _fill(
+    columns: Ints,
+    first: Ints,
+    following: Ints,
+    parents: Ints,
+    marks: Ints,
+    ends: Ints,
+    rows: Ints,
+    row_starts: Ints,
+    row_places: Ints,
+    row_columns: Ints,
+    places: Ints,
+) -> None:
+    head, size, filled = len(ends), len(first), 0
+    for row in range(size):
+        if row < head:
+            marks[row] = rows[ends[row]] = row
+            ends[row] += 1
+        entry = first[row]
+        while entry >= 0:
+            column = start = columns[entry]
+            while column < head and marks[column] != row:
+                marks[column] = rows[ends[column]] = row
+                row_places[filled], row_columns[filled] = ends[column], column
+                filled += 1
+                ends[column] += 1
+                column = parents[column]
+            dense = len(rows) + (start - head) * (size - head) + row - head
+            places[entry] = ends[start] - 1 if start < head else dense
+            entry = following[entry]
+        row_starts[row + 1] = filled
