@@ -1,0 +1,13 @@
+"""Mixed models."""
+
+from ogive.app.job_routes import add_job_route
+from ogive.app.routing import Router
+from ogive.core.operations.mixed_models import KIND
+
+router = Router("Mixed models")
+add_job_route(
+    router,
+    "/v1/mixed-models",
+    KIND,
+    "Fit a Gaussian, binomial or Poisson regression with nested, crossed or multiple-membership random effects.",
+)

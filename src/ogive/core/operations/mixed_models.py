@@ -1,0 +1,165 @@
+"""The job behind `/v1/mixed-models`."""
+
+import numpy as np
+import polars as pl
+from scipy import sparse
+
+from ogive.core.errors import InvalidInputError, pointer
+from ogive.core.families.links import LINKS
+from ogive.core.numerics.progress import Progress, silent
+from ogive.core.operations import fits
+from ogive.core.operations.datasets import Dataset, open_dataset
+from ogive.core.operations.job_kinds import JobKind, Outcome
+from ogive.core.operations.measurement_error import check_errors, error_columns, error_variances
+from ogive.core.operations.random_terms import RandomFactor, effect_frames, random_factors
+from ogive.core.regression.mixed.fit import MixedFit
+from ogive.core.regression.mixed.generalised.response import Response
+from ogive.core.regression.mixed.generalised.solve import fit_generalised
+from ogive.core.regression.mixed.grouping import Grouping
+from ogive.core.regression.mixed.linear.errors_in_variables import PredictorErrors
+from ogive.core.regression.mixed.linear.henderson import Spectrum, spectrum
+from ogive.core.regression.mixed.linear.model import LinearModel
+from ogive.core.regression.mixed.linear.solve import fit_linear
+from ogive.core.schemas.mixed_models import MixedModelRequest, MixedModelResult, VarianceComponent
+from ogive.core.store.services import Services
+from ogive.core.tables.formula import (
+    Design,
+    Formula,
+    Rows,
+    check_column,
+    check_formula,
+    complete_rows,
+    parse_formula,
+    weight_values,
+)
+
+
+def check(request: MixedModelRequest, services: Services) -> tuple[Dataset, Formula]:
+    formula = parse_formula(request.formula, random=True)
+    _check_options(request, formula)
+    dataset = open_dataset(request.dataset, services)
+    types = dataset.types
+    check_formula(formula, types)
+    check_column(request.weights, types, "/weights", numeric=True)
+    check_errors(request.measurement_error, formula, types)
+    dataset.require_numbers([name for node in formula.response for name in node.columns], "/formula")
+    return dataset, formula
+
+
+def _check_options(request: MixedModelRequest, formula: Formula) -> None:
+    gaussian, binomial = request.family == "gaussian", request.family == "binomial"
+    refusals = [
+        (not formula.random, "formula", "The formula has no random term, such as (1 | school). Use /v1/regressions."),
+        (len(formula.response) > 1 + binomial, "formula", "Give one response, or for `binomial` cbind(yes, no)."),
+        (request.link and not binomial, "link", "Only the `binomial` family takes a `link`."),
+        (gaussian and request.points > 1, "points", "A `gaussian` likelihood is exact, so it takes no `points`."),
+        (not gaussian and request.method == "reml", "method", f"A `{request.family}` model is fitted by `ml` only."),
+        (
+            not gaussian and request.measurement_error,
+            "measurement_error",
+            "Measurement error can be corrected for in `gaussian` models only.",
+        ),
+        (
+            request.solver != "auto" and (not gaussian or request.measurement_error),
+            "solver",
+            f"The solver `{request.solver}` fits only `gaussian` models without measurement error. Use `auto`.",
+        ),
+    ]
+    for wrong, field, detail in refusals:
+        if wrong:
+            raise InvalidInputError(detail, pointer(field))
+
+
+def run(request: MixedModelRequest, services: Services, progress: Progress) -> Outcome:
+    dataset, formula = check(request, services)
+    columns = [*formula.columns, *error_columns(request.measurement_error), *filter(None, [request.weights])]
+    return fit_frame(request, dataset.frame(columns), services, progress)
+
+
+def fit_frame(
+    request: MixedModelRequest, frame: pl.DataFrame, services: Services, progress: Progress = silent
+) -> Outcome:
+    """Fit a checked request to a table in memory."""
+    formula = parse_formula(request.formula, random=True)
+    rows = complete_rows(frame, [*formula.required, *error_columns(request.measurement_error)], request.weights)
+    design = Design.of(formula, rows)
+    factors = random_factors(formula.random, rows, design.scales)
+    groupings, cache = [factor.grouping for factor in factors], _SpectrumCache(services)
+    if request.family == "gaussian":
+        model = _linear_model(request, design, rows, groupings)
+        fit = fit_linear(model, request.method != "ml", request.solver, request.seed, cache, progress)
+    else:
+        fit = _fit_counts(request, design, rows, groupings, progress)
+    result = _result(request, design, rows, factors, fit, cache.hit)
+    return Outcome(result, {"random_effects": effect_frames(factors, fit.components)})
+
+
+def _linear_model(request: MixedModelRequest, design: Design, rows: Rows, groupings: list[Grouping]) -> LinearModel:
+    x, y, errors = design.matrix(rows), design.response(rows)[:, 0], None
+    weights = None if request.weights is None else weight_values(rows, request.weights)
+    if request.measurement_error:
+        places, variances = error_variances(request.measurement_error, design, rows, x, weights, pooled=True)
+        errors = PredictorErrors(tuple(request.measurement_error), places, variances)
+    if design.formula.offsets:
+        y = y - design.offset(rows)
+    return LinearModel(design.formula.response[0].label, y, x, groupings, weights, errors)
+
+
+def _fit_counts(
+    request: MixedModelRequest, design: Design, rows: Rows, groupings: list[Grouping], progress: Progress
+) -> MixedFit:
+    labels, columns = [node.label for node in design.formula.response], design.response(rows).T.copy()
+    for label, counts in zip(labels, columns, strict=True):
+        if request.family == "binomial" and len(columns) == 1:
+            rows.require((counts == 0) | (counts == 1), label, counts, "it must be 0 or 1, or cbind(yes, no)")
+        rows.require((counts >= 0) & (counts % 1 == 0), label, counts, "a count must be a whole number, 0 or more")
+    failures = None if request.family == "poisson" else columns[1] if len(columns) > 1 else 1.0 - columns[0]
+    weights, link = weight_values(rows, request.weights), LINKS.index(request.link or "logit")
+    response = Response(labels[0], columns[0], failures, weights, link)
+    return fit_generalised(response, design.matrix(rows), design.offset(rows), groupings, request.points, progress)
+
+
+class _SpectrumCache:
+    """`spectrum` through the array cache, keyed by Z′WZ itself, so that any outcome or dataset that shares it hits."""
+
+    def __init__(self, services: Services) -> None:
+        self._arrays = services.arrays
+        self.hit: bool | None = None
+
+    def __call__(self, gram: sparse.coo_array) -> Spectrum:
+        arrays, self.hit = self._arrays.get("spectrum", [*gram.coords, gram.data], lambda: spectrum(gram))
+        return Spectrum(*arrays)
+
+
+def _result(
+    request: MixedModelRequest, design: Design, rows: Rows, factors: list[RandomFactor], fit: MixedFit, hit: bool | None
+) -> MixedModelResult:
+    estimates, variances = (fits.spread(values, fit.kept) for values in (fit.coefficients, np.diag(fit.covariance)))
+    df = None if fit.df is None else fits.spread(fit.df, fit.kept)
+    notices = [*design.notices, *(notice for factor in factors for notice in factor.notices)]
+    notices += [*fits.aliased_notices(design.names, fit.kept), *fit.notices, *fits.convergence_notices(fit.optimum)]
+    return MixedModelResult(
+        converged=fit.optimum.converged,
+        iterations=fit.optimum.iterations,
+        observations=len(rows),
+        dropped=rows.dropped,
+        **fits.likelihood_fields(fit.log_likelihood, fit.parameter_count, len(rows)),
+        optimiser=fits.optimiser_record(fit.optimum),
+        warnings=fits.result_warnings(notices),
+        family=request.family,
+        method=request.method or ("reml" if request.family == "gaussian" else "ml"),
+        solver=request.solver,
+        coefficients=fits.coefficients("mean", design.names, estimates, variances, df),
+        sigma=fit.sigma,
+        singular=fit.singular,
+        variance_components=[
+            VarianceComponent(
+                group=own.label, terms=list(own.names), covariance=part.covariance.tolist(), levels=own.levels
+            )
+            for (own, _, _), part in zip(factors, fit.components, strict=True)
+        ],
+        cache_hit=hit,
+    )
+
+
+KIND = JobKind("mixed-model", MixedModelRequest, MixedModelResult, check, run)

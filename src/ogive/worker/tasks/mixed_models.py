@@ -1,0 +1,16 @@
+"""Mixed models."""
+
+import numpy as np
+import polars as pl
+
+from ogive.core.operations.mixed_models import KIND, fit_frame
+from ogive.core.schemas.mixed_models import MixedModelRequest
+from ogive.core.store.services import Services
+
+__all__ = ["KIND", "warm"]
+
+
+def warm(services: Services) -> None:
+    """A Poisson model reaches every kernel."""
+    frame = pl.DataFrame({"y": np.arange(12) // 2, "g": np.arange(12) // 4})
+    fit_frame(MixedModelRequest(dataset="-", formula="y ~ (1 | g)", family="poisson"), frame, services)
