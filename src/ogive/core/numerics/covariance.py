@@ -66,3 +66,21 @@ def covariance(
     if kind == "outer_product":
         return inverse_information(filling)
     return sandwich(inverse_information(information), filling)
+
+
+class Meat:
+    """`meat` for scores that come a block at a time. Memory grows with the clusters, and not with the rows."""
+
+    def __init__(self, kind: StandardErrors, size: int, cluster_count: int = 0) -> None:
+        self.kind = kind
+        self._sums = np.zeros((cluster_count if kind == "cluster" else size, size))
+
+    def add(self, scores: Floats, weights: Floats | None = None, clusters: Ints | None = None) -> None:
+        if self.kind == "cluster" and clusters is not None:
+            seen, places = np.unique(clusters, return_inverse=True)
+            self._sums[seen] += cluster_sums(scores, places, weights)
+        else:
+            self._sums += meat(self.kind, scores, weights)
+
+    def total(self) -> Floats:
+        return meat("cluster", self._sums, None, np.arange(len(self._sums))) if self.kind == "cluster" else self._sums

@@ -12,7 +12,7 @@ from ogive.core.numerics.threads import map_blocks
 _ALIASED = 1e-7
 # Cholesky loses the square of the condition number: eight digits here, which refinement regains for β.
 _WORST_CONDITION = 1e4
-_REFINE_ABOVE = 1e2
+_REFINE_ABOVE = 10.0
 
 
 @dataclass(frozen=True)

@@ -77,6 +77,10 @@ def cluster_codes(rows: Rows, column: str | None) -> Ints | None:
     if column is None:
         return None
     clusters = grouping(rows, column)
-    if len(clusters.levels) < 2:
-        raise InvalidInputError(f"Column {quoted(column)} makes one cluster; the errors need two or more.", "/cluster")
+    require_clusters(len(clusters.levels), column)
     return clusters.codes
+
+
+def require_clusters(count: int, column: str | None) -> None:
+    if count < 2:
+        raise InvalidInputError(f"Column {quoted(column)} makes one cluster; the errors need two or more.", "/cluster")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy import optimize
@@ -24,9 +25,10 @@ def first_order(
         metric = Metric.of(guess if guessed and guess is not None else _curvature(objective, x))
         gradient = objective.gradient_at(x)
         distance = metric.distance(gradient)
-        converged = near_enough(distance, value, tolerance)
+        converged = near_enough(distance, objective.size(value), tolerance)
         settled = distance <= tolerance or (converged and iterations > 0)
-        if not guessed and (settled or iterations >= limit or gain <= rounding(value) or not math.isfinite(distance)):
+        stuck = gain <= rounding(objective.size(value)) or not math.isfinite(distance)
+        if not guessed and (settled or stuck or iterations >= limit):
             return Optimum(x, value, gradient, distance, method, iterations, converged)
         whitened = _whitened(objective, x, metric.root)
 
@@ -52,7 +54,7 @@ def _whitened(objective: Objective, origin: Floats, root: Floats) -> Objective:
         value = objective.value_at(x)
         return value, objective.gradient_at(x) @ root if value > -math.inf else np.zeros(len(u))
 
-    return Objective.joint(evaluate)
+    return replace(Objective.joint(evaluate), magnitude=objective.magnitude)
 
 
 def _scipy(

@@ -21,7 +21,7 @@ def newton(
         gradient, metric = objective.gradient_at(x), Metric.of(curvature(x))
         distance = metric.distance(gradient)
         report(iterations, value, distance)
-        stalled = last <= distance and distance * distance <= rounding(value)
+        stalled = last <= distance and distance * distance <= rounding(objective.size(value))
         if iterations >= limit or not math.isfinite(distance):
             break
         if distance > tolerance and not stalled:
@@ -36,7 +36,8 @@ def newton(
         else:
             break
         last, iterations = distance, iterations + 1
-    return Optimum(x, value, gradient, distance, method, iterations, near_enough(distance, value, tolerance))
+    converged = near_enough(distance, objective.size(value), tolerance)
+    return Optimum(x, value, gradient, distance, method, iterations, converged)
 
 
 def _escape(objective: Objective, x: Floats, value: float, metric: Metric, bound: float) -> tuple[Floats, float] | None:
@@ -44,6 +45,6 @@ def _escape(objective: Objective, x: Floats, value: float, metric: Metric, bound
     if metric.escape is not None:
         step = metric.escape * min(1.0, bound / np.abs(metric.escape).max())
         for length in (1.0, -1.0, 0.1, -0.1):
-            if (reached := objective.value_at(x + length * step)) > value + 1e3 * rounding(value):
+            if (reached := objective.value_at(x + length * step)) > value + 1e3 * rounding(objective.size(value)):
                 return x + length * step, reached
     return None

@@ -22,12 +22,14 @@ class Objective:
     """A function of x (P,) to maximise; −inf or NaN outside its domain. A missing derivative is taken by differences.
 
     `outer` is the sum of the outer products of the rows' scores (P, P), which only `louis` cannot do without.
+    `magnitude` is the size of terms that cancel within the value, whose rounding can hide a gain.
     """
 
     value: Callable[[Floats], float]
     gradient: Derivative | None = None
     hessian: Derivative | None = None
     outer: Derivative | None = None
+    magnitude: float = 0.0
 
     @classmethod
     def joint(
@@ -39,6 +41,10 @@ class Objective:
         """For a value and gradient that come from one computation, which is then made once at each point."""
         recent = functools.lru_cache(2)(lambda key: evaluate(np.frombuffer(key).copy()))
         return cls(lambda x: recent(x.tobytes())[0], lambda x: recent(x.tobytes())[1], hessian, outer)
+
+    def size(self, value: float) -> float:
+        """How large a value counts as, for its `rounding`."""
+        return abs(value) + self.magnitude
 
     def value_at(self, x: Floats) -> float:
         with np.errstate(all="ignore"):

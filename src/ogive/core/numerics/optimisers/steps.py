@@ -48,12 +48,12 @@ def line_search(
     Each new trial is the peak of the parabola through the value, the `slope` and the last trial. With `refine`,
     for a step whose length is only a guess, that peak is tried even after a success, for as long as it is higher.
     """
-    length = 1.0
+    length, noise = 1.0, rounding(objective.size(value))
     for _ in range(60):
         reached = objective.value_at(x + length * step)
         promised, gain = length * slope, reached - value
-        if promised <= rounding(value):
-            return (length, reached) if gain >= -rounding(value) else (0.0, value)
+        if promised <= noise:
+            return (length, reached) if gain >= -noise else (0.0, value)
         if gain >= 1e-4 * promised:
             break
         length *= min(max(_peak(promised, gain), 0.1), 0.5)

@@ -64,8 +64,19 @@ def level_labels(levels: pl.Series) -> pl.Series:
 
 
 def _factor(values: pl.Series) -> Factor:
-    levels = values.unique().sort()
+    levels = _sorted_levels(values)
     return Factor(level_codes(values, levels), level_labels(levels))
+
+
+def _sorted_levels(values: pl.Series) -> pl.Series:
+    if values.dtype == pl.Int64 and len(values) and not values.has_nulls():
+        numbers = values.to_numpy()
+        lowest, highest = int(numbers.min()), int(numbers.max())
+        if highest - lowest < 4 * len(numbers):  # ticking off a table is quicker than hashing
+            seen = np.zeros(highest - lowest + 1, dtype=bool)
+            seen[numbers - lowest] = True
+            return pl.Series(values.name, np.flatnonzero(seen) + lowest)
+    return values.unique().sort()
 
 
 def grouping(rows: Rows, *groups: str | Node, scales: Scales | None = None) -> Factor:
@@ -74,7 +85,7 @@ def grouping(rows: Rows, *groups: str | Node, scales: Scales | None = None) -> F
     result, *others = (_factor(factor_values(node, rows, scales or {})) for node in nodes)
     for other in others:
         pairs = pl.Series(result.codes * len(other.levels) + other.codes)
-        seen = pairs.unique().sort()
+        seen = _sorted_levels(pairs)
         outer, inner = np.divmod(seen.to_numpy(), len(other.levels))
         result = Factor(level_codes(pairs, seen), result.levels.gather(outer) + ":" + other.levels.gather(inner))
     return result

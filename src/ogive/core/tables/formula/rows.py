@@ -1,6 +1,6 @@
 """The rows that a fit uses, and their columns as numbers."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,6 +42,12 @@ class Rows:
         if keep.all():
             return self
         return Rows(self.source, self.frame.filter(pl.Series(keep)), self.positions[keep] - self.start, self.start)
+
+    def slices(self, size: int) -> Iterator[tuple["Rows", slice]]:
+        """These rows, `size` at a time, each part with its place among them."""
+        kept = self.positions - self.start
+        for span in (slice(first, first + size) for first in range(0, len(self), size)):
+            yield Rows(self.source, self.frame[span], kept[span], self.start), span
 
     def require(self, good: Bools, name: str, values: Floats, wanted: str) -> None:
         """Refuse the first row that is not `good`."""

@@ -1,0 +1,35 @@
+"""The regression job: least squares, or maximum likelihood for any family, in memory or streamed."""
+
+from ogive.core.numerics.progress import Progress, silent
+from ogive.core.operations.datasets import open_dataset
+from ogive.core.operations.job_kinds import JobKind, Outcome
+from ogive.core.operations.regressions.general import fit_general
+from ogive.core.operations.regressions.linear import fit_linear
+from ogive.core.operations.regressions.plan import Plan, make_plan
+from ogive.core.operations.regressions.report import Fit
+from ogive.core.operations.regressions.streamed import fit_streamed
+from ogive.core.operations.regressions.tables import row_tables
+from ogive.core.schemas.regressions import RegressionRequest, RegressionResult
+from ogive.core.store.services import Services
+
+
+def check(request: RegressionRequest, services: Services) -> Plan:
+    return make_plan(request, open_dataset(request.dataset, services))
+
+
+def run(request: RegressionRequest, services: Services, progress: Progress = silent) -> Outcome:
+    plan = check(request, services)
+    progress(0.0, "reading the dataset")
+    fit = _fit(plan, lambda fraction, message: progress(0.1 + 0.8 * fraction, message))
+    progress(0.9, "writing the tables")
+    return Outcome(fit.result, row_tables(fit.pieces, plan.dataset, request.id_columns or []))
+
+
+def _fit(plan: Plan, progress: Progress) -> Fit:
+    if plan.solver == "sgd":
+        return fit_streamed(plan, progress)
+    rows = plan.usable(plan.dataset.frame(plan.columns))
+    return fit_linear(plan, rows, progress) if plan.linear else fit_general(plan, rows, progress)
+
+
+KIND = JobKind("regression", RegressionRequest, RegressionResult, check, run)

@@ -1,0 +1,138 @@
+"""Unordered and ordered categories, and rankings."""
+
+from abc import abstractmethod
+from itertools import pairwise
+
+import numpy as np
+from scipy import special
+
+from ogive.core.families.links import CLOGLOG, LOGIT, LOGLOG
+from ogive.core.families.rank_logit import rank_logit_rows
+from ogive.core.families.rows import Terms, log_curve, table_rows
+from ogive.core.numerics.arrays import Bools, Floats
+from ogive.core.regression.responses.base import Moments, Observed, Response, Start, quantile
+
+
+class _Categories(Response):
+    reads = "levels"
+
+    def __init__(self, observed: Observed) -> None:
+        super().__init__(observed)
+        self.columns = observed.labels
+
+    @abstractmethod
+    def probabilities(self, predictors: Floats, constants: Floats) -> Floats:
+        """Shape (N, K)."""
+
+    def moments(self, rows: slice, predictors: Floats, constants: Floats) -> Moments:
+        p = self.probabilities(predictors, constants)
+        return Moments(1.0 * (self.y[rows] == np.arange(len(self.columns))), p, p * (1.0 - p))
+
+    def totals(self, weights: Floats | None = None) -> Floats:
+        """Each level's weight, with a little more so that none is near 0."""
+        return np.bincount(self.y[:, 0].astype(np.int64), weights, len(self.columns)) + 0.01
+
+
+class Multinomial(_Categories):
+    """A nominal response at z = 0, whose intercepts are the logits."""
+
+    options = ("levels",)
+
+    def __init__(self, observed: Observed) -> None:
+        super().__init__(observed)
+        self.parts = observed.labels[1:]
+
+    def terms(self, rows: slice, predictors: Floats, constants: Floats, weights: Floats) -> Terms:
+        point, slots = [0.0] * (2 * len(self.parts) + 1), range(1, len(self.columns))
+        return table_rows("nominal", LOGIT, self.y[rows, 0], predictors, constants, weights, point, slots)
+
+    def probabilities(self, predictors: Floats, constants: Floats) -> Floats:
+        return special.softmax(np.pad(predictors, ((0, 0), (1, 0))), axis=1)
+
+    def guess(self) -> Floats:
+        totals = self.totals()
+        return np.log(totals[None, 1:] / totals[0])
+
+
+class _Ordered(_Categories):
+    """The constants are the family's intercepts, which are minus the thresholds."""
+
+    options, intercept = ("link", "levels"), "thresholds"
+    family: str
+
+    def __init__(self, observed: Observed) -> None:
+        super().__init__(observed)
+        self.link = observed.link
+        self.constants = [f"{low}|{high}" for low, high in pairwise(observed.labels)]
+
+    def terms(self, rows: slice, predictors: Floats, constants: Floats, weights: Floats) -> Terms:
+        point, slots = [0.0] * len(self.columns), range(len(self.columns))
+        return table_rows(self.family, self.link, self.y[rows, 0], predictors, constants, weights, point, slots)
+
+    @staticmethod
+    def _between(above: Floats) -> Floats:
+        """Probabilities (N, K), from those of passing each threshold."""
+        return np.abs(np.diff(above, prepend=1.0, append=0.0))
+
+
+class Graded(_Ordered):
+    family = "graded"
+
+    def __init__(self, observed: Observed) -> None:
+        super().__init__(observed)
+        # Here the link gives P(Y ≤ k), and in the family P(Y ≥ k).
+        self.link = {CLOGLOG: LOGLOG, LOGLOG: CLOGLOG}.get(observed.link, observed.link)
+
+    def terms(self, rows: slice, predictors: Floats, constants: Floats, weights: Floats) -> Terms:
+        terms = super().terms(rows, predictors, constants, weights)
+        return terms if (np.diff(constants) < 0).all() else terms._replace(value=np.full(len(predictors), -np.inf))
+
+    def probabilities(self, predictors: Floats, constants: Floats) -> Floats:
+        return self._between(np.exp(log_curve(self.link, predictors + constants)))
+
+    def start(self, predictors: Floats, weights: Floats) -> Start:
+        reached = np.cumsum(self.totals(weights)[::-1])[::-1]
+        return Start(constants=quantile(self.link, reached[1:] / reached[0]) - predictors.mean())
+
+
+class Sequential(_Ordered):
+    family = "sequential"
+
+    def probabilities(self, predictors: Floats, constants: Floats) -> Floats:
+        return self._between(np.exp(log_curve(self.link, predictors + constants).cumsum(axis=1)))
+
+    def start(self, predictors: Floats, weights: Floats) -> Start:
+        reached = np.cumsum(self.totals(weights)[::-1])[::-1]
+        return Start(constants=quantile(self.link, reached[1:] / reached[:-1]) - predictors.mean())
+
+
+class RankLogit(Response):
+    """`rows` must hold whole choice sets. The fitted value is the probability of being ranked first."""
+
+    reads, options, intercept = "ranks", ("case",), "cancels"
+    support = "a rank is a whole number, 1 for the best and 0 for one that is not ranked"
+
+    def __init__(self, observed: Observed) -> None:
+        super().__init__(observed)
+        self.cases = np.zeros(len(self.y), dtype=np.int64) if observed.cases is None else observed.cases
+        self.order = np.lexsort((np.where(self.y[:, 0] > 0, self.y[:, 0], np.inf), self.cases))
+        self.last = np.diff(self.cases, append=-1) != 0
+
+    @staticmethod
+    def allows(y: Floats) -> Bools:
+        return (y >= 0) & (y == np.floor(y))
+
+    def terms(self, rows: slice, predictors: Floats, constants: Floats, weights: Floats) -> Terms:
+        order = self.order[rows] - rows.start
+        found = rank_logit_rows(self.y[rows, 0][order] > 0, self.last[rows], predictors[order, 0], weights[order])
+        back, coupling = np.argsort(order), found.coupling
+        assert coupling is not None
+        return Terms(
+            found.value[back], found.gradient[back], found.hessian[back], coupling=lambda x: coupling(x[order])
+        )
+
+    def moments(self, rows: slice, predictors: Floats, constants: Floats) -> Moments:
+        cases, first = self.cases[rows] - self.cases[rows.start], np.flatnonzero(np.roll(self.last[rows], 1))
+        p = np.exp(predictors - np.logaddexp.reduceat(predictors, first)[cases])
+        best = self.y[self.order[rows][first]][cases]
+        return Moments(np.where(best > 0, self.y[rows] == best, np.nan), p, p * (1.0 - p))

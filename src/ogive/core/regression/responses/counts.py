@@ -1,0 +1,79 @@
+"""Successes and counts."""
+
+import numpy as np
+from scipy import special
+
+from ogive.core.families.links import LOGIT
+from ogive.core.families.max_bernoulli import max_bernoulli_rows
+from ogive.core.families.rows import Terms, binomial_rows, log_curve, table_rows
+from ogive.core.numerics.arrays import Bools, Floats
+from ogive.core.regression.responses.base import Moments, Observed, Response, Start, quantile
+
+# Past this, log-gamma terms that cancel leave too few digits of the likelihood.
+MAX_COUNT = 1e12
+
+
+class _Counts(Response):
+    support = f"a count is a whole number from 0 to {MAX_COUNT:g}"
+
+    @staticmethod
+    def allows(y: Floats) -> Bools:
+        return (y >= 0) & (y <= MAX_COUNT) & (y == np.floor(y))
+
+
+class Binomial(_Counts):
+    """`y` holds successes and failures."""
+
+    reads, options = "trials", ("link", "levels")
+
+    def __init__(self, observed: Observed) -> None:
+        super().__init__(observed)
+        successes, failures = self.y.T
+        self._log_choices = None
+        if (successes * failures).any():
+            self._log_choices = -special.betaln(successes + 1.0, failures + 1.0) - np.log1p(successes + failures)
+
+    def terms(self, rows: slice, predictors: Floats, constants: Floats, weights: Floats) -> Terms:
+        terms = binomial_rows(self.observed.link, self.y[rows], predictors[:, 0])
+        return terms if self._log_choices is None else terms._replace(value=terms.value + self._log_choices[rows])
+
+    def moments(self, rows: slice, predictors: Floats, constants: Floats) -> Moments:
+        trials = self.y[rows].sum(axis=1, keepdims=True)
+        success, failure = (np.exp(log_curve(self.observed.link, predictors, side)) for side in (True, False))
+        return Moments(self.y[rows, :1] / trials, success, success * failure / trials)
+
+    def guess(self) -> Floats:
+        return quantile(self.observed.link, np.full((1, 1), (self.y[:, 0].sum() + 0.5) / (self.y.sum() + 1.0)))
+
+
+class Poisson(_Counts):
+    def terms(self, rows: slice, predictors: Floats, constants: Floats, weights: Floats) -> Terms:
+        return table_rows("poisson", LOGIT, self.y[rows, 0], predictors, constants, weights, (0.0, 0.0), (0,))
+
+    def moments(self, rows: slice, predictors: Floats, constants: Floats) -> Moments:
+        return Moments(self.y[rows], np.exp(predictors), np.exp(predictors))
+
+    def guess(self) -> Floats:
+        return np.log(0.5 * (self.y + max(self.y.mean(), 0.5 / len(self.y))))
+
+
+class MaxBernoulli(Response):
+    reads, options, second = "binary", ("second_formula", "levels"), "second"
+    restarts = ((0.7, -2.5), (-2.5, 0.7), (-1.0, -1.0))
+
+    def terms(self, rows: slice, predictors: Floats, constants: Floats, weights: Floats) -> Terms:
+        return max_bernoulli_rows(self.y[rows, 0], predictors)
+
+    def moments(self, rows: slice, predictors: Floats, constants: Floats) -> Moments:
+        neither = log_curve(LOGIT, predictors, False).sum(axis=1, keepdims=True)
+        return Moments(self.y[rows], -np.expm1(neither), -np.expm1(neither) * np.exp(neither))
+
+    def guess(self) -> Floats:
+        return np.full((1, 1), self._logit(0.6))
+
+    def start(self, predictors: Floats, weights: Floats) -> Start:
+        return Start(second=self._logit(0.4))
+
+    def _logit(self, share: float) -> float:
+        """Of a response that accounts for this share of the log-probability of a 0."""
+        return float(quantile(LOGIT, 1.0 - (1.0 - self.y.mean()) ** share))

@@ -1,0 +1,82 @@
+"""Responses of several columns."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from ogive.core.errors import InvalidInputError, quoted
+from ogive.core.families.dirichlet import dirichlet_rows
+from ogive.core.families.multivariate_normal import multivariate_normal_rows, precision_root
+from ogive.core.families.rows import Terms
+from ogive.core.numerics.arrays import Bools, Floats
+from ogive.core.numerics.least_squares import least_squares
+from ogive.core.regression.responses.base import Moments, Observed, Response, Start
+from ogive.core.regression.responses.continuous import LARGEST_LOG_PRECISION
+
+
+class _Columns(Response):
+    reads = "columns"
+
+    def __init__(self, observed: Observed) -> None:
+        super().__init__(observed)
+        self.parts = self.columns = observed.labels
+
+
+class Dirichlet(_Columns):
+    support = "a Dirichlet share lies strictly between 0 and 1"
+
+    @staticmethod
+    def allows(y: Floats) -> Bools:
+        return (y > 0) & (y < 1)
+
+    def terms(self, rows: slice, predictors: Floats, constants: Floats, weights: Floats) -> Terms:
+        return dirichlet_rows(self.y[rows], predictors)
+
+    def moments(self, rows: slice, predictors: Floats, constants: Floats) -> Moments:
+        mean, log_total = special.softmax(predictors, axis=1), special.logsumexp(predictors, axis=1, keepdims=True)
+        return Moments(self.y[rows], mean, mean * (1.0 - mean) * special.expit(-log_total))
+
+    def guess(self) -> Floats:
+        mean = self.y.mean(axis=0, keepdims=True)
+        total = (mean * (1.0 - mean)).sum() / max(self.y.var(axis=0).sum(), 1e-12) - 1.0
+        return np.log(mean * max(total, 0.1))
+
+    def collapsed(self, predictors: Floats) -> bool:
+        return bool(predictors.max() > LARGEST_LOG_PRECISION)
+
+
+class MultivariateNormal(_Columns):
+    """It sets out from least squares, which is the maximum unless there is a penalty or a shared term."""
+
+    def __init__(self, observed: Observed) -> None:
+        super().__init__(observed)
+        self.constants = [f"{row},{column}" for row, column in zip(*np.tril_indices(len(self.parts)), strict=True)]
+
+    def covariance(self, constants: Floats) -> Floats:
+        factor = np.linalg.inv(precision_root(constants, len(self.parts)))
+        return factor @ factor.T
+
+    def terms(self, rows: slice, predictors: Floats, constants: Floats, weights: Floats) -> Terms:
+        return multivariate_normal_rows(self.y[rows], predictors, constants, weights)
+
+    def moments(self, rows: slice, predictors: Floats, constants: Floats) -> Moments:
+        return Moments(self.y[rows], predictors, np.broadcast_to(np.diag(self.covariance(constants)), predictors.shape))
+
+    def guess(self) -> Floats:
+        return self.y
+
+    def start(self, predictors: Floats, weights: Floats) -> Start:
+        found = least_squares(self.y - predictors, None, weights / weights.sum())
+        varies = found.kept.copy()
+        varies[found.kept] = np.diag(found.factor) > 1e-5 * self._spread[found.kept]
+        if not varies.all():
+            name = quoted(self.parts[int(np.argmin(varies))])
+            reason = "follows exactly from the predictors and the earlier responses, so the likelihood is unbounded."
+            raise InvalidInputError(f"The response {name} {reason}")
+        (row, column), sd = np.tril_indices(len(self.parts)), np.linalg.norm(found.factor, axis=0)
+        return Start(constants=found.root.T[row, column], units=np.concatenate([sd, 1.0 / sd[column]]))
+
+    @cached_property
+    def _spread(self) -> Floats:
+        return np.maximum(self.y.std(axis=0), 1e-9 * np.abs(self.y).max(axis=0))

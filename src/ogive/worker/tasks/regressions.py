@@ -1,0 +1,30 @@
+"""The regression job."""
+
+from collections import deque
+
+import numpy as np
+import polars as pl
+
+from ogive.core.operations.datasets import save_frame
+from ogive.core.operations.regressions import KIND, run
+from ogive.core.schemas.regressions import RegressionRequest
+from ogive.core.store.services import Services
+
+__all__ = ["KIND", "warm"]
+
+# Between them they reach every kernel.
+_REQUESTS = (
+    {"formula": "y ~ x", "family": "binomial", "solver": "sgd"},
+    {"formula": "y ~ x", "family": "poisson", "penalty": {"l1": 0.01}},
+    {"formula": "cbind(a, I(1 - a)) ~ x", "family": "dirichlet"},
+    {"formula": "y ~ x", "family": "rank_logit", "case": "pair"},
+)
+
+
+def warm(services: Services) -> None:
+    rows = np.arange(12)
+    frame = pl.DataFrame({"x": np.sin(rows), "y": rows % 2, "a": (rows + 1) / 14, "pair": rows // 2})
+    dataset = save_frame(frame, services)
+    for request in _REQUESTS:
+        outcome = run(RegressionRequest.model_validate({"dataset": dataset, **request}), services)
+        deque(outcome.tables["fitted"], maxlen=0)
