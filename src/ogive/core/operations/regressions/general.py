@@ -116,7 +116,7 @@ def _component(reader: Reader, response: Response, rows: Rows, weights: Floats |
     if response.intercept == "cancels" and cases is not None:
         x = within_cases(x[:, 1:], cases)
     first = Basis.of(x, weights, offset(reader.design))
-    second = reader.second and Basis.of(reader.second.matrix(rows, "F"), weights, offset(reader.second))
+    second = Basis.of(reader.second.matrix(rows, "F"), weights, offset(reader.second)) if reader.second else None
     return Component(response, first.without_intercept() if response.intercept == "thresholds" else first, second)
 
 

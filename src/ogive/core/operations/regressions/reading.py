@@ -36,7 +36,7 @@ class Reader:
 
     @classmethod
     def over(cls, equation: Equation, batches: Batches, sample: Rows) -> "Reader":
-        second = equation.second and Design.over(equation.second, batches)
+        second = Design.over(equation.second, batches) if equation.second else None
         reader = cls(equation, Design.over(equation.formula, batches), second)
         reads, (node, *others) = equation.kind.reads, equation.formula.response
         two_levels = reads in ("binary", "trials") and not others and (is_factor(node, sample) or equation.spec.levels)
@@ -51,7 +51,7 @@ class Reader:
             y = self._numbers(rows, labels)
         else:
             values = factor_values(equation.formula.response[0], rows, self.design.scales)
-            y, labels = 1.0 * self.places[level_codes(values, self.values), None], self.levels
+            y, labels = self.places[level_codes(values, self.values), None].astype(np.float64), self.levels
         self._lowest, self._highest = np.minimum(self._lowest, y.min(axis=0)), np.maximum(self._highest, y.max(axis=0))
         if equation.kind.reads == "trials" and y.shape[1] == 1:
             y = np.hstack([y, 1.0 - y])
