@@ -14,6 +14,26 @@ ROWS = [["007", "Zoë", 1, 1.25], ["012", "Müller, K", None, -0.5], ["345", "no
 FRAME = pl.DataFrame(ROWS, schema=HEADER, orient="row")
 CSV = 'id,name,q1,weight\n007,Zoë,1,1.25\n012,"Müller, K",,-0.5\n345,none,0,2\n'
 
+FLEXMIRT = (
+    "1\tv1\t1\t1\t1\t2\t-1.0986123\t-0.5000000\t1.2000000\n"
+    "1\tv2\t1\t1\t2\t3\t1.0000000\t-1.0000000\t0.8000000\n"
+    "0\tGroup1\t1\t1\t0\t0.2500000\t1.5000000\n"
+)
+PARSCALE = """A title
+and another
+TEST1       2    3    3    0    1
+    1    2
+
+GROUP 01
+BLOCK       20001   0.80000   0.10000-101.50000   0.10000   0.25000   0.03000
+   0.00000   0.00000
+   0.00000   0.00000
+RATINGS     30002   1.50000   0.03000   0.50000   0.01000   0.00000   0.00000
+RATINGS     3Q3     1.00000   0.03000  -0.50000   0.01000   0.00000   0.00000
+   0.75000  -0.75000   0.00000
+   0.02000   0.02000   0.00000
+"""
+
 
 def workbook(sheets, top=0, left=0):
     buffer = io.BytesIO()

@@ -21,7 +21,7 @@ _FOREIGN = [*"０１２３４５６７８９．，＋－−–\u00a0\u202f\u2009
 _PLAIN = [*"0123456789.,+---   '"]
 _EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
 _GROUPED = r"^[+-]?(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{0} '][0-9]{{3}})+)?(?:[{1}][0-9]*)?" + _EXPONENT + "$"
-_TRUTH = {"true": 1.0, "false": 0.0, "wahr": 1.0, "falsch": 0.0, "vrai": 1.0, "faux": 0.0}
+TRUTH = {"true": 1.0, "false": 0.0, "wahr": 1.0, "falsch": 0.0, "vrai": 1.0, "faux": 0.0}
 
 
 def trimmed(cells: pl.Series) -> pl.Series:
@@ -50,7 +50,7 @@ def numbers(cells: pl.Series, notation: Notation) -> pl.Series:
     cells = cells.cast(pl.String)
     if notation == "boolean":
         words = cells.str.strip_chars().str.to_lowercase()
-        return words.replace_strict(_TRUTH | {"1": 1.0, "0": 0.0}, default=None, return_dtype=pl.Float64)
+        return words.replace_strict(TRUTH | {"1": 1.0, "0": 0.0}, default=None, return_dtype=pl.Float64)
     if notation != "plain":
         group, mark = ",." if notation == "point" else ".,"
         cells = cells.str.strip_chars().str.replace_many(_FOREIGN, _PLAIN)

@@ -1,0 +1,97 @@
+"""From a table's cells to `Responses`, by looking up each distinct cell of a column once."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ogive.core.errors import InvalidInputError, Notice, listed
+from ogive.core.irt.coding import Codebook, canonical
+from ogive.core.irt.responses import FRACTIONAL, MISSING, NO_VALUES, Responses
+from ogive.core.numerics.arrays import Floats
+from ogive.core.tables.cells import MISSING_NUMBER, TRUTH
+
+_SHORT_RANGE = 1024
+_DECIMAL_COMMA = re.compile(r"[+-]?[0-9]+,(?![0-9]{3}$)[0-9]+|[+-]?0,[0-9]+")
+_FEWEST_TO_DOUBT = 30
+
+
+class ResponseCoder:
+    """Codes the parts of one table. `columns` maps a column's position to its item's."""
+
+    def __init__(self, codebook: Codebook, columns: dict[int, int]) -> None:
+        self.codebook, self.columns = codebook, columns
+        self.items = codebook.bank.items
+        self._rated = {j for j in columns.values() if self.items[j].categories[:3] == (0, 1, 2)}
+        self._ratings = self._lowest_ratings = 0
+
+    def code(self, part: pl.DataFrame, who: Callable[[int], str]) -> Responses:
+        """The part's responses. `who` names the person in one of its rows, for a refusal."""
+        codes = np.full((len(self.items), part.height), MISSING, np.int8)
+        values = NO_VALUES
+        for column, j in self.columns.items():
+            cells = part.to_series(column)
+            distinct, rows = _distinct(cells)
+            scores = self._scores(j, distinct, rows, who)
+            fractional = scores != np.floor(scores)
+            np.take(np.where(fractional, FRACTIONAL, scores).astype(np.int8), rows, out=codes[j], mode="clip")
+            if fractional.any():
+                values = values if values.size else np.zeros((part.height, len(self.items)))
+                values[:, j] = scores[rows]
+            if j in self._rated:
+                self._ratings += np.count_nonzero(codes[j] >= 0)
+                self._lowest_ratings += np.count_nonzero(codes[j] == 0)
+        return Responses(np.ascontiguousarray(codes.T), values)
+
+    def notices(self) -> list[Notice]:
+        """Codes from 1 are refused as soon as someone uses the top one. Where nobody does, only this shows them."""
+        if self._lowest_ratings or self._ratings < _FEWEST_TO_DOUBT:
+            return []
+        rated = listed([self.items[j].id for j in sorted(self._rated)], 3)
+        message = f"Nobody gave the lowest code, 0, to {rated}. If the codes start at 1, the bank must say so."
+        return [Notice("lowest_code_unused", f"{message} See `categories` and `first_code`.")]
+
+    def _scores(self, j: int, distinct: list[Any], rows: np.ndarray, who: Callable[[int], str]) -> Floats:
+        scores, faults = np.full(len(distinct), float(MISSING)), {}
+        for k, cell in enumerate(distinct):
+            try:
+                scores[k] = self.codebook.score(j, self._meant(j, cell))
+            except InvalidInputError as error:
+                faults[k] = error.detail
+        if faults and len(wrong := np.flatnonzero(np.isin(rows, list(faults)))):
+            raise InvalidInputError(f"{who(int(wrong[0]))}: {faults[int(rows[wrong[0]])]}")
+        return scores
+
+    def _meant(self, j: int, cell: Any) -> Any:
+        """A cell without the habits of files. A code that the bank or the request declares is never a habit."""
+        if not isinstance(cell, str):
+            return cell
+        for text in (cell, unicodedata.normalize("NFKC", cell).replace("−", "-")):
+            code = canonical(text)
+            if code in self.codebook.own[j] or code in self.codebook.special:
+                return text
+        if code in MISSING_NUMBER:
+            return None
+        if code in TRUTH and not self.items[j].key:
+            return int(TRUTH[str(code)])
+        return text.replace(",", ".") if _DECIMAL_COMMA.fullmatch(text.strip()) else text
+
+
+def _distinct(cells: pl.Series) -> tuple[list[Any], np.ndarray]:
+    """Values among which are all of the column's, and each row's position among them."""
+    if cells.null_count() == len(cells):
+        return [None], np.zeros(len(cells), np.intp)
+    if cells.dtype == pl.Int64:
+        low, high = cells.min(), cells.max()
+        if isinstance(low, int) and isinstance(high, int) and high - low < _SHORT_RANGE and abs(high) < 2**62:
+            rows = cells.fill_null(high + 1).to_numpy() - low
+            if high - low < 10:
+                return [*range(low, high + 1), None], rows
+            used = np.bincount(rows, minlength=high - low + 2) > 0
+            return [low + k if used[k] else None for k in range(high - low + 1)] + [None], rows
+    distinct = cells.drop_nulls().unique()
+    positions = cells.replace_strict(distinct, pl.int_range(len(distinct), eager=True), default=len(distinct))
+    return [*distinct.to_list(), None], positions.to_numpy()
