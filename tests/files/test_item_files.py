@@ -62,6 +62,7 @@ def test_flexmirt(post):
     assert bank["items"][0] == {"id": "v1", "model": "3pl", "c": pytest.approx(0.25), **line(1.2, -0.5)}
     assert bank["items"][1] == {"id": "v2", "model": "graded", **line(0.8, 1, -1)}
     assert bank["prior"] == {"mean": [0.25], "covariance": [[1.5]]}
+    assert post("Spring;;\n" + FLEXMIRT.replace("\t", ";").replace(".", ",").replace("v1", '"v1"')) == bank
     two = post("1\tv\t1\t2\t2\t2\t0.5\t1.0\t0.7\n0\tG\t1\t2\t0\t0.0\t0.1\t1.0\t0.3\t2.0\n")
     assert (two["items"][0]["slopes"], two["prior"]["covariance"]) == ({"F1": 1, "F2": 0.7}, [[1, 0.3], [0.3, 2]])
 

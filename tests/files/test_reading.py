@@ -38,6 +38,7 @@ SAME = {
     "empty rows": lambda: CSV.replace("\n012", "\n\n,,,\n  \n012") + ",,,\n\n",
     "spaces": lambda: 'id , name, q1, weight\n007, Zoë, 1, 1.25\n012, "Müller, K", , -0.5\n345, none , 0, 2\n',
     "separator after the data": lambda: CSV.replace("\n", ",\n").replace("weight,", "weight"),
+    "separator after every line": lambda: CSV.replace("\n", ",,\n"),
     "NA": lambda: CSV.replace(",,", ",NA,"),
     "dash": lambda: CSV.replace(",,", ", - ,"),
     "whole numbers with a point": lambda: CSV.replace(",1,", ",1.0,"),
@@ -168,6 +169,16 @@ def test_a_workbook_keeps_every_digit_and_names_its_sheet(read):
     content = workbook({"Small": [["x"], [1.234567890123e-12]], "Large": [HEADER, *ROWS]})
     dataset = read(content, sheet="small")
     assert (cells(dataset), dataset.summary.read_as.sheet) == ([[1.234567890123e-12]], "Small")
+
+
+def test_a_workbooks_error_cells_are_warned_of(read):
+    buffer = io.BytesIO()
+    with xlsxwriter.Workbook(buffer) as book:
+        sheet = book.add_worksheet()
+        sheet.write_column("A1", ["x", 1, 2])
+        sheet.write_formula("B2", "=1/0", None, "#DIV/0!")
+        sheet.write("B1", "y")
+    assert "#DIV/0! in B2" in read(buffer.getvalue()).notices[0].message
 
 
 def test_spss_codes_declared_missing_are_missing_unless_kept(read):

@@ -3,7 +3,9 @@
 Each reads `source` in a folder. A sheet becomes the CSV file `sheet`; the others become Arrow files 0, 1, ….
 """
 
+import re
 import sys
+import zipfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -18,6 +20,8 @@ from ogive.core.tables.names import column_names, folded
 from ogive.core.tables.table import MAX_ROWS, ReadOptions, part_rows
 
 Report = dict[str, Any]
+
+_ERROR_CELL = re.compile(rb'<c r="([A-Z0-9]+)"[^<>]* t="e"[^<>]*>(?:<f[^<>]*>(?:[^<]*</f>)?)?<v>([^<]*)</v>')
 
 
 def convert_excel(folder: Path, options: ReadOptions) -> Report:
@@ -48,7 +52,22 @@ def convert_excel(folder: Path, options: ReadOptions) -> Report:
     _check_size(cells.estimated_size(), options)
     cells.write_csv(folder / "sheet", include_header=False)
     message = f"Sheet {quoted(chosen)} was read, as the largest of {listed(list(sizes))}. `sheet` chooses another."
-    return {"sheet": chosen, "notices": [["several_sheets", message]] if len(sizes) > 1 else []}
+    notices = [["several_sheets", message]] if len(sizes) > 1 else []
+    if errors := _error_cells(folder / "source"):
+        notices.append(["error_cells", f"The workbook has errors, which are read as missing: {listed(errors)}."])
+    return {"sheet": chosen, "notices": notices}
+
+
+def _error_cells(path: Path) -> list[str]:
+    """The cells of an xlsx file that show an error other than #N/A, which fastexcel leaves empty without a word."""
+    if not zipfile.is_zipfile(path):
+        return []
+    found = []
+    with zipfile.ZipFile(path) as archive:
+        for name in archive.namelist():
+            if name.startswith("xl/worksheets/") and b't="e"' in (xml := archive.read(name)):
+                found += _ERROR_CELL.findall(xml)
+    return [f"{error.decode(errors='replace')} in {cell.decode()}" for cell, error in found if error != b"#N/A"]
 
 
 def _in_full(text: pl.Series, values: pl.Series) -> pl.Series:

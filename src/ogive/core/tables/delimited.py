@@ -77,18 +77,19 @@ class _Blocks:
         if separator == " " or self.layout.padded or self.width == 1:
             return None
         data = np.frombuffer(block, np.uint8)
-        ends = _record_ends(data, ord(separator), self.width, b'"' in block)
+        ends = _record_ends(data, ord(separator), self.width + self.layout.spare, b'"' in block)
         if ends is None:
             return None
         try:
-            part = pl.read_csv(block, has_header=False, separator=separator, schema=self.schema)
+            schema = {str(j): pl.String for j in range(self.width + self.layout.spare)}
+            part = pl.read_csv(block, has_header=False, separator=separator, schema=schema)
         except pl.exceptions.PolarsError:
             return None
-        if part.height != ends or self._has_empty_row(part):
+        if part.height != ends or self._has_empty_row(part) or any(map(pl.Series.count, part[:, self.width :])):
             return None
         self.line += block.count(b"\n")
         self.empty_rows, self.pending_empty_rows = self.empty_rows + self.pending_empty_rows, 0
-        return narrowed(part)
+        return narrowed(part[:, : self.width])
 
     @staticmethod
     def _has_empty_row(part: pl.DataFrame) -> bool:

@@ -38,13 +38,17 @@ class Row:
 
 @dataclass(frozen=True)
 class Layout:
-    """`header` has a cell per column. The data begin after `skip` lines. `padded` means spaces follow separators."""
+    """`header` has a cell per column. The data begin after `skip` lines. `padded` means spaces follow separators.
+
+    `spare` counts the empty cells that separators at the lines' ends make.
+    """
 
     separator: str
     header: list[str]
     header_row: int
     skip: int
     padded: bool
+    spare: int = 0
 
 
 def records(lines: Iterable[str], separator: str, padded: bool, strict: bool = False) -> Iterator[list[str]]:
@@ -73,7 +77,8 @@ def find_layout(lines: Sequence[str], separator: str | None, header_row: int | N
     if header_row == 0 or (header_row is None and _is_data(first)):
         if header_row is None:
             notices.append(Notice("no_header", "The first row holds data, so the columns were named column_1, …."))
-        return Layout(separator, [""] * len(first.cells), 0, first.line - 1, padded)
+        width = len(first.cells) - all(row.extent < len(first.cells) for row in rows)
+        return Layout(separator, [""] * width, 0, first.line - 1, padded, len(first.cells) - width)
     header = _rows(lines, separator, first.line, padded)[0].cells
     body = rows[1:]
     if body and not any(row.cells[-1] == "" for row in body) and {len(row.cells) for row in body} == {len(header) + 1}:
@@ -83,7 +88,9 @@ def find_layout(lines: Sequence[str], separator: str | None, header_row: int | N
         notices.append(Notice("row_names", message))
     # Qualtrics follows the header with the questions' wording and a row of import ids.
     last = body[1] if len(body) > 1 and body[1].cells[0].startswith('{"ImportId"') else first
-    return Layout(separator, header, first.line, last.last_line, padded)
+    width = max(first.extent + len(header) - len(first.cells), *(min(row.extent, len(header)) for row in rows))
+    spare = max(len(rows[-1].cells) - width, 0) if rows[-1].extent <= width else 0
+    return Layout(separator, header[:width], first.line, last.last_line, padded, spare)
 
 
 def _rows(lines: Sequence[str], separator: str, start: int = 1, padded: bool = False) -> list[Row]:

@@ -4,26 +4,66 @@
 0  label  group  dimensions  kind   [points  range]  means  covariances (the lower triangle by rows)  [weights]
 """
 
+import csv
 import math
-import re
 from typing import Any
+from unicodedata import normalize
 
 from scipy.special import expit
 
 from ogive.core.errors import InvalidInputError, Notice, listed, quoted
 from ogive.core.operations.item_files.draft import Draft, dimension_names
 from ogive.core.schemas.banks import MAX_DIMENSIONS
+from ogive.core.tables.layout import SEPARATORS, records
+from ogive.core.tables.names import clean_name
 
 _THREE_PL, _GRADED = 1, 2
-_ITEM_LINE = re.compile(r"\s*1[\t ]+\S[^\t]{0,256}?([\t ]+[0-9]{1,3}){4}[\t ]+-?[0-9]*[.,][0-9]")
+_MOST_TITLES = 10
 
 
 def is_flexmirt(lines: list[str]) -> bool:
-    return bool(_ITEM_LINE.match(next((line for line in lines if line.strip()), "")[:400]))
+    return _start(lines) is not None
+
+
+def _start(lines: list[str]) -> tuple[int, str] | None:
+    """The position of the first item's line and its separator, which a spreadsheet may have changed."""
+    for i, line in enumerate(lines[:_MOST_TITLES]):
+        cuts = {separator: _cells(line[:2000], separator) for separator in SEPARATORS}
+        for separator, cells in cuts.items():
+            counts = _values(cells[:6])
+            if (
+                len(cells) >= 8
+                and cells[0] in ("1", "1.0")
+                and counts
+                and all(n.is_integer() and n > 0 for n in counts)
+            ):
+                return i, separator
+        if any(len(cells) > 2 for separator, cells in cuts.items() if separator != " "):
+            return None  # a header
+    return None
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    try:
+        cells = [cell.strip() for cell in next(records([line], separator, padded=True), [])]
+    except csv.Error:
+        return [line]
+    return cells[: max((j + 1 for j, cell in enumerate(cells) if cell), default=0)]
+
+
+def _values(cells: list[str]) -> list[float]:
+    """The numbers after the label; none unless all are numbers."""
+    try:
+        values = [float(normalize("NFKC", cell).replace(",", ".").replace("−", "-")) for cell in cells[2:]]
+    except ValueError:
+        return []
+    return values if all(map(math.isfinite, values)) else []
 
 
 def read_flexmirt(lines: list[str], group: int | None) -> Draft:
-    rows = [_row(line, number) for number, line in enumerate(lines, 1) if line.strip()]
+    start, separator = _start(lines) or (0, "\t")
+    cut = ((number, _cells(line, separator)) for number, line in enumerate(lines[start:], start + 1))
+    rows = [_row(cells, number) for number, cells in cut if cells]
     groups = sorted({int(values[0]) for _, _, values in rows})
     chosen = groups[0] if group is None else group
     if chosen not in groups:
@@ -45,19 +85,15 @@ def read_flexmirt(lines: list[str], group: int | None) -> Draft:
     return draft
 
 
-def _row(line: str, number: int) -> tuple[bool, str, list[float]]:
-    cells = [cell.strip() for cell in line.strip().split("\t" if "\t" in line else None)]
-    try:
-        values = [float(cell.replace(",", ".").replace("−", "-")) for cell in cells[2:]]
-    except ValueError:
-        values = []
-    if cells[0] not in ("0", "1") or len(values) < 5 or not all(map(math.isfinite, values)):
+def _row(cells: list[str], number: int) -> tuple[bool, str, list[float]]:
+    values = _values(cells)
+    if cells[0] not in ("0", "1", "0.0", "1.0") or len(values) < 5:
         raise InvalidInputError(
-            f"Line {number:,} of the flexMIRT file, {quoted(line)}, is not an item or a group with its numbers."
+            f"Line {number:,} of the flexMIRT file is not an item or a group with its numbers: {listed(cells, 12)}."
         )
     if not 1 <= values[1] <= MAX_DIMENSIONS:
         raise InvalidInputError(f"Line {number:,} of the flexMIRT file must have 1 to {MAX_DIMENSIONS} dimensions.")
-    return cells[0] == "1", cells[1], values
+    return cells[0][0] == "1", clean_name(cells[1]), values
 
 
 def _item(label: str, values: list[float], dimensions: list[str]) -> dict[str, Any]:
