@@ -1,12 +1,19 @@
 """Servers that run `probe` jobs, and what the tests of the service do with them."""
 
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psutil
+from fastapi.testclient import TestClient
 from redis import Redis
 
+from ogive.app.factory import create_app
+from ogive.core.settings import Settings
+from ogive.core.store.keys import create_key
+from ogive.core.store.services import open_files
 from tests.live import Server, until
+
+BANK = {"items": [{"id": f"q{j}", "model": "2pl", "a": 1 + j / 10, "b": j / 2 - 1} for j in range(5)]}
 
 
 def probe_server(folder, command="serve", **settings):
@@ -40,8 +47,24 @@ def is_gone(process):
 
 
 def redis_url(server):
-    return server.children("api_process")[0].environ()["OGIVE_REDIS_URL"]
+    return server.children("api_process public")[0].environ()["OGIVE_REDIS_URL"]
 
 
 def redis_of(server):
     return Redis.from_url(redis_url(server))
+
+
+@contextmanager
+def app_client(folder, **settings):
+    """The app in this process, with these settings."""
+    app = create_app(Settings(data_dir=folder, warm="none", **settings))
+    with TestClient(app, base_url="http://127.0.0.1:8000") as client:
+        yield client
+
+
+def make_key(data_dir, tenant):
+    return create_key(open_files(Settings(data_dir=data_dir)), tenant)[1]
+
+
+def bearer(key):
+    return {"Authorization": f"Bearer {key}"}

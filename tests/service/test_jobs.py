@@ -13,7 +13,7 @@ WAIT = {"Prefer": "wait=60"}
 
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
-    limits = {"max_queued_jobs": 8, "job_seconds": 8, "job_memory_bytes": "600MiB"}
+    limits = {"max_queued_jobs": 8, "job_seconds": 6, "job_memory_bytes": "600MiB"}
     with probe_server(tmp_path_factory.mktemp("jobs"), **limits) as server:
         yield server
 
@@ -21,12 +21,6 @@ def server(tmp_path_factory):
 @pytest.fixture
 def api(server):
     return server.client
-
-
-@pytest.fixture
-def gate(tmp_path):
-    yield tmp_path / "gate"
-    (tmp_path / "gate").touch()
 
 
 def stored(server, job):
@@ -47,6 +41,15 @@ def test_a_job_gives_its_result_and_tables(api):
     parquet = api.get(path + "squares", headers={"Accept": "application/vnd.apache.parquet"})
     assert pl.read_parquet(io.BytesIO(parquet.content)).to_dicts() == expected
     assert "'squares'" in api.get(path + "cubes").json()["detail"]
+
+
+def test_shards_are_joined_in_order_and_fail_together(api, gate):
+    job = submit(api, rows=11, shards=4, until=str(gate))
+    until(lambda: look(api, job)["progress"] == {"fraction": 0.125, "message": "0 of 4 shards done"})
+    gate.touch()
+    assert api.finish(job)["result"]["total"] == 55
+    assert [row["n"] for row in api.table(job, "squares")] == list(range(11))
+    assert api.run_job("/v1/probes", {"shards": 3, "fault": "refusal"})["error"]["status"] == 422
 
 
 def test_an_empty_table_keeps_its_header(api):
@@ -139,7 +142,7 @@ def test_a_full_queue_is_a_429(api, gate):
         ({"fault": "refusal"}, 422, "Item 'q7' never varies."),
         ({"fault": "bug"}, 500, "unexpectedly"),
         ({"fault": "crash"}, 500, "interrupted 3 times; the last time, its process ended with status 3"),
-        ({"until": "never"}, 413, "time limit of 8 seconds"),
+        ({"until": "never"}, 413, "time limit of 6 seconds"),
         ({"until": "never", "megabytes": 620}, 413, "memory limit of 600 MiB"),
     ],
 )

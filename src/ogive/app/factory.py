@@ -16,7 +16,7 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp
 
-from ogive.app.gateway import Gateway
+from ogive.app.gateway import Gateway, PublicGateway
 from ogive.app.responses import problem_response
 from ogive.app.routing import Route
 from ogive.core.discovery import modules
@@ -36,9 +36,15 @@ class App(FastAPI):
     # Whether the server has been told to stop, so that requests that only wait should answer now.
     stopping: Callable[[], bool] = staticmethod(lambda: False)
 
+    # A bulk process is not public. One that is may have a bulk process to pass large requests to.
+    public = True
+    bulk_socket: str | None = None
+
     def build_middleware_stack(self) -> ASGIApp:
         # The outermost layer would answer a refusal with a plain 500 before the gateway saw it.
         inner = super().build_middleware_stack().app  # type: ignore[attr-defined]
+        if self.public:
+            return PublicGateway(inner, self.backend, self.routes, self.bulk_socket)
         return Gateway(inner, self.backend, self.routes)
 
 
@@ -69,7 +75,12 @@ async def _lifespan(app: App) -> AsyncIterator[None]:
     else:
         gates = {module: _hold_routes(module) for module in modules(ROUTES) if hasattr(module, "warm")}
         threading.Thread(target=_warm, args=(app, gates, asyncio.get_running_loop()), daemon=True).start()
+    gateway = app.middleware_stack
+    chores = [gateway.access.keep_fresh(), gateway.rates.keep_settled()] if isinstance(gateway, PublicGateway) else []
+    tasks = [asyncio.create_task(chore) for chore in chores]
     yield
+    for task in tasks:
+        task.cancel()
 
 
 def _hold_routes(module: ModuleType) -> asyncio.Event:

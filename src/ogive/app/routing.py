@@ -15,12 +15,9 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.routing import APIRoute
 from pydantic import BaseModel
 
-from ogive.core.errors import TooLargeError
+from ogive.app.admission import SMALL_BODY_BYTES
 from ogive.core.schemas.parsing import parse_json, validate
 from ogive.core.store.services import Services
-
-# A longer body is parsed on a thread.
-INLINE_BYTES = 32 * 1024
 
 Handler = Callable[[Request], Coroutine[Any, Any, Response]]
 
@@ -36,17 +33,7 @@ Tenant = Annotated[Services, Depends(_services)]
 async def read_body(request: Request) -> bytes:
     """A whole body that is to be parsed as JSON. Files should be streamed instead."""
     if not hasattr(request, "_body"):
-        limit = request.scope["services"].settings.max_json_bytes
-        chunks, size = [], 0
-        declared = int(request.headers.get("content-length", 0))
-        if declared <= limit:
-            async for chunk in request.stream():
-                chunks.append(chunk)
-                if (size := size + len(chunk)) > limit:
-                    break
-        if max(size, declared) > limit:
-            raise TooLargeError(f"A JSON body may have {limit:,} bytes at most: split it, or upload a dataset.")
-        request._body = b"".join(chunks)
+        request._body = await request.scope["admission"].read_json()
     return request._body
 
 
@@ -83,7 +70,7 @@ class Router(APIRouter):
 def _reading_json(handler: Handler) -> Handler:
     async def handle(request: Request) -> Response:
         body = await read_body(request)
-        parsed = parse_json(body) if len(body) <= INLINE_BYTES else await run_in_threadpool(parse_json, body)
+        parsed = parse_json(body) if len(body) <= SMALL_BODY_BYTES else await run_in_threadpool(parse_json, body)
         headers = [(name, value) for name, value in request.scope["headers"] if name != b"content-type"]
         request.scope["headers"] = [*headers, (b"content-type", b"application/json")]
         request = Request(request.scope, request.receive)
@@ -110,7 +97,7 @@ def _direct_handler(endpoint: Callable[..., Any]) -> Handler | None:
     async def handle(request: Request) -> Response:
         body = await read_body(request)
         arguments: dict[str, Any] = dict.fromkeys(tenants, request.scope["services"]) | dict.fromkeys(requests, request)
-        arguments[body_name] = parse(body) if len(body) <= INLINE_BYTES else await run_in_threadpool(parse, body)
+        arguments[body_name] = parse(body) if len(body) <= SMALL_BODY_BYTES else await run_in_threadpool(parse, body)
         return await endpoint(**arguments)
 
     return handle

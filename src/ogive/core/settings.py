@@ -21,9 +21,13 @@ class Settings(BaseSettings):
     redis_url: str | None = None
     storage_url: str | None = None
     api_processes: PositiveInt | None = None
+    bulk_processes: NonNegativeInt | None = None
     workers: NonNegativeInt | None = None
     warm: Literal["all", "scoring", "none"] = "all"
     drain_seconds: NonNegativeFloat = 20
+
+    allow_open: bool = False
+    allowed_hosts: str = ""
 
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     log_format: Literal["auto", "json", "text"] = "auto"
@@ -33,7 +37,13 @@ class Settings(BaseSettings):
     max_upload_bytes: ByteSize = ByteSize(2 * 2**30)
     cache_bytes: ByteSize = ByteSize(256 * 2**20)
 
+    rate_limit: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
+    max_open_requests: PositiveInt = 10_000
     max_queued_jobs: PositiveInt = 1000
+    max_stored_bytes: ByteSize | None = None
+    retention_days: PositiveFloat | None = None
+
+    express_seconds: NonNegativeFloat = 60
     job_seconds: PositiveFloat = 6 * 3600
     job_memory_bytes: ByteSize | None = None
     lease_seconds: Annotated[float, Field(ge=1)] = 15

@@ -1,22 +1,21 @@
-"""One try at a job, seen from the worker: its lease, its limits, and what follows from how the child ends."""
+"""One try at a task, seen from the worker: its lease, its limits, and what follows from how the child ends."""
 
 import logging
 import secrets
+import tempfile
 import time
 from collections.abc import Callable
 from contextlib import closing, suppress
 from enum import Enum
+from functools import partial
 from typing import Protocol
 
 from ogive.core.errors import OgiveError, TooLargeError, UnavailableError
-from ogive.core.numerics.progress import Progress
 from ogive.core.operations.job_kinds import JobKind
-from ogive.core.operations.job_tables import store_outcome
-from ogive.core.operations.jobs import queue_of
-from ogive.core.schemas.parsing import parse_json, validate
+from ogive.core.operations.job_runs import run_task
 from ogive.core.store.job_metrics import add_counts, count_job
-from ogive.core.store.job_queue import Lease
-from ogive.core.store.job_records import Ending, JobRecord, now
+from ogive.core.store.job_queue import Lease, queue_of
+from ogive.core.store.job_records import Ending, Task, now
 from ogive.worker.child import Channel, compute, failure
 from ogive.worker.kernels import Kernels
 from ogive.worker.watch import memory_limit, memory_used, watch
@@ -44,31 +43,33 @@ class Stop(Enum):
 
 
 class Attempt:
-    def __init__(self, record: JobRecord, kind: JobKind, host: Host) -> None:
+    def __init__(self, task: Task, kind: JobKind, host: Host) -> None:
         self.kernels: Kernels = {}
-        self._record, self._kind, self._host = record, kind, host
-        self._settings, self._queue = record.services.settings, queue_of(record.services)
+        self._task, self._record, self._kind, self._host = task, task.record, kind, host
+        self._settings, self._queue = task.record.services.settings, queue_of(task.record.services)
         self._lease = Lease(secrets.token_hex(8), now())
-        self._folder = f"runs/{self._lease.run}"
+        self._folder = task.run_folder(self._lease.run)
         self._memory_limit = memory_limit(self._settings)
         self._started = self._polled = time.monotonic()
 
     def run(self) -> None:
-        """Do nothing if another worker has the job. Otherwise end it, or queue it again."""
-        if not self._queue.hold(self._record.id, self._lease, self._settings.lease_seconds):
+        """Do nothing if another worker has the task. Otherwise end it, or queue it again."""
+        if not self._queue.hold(self._task.name, self._lease, self._settings.lease_seconds):
             return
         try:
-            again = self._record.is_open() and self._run_held()
+            again = self._task.is_due() and self._run_held()
             self._record.tidy()
         finally:
             with suppress(UnavailableError):
-                self._queue.release(self._record.id, self._lease.run)
+                self._queue.release(self._task.name, self._lease.run)
         if again:
-            self._queue.push(self._record.id, "long", at_front=True)
+            self._queue.push(self._task.name, "long", at_front=True)
+        elif self._task.shard is not None and Task(self._record).is_due():
+            self._queue.push(self._record.id, at_front=True)
 
     def _run_held(self) -> bool:
-        """Whether the job must be queued again."""
-        tries = len(self._record.runs()) + 1
+        """Whether the task must be queued again."""
+        tries = self._task.attempts() + 1
         if tries > MAX_ATTEMPTS:
             return self._give_up("its worker was lost")
         self._record.files.write(f"{self._folder}/started", b"")
@@ -85,8 +86,10 @@ class Attempt:
 
     def _supervise(self) -> Ending | Stop | str:
         """The job's ending, why it was stopped, or in words what broke."""
-        with closing(Channel()) as channel:
-            pid = self._host.fork(lambda: compute(self._work, channel))
+        work = partial(run_task, self._task, self._kind, self._folder)
+        # The worker owns the child's temporary files, so that they go however the child ends.
+        with closing(Channel()) as channel, tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+            pid = self._host.fork(partial(compute, work, channel, scratch))
             verdict: Ending | Stop | int = watch(pid, lambda: self._tick(pid, channel))
             if not isinstance(verdict, int):
                 return verdict
@@ -98,10 +101,6 @@ class Attempt:
         with suppress(UnavailableError):
             add_counts(self._record.services.backend.redis, report.counts)
         return report.ending or "the file store failed"
-
-    def _work(self, progress: Progress) -> Ending:
-        request = validate(self._kind.request, parse_json(self._record.files.read("request.json") or b""))
-        return store_outcome(self._record, self._folder, self._kind.run(request, self._record.services, progress))
 
     def _tick(self, pid: int, channel: Channel) -> Ending | Stop | None:
         seconds = time.monotonic() - self._started
@@ -116,7 +115,7 @@ class Attempt:
         # The job goes on while Redis or the store is away.
         with suppress(UnavailableError):
             lease = Lease(self._lease.run, self._lease.started_at, *channel.progress())
-            if not self._queue.hold(self._record.id, lease, self._settings.lease_seconds):
+            if not self._queue.hold(self._task.name, lease, self._settings.lease_seconds):
                 return Stop.LEASE_LOST
         if time.monotonic() - self._polled > STORE_POLL_SECONDS:
             self._polled = time.monotonic()
@@ -128,11 +127,10 @@ class Attempt:
         return self._end(failure(OgiveError(f"The job was interrupted {MAX_ATTEMPTS} times; the last time, {cause}.")))
 
     def _end(self, ending: Ending) -> bool:
-        if self._record.end(ending.model_copy(update={"started_at": self._lease.started_at, "ended_at": now()})):
-            seconds = time.monotonic() - self._started
-            log.info(
-                "A job %s.", ending.status, extra={"fields": {"kind": self._kind.name, "seconds": round(seconds, 3)}}
-            )
+        ending.started_at, ending.ended_at = ending.started_at or self._lease.started_at, now()
+        if self._task.end(ending):
+            seconds = (ending.ended_at - ending.started_at).total_seconds()
+            log.info("A job %s.", ending.status, extra={"fields": {"kind": self._kind.name, "seconds": seconds}})
             with suppress(UnavailableError):
                 count_job(self._record.services.backend.redis, self._kind.name, ending.status, seconds)
         return False

@@ -70,8 +70,9 @@ def failure(error: OgiveError) -> Ending:
     return Ending(status="failed", error=problem_of(error).model_dump())
 
 
-def compute(work: Work, channel: Channel) -> None:
+def compute(work: Work, channel: Channel, scratch: str) -> None:
     """The child's whole life."""
+    tempfile.tempdir = os.environ["TMPDIR"] = scratch
     # Scoring comes first, for the CPU and when the kernel must choose whom to kill for memory.
     os.nice(NICENESS)
     with suppress(OSError):

@@ -21,14 +21,17 @@ from rq.serializers import JSONSerializer
 from ogive.core.errors import UnavailableError
 from ogive.core.logs import log_context
 from ogive.core.operations.job_kinds import JobKind
+from ogive.core.operations.retention import DAY, expire
 from ogive.core.processes import die_with_parent
 from ogive.core.store.job_queue import LANES, JobQueue, queue_owner, queued_tenants, rq_queue
-from ogive.core.store.job_records import JOB_ID, JobRecord
+from ogive.core.store.job_records import Task
 from ogive.core.store.redis_link import QUEUE_TIMEOUT, connect
 from ogive.core.store.services import DEFAULT_TENANT, Backend
 from ogive.worker.attempt import Attempt
 from ogive.worker.kernels import load_kernels
 from ogive.worker.recovery import is_my_turn, recover_jobs
+
+EXPIRY_SECONDS = 3600
 
 log = logging.getLogger(__name__)
 
@@ -47,8 +50,9 @@ class JobWorker(Worker):
         while not self._stop_requested:
             self._do_chores()
             try:
-                queues = self._queues_in_turn()
-                return Queue.dequeue_any(queues, 1, connection=self.connection, serializer=JSONSerializer)
+                self._expire()
+                if taken := self._take():
+                    return taken
             except DequeueTimeout:
                 continue
             except (RedisError, UnavailableError):
@@ -63,8 +67,8 @@ class JobWorker(Worker):
         # After such a failure the job is still open in the store, where recovery finds it.
         with suppress(RedisError, UnavailableError):
             self.connection.delete(job.key)
-            if JOB_ID.fullmatch(job.id):
-                self._attempt(JobRecord(self._backend.services(tenant), job.id))
+            if task := Task.named(job.id, self._backend.services(tenant)):
+                self._attempt(task)
         log_context.set(None)
 
     def fork(self, life: Callable[[], None]) -> int:
@@ -90,43 +94,49 @@ class JobWorker(Worker):
     def heartbeat(self, *unused: Any, **also_unused: Any) -> None:
         with suppress(UnavailableError), self._backend.redis() as redis:
             if not redis.exists(self.key):
-                self.register_birth()
-            super().heartbeat(self.worker_ttl, redis)
+                self.register_birth()  # type: ignore[no-untyped-call]
+            super().heartbeat(self.worker_ttl, redis)  # type: ignore[arg-type]
 
     def teardown(self) -> None:
         with suppress(RedisError):
-            super().teardown()
+            super().teardown()  # type: ignore[no-untyped-call]
 
     def _install_signal_handlers(self) -> None:
         signal.signal(signal.SIGTERM, self.request_stop)
         signal.signal(signal.SIGINT, self.request_stop)
 
-    def _skip(self, *unused: Any) -> None:
+    def _skip(self, *unused: Any, **also_unused: Any) -> None:
         """RQ's commands need a thread, which a forking process should not have; its registries are not used."""
 
     subscribe = unsubscribe = run_maintenance_tasks = check_for_suspension = _skip
 
-    def _attempt(self, record: JobRecord) -> None:
-        if (ticket := record.ticket()) is None:
+    def _attempt(self, task: Task) -> None:
+        if (ticket := task.record.ticket()) is None:
             return
         if ticket.kind not in self._kinds:
             # During an upgrade, a newer worker will get it once recovery has queued it again.
             log.warning("This worker does not know jobs of kind %r.", ticket.kind)
             return
-        attempt = Attempt(record, self._kinds[ticket.kind], self)
+        attempt = Attempt(task, self._kinds[ticket.kind], self)
         attempt.run()
         if not self._stop_requested:
             load_kernels(attempt.kernels)
 
-    def _queues_in_turn(self) -> list[Queue]:
+    def _take(self) -> tuple[Job, Queue] | None:
         """First the tenants with the fewest jobs running, then the one that has waited longest for this worker."""
 
         def turn(tenant: str) -> tuple[int, float]:
             return JobQueue(self._backend.redis, tenant).running_count(), self._served.get(tenant, 0.0)
 
         tenants = sorted(queued_tenants(self.connection) | {DEFAULT_TENANT}, key=turn)
-        jobs = [rq_queue(self.connection, tenant, lane) for tenant in tenants for lane in LANES[:2]]
-        return jobs + [rq_queue(self.connection, tenant, "shards") for tenant in tenants]
+        queues = [rq_queue(self.connection, tenant, lane) for tenant in tenants for lane in LANES]
+        return Queue.dequeue_any(queues, 1, connection=self.connection, serializer=JSONSerializer)
+
+    def _expire(self) -> None:
+        """Only between jobs, since it may take longer than a lease lasts."""
+        every = min(EXPIRY_SECONDS, (self._backend.settings.retention_days or 1) * DAY / 2)
+        if is_my_turn(self._backend, "expiry", every):
+            expire(self._backend)
 
     def _do_chores(self) -> None:
         if time.monotonic() < self._chores_due:

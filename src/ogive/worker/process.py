@@ -1,6 +1,8 @@
-"""One worker process."""
+"""One worker process, whose argument is `regular` or `express`."""
 
+import gc
 import os
+import sys
 import time
 
 from redis import RedisError
@@ -10,18 +12,21 @@ from ogive.core.logs import configure_logs
 from ogive.core.processes import die_with_parent
 from ogive.core.settings import load_settings
 from ogive.core.store.services import Backend
+from ogive.worker.express_worker import ExpressWorker
 from ogive.worker.job_worker import JobWorker
 
 
-def main() -> None:
+def main(role: str) -> None:
     die_with_parent(os.getppid())
     settings = load_settings()
     configure_logs(settings)
     backend = Backend(settings)
     kinds = {task.KIND.name: task.KIND for task in modules("ogive.worker.tasks")}
+    # Otherwise a collection in each child would touch, and so copy, all that the imports made.
+    gc.freeze()
     while True:
         try:
-            JobWorker(backend, kinds).work(logging_level="WARNING")
+            (ExpressWorker if role == "express" else JobWorker)(backend, kinds).work(logging_level="WARNING")
             return
         except RedisError:
             # Only a worker's registration needs Redis to be there. Afterwards it rides out Redis's absences itself.
@@ -29,4 +34,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1])

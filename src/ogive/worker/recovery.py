@@ -3,7 +3,7 @@
 import logging
 import time
 
-from ogive.core.operations.jobs import queue_of
+from ogive.core.store.job_queue import queue_of
 from ogive.core.store.job_records import job_id_time, pending_jobs
 from ogive.core.store.redis_link import redis_key
 from ogive.core.store.services import Backend
@@ -27,10 +27,13 @@ def recover_jobs(backend: Backend) -> None:
         queue, tenant = queue_of(record.services), record.services.tenant
         if tenant not in waiting:
             waiting[tenant] = set(queue.waiting())
-        if record.id in waiting[tenant] or queue.lease(record.id):
+        if record.id in waiting[tenant]:
             continue
-        if record.is_open():
-            log.info("A job that no worker held is queued again.", extra={"fields": {"job": record.id}})
-            queue.push(record.id, at_front=True)
-        elif record.ending() or time.time() - job_id_time(record.id) > SUBMISSION_SECONDS:
+        tasks = record.open_tasks()
+        for task in reversed(tasks):
+            # Asked again, as the task may have ended just before its lease was looked for.
+            if task.name not in waiting[tenant] and not queue.lease(task.name) and task.is_due():
+                log.info("A job that no worker held is queued again.", extra={"fields": {"job": task.name}})
+                queue.push(task.name, at_front=True)
+        if not tasks and (record.ending() or time.time() - job_id_time(record.id) > SUBMISSION_SECONDS):
             record.tidy()

@@ -5,7 +5,7 @@ from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from ogive.app.metrics import exposition
-from ogive.app.routing import Router, Tenant
+from ogive.app.routing import Router
 from ogive.core.errors import UnavailableError
 from ogive.core.schemas.base import Result
 
@@ -23,7 +23,7 @@ async def get_health() -> Health:
 
 
 @router.get("/readyz")
-def get_readiness(request: Request, services: Tenant, redis: bool = True) -> Health:
+def get_readiness(request: Request, redis: bool = True) -> Health:
     """Answers 200 once the scoring kernels are compiled and Redis answers, and 503 otherwise.
 
     Scoring does not need Redis, so a load balancer should ask with `redis=false`.
@@ -33,12 +33,12 @@ def get_readiness(request: Request, services: Tenant, redis: bool = True) -> Hea
     if request.app.kernels != "ready":
         raise UnavailableError("The scoring kernels are being compiled.")
     if redis:
-        with services.backend.redis() as client:
+        with request.app.backend.redis() as client:
             client.ping()
     return Health(status="ready")
 
 
 @router.get("/metrics", response_class=PlainTextResponse)
-def get_metrics(services: Tenant) -> Response:
+def get_metrics(request: Request) -> Response:
     """Metrics in Prometheus's text format."""
-    return Response(exposition(services.backend.redis), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+    return Response(exposition(request.app.backend.redis), media_type=CONTENT_TYPE_PLAIN_0_0_4)

@@ -1,5 +1,6 @@
-"""One API process, serving the listening socket whose descriptor is its argument."""
+"""One API process: `public DESCRIPTOR [BULK_SOCKET]` or `bulk DESCRIPTOR`, the descriptor being a listening socket."""
 
+import gc
 import os
 import socket
 import sys
@@ -13,13 +14,19 @@ from ogive.core.settings import load_settings
 
 # Longer than load balancers keep an idle connection, so that they never send on one that is being closed.
 KEEP_ALIVE_SECONDS = 75
+BULK_NICENESS = 10
 
 
-def main() -> None:
+def main(role: str, descriptor: str, bulk_socket: str | None = None) -> None:
     die_with_parent(os.getppid())
     settings = load_settings()
     configure_logs(settings)
     app = create_app(settings)
+    app.public, app.bulk_socket = role == "public", bulk_socket
+    if not app.public:
+        os.nice(BULK_NICENESS)
+    # A full collection would otherwise walk all that the imports made, and stall every request for 100 ms.
+    gc.freeze()
     config = uvicorn.Config(
         app,
         loop="uvloop",
@@ -36,8 +43,8 @@ def main() -> None:
     )
     server = uvicorn.Server(config)
     app.stopping = lambda: server.should_exit
-    server.run([socket.socket(fileno=int(sys.argv[1]))])
+    server.run([socket.socket(fileno=int(descriptor))])
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

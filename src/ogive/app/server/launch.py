@@ -3,16 +3,18 @@
 import errno
 import fcntl
 import os
+import resource
 import socket
 import tempfile
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
+from ogive.app.loopback import is_loopback
+from ogive.app.server.children import api_processes, worker_processes
 from ogive.app.server.embedded_redis import embedded_redis
-from ogive.app.server.supervisor import Child, Supervisor, python_module
+from ogive.app.server.supervisor import Supervisor
 from ogive.core.errors import ConflictError, InvalidInputError
 from ogive.core.logs import configure_logs
-from ogive.core.numerics.threads import thread_count
 from ogive.core.settings import Settings, export, load_settings
 from ogive.core.store.services import Backend
 
@@ -26,6 +28,7 @@ def launch(*, api: bool, workers: bool) -> None:
     configure_logs(settings)
     if not (settings.redis_url or (api and workers)):
         raise InvalidInputError("Set OGIVE_REDIS_URL to the Redis that API and workers share, or run `ogive serve`.")
+    _allow_many_connections()
     with ExitStack() as stack:
         runtime = Path(stack.enter_context(_runtime_folder()))
         children = []
@@ -34,35 +37,35 @@ def launch(*, api: bool, workers: bool) -> None:
             redis, url = embedded_redis(settings.data_dir.absolute() / "redis", runtime)
             export(redis_url=url)
             children.append(redis)
-        listener = stack.enter_context(_listen(settings)) if api else None
-        Backend(settings)
-        if listener:
-            children += _api_processes(settings, listener, runtime)
+        backend = Backend(load_settings())
+        if api:
+            _refuse_exposure(backend)
+            listener, bulk = stack.enter_context(_listen(settings)), stack.enter_context(socket.socket(socket.AF_UNIX))
+            bulk.bind(str(runtime / "bulk.sock"))
+            bulk.listen(socket.SOMAXCONN)
+            children += api_processes(settings, listener, bulk, runtime)
             url = _url(listener)
             print(f"Ogive is starting at {url} (API reference: {url}/docs). Ctrl-C stops it.", flush=True)
         if workers:
-            children += _workers(settings, runtime)
+            scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="ogive-", ignore_cleanup_errors=True))
+            children += worker_processes(backend, runtime, Path(scratch))
         Supervisor(children, settings.drain_seconds).run()
 
 
-def _api_processes(settings: Settings, listener: socket.socket, runtime: Path) -> list[Child]:
-    command = python_module("ogive.app.server.api_process", listener.fileno())
-    environment = {"PROMETHEUS_MULTIPROC_DIR": str(runtime)}
-    count = settings.api_processes or thread_count()
-    return [Child("API process", command, environment, [listener.fileno()]) for _ in range(count)]
-
-
-def _workers(settings: Settings, runtime: Path) -> list[Child]:
-    # A job uses all cores where it can, so a few workers are enough to keep them busy.
-    count = max(2, thread_count() // 2) if settings.workers is None else settings.workers
-    # macOS otherwise aborts a forked child that uses its system libraries.
-    environment = {"OBJC_DISABLE_INITIALIZE_FORK_SAFETY": "YES"}
-    children = [Child("worker", python_module("ogive.worker.process"), environment) for _ in range(count)]
-    if count and settings.warm == "all":
-        children.append(
-            Child("compiler", python_module("ogive.core.warming", runtime, "ogive.worker.tasks"), once=True)
+def _refuse_exposure(backend: Backend) -> None:
+    settings = backend.settings
+    if not (is_loopback(settings.host) or settings.allow_open or backend.files.names("keys")):
+        raise InvalidInputError(
+            f"On {settings.host}, anyone who reaches this machine could read and delete all data. "
+            "Make a key first with `ogive keys create`, or pass --allow-open."
         )
-    return children
+
+
+def _allow_many_connections() -> None:
+    """Raise the limit on open files, often 1,024, as far as is allowed."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 2**20) if hard > 0 else 10_240), hard))
 
 
 def _runtime_folder() -> tempfile.TemporaryDirectory[str]:

@@ -27,7 +27,10 @@ def python_module(module: str, *arguments: object) -> list[str]:
 
 @dataclass
 class Child:
-    """A process to keep running. One that `serves_others` is stopped last; one that runs `once` is not restarted."""
+    """A process to keep running, from when it is `wanted`. `prepare` is called before each start.
+
+    One that `serves_others` is stopped last, and one that runs `once` is not restarted.
+    """
 
     name: str
     command: Sequence[str]
@@ -36,6 +39,7 @@ class Child:
     serves_others: bool = False
     once: bool = False
     prepare: Callable[[], None] | None = None
+    wanted: Callable[[], bool] | None = None
 
     _process: subprocess.Popen[bytes] | None = None
     _due: float = 0.0
@@ -45,7 +49,7 @@ class Child:
         """Start the process if it is due, and notice if it has ended."""
         now = time.monotonic()
         if self._process is None:
-            if now >= self._due:
+            if now >= self._due and (self.wanted is None or self.wanted()):
                 self._start()
         elif not self.once and (status := self._process.poll()) is not None:
             steady = now - self._due > STEADY_SECONDS
@@ -85,7 +89,7 @@ class Supervisor:
         self._children, self._drain_seconds = children, drain_seconds
         self._signals: list[float] = []
 
-    def run(self, on_tick: Callable[[], None] = lambda: None) -> None:
+    def run(self) -> None:
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             # nohup ignores SIGHUP, and means it.
             if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
@@ -94,7 +98,6 @@ class Supervisor:
             while not self._signals:
                 for child in self._children:
                     child.tend()
-                on_tick()
                 time.sleep(0.1)
             log.info("Stopping.")
         finally:

@@ -23,6 +23,18 @@ class Outcome:
 
 
 @dataclass(frozen=True)
+class Sharding:
+    """How a job is split among workers: into `count` shards, each of which `run`s, given its index and that count.
+
+    The shards' tables are joined in order, and their results are `merge`d.
+    """
+
+    count: Callable[[Any, Services], int]
+    run: Callable[[Any, Services, Progress, int, int], Outcome]
+    merge: Callable[[list[Any]], BaseModel]
+
+
+@dataclass(frozen=True)
 class JobKind:
     """`check` refuses quickly what can be seen to be wrong. `run` may be started again after a crash."""
 
@@ -31,6 +43,7 @@ class JobKind:
     result: type[BaseModel]
     check: Callable[[Any, Services], object]
     run: Callable[[Any, Services, Progress], Outcome]
+    sharding: Sharding | None = None
 
 
 def job_kinds() -> dict[str, JobKind]:

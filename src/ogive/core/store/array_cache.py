@@ -46,7 +46,7 @@ class ArrayCache:
             if (stored := self._shared.get(key)) is not None:
                 source, arrays = "redis", _decode(stored)
             else:
-                source, arrays = "miss", tuple(np.require(array, requirements="CWE") for array in compute())
+                source, arrays = "miss", tuple(np.require(np.asarray(array), None, ["C", "W"]) for array in compute())
             size = sum(array.nbytes for array in arrays)
             self._local.put((self._tenant, key), arrays, size + _ENTRY_OVERHEAD)
             if source == "miss" and size < MAX_SHARED_BYTES:

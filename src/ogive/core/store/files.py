@@ -4,6 +4,7 @@ Format version 1:
 
     format.json                          {"format": 1}
     keys/<id>.json                       an API key's hash and tenant
+    limits/<tenant>.json                 a tenant's own limits
     pending/<tenant>.<job id>            an empty mark for each job that has not ended
     tenants/<tenant>/banks/<id>.json
     tenants/<tenant>/datasets/<id>/…
@@ -90,6 +91,9 @@ class FileStore(ABC):
     @abstractmethod
     def delete(self, path: str) -> None:
         """Remove a file, or a folder with all in it. It need not exist."""
+
+    def sweep(self, seconds: float) -> None:  # noqa: B027
+        """Remove what writes that began that long ago, and never ended, have left."""
 
 
 def check_format(files: FileStore) -> None:

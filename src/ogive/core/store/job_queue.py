@@ -1,4 +1,4 @@
-"""Jobs in Redis: RQ queues of ids, and a lease on each running job. All of it can be rebuilt from the file store."""
+"""Jobs in Redis: RQ queues of names, and a lease on each running task. All of it can be rebuilt from the file store."""
 
 from datetime import datetime
 from typing import Literal, NamedTuple, get_args
@@ -10,10 +10,10 @@ from rq.serializers import JSONSerializer
 
 from ogive.core.store.files import is_safe_name
 from ogive.core.store.redis_link import RedisLink, redis_key
+from ogive.core.store.services import Services
 
-# A tenant's queues, in the order that workers serve them: jobs handed back by the express worker, all other jobs,
-# and calls for help with a job's shards.
-Lane = Literal["long", "new", "shards"]
+# A tenant's queues, in the order that workers serve them: tasks that were started and handed back, then the others.
+Lane = Literal["long", "new"]
 LANES: tuple[Lane, ...] = get_args(Lane)
 
 _QUEUE_PREFIX = "ogive-"
@@ -67,10 +67,10 @@ class JobQueue:
         self._running = redis_key("running", tenant)
 
     def push(self, name: str, lane: Lane = "new", at_front: bool = False) -> None:
-        """Queue a job's id. An id that is queued twice runs once."""
+        """Queue a task. One that is queued twice runs once."""
         with self._link() as redis:
             queue = rq_queue(redis, self._tenant, lane)
-            # Workers take the id alone, and never call a function that Redis names.
+            # Workers take the name alone, and never call a function that Redis names.
             queue.enqueue_call("ogive.job", job_id=name, description=name, timeout=-1, at_front=at_front)
 
     def remove(self, name: str) -> None:
@@ -80,13 +80,13 @@ class JobQueue:
             redis.delete(Job.key_for(name))
 
     def waiting(self) -> list[str]:
-        """The queued jobs."""
+        """The names of the queued tasks."""
         with self._link() as redis:
-            return [name for lane in LANES[:2] for name in rq_queue(redis, self._tenant, lane).get_job_ids()]
+            return [name for lane in LANES for name in rq_queue(redis, self._tenant, lane).get_job_ids()]
 
     def waiting_count(self) -> int:
         with self._link() as redis:
-            return sum(rq_queue(redis, self._tenant, lane).count for lane in LANES[:2])
+            return sum(rq_queue(redis, self._tenant, lane).count for lane in LANES)
 
     def running_count(self) -> int:
         with self._link() as redis:
@@ -113,3 +113,7 @@ class JobQueue:
 
     def _lease_key(self, name: str) -> str:
         return redis_key("lease", self._tenant, name)
+
+
+def queue_of(services: Services) -> JobQueue:
+    return JobQueue(services.backend.redis, services.tenant)

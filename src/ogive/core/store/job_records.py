@@ -3,6 +3,7 @@
 jobs/<id>/request.json               the request as it came
 jobs/<id>/job.json                   `Ticket`; written last, it makes the job exist
 jobs/<id>/runs/<run>/…               a folder per attempt: `started`, `result.json`, tables in Parquet
+jobs/<id>/shards/<index>.json        the `Ending` of each shard that has succeeded
 jobs/<id>/end.json                   `Ending`; the first to create it decides
 idempotency/<hash of the key>        the id of the job that the key made
 """
@@ -10,11 +11,13 @@ idempotency/<hash of the key>        the id of the job that the key made
 import re
 import secrets
 import time
+from contextlib import suppress
 from datetime import UTC, datetime
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel, Field
 
+from ogive.core.errors import OgiveError
 from ogive.core.store.services import Backend, Services
 
 JOB_ID = re.compile(r"[0-9a-f]{32}")
@@ -41,6 +44,7 @@ class Ticket(BaseModel):
     created_at: datetime = Field(default_factory=now)
     fingerprint: str
     idempotency: str | None = None
+    shards: int = 0
 
 
 class Ending(BaseModel):
@@ -65,8 +69,13 @@ class JobRecord:
     def create(self, ticket: Ticket, request: bytes) -> None:
         # The mark comes first, so that whatever a crash leaves can be found.
         self.services.backend.files.write(self._mark, b"")
-        self.files.write("request.json", request)
-        self.files.write("job.json", ticket.model_dump_json().encode())
+        try:
+            self.files.write("request.json", request)
+            self.files.write("job.json", ticket.model_dump_json().encode())
+        except OgiveError:
+            with suppress(OgiveError):
+                self.tidy()
+            raise
 
     def ticket(self) -> Ticket | None:
         stored = self.files.read("job.json")
@@ -76,6 +85,10 @@ class JobRecord:
         stored = self.files.read("end.json")
         return None if stored is None else Ending.model_validate_json(stored)
 
+    def shard_ending(self, shard: int) -> Ending | None:
+        stored = self.files.read(f"shards/{shard}.json")
+        return None if stored is None else Ending.model_validate_json(stored)
+
     def is_open(self) -> bool:
         """Whether the job exists and has not ended."""
         return not self.files.exists("end.json") and self.files.exists("job.json")
@@ -83,6 +96,14 @@ class JobRecord:
     def end(self, ending: Ending) -> bool:
         """End the job, unless it has ended already."""
         return self.files.create("end.json", ending.model_dump_json().encode())
+
+    def open_tasks(self) -> list["Task"]:
+        """What workers can do for the job now: its unfinished shards, or else the job itself."""
+        ticket = self.ticket()
+        if ticket is None or self.files.exists("end.json"):
+            return []
+        done = set(self.files.names("shards")) if ticket.shards else set()
+        return [Task(self, shard) for shard in range(ticket.shards) if f"{shard}.json" not in done] or [Task(self)]
 
     def runs(self) -> list[str]:
         return self.files.names("runs")
@@ -109,6 +130,39 @@ class JobRecord:
                 self.services.files.delete(claim)
         self.files.delete("job.json")
         self.tidy()
+
+
+class Task(NamedTuple):
+    """What one worker does at a time: a shard, a job without shards, or the merging of a job's shards."""
+
+    record: JobRecord
+    shard: int | None = None
+
+    @classmethod
+    def named(cls, name: str, services: Services) -> "Task | None":
+        found = re.fullmatch(rf"({JOB_ID.pattern})(?:-([0-9]{{1,4}}))?", name)
+        return cls(JobRecord(services, found[1]), int(found[2]) if found[2] else None) if found else None
+
+    @property
+    def name(self) -> str:
+        """Its name in the queue."""
+        return self.record.id if self.shard is None else f"{self.record.id}-{self.shard}"
+
+    def is_due(self) -> bool:
+        return self.name in (task.name for task in self.record.open_tasks())
+
+    def run_folder(self, run: str) -> str:
+        return f"runs/{'job' if self.shard is None else self.shard}.{run}"
+
+    def attempts(self) -> int:
+        return sum(f"runs/{run}".startswith(self.run_folder("")) for run in self.record.runs())
+
+    def end(self, ending: Ending) -> bool:
+        """Whether this ended the whole job, as a shard's failure does."""
+        if self.shard is None or ending.status != "succeeded":
+            return self.record.end(ending)
+        self.record.files.create(f"shards/{self.shard}.json", ending.model_dump_json().encode())
+        return False
 
 
 def pending_jobs(backend: Backend) -> list[JobRecord]:

@@ -8,25 +8,26 @@ import logging
 import os
 import secrets
 import shutil
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ogive.core.errors import NotFoundError, UnavailableError
-from ogive.core.store.files import Entry, FileStore, checked
+from ogive.core.store.files import Entry, FileStore, checked, is_safe_name
 
-DRAFTS = "drafts"
+# A draft lies beside its target, so it goes when their folder is deleted. Listings skip all hidden files.
+_DRAFT = ".draft-"
 
 log = logging.getLogger(__name__)
 
 
 class LocalFiles(FileStore):
-    def __init__(self, root: Path, drafts: Path | None = None) -> None:
+    def __init__(self, root: Path) -> None:
         self._root = root.absolute()
-        self._drafts = drafts or self._root / DRAFTS
 
     def within(self, folder: str) -> "LocalFiles":
-        return LocalFiles(self._locate(folder), self._drafts)
+        return LocalFiles(self._locate(folder))
 
     def read(self, path: str) -> bytes | None:
         with _failures(), suppress(FileNotFoundError):
@@ -46,7 +47,6 @@ class LocalFiles(FileStore):
         with self._draft(target) as draft:
             draft.write_bytes(content)
             _sync(draft)
-            _make_folder(target.parent)
             try:
                 os.link(draft, target)
             except FileExistsError:
@@ -61,7 +61,6 @@ class LocalFiles(FileStore):
         with self._draft(target) as draft:
             yield draft
             _sync(draft)
-            _make_folder(target.parent)
             draft.replace(target)
             _sync(target.parent)
 
@@ -73,15 +72,15 @@ class LocalFiles(FileStore):
 
     def names(self, folder: str) -> list[str]:
         with _failures(), suppress(FileNotFoundError):
-            return sorted(os.listdir(self._locate(folder)))
+            return sorted(filter(is_safe_name, os.listdir(self._locate(folder))))
         return []
 
     def entries(self, folder: str) -> list[Entry]:
         found = []
         with _failures():
-            for parent, _, names in os.walk(self._locate(folder)):
+            for parent, _, names in os.walk(self._locate(folder), onerror=_unless_absent):
                 within = os.path.relpath(parent, self._root)
-                for name in names:
+                for name in filter(is_safe_name, names):
                     with suppress(FileNotFoundError):
                         status = os.stat(f"{parent}/{name}")
                         found.append(Entry(f"{within}/{name}", status.st_size, status.st_mtime))
@@ -91,21 +90,29 @@ class LocalFiles(FileStore):
         target = self._locate(path)
         with _failures(), suppress(FileNotFoundError):
             if target.is_dir():
-                # Moved first, so that readers see all of the folder or none of it.
-                _make_folder(self._drafts)
-                shutil.rmtree(target.rename(self._drafts / secrets.token_hex(12)))
+                # Another process may be writing or deleting in there, so only what is left after that is a failure.
+                shutil.rmtree(target, ignore_errors=True)
+                if target.exists():
+                    shutil.rmtree(target)
             else:
                 target.unlink()
             _sync(target.parent)
+
+    def sweep(self, seconds: float) -> None:
+        with _failures():
+            for draft in self._root.rglob(f"{_DRAFT}*"):
+                with suppress(FileNotFoundError):
+                    if draft.stat().st_mtime < time.time() - seconds:
+                        draft.unlink()
 
     def _locate(self, path: str) -> Path:
         return self._root / checked(path)
 
     @contextmanager
     def _draft(self, target: Path) -> Iterator[Path]:
-        draft = self._drafts / f"{secrets.token_hex(12)}{target.suffix}"
+        draft = target.with_name(f"{_DRAFT}{secrets.token_hex(12)}{target.suffix}")
         with _failures():
-            _make_folder(self._drafts)
+            _make_folder(target.parent)
             try:
                 yield draft
             finally:
@@ -119,6 +126,12 @@ def _failures() -> Iterator[None]:
     except OSError as error:
         log.error("The file store failed: %s", error)
         raise UnavailableError(f"The file store failed: {error.strerror or 'an input or output error'}.") from error
+
+
+def _unless_absent(error: OSError) -> None:
+    """A folder that cannot be read must not pass for an empty one: without keys, the service is open."""
+    if not isinstance(error, FileNotFoundError):
+        raise error
 
 
 def _sync(path: Path) -> None:

@@ -10,8 +10,10 @@ from ogive.core.store.array_cache import ArrayCache, Arrays
 from ogive.core.store.files import FileStore, check_format
 from ogive.core.store.local_files import LocalFiles
 from ogive.core.store.lru import Lru
+from ogive.core.store.quota import Quota, QuotaFiles
 from ogive.core.store.redis_link import CACHE_PAUSE, CACHE_TIMEOUT, QUEUE_PAUSE, QUEUE_TIMEOUT, RedisLink
 from ogive.core.store.shared_cache import SharedCache
+from ogive.core.store.tenant_limits import Limits, own_limits
 
 # Owns whatever is stored while the service has no keys.
 DEFAULT_TENANT = "default"
@@ -44,9 +46,16 @@ class Services:
         self.backend = backend
         self.tenant = tenant
         self.settings = backend.settings
-        self.files = backend.files.within(f"tenants/{tenant}")
+        quota = Quota(lambda: self.limits().max_stored_bytes, self._stored_bytes)
+        self.files: FileStore = QuotaFiles(backend.files.within(f"tenants/{tenant}"), quota)
         self.shared = SharedCache(backend.cache_redis, tenant)
         self.arrays = ArrayCache(backend.arrays, self.shared, tenant)
+
+    def limits(self) -> Limits:
+        return own_limits(self.backend.files, self.tenant).over(self.settings)
+
+    def _stored_bytes(self) -> int:
+        return sum(entry.size for entry in self.backend.files.entries(f"tenants/{self.tenant}"))
 
 
 def local_services(folder: Path) -> Services:

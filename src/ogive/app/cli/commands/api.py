@@ -6,7 +6,7 @@ from ogive.app.cli.flags import add_flags, apply_flags
 
 
 def configure(parser: ArgumentParser) -> None:
-    add_flags(parser, "host", "port", "data_dir", "api_processes", "warm")
+    add_flags(parser, "host", "port", "data_dir", "api_processes", "warm", "allow_open")
 
 
 def run(arguments: Namespace) -> None:
