@@ -5,11 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
+from ogive.core.families import location_scale
 from ogive.core.families.links import LINKS
 from ogive.core.families.table import FAMILIES
 from ogive.core.irt.items import Items
+from ogive.core.irt.latent import Latent
 from ogive.core.irt.scale import Scale
+from ogive.core.numerics.arrays import Floats
 from ogive.core.numerics.normal import Normal
+from ogive.core.numerics.quadrature import Rule
 
 # An item model's family.
 MODELS = {
@@ -23,7 +27,11 @@ MODELS = {
     "pcm": "nominal",
     "gpcm": "nominal",
     "nominal": "nominal",
+    "latent_class": "nominal",
+    **{name: name for name in ("poisson", "gamma", "beta", *location_scale.NAMES)},
 }
+# The models of counts and real responses, which have no categories, and the name of each one's `dispersion`.
+VALUE_MODELS = {"poisson": None, "gamma": "shape", "beta": "precision", **dict.fromkeys(location_scale.NAMES, "scale")}
 
 # A response as people write it.
 Code = int | float | str
@@ -31,11 +39,12 @@ Code = int | float | str
 
 @dataclass(frozen=True)
 class Item:
-    """An item with K + 1 categories.
+    """An item with K + 1 categories, or with none and one intercept if its model is among `VALUE_MODELS`.
 
     `slopes` has an entry for each of the bank's dimensions. `categories` are the response codes in category order.
     `key` holds the right choices of a binary item that takes raw choices. `aliases` are other names for `id`.
-    `enemies` are items that an adaptive test must not give with this one.
+    `enemies` are items that an adaptive test must not give with this one. A `latent_class` item has
+    `probabilities` by class and category; its slopes and intercepts are zeros that mean nothing.
     """
 
     id: str
@@ -50,6 +59,8 @@ class Item:
     key: tuple[Code, ...] = ()
     aliases: tuple[str, ...] = ()
     enemies: tuple[str, ...] = ()
+    dispersion: float | None = None
+    probabilities: tuple[tuple[float, ...], ...] = ()
 
     @property
     def family(self) -> str:
@@ -62,22 +73,37 @@ class Item:
             return (*self.intercepts, self.c, self.u)
         if self.family == "nominal":
             return (*self.intercepts, *(self.scoring or range(1, len(self.intercepts) + 1)))
-        return self.intercepts
+        return self.intercepts if self.dispersion is None else (*self.intercepts, self.dispersion)
 
 
 @dataclass(frozen=True, eq=False)
 class Bank:
-    """Items with their dimensions and prior. `scales` has an entry per dimension, or none at all."""
+    """Items with their dimensions and prior. `scales` has an entry per dimension, or none at all.
+
+    `prior` has the mean and covariance of θ, and `distribution` and `support` its shape, as in `Latent`.
+    """
 
     items: tuple[Item, ...]
     dimensions: tuple[str, ...]
     prior: Normal
     scales: tuple[Scale | None, ...] = ()
+    distribution: str = "normal"
+    support: Rule | None = None
+
+    @cached_property
+    def latent(self) -> Latent:
+        return Latent(self.prior, self.distribution, self.support)
 
     @cached_property
     def positions(self) -> dict[str, int]:
         """An item's position by its id or any alias."""
         return {name: j for j, item in enumerate(self.items) for name in (item.id, *item.aliases)}
+
+    @cached_property
+    def class_curves(self) -> Floats:
+        """For latent classes, the log-probability of every category in turn: (Σ size, classes)."""
+        # With no exact zero, a pattern that no class allows still has a nearest class.
+        return np.log(np.maximum(np.hstack([item.probabilities for item in self.items]).T, 1e-100))
 
     @cached_property
     def arrays(self) -> Items:

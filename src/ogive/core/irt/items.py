@@ -14,7 +14,7 @@ class Items(NamedTuple):
 
     family: Ints  # (J,)
     link: Ints  # (J,)
-    size: Ints  # (J,) how many categories
+    size: Ints  # (J,) how many categories; 0 for a count or a real response
     start: Ints  # (J + 1,)
     parameters: Floats
     slopes: Floats  # (J, D)
@@ -34,7 +34,8 @@ def predictor(items: Items, j: int, theta: Floats) -> float:
     """Item j's z at a point of shape (D,)."""
     z = 0.0
     for d in range(len(theta)):
-        z += items.slopes[j, d] * theta[d]
+        # A dimension that the item does not measure may have no estimate.
+        z += items.slopes[j, d] * theta[d] if items.slopes[j, d] != 0 else 0.0
     return z
 
 

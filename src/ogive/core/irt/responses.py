@@ -4,19 +4,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ogive.core.numerics.arrays import Codes, Floats
+from ogive.core.numerics.arrays import Codes, Floats, Ints
+from ogive.core.numerics.jit import leaf
 
 MISSING = -1
 FRACTIONAL = -2
+VALUE = -3
+CENSORED = -4
 
 NO_VALUES: Floats = np.empty((0, 0))
 
 
 class Responses(NamedTuple):
-    """`codes` (persons, J), in C order, holds a category number, MISSING or FRACTIONAL.
+    """`codes` (persons, J), in C order, holds a category number, MISSING, FRACTIONAL, VALUE or CENSORED.
 
     Where it is FRACTIONAL, `values` (persons, J) holds a score k + f, which counts as category k with weight
-    1 − f and category k + 1 with weight f. Without fractional scores `values` may be empty.
+    1 − f and category k + 1 with weight f. Where it is VALUE, `values` holds a count or a real response, and where
+    CENSORED, what that response is known to exceed. If no code needs it, `values` may be empty.
     """
 
     codes: Codes
@@ -25,3 +29,26 @@ class Responses(NamedTuple):
     def rows(self, start: int, stop: int) -> "Responses":
         """A view of some persons."""
         return Responses(self.codes[start:stop], self.values[start:stop])
+
+    def columns(self, chosen: Ints) -> "Responses":
+        """A copy of the responses to some items."""
+        return Responses(
+            self.codes.take(chosen, axis=1), self.values.take(chosen, axis=1) if self.values.size else NO_VALUES
+        )
+
+
+@leaf
+def tally(responses: Responses, answered: Ints, raw_scores: Floats) -> int:
+    """Write each person's number of responses and sum of category numbers; return how many scores are fractional."""
+    fractional = 0
+    for i in range(len(answered)):
+        codes, count, total, lowest = responses.codes[i], np.int32(0), np.int32(0), np.int8(0)
+        for j in range(len(codes)):
+            count, total = np.int32(count + (codes[j] != MISSING)), np.int32(total + max(codes[j], np.int8(0)))
+            lowest = min(lowest, codes[j])
+        answered[i], raw_scores[i] = count, total
+        for j in range(len(codes) if lowest < MISSING else 0):
+            if codes[j] == FRACTIONAL:
+                raw_scores[i] += responses.values[i, j]
+                fractional += 1
+    return fractional

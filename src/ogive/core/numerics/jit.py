@@ -17,6 +17,8 @@ from typing import Any, TypeVar
 import numba
 from numba.core import caching
 
+from ogive.core.numerics.compile_lock import compile_in_turn
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _ROOT = Path(__file__).parents[3]
@@ -65,6 +67,7 @@ def _compile(function: Function, **options: bool) -> Function:
     if function.__closure__ is None:
         with suppress(RuntimeError):
             compiled._cache = _Cache(function)
+            compile_in_turn(compiled)
     return compiled
 
 

@@ -146,6 +146,12 @@ def ramp(typing: Any) -> Any:
 
 
 @_intrinsic
+def alternating(typing: Any) -> Any:
+    """1, −1, …, −1."""
+    return _operation(lambda builder: _DOUBLES([(-1.0) ** i for i in range(WIDTH)]), _LANES)
+
+
+@_intrinsic
 def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
     """a·b + c."""
     return _operation(_fma, _LANES, a, b, c)

@@ -16,6 +16,7 @@ from ogive.core.numerics.normal import Normal
 MAX_AXIS_POINTS = 100_001
 MAX_NODES = 4_200_000
 MAX_COORDINATES = 22_000_000
+RANDOM = ("monte_carlo", "quasi_monte_carlo")
 
 
 class Rule(NamedTuple):
@@ -31,6 +32,29 @@ class Rule(NamedTuple):
     def moved(self, normal: Normal) -> "Rule":
         """A standard rule, moved by a distribution's mean and lower Cholesky factor."""
         return Rule(normal.colour(self.nodes), self.log_weights)
+
+
+class Grid(NamedTuple):
+    """All that determines a rule for a distribution, so that it can be a cache's key."""
+
+    method: str
+    points: int
+    normal: Normal
+    bounds: tuple[float, float] | None = None
+    seed: int = 0
+
+    def rule(self) -> Rule:
+        if self.method == "rectangular":
+            return rectangular(self.points, self.normal, self.bounds)
+        if self.method == "importance":
+            return unrotated(self.points, self.normal)
+        size = self.points, len(self.normal.mean)
+        if self.method in RANDOM:
+            return (monte_carlo if self.method == "monte_carlo" else quasi_monte_carlo)(*size, self.seed).moved(
+                self.normal
+            )
+        standard = {"gauss_hermite": gauss_hermite, "sparse": sparse, "normal_scores": normal_scores}[self.method]
+        return standard(*size).moved(self.normal)
 
 
 def check_size(count: int, dimensions: int) -> None:

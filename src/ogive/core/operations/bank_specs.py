@@ -8,14 +8,13 @@ import numpy as np
 
 from ogive.core.errors import InvalidInputError, Notice, listed, pointer, quoted, suggestion
 from ogive.core.irt.bank import Bank, Item
+from ogive.core.irt.latent import Latent
 from ogive.core.irt.scale import Scale
-from ogive.core.numerics.arrays import Ints
-from ogive.core.numerics.normal import Normal
+from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.operations.item_specs import build_item, describe_item
+from ogive.core.operations.prior_specs import build_latent, describe_latent
 from ogive.core.schemas.banks import BankSpec, PriorSpec, ScaleSpec
 
-MAX_PRIOR_MEAN = 1e6
-PRIOR_VARIANCES = (1e-8, 1e8)
 MAX_SCALE_CONSTANT = 1e12
 
 
@@ -25,8 +24,12 @@ def build_bank(spec: BankSpec, at: str = "") -> Bank:
     _refuse_repeats(dimensions, "Two dimensions are named", f"{at}/dimensions")
     items = tuple(build_item(item, spec.scaling, dimensions, f"{at}/items/{j}") for j, item in enumerate(spec.items))
     _refuse_repeats([name for item in items for name in (item.id, *item.aliases)], "Two items are named", f"{at}/items")
-    prior = build_prior(spec.prior or PriorSpec(), len(dimensions), f"{at}/prior")
-    bank = Bank(items, dimensions, prior, _build_scales(spec, dimensions, at))
+    latent = build_latent(spec.prior or PriorSpec(), len(dimensions), f"{at}/prior")
+    scales = _build_scales(spec, dimensions, at)
+    bank = Bank(items, dimensions, latent.moments, scales, latent.distribution, latent.support)
+    _check_classes(bank, latent, f"{at}/prior")
+    if scales and latent.distribution == "classes":
+        raise InvalidInputError("Latent classes have probabilities, and no scale.", f"{at}/scale")
     for j, item in enumerate(items):
         if item.enemies:
             item_positions(bank, item.enemies, f"{at}/items/{j}/enemies")
@@ -38,35 +41,23 @@ def describe_bank(bank: Bank) -> BankSpec:
     return BankSpec(
         items=[describe_item(item, bank.dimensions) for item in bank.items],
         dimensions=list(bank.dimensions),
-        prior=PriorSpec(mean=bank.prior.mean.tolist(), covariance=bank.prior.covariance.tolist()),
+        prior=describe_latent(bank.latent),
     )
 
 
-def build_prior(spec: PriorSpec, dimensions: int, at: str) -> Normal:
-    """Check a normal distribution of θ."""
-    mean = spec.mean or [0.0] * dimensions
-    rows = spec.covariance or np.eye(dimensions).tolist()
-    if len(mean) != dimensions:
-        raise InvalidInputError(f"The mean has {len(mean)} entries, for {dimensions} dimension(s).", f"{at}/mean")
-    if max(map(abs, mean)) > MAX_PRIOR_MEAN:
-        raise InvalidInputError(f"The mean must lie within ±{MAX_PRIOR_MEAN:g}.", f"{at}/mean")
-    at += "/covariance"
-    if len(rows) != dimensions or any(len(row) != dimensions for row in rows):
-        raise InvalidInputError(f"The covariance must be {dimensions} × {dimensions}: a row per dimension.", at)
-    covariance = np.array(rows, np.float64)
-    variances, (least, most) = np.diag(covariance), PRIOR_VARIANCES
-    if variances.min() < least or np.abs(covariance).max() > most:
-        raise InvalidInputError(f"The covariance needs variances from {least:g} to {most:g} on its diagonal.", at)
-    correlation = covariance / np.sqrt(np.outer(variances, variances))
-    if np.abs(correlation - correlation.T).max() > 1e-8:
-        raise InvalidInputError("The covariance is not symmetric.", at)
-    if np.linalg.eigvalsh(correlation)[0] < 1e-10:
-        raise InvalidInputError(
-            "The covariance is not positive definite: its correlations cannot all hold at once, "
-            "or one dimension is an exact combination of others.",
-            at,
-        )
-    return Normal(np.array(mean, np.float64), (covariance + covariance.T) / 2)
+def request_latent(bank: Bank, prior: PriorSpec | None) -> Latent:
+    """The bank's distribution of θ, or the `prior` with which a request replaces it."""
+    if prior is None:
+        return bank.latent
+    latent = build_latent(prior, len(bank.dimensions), "/prior")
+    _check_classes(bank, latent, "/prior")
+    return latent
+
+
+def refuse_classes(bank: Bank, what: str, at: str = "/bank") -> None:
+    """Refuse `what`, which needs a continuous θ, for a bank of latent classes."""
+    if bank.distribution == "classes":
+        raise InvalidInputError(f"{what} needs a continuous θ, and this bank has latent classes.", at)
 
 
 def item_positions(bank: Bank, names: Sequence[str], at: str) -> Ints:
@@ -79,13 +70,27 @@ def item_positions(bank: Bank, names: Sequence[str], at: str) -> Ints:
     return np.array(positions, np.int64)
 
 
+def chosen_items(bank: Bank, names: Sequence[str] | None) -> Ints:
+    """The positions of a request's `items`, which are all of the bank's unless given."""
+    return np.arange(len(bank.items)) if names is None else item_positions(bank, names, "/items")
+
+
+def points_of(bank: Bank, points: Sequence[Sequence[float]], at: str) -> Floats:
+    """A request's values of θ, as (N, D)."""
+    for point in points:
+        if len(point) != len(bank.dimensions):
+            message = f"The point {quoted(point)} needs an entry for each dimension: {listed(bank.dimensions)}."
+            raise InvalidInputError(message, at)
+    return np.array(points, np.float64)
+
+
 def bank_notices(bank: Bank) -> list[Notice]:
     """What is doubtful about a valid bank."""
 
     def notice(code: str, doubtful: list[Item], what: str) -> list[Notice]:
         return [Notice(code, f"Items {what}: {listed([item.id for item in doubtful])}.")] if doubtful else []
 
-    flat = [item for item in bank.items if not any(item.slopes)]
+    flat = [item for item in bank.items if not any(item.slopes) and not item.probabilities]
     bounded = [
         item
         for item in bank.items
@@ -116,6 +121,12 @@ def build_scale(spec: ScaleSpec, at: str) -> Scale:
                 f"{at}/levels/{index}/from",
             )
     return Scale(spec.slope, spec.intercept, lowest, highest, spec.decimals, levels)
+
+
+def _check_classes(bank: Bank, latent: Latent, at: str) -> None:
+    if odd := [item.id for item in bank.items if bool(item.probabilities) != (latent.distribution == "classes")]:
+        message = f"A prior of `classes` and `latent_class` items go only with each other: see {listed(odd)}."
+        raise InvalidInputError(message, f"{at}/distribution")
 
 
 def _build_scales(spec: BankSpec, dimensions: tuple[str, ...], at: str) -> tuple[Scale | None, ...]:

@@ -6,12 +6,13 @@ from itertools import accumulate, pairwise
 from typing import NoReturn
 
 from ogive.core.errors import InvalidInputError, listed, quoted, suggestion
-from ogive.core.irt.bank import MODELS, Item
+from ogive.core.irt.bank import MODELS, VALUE_MODELS, Item
 from ogive.core.irt.coding import canonical
 from ogive.core.schemas.banks import ItemSpec
 
 MAX_SLOPE = 1000.0
 MAX_INTERCEPT = 1e6
+DISPERSIONS = (1e-6, 1e6)
 _CUMULATIVE = ("pcm", "gpcm")
 
 Line = tuple[tuple[float, ...], tuple[float, ...]]  # slopes and intercepts
@@ -29,12 +30,13 @@ def build_item(spec: ItemSpec, scaling: float, dimensions: Sequence[str], at: st
     """Check an item and put it in slope-intercept form. `at` points to it in the request."""
     try:
         slopes, intercepts = _line(spec, scaling, dimensions)
+        size = 0 if spec.model in VALUE_MODELS else len(intercepts) + 1
         item = Item(
             id=spec.id,
             model=spec.model,
             slopes=slopes,
             intercepts=intercepts,
-            categories=tuple(range(len(intercepts) + 1) if spec.categories is None else spec.categories),
+            categories=tuple(range(size) if spec.categories is None else spec.categories),
             link=spec.link or "logit",
             c=spec.c or 0.0,
             u=1.0 if spec.u is None else spec.u,
@@ -42,6 +44,8 @@ def build_item(spec: ItemSpec, scaling: float, dimensions: Sequence[str], at: st
             key=() if spec.key is None else tuple(spec.key) if isinstance(spec.key, list) else (spec.key,),
             aliases=tuple(spec.aliases or ()),
             enemies=tuple(spec.enemies or ()),
+            dispersion=_dispersion(spec),
+            probabilities=tuple(tuple(chance / sum(row) for chance in row) for row in spec.probabilities or ()),
         )
         _check_model(item, classical=spec.intercepts is None)
         _check_codes(item, has_categories=spec.categories is not None)
@@ -53,7 +57,7 @@ def build_item(spec: ItemSpec, scaling: float, dimensions: Sequence[str], at: st
 
 def describe_item(item: Item, dimensions: Sequence[str]) -> ItemSpec:
     """An item in slope-intercept form, without the fields that have their defaults."""
-    fields = {
+    fields: dict[str, object] = {
         "id": item.id,
         "model": item.model,
         "link": None if item.link == "logit" else item.link,
@@ -67,10 +71,16 @@ def describe_item(item: Item, dimensions: Sequence[str]) -> ItemSpec:
         "aliases": list(item.aliases) or None,
         "enemies": list(item.enemies) or None,
     }
+    if name := VALUE_MODELS.get(item.model):
+        fields[name] = item.dispersion
+    if item.probabilities:
+        fields |= {"slopes": None, "intercepts": None, "probabilities": [list(row) for row in item.probabilities]}
     return ItemSpec.model_validate(fields)
 
 
 def _line(spec: ItemSpec, scaling: float, dimensions: Sequence[str]) -> Line:
+    if spec.model == "latent_class" or spec.probabilities is not None:
+        return _class_line(spec, dimensions)
     if spec.slopes is None and spec.intercepts is None:
         return _classical_line(spec, scaling, dimensions)
     if spec.slopes is None or spec.intercepts is None:
@@ -88,6 +98,26 @@ def _line(spec: ItemSpec, scaling: float, dimensions: Sequence[str]) -> Line:
         if twin is None or not _agree(twin[0] + twin[1], line[0] + line[1]):
             _refuse("slopes", "`a`, `b` and `dimension` do not agree with `slopes` and `intercepts`. Give one form.")
     return line
+
+
+def _class_line(spec: ItemSpec, classes: Sequence[str]) -> Line:
+    rows = spec.probabilities
+    others = (spec.a, spec.b, spec.dimension, spec.slopes, spec.intercepts)
+    if spec.model != "latent_class" or rows is None or any(value is not None for value in others):
+        _refuse("probabilities", "`latent_class` items, and only they, have `probabilities` as their only parameters.")
+    if len(rows) != len(classes) or any(len(row) != len(rows[0]) or abs(sum(row) - 1) > 0.02 for row in rows):
+        _refuse("probabilities", f"it needs {len(classes)} rows of one length, a row per class, each summing to 1.")
+    return (0.0,) * len(classes), (0.0,) * (len(rows[0]) - 1)
+
+
+def _dispersion(spec: ItemSpec) -> float | None:
+    wanted, (least, most) = VALUE_MODELS.get(spec.model), DISPERSIONS
+    for name in ("scale", "shape", "precision"):
+        if name != wanted and getattr(spec, name) is not None:
+            _refuse(name, f"a {spec.model} item takes no `{name}`.")
+    if wanted and not least <= (getattr(spec, wanted) or 0) <= most:
+        _refuse(wanted, f"a {spec.model} item needs a `{wanted}` from {least:g} to {most:g}.")
+    return getattr(spec, wanted) if wanted else None
 
 
 def _agree(first: Sequence[float], second: Sequence[float]) -> bool:
@@ -118,8 +148,12 @@ def _spread(slopes: dict[str, float], dimensions: Sequence[str], field: str) -> 
 def _check_model(item: Item, classical: bool) -> None:
     slope_field, step_field = ("a", "b") if classical else ("slopes", "intercepts")
     steps, family = len(item.intercepts), MODELS[item.model]
-    if not max(map(abs, item.slopes)) * max(map(abs, (1.0, *item.scoring))) <= MAX_SLOPE:
-        _refuse(slope_field, f"its slope is past the limit of ±{MAX_SLOPE:g}.")
+    # A response with a location and a scale comes in any unit, and so does its slope.
+    steepest = MAX_SLOPE * (item.dispersion or 1.0 if VALUE_MODELS.get(item.model) == "scale" else 1.0)
+    if not max(map(abs, item.slopes)) * max(map(abs, (1.0, *item.scoring))) <= steepest:
+        _refuse(slope_field, f"its slope is past the limit of ±{steepest:g}.")
+    if item.model in VALUE_MODELS and steps != 1:
+        _refuse(step_field, f"a {item.model} item has one value in `{step_field}`, not {steps}.")
     if not all(abs(value) <= MAX_INTERCEPT for value in (*item.intercepts, *item.scoring)):
         _refuse(step_field, f"an intercept or scoring value is past the limit of ±{MAX_INTERCEPT:g}.")
     if family == "binary":
@@ -132,8 +166,8 @@ def _check_model(item: Item, classical: bool) -> None:
             _refuse("c", f"its asymptotes must keep 0 ≤ c < u ≤ 1, but c is {item.c:g} and u is {item.u:g}.{hint}")
     elif item.c != 0 or item.u != 1 or item.key:
         _refuse("key" if item.key else "c", f"only binary items take `c`, `u` or `key`, and this one is {item.model}.")
-    if family == "nominal" and item.link != "logit":
-        _refuse("link", f"a {item.model} item has no link but logit.")
+    if family not in ("binary", "graded", "sequential") and item.link != "logit":
+        _refuse("link", f"a {item.model} item has no choice of link.")
     if item.model == "nominal" and len(item.scoring) != steps:
         _refuse("scoring", f"a nominal item needs a `scoring` value for each of its {steps} intercepts.")
     if item.model != "nominal" and item.scoring:
@@ -152,7 +186,10 @@ def _disorder(item: Item, classical: bool) -> str:
 
 
 def _check_codes(item: Item, has_categories: bool) -> None:
-    if len(item.categories) != len(item.intercepts) + 1:
+    if item.model in VALUE_MODELS:
+        if has_categories:
+            _refuse("categories", f"a {item.model} item has no categories.")
+    elif len(item.categories) != len(item.intercepts) + 1:
         _refuse(
             "categories", f"it has {len(item.intercepts) + 1} categories, but {len(item.categories)} codes are listed."
         )

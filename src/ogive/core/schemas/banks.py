@@ -10,11 +10,15 @@ MAX_ITEMS = 20_000
 MAX_DIMENSIONS = 50
 MAX_CATEGORIES = 101
 MAX_LEVELS = 100
+MAX_PRIOR_NODES = 20_000
 
-ItemModel = Literal["rasch", "1pl", "2pl", "3pl", "4pl", "graded", "sequential", "pcm", "gpcm", "nominal"]
+CategoricalModel = Literal["rasch", "1pl", "2pl", "3pl", "4pl", "graded", "sequential", "pcm", "gpcm", "nominal"]
+ValueModel = Literal["poisson", "normal", "lognormal", "logistic", "gumbel_min", "gumbel_max", "gamma", "beta"]
+ItemModel = Literal[CategoricalModel, ValueModel]
 Link = Literal["logit", "probit", "cloglog", "loglog"]
 Code = Integer | Number | Annotated[str, StringConstraints(max_length=256)]
 Steps = Annotated[list[Number], Field(min_length=1, max_length=MAX_CATEGORIES - 1)]
+Chances = Annotated[list[Annotated[Number, Field(ge=0, le=1)]], Field(min_length=2, max_length=MAX_CATEGORIES)]
 Vector = Annotated[list[Number], Field(min_length=1, max_length=MAX_DIMENSIONS)]
 Matrix = Annotated[list[Vector], Field(min_length=1, max_length=MAX_DIMENSIONS)]
 
@@ -23,7 +27,7 @@ class ItemSpec(Request):
     """An item, in the classical form (`a`, `b`) or the slope-intercept form (`slopes`, `intercepts`)."""
 
     id: Name
-    model: ItemModel
+    model: Literal[ItemModel, "latent_class"]
     link: Link | None = None
     """`logit` unless given. Binary, graded and sequential items take the others too."""
     a: Number | None = None
@@ -42,6 +46,14 @@ class ItemSpec(Request):
     """A binary item's upper asymptote, 1 unless given."""
     scoring: Steps | None = None
     """A nominal item's scoring value for each category but the first."""
+    scale: Number | None = None
+    """The scale of a `normal`, `lognormal`, `logistic` or Gumbel item: an SD for the first two."""
+    shape: Number | None = None
+    """The shape of a `gamma` item."""
+    precision: Number | None = None
+    """The precision φ of a `beta` item."""
+    probabilities: Annotated[list[Chances], Field(min_length=2, max_length=MAX_DIMENSIONS)] | None = None
+    """For a `latent_class` item, in place of all other parameters: each class's probability of each category."""
     categories: Annotated[list[Code], Field(max_length=MAX_CATEGORIES)] | None = None
     """The response codes in category order; 0, 1, … unless given."""
     key: Code | Annotated[list[Code], Field(min_length=1, max_length=MAX_CATEGORIES)] | None = None
@@ -55,12 +67,18 @@ class ItemSpec(Request):
 
 
 class PriorSpec(Request):
-    """A normal distribution of θ, in the order of the bank's dimensions."""
+    """A distribution of θ, in the order of the bank's dimensions."""
 
+    distribution: Literal["normal", "logistic", "gumbel_min", "gumbel_max", "histogram", "classes"] = "normal"
+    """The logistic and Gumbel ones have one dimension. With `classes`, the bank's dimensions are the classes."""
     mean: Vector | None = None
     """Zeros unless given."""
     covariance: Matrix | None = None
     """The identity unless given. Its diagonal holds variances, not SDs."""
+    nodes: Annotated[list[Vector], Field(min_length=2, max_length=MAX_PRIOR_NODES)] | None = None
+    """A histogram's points."""
+    weights: Annotated[list[Annotated[Number, Field(ge=0, le=1e100)]], Field(max_length=MAX_PRIOR_NODES)] | None = None
+    """The weights of a histogram's points, or the shares of classes. They are scaled to sum to 1."""
 
 
 class LevelSpec(Request):
