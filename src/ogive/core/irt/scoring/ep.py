@@ -1,0 +1,153 @@
+"""Posterior moments in several dimensions by expectation propagation, whole or given the strongest common factor."""
+
+import math
+
+import numpy as np
+from scipy.special import logsumexp
+
+from ogive.core.irt.items import Items, select
+from ogive.core.irt.likelihood_table import category_curves, group_items, tabulate
+from ogive.core.irt.responses import Responses
+from ogive.core.irt.scoring.ep_kernel import Frame, SiteTable, propagate
+from ogive.core.irt.scoring.estimates import (
+    EVALUATION_COST,
+    GROUPED_TABLE_CELLS,
+    IMPRECISE,
+    MAX_TABLE_CELLS,
+    Estimates,
+)
+from ogive.core.irt.scoring.sites import Sites, find_sites
+from ogive.core.irt.shapes import largest_curvature
+from ogive.core.numerics import lanes
+from ogive.core.numerics.arrays import Floats, Ints
+from ogive.core.numerics.normal import Normal
+
+_REACH = 7.5  # in prior SDs
+_MOVING_NODES = 64
+_MOST_NODES = 1024
+# The error was below this mix of the kernel's signs for all of the persons in benchmarks/bench_dimensions.py.
+_GAUGE = np.array([0.5, 0.5, 1.0])
+
+
+class Propagation:
+    """Each fit comes with a gauge of its error in the means and SDs."""
+
+    method = "ep"
+    points: int | None = None
+    overhead = 0.0
+
+    def __init__(self, items: Items, prior: Normal, tolerance: float) -> None:
+        self.sites, self._order = find_sites(items)
+        self._prior, self._settled = prior, 0.1 * min(tolerance, 0.005 * float(prior.sd.max()))
+        self._tables = _tabulate(self.sites, prior)
+        self._factor, self._factor_step = _common_factor(self.sites, prior)
+        self._whole = _frame(self.sites, prior.covariance, self._factor)
+        self._given = _frame(self.sites, prior.covariance - np.outer(self._factor, self._factor), self._factor)
+        self._is_ordered = bool((np.diff(self._order) > 0).all())
+        sites, (rows, nodes) = len(self.sites.steepest), self._tables.table.shape
+        self.nbytes = self._tables.table.nbytes
+        self.cost = sites * (1.2e-8 * nodes + 2e-9 * len(prior.mean) * (len(prior.mean) + sites))
+        self.cost += 0.0 if rows else 2 * nodes * EVALUATION_COST * len(items.size)
+
+    def __call__(self, responses: Responses) -> Estimates:
+        estimates, gauge = self.fit(self.ordered(responses))
+        estimates.outcome[np.isinf(gauge)] = IMPRECISE
+        return estimates
+
+    def ordered(self, responses: Responses) -> Responses:
+        """Responses in the order of the sites' items, as the other methods take them."""
+        return responses if self._is_ordered else responses.columns(self._order)
+
+    def fit(self, ordered: Responses, means: Floats | None = None) -> tuple[Estimates, Floats]:
+        """`means` (N, D) gives each person a prior mean of their own."""
+        count = len(ordered.codes)
+        means = np.tile(self._prior.mean, (count, 1)) if means is None else np.ascontiguousarray(means)
+        return self._run(self._whole, ordered, np.arange(count), means)
+
+    def fit_given_factor(self, ordered: Responses, i: int) -> tuple[Estimates, float]:
+        """Person i's moments as a mixture of fits, one at each value of the factor that the sites share most.
+
+        Given that factor the sites are nearly independent, where the method is exact; and skewness or two modes
+        along it are a matter for the mixture's weights.
+        """
+        step, parts, values = self._factor_step, [], np.empty(0)
+        wanted = 3 * np.arange(-math.ceil(2.4 / step), math.ceil(2.4 / step) + 1)
+        while len(wanted) and len(values) < 400:
+            means = self._prior.mean + np.outer(step * wanted, self._factor)
+            fits, gauges = self._run(self._given, ordered, np.full(len(wanted), i), means)
+            parts.append((fits.theta, fits.covariance, fits.log_likelihood - 0.5 * (step * wanted) ** 2, gauges))
+            theta, covariance, heights, gauges = map(np.concatenate, zip(*parts, strict=True))
+            values = np.append(values, wanted).astype(np.int64)
+            wanted = np.setdiff1d(values[heights > heights.max() - 12, None] + np.arange(-2, 3), values)
+        total = logsumexp(heights)
+        shares = np.exp(heights - total)
+        mean = shares @ theta
+        spread = np.tensordot(shares, covariance, 1) + ((theta - mean).T * shares) @ (theta - mean)
+        # A failed part may have the wrong weight, too.
+        gauge = shares @ np.minimum(gauges, 20.0 * self._prior.sd.max()) + (math.inf if len(wanted) else 0.0)
+        log_likelihood = np.array([total + math.log(step / math.sqrt(math.tau))])
+        return Estimates(mean[None], spread[None], log_likelihood, np.zeros(1, np.int8)), float(gauge)
+
+    def _run(self, frame: Frame, ordered: Responses, persons: Ints, means: Floats) -> tuple[Estimates, Floats]:
+        estimates, signs = Estimates.empty(*means.shape), np.empty((len(persons), 3))
+        propagate(self.sites, self._tables, frame, ordered, persons, means, self._settled, estimates, signs)
+        gauge = (signs * _GAUGE).sum(axis=1)
+        return estimates, np.where(np.isfinite(gauge + estimates.log_likelihood), gauge, np.inf)
+
+
+def _padded(matrix: Floats) -> Floats:
+    padded = lanes.aligned_zeros(*matrix.shape)
+    padded[:, : matrix.shape[1]] = matrix
+    return padded
+
+
+def _frame(sites: Sites, covariance: Floats, factor: Floats) -> Frame:
+    """Hidden modes are sought along the common factor, and along each dimension with the others following it."""
+    lines = np.vstack((factor, covariance)) if factor.any() else covariance
+    duals = np.linalg.solve(covariance, lines.T).T
+    lengths = np.sqrt((lines * duals).sum(axis=1, keepdims=True))
+    lines, duals = lines / lengths, duals / lengths
+    paces = lines @ sites.directions.T
+    return Frame(_padded(covariance), _padded(sites.directions), _padded(lines), _padded(duals), paces)
+
+
+def _common_factor(sites: Sites, prior: Normal) -> tuple[Floats, float]:
+    """The loadings of a standard normal factor that takes out most of the sites' correlation, and a step in it."""
+    whitened = sites.directions @ prior.factor
+    whitened /= np.linalg.norm(whitened, axis=1, keepdims=True)
+    strengths, axes = np.linalg.eigh(whitened.T @ whitened)
+    others = strengths[:-1][strengths[:-1] > 1e-9]
+    rest = float(np.clip(others.mean() / strengths[-1] if len(others) else 0.0, 0.01, 0.5))
+    return math.sqrt(1 - rest) * prior.factor @ axes[:, -1], 1.2 * math.sqrt(rest)
+
+
+def _tabulate(sites: Sites, prior: Normal) -> SiteTable:
+    items, count = sites.items, len(sites.steepest)
+    middle, sd = sites.directions @ prior.mean, np.linalg.norm(sites.directions @ prior.factor, axis=1)
+    most = min(_MOST_NODES, MAX_TABLE_CELLS // int(np.sum(items.size + 1)))
+    nodes = _nodes_needed(sites, prior, middle, sd, most)
+    layout = group_items(items.size, GROUPED_TABLE_CELLS // nodes, sites.owner)
+    first_group = np.searchsorted(sites.owner[layout.first_item[:-1]], np.arange(count + 1))
+    if nodes > most:
+        moving = int(np.clip(lanes.padded(math.ceil(20 * (sd * sites.steepest).max())), _MOVING_NODES, 256))
+        return SiteTable(np.empty((0, moving)), layout, first_group, middle, np.zeros(count))
+    spacing = 2 * _REACH * sd / nodes
+    grids = middle[:, None] + np.outer(spacing, np.arange(nodes) - nodes / 2)
+    table = tabulate(category_curves(items, items.slopes * grids[sites.owner], 0), items.size, layout)
+    return SiteTable(table, layout, first_group, middle, spacing)
+
+
+def _nodes_needed(sites: Sites, prior: Normal, middle: Floats, sd: Floats, most: int) -> int:
+    """Enough for the steepest item and the narrowest posterior that a site can meet; past `most`, any number."""
+    probes = math.ceil(2 * _REACH * (sd * sites.steepest).max() * 5 / math.tau)
+    if probes > most or not sites.items.size.all():
+        return most + 1
+    members = np.split(np.arange(len(sites.owner)), np.flatnonzero(np.diff(sites.owner)) + 1)
+    standard = np.linspace(-_REACH, _REACH, max(probes, 16))
+    curvatures = [
+        largest_curvature(select(sites.items, own), middle[s] + sd[s] * standard) for s, own in enumerate(members)
+    ]
+    narrowest = prior.precision + (sites.directions.T * curvatures) @ sites.directions
+    variances = (sites.directions * np.linalg.solve(narrowest, sites.directions.T).T).sum(axis=1)
+    frequencies = np.sqrt(25 * sites.steepest**2 + 38 / variances)
+    return lanes.padded(max(math.ceil(2 * _REACH * (sd * frequencies).max() / math.tau), 32))

@@ -1,0 +1,134 @@
+"""One-dimensional posterior means by an equally spaced rule over a table.
+
+The trapezoid rule converges exponentially for an analytic integrand, at a rate set by the steepest item and by the
+posterior's curvature, so both set the spacing. Every eighth node is looked at first, to find where the mass is.
+A person whom the rule cannot be shown to fit goes to `line_panels`.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ogive.core.irt.items import Items
+from ogive.core.irt.latent import Latent
+from ogive.core.irt.likelihood_table import Layout, category_curves, group_items, pattern_rows, sum_rows, tabulate
+from ogive.core.irt.responses import Responses
+from ogive.core.irt.scoring.estimates import (
+    GROUPED_TABLE_CELLS,
+    LOOKUP_COST,
+    MAX_TABLE_CELLS,
+    REFINED,
+    Estimates,
+    Integrator,
+)
+from ogive.core.irt.scoring.line_panels import LinePanels
+from ogive.core.irt.shapes import is_concave, largest_curvature, steepest
+from ogive.core.numerics import lanes
+from ogive.core.numerics.arrays import Floats
+from ogive.core.numerics.jit import kernel
+
+
+class _Grid(NamedTuple):
+    """The table's columns are 8·`blocks` nodes, the `blocks` + 1 ends of the blocks, and a ceiling for each tail."""
+
+    low: float
+    spacing: float
+    blocks: int
+    depth: float
+    """Blocks whose ends lie this far below the peak are skipped. Their insides can be up to 7 higher."""
+
+
+def spacing_for(slope: float, curvature: float) -> float:
+    """The spacing at which the trapezoid rule errs by about 1e-10, given the steepest slope and the curvature."""
+    return math.tau / math.sqrt(49 * slope**2 + 46 * curvature)
+
+
+def line_integrator(items: Items, latent: Latent) -> Integrator:
+    """The table if it fits in memory, otherwise panels for everyone."""
+    slope, reach = max(steepest(items), latent.sharpness), latent.reach
+    finest = 2.25 * reach * float(np.sum(items.size + 1)) / MAX_TABLE_CELLS
+    spacing = spacing_for(slope, latent.curvature)
+    if items.size.all() and spacing > finest:
+        probes = latent.moments.mean[0] + np.arange(-reach, reach, spacing)
+        spacing = spacing_for(slope, largest_curvature(items, probes) + latent.curvature)
+        if spacing > finest:
+            return LineTable(items, latent, spacing)
+    return LinePanels(items, latent)
+
+
+class LineTable:
+    """Posterior means and variances to about 1e-8."""
+
+    method = "rectangular"
+    overhead = 0.0
+
+    def __init__(self, items: Items, latent: Latent, spacing: float) -> None:
+        mean, sd = float(latent.moments.mean[0]), float(latent.moments.sd[0])
+        blocks = math.ceil(latent.reach / (4 * spacing))
+        self._grid = _Grid(mean - 4 * blocks * spacing, spacing, blocks, 30 + 3 * math.log(max(sd, 1.0)))
+        nodes = self._grid.low + spacing * np.arange(8 * blocks + 1)
+        curves, density = category_curves(items, items.slopes * nodes, 0), latent.log_density(nodes[:, None])
+        curves = np.hstack((curves[:, :-1], curves[:, ::8], _tail_ceilings(items, nodes[[0, -1]])))
+        tails = density[[0, -1]] + math.log(max(sd / spacing, 1.0))
+        self._prior = np.full(lanes.padded(curves.shape[1]), -1e300)
+        self._prior[: curves.shape[1]] = np.concatenate((density[:-1], density[::8], tails))
+        self._layout = group_items(items.size, GROUPED_TABLE_CELLS // len(self._prior))
+        self._table = tabulate(curves, items.size, self._layout)
+        self._panels = LinePanels(items, latent)
+        self.points: int | None = 8 * blocks
+        self.nbytes = self._table.nbytes
+        self.cost = 2e-7 + LOOKUP_COST * len(items.size) * (50 + blocks)
+
+    def __call__(self, responses: Responses) -> Estimates:
+        estimates = Estimates.empty(len(responses.codes), 1)
+        if _integrate(self._table, self._prior, self._layout, self._grid, responses, estimates):
+            self._panels.fill(responses, np.flatnonzero(estimates.outcome), estimates)
+        return estimates
+
+
+def _tail_ceilings(items: Items, ends: Floats) -> Floats:
+    """For each category, a bound on log P beyond each of the two ends: (Σ size, 2)."""
+    outward = np.repeat(items.slopes * [-1.0, 1.0], items.size, axis=0)
+    z = items.slopes * ends
+    limits = category_curves(items, 1e12 * np.sign(items.slopes * [-1.0, 1.0]), 0)
+    at_ends = category_curves(items, z, 0)
+    concave = np.where(category_curves(items, z, 1) * outward > 0, 0.0, at_ends)
+    return np.where(np.repeat(is_concave(items), items.size)[:, None], concave, np.maximum(at_ends, limits))
+
+
+@kernel
+def _integrate(table: Floats, prior: Floats, layout: Layout, grid: _Grid, responses: Responses, out: Estimates) -> int:
+    """Returns how many persons were marked REFINED instead."""
+    width, fine, groups, left = table.shape[1], 8 * grid.blocks, (0, len(layout.first_item) - 1), 0
+    rows, weights = np.empty(2 * len(layout.stride), np.int64), np.empty(2 * len(layout.stride))
+    coarse = np.empty(width - fine)
+    for i in range(len(responses.codes)):
+        count = pattern_rows(layout, responses, i, groups, width, rows, weights)
+        top = lanes.repeat(-np.inf)
+        for column in range(fine, width, 8):
+            values = sum_rows(table, rows, weights, count, column) + lanes.load(prior, column)
+            lanes.store(coarse, column - fine, values)
+            top = lanes.maximum(top, values)
+        peak, origin = lanes.largest(top), -1
+        masses = firsts = seconds = lanes.repeat(0.0)
+        for b in range(np.uint64(grid.blocks)):
+            if max(coarse[b], coarse[b + np.uint64(1)]) > peak - grid.depth:
+                column = 8 * int(np.int64(b))
+                origin = column if origin < 0 else origin
+                heights = lanes.exp(sum_rows(table, rows, weights, count, column) + lanes.load(prior, column) - peak)
+                steps = lanes.ramp() + float(column - origin)
+                masses, firsts = masses + heights, lanes.fma(heights, steps, firsts)
+                seconds = lanes.fma(heights * steps, steps, seconds)
+        mass = lanes.total(masses)
+        mean = lanes.total(firsts) / mass
+        variance = lanes.total(seconds) / mass - mean * mean
+        out.theta[i, 0] = grid.low + grid.spacing * (origin + mean)
+        out.covariance[i, 0, 0] = grid.spacing**2 * variance
+        out.log_likelihood[i] = peak + math.log(mass * grid.spacing)
+        # The alternating sum is the error of the rule on every other node; the spacing allows for 0.0064.
+        is_smooth = abs(lanes.total(masses * lanes.alternating())) < 0.01 * mass and variance > 1.0
+        if not (is_smooth and max(coarse[grid.blocks + 1], coarse[grid.blocks + 2]) < peak - grid.depth):
+            out.outcome[i] = REFINED
+            left += 1
+    return left

@@ -1,0 +1,77 @@
+"""Posterior moments in several dimensions, to a tolerance for every person.
+
+Each person gets the cheapest of three methods whose own error estimate is within the tolerance: expectation
+propagation; a mixture of such fits along the common factor; a lattice or importance sampling.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ogive.core.irt.items import Items
+from ogive.core.irt.pattern import pattern_of
+from ogive.core.irt.responses import Responses
+from ogive.core.irt.scoring.ep import Propagation
+from ogive.core.irt.scoring.estimates import IMPRECISE, REFINED, Estimates
+from ogive.core.irt.scoring.sites import log_likelihood_at
+from ogive.core.numerics.arrays import Floats
+from ogive.core.numerics.importance import Mixture, log_normal
+from ogive.core.numerics.normal import Normal
+
+# Below this, propagation's own grids and gauge are not to be trusted.
+_FINEST_PROPAGATION = 2e-4
+_LEVEL_TOLERANCE = 0.005
+
+
+class SpaceIntegrator:
+    """`normals` gives the Sobol points of `importance.Mixture`, and is called only if some person needs them."""
+
+    method = "ep"
+    points: int | None = None
+    overhead = 0.05
+
+    def __init__(self, items: Items, prior: Normal, tolerance: float, normals: Callable[[], list[Floats]]) -> None:
+        self._propagation = Propagation(items, prior, tolerance)
+        self._prior, self._tolerance, self._normals = prior, tolerance, normals
+        dimensions = len(prior.mean)
+        self._by_lattice = dimensions <= 3 or (dimensions == 4 and tolerance < _FINEST_PROPAGATION)
+        self.nbytes, self.cost = self._propagation.nbytes, 3 * self._propagation.cost
+        if tolerance < _FINEST_PROPAGATION:
+            self.method = "rectangular" if self._by_lattice else "quasi_monte_carlo"
+            self.cost = 0.01 if dimensions == 2 else 0.3
+
+    def __call__(self, responses: Responses) -> Estimates:
+        ordered = self._propagation.ordered(responses)
+        estimates, gauges = self._propagation.fit(ordered)
+        allowed = self._tolerance if self._tolerance >= _FINEST_PROPAGATION else -1.0
+        for i in np.flatnonzero(gauges > allowed).tolist():
+            fit, gauge = self._propagation.fit_given_factor(ordered, i)
+            found, outcome = (fit.theta[0], fit.covariance[0], fit.log_likelihood[0]), REFINED
+            if not gauge <= allowed:
+                mixture, no_cuts = self._mixture(ordered, i, fit), np.empty((len(self._prior.mean), 0))
+                summary = (
+                    mixture.lattice(self._tolerance) if self._by_lattice else mixture.sample(self._tolerance, no_cuts)
+                )
+                found, outcome = summary[:3], REFINED if summary.error <= self._tolerance else IMPRECISE
+            estimates.theta[i], estimates.covariance[i], estimates.log_likelihood[i] = found
+            estimates.outcome[i] = outcome
+        return estimates
+
+    def below(self, responses: Responses, cuts: Floats) -> Floats:
+        """The posterior probability that each dimension is below each of its `cuts` (D, C): (N, D, C)."""
+        ordered, chances = self._propagation.ordered(responses), np.empty((len(responses.codes), *cuts.shape))
+        for i in range(len(chances)):
+            fit = self._propagation.fit_given_factor(ordered, i)[0]
+            chances[i] = self._mixture(ordered, i, fit).sample(_LEVEL_TOLERANCE, cuts).below
+        return chances
+
+    def _mixture(self, ordered: Responses, i: int, fit: Estimates) -> Mixture:
+        sites = self._propagation.sites
+        pattern, step = pattern_of(sites.items, ordered, i), min(0.3, 2 * self._tolerance**0.25)
+
+        def density(points: Floats) -> Floats:
+            return log_likelihood_at(sites, pattern, points, step) + log_normal(self._prior, points)
+
+        is_usable = np.isfinite(fit.covariance).all() and np.linalg.eigvalsh(fit.covariance[0])[0] > 0
+        guess = Normal(fit.theta[0], fit.covariance[0]) if is_usable else self._prior
+        return Mixture(density, guess, self._prior, self._normals())
