@@ -1,0 +1,1 @@
+"""Adaptive testing: what each item would tell, and which may be given."""

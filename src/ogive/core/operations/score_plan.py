@@ -1,0 +1,86 @@
+"""A request's scoring options, checked against a bank and turned into estimators."""
+
+import numpy as np
+
+from ogive.core.errors import InvalidInputError, Notice, listed, pointer, quoted, suggestion
+from ogive.core.irt.bank import Bank
+from ogive.core.irt.coding import Codebook
+from ogive.core.irt.latent import Latent
+from ogive.core.irt.scale import Scale
+from ogive.core.irt.scoring.choice import Grids, Integration, check_integration, integrator, mode_finder
+from ogive.core.irt.scoring.estimates import Estimator
+from ogive.core.irt.scoring.rules import ClassRule
+from ogive.core.numerics.arrays import Floats, Ints
+from ogive.core.operations.bank_specs import bank_notices, build_scale, item_positions, refuse_classes
+from ogive.core.operations.grids import unused_option
+from ogive.core.schemas.scores import IntegrationSpec, ScoreOptions
+
+_DEFAULTS = ScoreOptions()
+
+
+def build_estimator(
+    bank: Bank, latent: Latent, options: ScoreOptions, integration: Integration, grids: Grids
+) -> Estimator:
+    """The estimator of the options' method."""
+    if options.method != "eap":
+        refuse_classes(bank, f"`{options.method}`", "/method")
+        bounds, observed = (options.bounds[0], options.bounds[1]), options.information == "observed"
+        return mode_finder(bank.arrays, latent, options.method, bounds, observed)
+    if latent.distribution == "classes" and latent.support:
+        check_integration(latent, integration)
+        return ClassRule(bank.class_curves, bank.arrays.size, latent.support)
+    return integrator(bank.arrays, latent, integration, grids)
+
+
+def build_subscores(bank: Bank, options: ScoreOptions) -> dict[str, Ints]:
+    """The positions of each subscore's items."""
+    return {
+        name: item_positions(bank, ids, pointer("subscores", name)) for name, ids in (options.subscores or {}).items()
+    }
+
+
+def build_composites(bank: Bank, options: ScoreOptions) -> dict[str, tuple[Ints, Floats, Scale | None]]:
+    """The dimensions that each composite weighs, their weights, and its scale."""
+    composites = {}
+    for name, spec in (options.composites or {}).items():
+        at, weights = pointer("composites", name), {key: weight for key, weight in spec.weights.items() if weight}
+        for dimension in spec.weights:
+            if dimension not in bank.dimensions:
+                hint = suggestion(dimension, bank.dimensions)
+                raise InvalidInputError(f"The bank has no dimension {quoted(dimension)}.{hint}", f"{at}/weights")
+        if not weights:
+            raise InvalidInputError(f"All weights of the composite {quoted(name)} are 0.", f"{at}/weights")
+        places = np.array([bank.dimensions.index(dimension) for dimension in weights])
+        scale = build_scale(spec.scale, f"{at}/scale") if spec.scale else None
+        composites[name] = places, np.array(list(weights.values()), np.float64), scale
+    return composites
+
+
+def check_extras(bank: Bank, options: ScoreOptions) -> None:
+    """Refuse an extra that this bank cannot give."""
+    if "person_fit" in (options.include or ()):
+        refuse_classes(bank, "`person_fit`", "/include")
+    if "level_probabilities" in (options.include or ()) and not any(scale and scale.levels for scale in bank.scales):
+        raise InvalidInputError("`level_probabilities` needs a bank whose `scale` has `levels`.", "/include")
+
+
+def option_notices(codebook: Codebook, latent: Latent, options: ScoreOptions, prior_is_used: bool) -> list[Notice]:
+    """What is doubtful before any response is seen."""
+    is_eap = options.method == "eap"
+    unused = {
+        "prior": options.prior is not None and not prior_is_used,
+        "bounds": is_eap and options.bounds != _DEFAULTS.bounds,
+        "information": is_eap and options.information != _DEFAULTS.information,
+        "extreme_adjustment": options.method != "mle" and options.extreme_adjustment is not None,
+        "integration": not is_eap and options.integration not in (None, IntegrationSpec()),
+    }
+    notices = bank_notices(codebook.bank)
+    notices += [unused_option(name, f"`{options.method}`") for name in unused if unused[name]]
+    (low, high), prior = options.bounds, latent.moments
+    if not is_eap and options.bounds == _DEFAULTS.bounds and (np.abs(prior.mean) + 2 * prior.sd > high).any():
+        message = f"The prior reaches well beyond the default `bounds` of [{low:g}, {high:g}]: widen them."
+        notices.append(Notice("narrow_bounds", message))
+    if shadowed := codebook.shadowed():
+        message = f"A special code is also a possible response to {listed(shadowed)}, and is read as one there."
+        notices.append(Notice("ambiguous_special_code", message))
+    return notices
