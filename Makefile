@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install run test check format bench lock
+.PHONY: install run test check format bench lock openapi sdk sdk-python sdk-typescript
 
 install: .venv/installed
 
@@ -34,6 +34,23 @@ format: install
 
 bench: .venv/peers
 	$(BIN)/python -m benchmarks $(ARGS)
+
+openapi: install
+	$(BIN)/ogive openapi > openapi/openapi.json
+
+SDK ?= sdk
+sdk: sdk-python sdk-typescript
+
+# The generator formats its output with the ruff on its PATH.
+sdk-python: install
+	mkdir -p "$(SDK)"
+	PATH="$(abspath $(BIN)):$$PATH" openapi-python-client generate --path openapi/openapi.json \
+		--config openapi/python.yaml --meta setup --output-path "$(SDK)/python" --overwrite --fail-on-warning
+
+sdk-typescript:
+	mkdir -p "$(SDK)/typescript"
+	cp openapi/openapi.json openapi/typescript/* "$(SDK)/typescript"
+	cd "$(SDK)/typescript" && npm install --no-package-lock --ignore-scripts --no-audit --no-fund && npm run build
 
 # Needs uv, which resolves for every supported Python at once.
 RESOLVE := uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --no-header --no-annotate

@@ -10,6 +10,7 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
 from importlib.metadata import version
 from types import ModuleType
+from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -17,6 +18,7 @@ from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp
 
 from ogive.app.gateway import Gateway, PublicGateway
+from ogive.app.openapi import document
 from ogive.app.responses import problem_response
 from ogive.app.routing import Route
 from ogive.core.discovery import modules
@@ -39,6 +41,9 @@ class App(FastAPI):
     # A bulk process is not public. One that is may have a bulk process to pass large requests to.
     public = True
     bulk_socket: str | None = None
+
+    def openapi(self) -> dict[str, Any]:
+        return document()
 
     def build_middleware_stack(self) -> ASGIApp:
         # The outermost layer would answer a refusal with a plain 500 before the gateway saw it.
