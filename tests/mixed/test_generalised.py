@@ -10,9 +10,11 @@ from ogive.core.numerics.optimisers.differences import jacobian, second_differen
 from ogive.core.numerics.quadrature import gauss_hermite
 from ogive.core.regression.mixed.generalised.adaptive import Adaptive
 from ogive.core.regression.mixed.generalised.laplace import Laplace, Problem
-from ogive.core.regression.mixed.generalised.response import Response
+from ogive.core.regression.mixed.generalised.response import Counts
 from ogive.core.regression.mixed.grouping import Grouping
 from ogive.core.regression.mixed.random_design import RandomDesign
+from ogive.core.regression.responses import Observed
+from ogive.core.regression.responses.counts import Binomial, Poisson
 from tests.mixed.support import codes, column, fit, incidence, pupils, random_matrix, values
 
 CURVES = {"logit": special.expit, "probit": special.ndtr, "cloglog": lambda z: -np.expm1(-np.exp(z))}
@@ -106,9 +108,10 @@ def test_adaptive_quadrature_reaches_the_integral(services, family, link, terms)
 @pytest.mark.parametrize("link", [0, 1, 2, 3, None])
 def test_the_gradient_is_the_slope_away_from_the_maximum(points, link):
     frame = counts()
-    x, (yes, no, w) = values(frame, ["(Intercept)", "x"]), frame.select("yes", "no", "w").to_numpy().T.copy()
+    x, y = values(frame, ["(Intercept)", "x"]), frame.select("yes", "no").to_numpy().astype(float)
+    family = Poisson(Observed(y[:, :1], ["y"])) if link is None else Binomial(Observed(y, ["yes", "no"], link))
     design = RandomDesign([Grouping("a", 9, frame["a"].to_numpy()[None].copy(), x, ("1", "x"), (2,))])
-    problem = Problem(Response("y", yes, None if link is None else no, w, link or 0), x, np.zeros(len(x)), design)
+    problem = Problem(Counts("y", family, frame["w"].to_numpy()), x, np.zeros(len(x)), design)
 
     def point(at):
         return Laplace(problem, at) if points == 1 else Adaptive(problem, gauss_hermite(points, 2), at)
@@ -131,3 +134,29 @@ def test_huge_overdispersed_counts_act_as_their_logs(services):
     assert result.converged
     assert result.coefficients[0].estimate == pytest.approx(logs.mean(), abs=1e-3)
     assert result.variance_components[0].covariance[0][0] == pytest.approx(logs.var(), rel=1e-3)
+
+
+def test_a_separating_predictor_is_named_and_the_rest_is_the_fit_without_its_rows(services):
+    frame = counts().with_columns(easy=(pl.col("z") > 1).cast(int))
+    frame = frame.with_columns(no=pl.col("no") * (1 - pl.col("easy")))
+    result, _ = fit(services, frame, "cbind(yes, no) ~ x + easy + (1 | a)", family="binomial")
+    expected, _ = fit(services, frame.filter(easy=0), "cbind(yes, no) ~ x + (1 | a)", family="binomial")
+    assert (result.converged, codes(result)) == (False, ["separation"])
+    assert "of 'easy' grow" in result.warnings[0].message
+    assert_allclose(column(result, "estimate")[:2], column(expected, "estimate"), atol=1e-4)
+    assert_allclose(column(result, "se"), [*column(expected, "se"), np.nan], rtol=1e-3)
+
+
+def test_complete_separation_is_named(services):
+    frame = pupils().with_columns(passed=(pl.col("x") > 1).cast(int))
+    result, _ = fit(services, frame, "passed ~ x + (1 | a)", family="binomial")
+    assert "'x'" in result.warnings[codes(result).index("separation")].message
+
+
+def test_a_binary_response_may_be_text_and_need_no_fixed_effects(services):
+    frame = pupils().with_columns(passed=(pl.col("y") > 0).cast(int))
+    frame = frame.with_columns(word=pl.col("passed").replace_strict({0: "wrong", 1: "right"}))
+    expected, expected_effects = fit(services, frame, "passed ~ 0 + (1 | a)", family="binomial")
+    result, effects = fit(services, frame, "word ~ 0 + (1 | a)", family="binomial", levels=["wrong", "right"])
+    assert (result.converged, result.levels, expected.levels) == (True, ["wrong", "right"], None)
+    assert effects.equals(expected_effects)

@@ -4,23 +4,26 @@ import numpy as np
 import polars as pl
 from scipy import sparse
 
-from ogive.core.errors import InvalidInputError, pointer
-from ogive.core.families.links import LINKS
+from ogive.core.errors import InvalidInputError, Notice, listed, pointer
 from ogive.core.numerics.progress import Progress, silent
 from ogive.core.operations import fits
 from ogive.core.operations.datasets import Dataset, open_dataset
 from ogive.core.operations.job_kinds import JobKind, Outcome
 from ogive.core.operations.measurement_error import check_errors, error_columns, error_variances
 from ogive.core.operations.random_terms import RandomFactor, effect_frames, random_factors
+from ogive.core.operations.regressions.plan import Equation
+from ogive.core.operations.regressions.reading import Reader
 from ogive.core.regression.mixed.fit import MixedFit
-from ogive.core.regression.mixed.generalised.response import Response
+from ogive.core.regression.mixed.generalised.response import Counts
 from ogive.core.regression.mixed.generalised.solve import fit_generalised
 from ogive.core.regression.mixed.grouping import Grouping
 from ogive.core.regression.mixed.linear.errors_in_variables import PredictorErrors
 from ogive.core.regression.mixed.linear.henderson import Spectrum, spectrum
 from ogive.core.regression.mixed.linear.model import LinearModel
 from ogive.core.regression.mixed.linear.solve import fit_linear
+from ogive.core.regression.responses import RESPONSES
 from ogive.core.schemas.mixed_models import MixedModelRequest, MixedModelResult, VarianceComponent
+from ogive.core.schemas.regressions import ModelSpec
 from ogive.core.store.services import Services
 from ogive.core.tables.formula import (
     Design,
@@ -42,7 +45,8 @@ def check(request: MixedModelRequest, services: Services) -> tuple[Dataset, Form
     check_formula(formula, types)
     check_column(request.weights, types, "/weights", numeric=True)
     check_errors(request.measurement_error, formula, types)
-    dataset.require_numbers([name for node in formula.response for name in node.columns], "/formula")
+    if request.family != "binomial" or len(formula.response) > 1:
+        dataset.require_numbers([name for node in formula.response for name in node.columns], "/formula")
     return dataset, formula
 
 
@@ -52,6 +56,11 @@ def _check_options(request: MixedModelRequest, formula: Formula) -> None:
         (not formula.random, "formula", "The formula has no random term, such as (1 | school). Use /v1/regressions."),
         (len(formula.response) > 1 + binomial, "formula", "Give one response, or for `binomial` cbind(yes, no)."),
         (request.link and not binomial, "link", "Only the `binomial` family takes a `link`."),
+        (
+            request.levels and (not binomial or len(formula.response) > 1),
+            "levels",
+            "`levels` is for a binary response.",
+        ),
         (gaussian and request.points > 1, "points", "A `gaussian` likelihood is exact, so it takes no `points`."),
         (not gaussian and request.method == "reml", "method", f"A `{request.family}` model is fitted by `ml` only."),
         (
@@ -85,12 +94,17 @@ def fit_frame(
     design = Design.of(formula, rows)
     factors = random_factors(formula.random, rows, design.scales)
     groupings, cache = [factor.grouping for factor in factors], _SpectrumCache(services)
+    reader = None
     if request.family == "gaussian":
         model = _linear_model(request, design, rows, groupings)
         fit = fit_linear(model, request.method != "ml", request.solver, request.seed, cache, progress)
     else:
-        fit = _fit_counts(request, design, rows, groupings, progress)
-    result = _result(request, design, rows, factors, fit, cache.hit)
+        counts, reader = _counts(request, formula, rows)
+        fit = fit_generalised(
+            counts, design.matrix(rows, "F"), design.offset(rows), groupings, request.points, progress
+        )
+    result = _result(request, design, rows, factors, fit, reader.notices if reader else [])
+    result.cache_hit, result.levels = cache.hit, reader.levels or None if reader else None
     return Outcome(result, {"random_effects": effect_frames(factors, fit.components)})
 
 
@@ -105,18 +119,13 @@ def _linear_model(request: MixedModelRequest, design: Design, rows: Rows, groupi
     return LinearModel(design.formula.response[0].label, y, x, groupings, weights, errors)
 
 
-def _fit_counts(
-    request: MixedModelRequest, design: Design, rows: Rows, groupings: list[Grouping], progress: Progress
-) -> MixedFit:
-    labels, columns = [node.label for node in design.formula.response], design.response(rows).T.copy()
-    for label, counts in zip(labels, columns, strict=True):
-        if request.family == "binomial" and len(columns) == 1:
-            rows.require((counts == 0) | (counts == 1), label, counts, "it must be 0 or 1, or cbind(yes, no)")
-        rows.require((counts >= 0) & (counts % 1 == 0), label, counts, "a count must be a whole number, 0 or more")
-    failures = None if request.family == "poisson" else columns[1] if len(columns) > 1 else 1.0 - columns[0]
-    weights, link = weight_values(rows, request.weights), LINKS.index(request.link or "logit")
-    response = Response(labels[0], columns[0], failures, weights, link)
-    return fit_generalised(response, design.matrix(rows), design.offset(rows), groupings, request.points, progress)
+def _counts(request: MixedModelRequest, formula: Formula, rows: Rows) -> tuple[Counts, Reader]:
+    spec = ModelSpec(formula=request.formula, family=request.family, link=request.link, levels=request.levels)
+    equation = Equation(spec, RESPONSES[request.family], formula, None, "")
+    reader = Reader.over(equation, lambda: [rows], rows)
+    family = equation.kind(reader.observed(rows))
+    reader.require_variation()
+    return Counts(equation.name, family, weight_values(rows, request.weights)), reader
 
 
 class _SpectrumCache:
@@ -132,14 +141,26 @@ class _SpectrumCache:
 
 
 def _result(
-    request: MixedModelRequest, design: Design, rows: Rows, factors: list[RandomFactor], fit: MixedFit, hit: bool | None
+    request: MixedModelRequest,
+    design: Design,
+    rows: Rows,
+    factors: list[RandomFactor],
+    fit: MixedFit,
+    doubts: list[Notice],
 ) -> MixedModelResult:
     estimates, variances = (fits.spread(values, fit.kept) for values in (fit.coefficients, np.diag(fit.covariance)))
     df = None if fit.df is None else fits.spread(fit.df, fit.kept)
-    notices = [*design.notices, *(notice for factor in factors for notice in factor.notices)]
+    notices = [*doubts, *design.notices, *(notice for factor in factors for notice in factor.notices)]
     notices += [*fits.aliased_notices(design.names, fit.kept), *fit.notices, *fits.convergence_notices(fit.optimum)]
+    if fit.separated:
+        names = listed([design.names[column] for column in fit.separated], 20)
+        message = (
+            f"There is separation: some rows are predicted perfectly, so the coefficients of {names} grow without "
+            "bound. They are held where the search stopped, and have no standard errors. Leave out or merge them."
+        )
+        notices.append(Notice("separation", message))
     return MixedModelResult(
-        converged=fit.optimum.converged,
+        converged=fit.optimum.converged and not fit.separated,
         iterations=fit.optimum.iterations,
         observations=len(rows),
         dropped=rows.dropped,
@@ -158,7 +179,6 @@ def _result(
             )
             for (own, _, _), part in zip(factors, fit.components, strict=True)
         ],
-        cache_hit=hit,
     )
 
 

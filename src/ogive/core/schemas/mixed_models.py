@@ -25,6 +25,8 @@ class MixedModelRequest(Request):
     family: Literal["gaussian", "binomial", "poisson"] = "gaussian"
     link: Literal["logit", "probit", "cloglog", "loglog"] | None = None
     """For `binomial` only; `logit` by default."""
+    levels: Annotated[list[Name], Field(min_length=2, max_length=2)] | None = None
+    """A binary response's codes for failure and success. By default they are 0 and 1, or its two texts, sorted."""
     method: Literal["reml", "ml"] | None = None
     """By default `reml` for `gaussian`. The other families have only `ml`."""
     points: Annotated[Integer, Field(ge=1, le=MAX_ADAPTIVE_POINTS)] = 1
@@ -60,5 +62,7 @@ class MixedModelResult(FitResult):
     singular: bool
     """Whether a variance is 0, or some effects are perfectly correlated."""
     variance_components: list[VarianceComponent]
+    levels: list[str] | None = None
+    """The codes taken for failure and success, unless they were 0 and 1."""
     cache_hit: bool | None = None
     """Whether `henderson` found the eigendecomposition of Z′Z in the cache; null if the fit used none."""

@@ -11,6 +11,7 @@ __all__ = ["KIND", "warm"]
 
 
 def warm(services: Services) -> None:
-    """A Poisson model reaches every kernel."""
-    frame = pl.DataFrame({"y": np.arange(12) // 2, "g": np.arange(12) // 4})
-    fit_frame(MixedModelRequest(dataset="-", formula="y ~ (1 | g)", family="poisson"), frame, services)
+    """The Gaussian solvers use no kernel that these do not."""
+    frame = pl.DataFrame({"y": np.arange(12) % 2, "g": np.arange(12) // 3})
+    for family in ("binomial", "poisson"):
+        fit_frame(MixedModelRequest(dataset="-", formula="y ~ (1 | g)", family=family), frame, services)

@@ -39,6 +39,8 @@ class MixedFit:
     notices: list[Notice]
     sigma: float | None = None
     df: Floats | None = None
+    # The columns of X whose coefficients have no finite estimate.
+    separated: tuple[int, ...] = ()
 
 
 def components(

@@ -9,7 +9,7 @@ from scipy.linalg import block_diag
 from ogive.core.numerics.arrays import Floats
 from ogive.core.numerics.least_squares import cross_product
 from ogive.core.numerics.optimisers.objective import rounding
-from ogive.core.regression.mixed.generalised.response import Response
+from ogive.core.regression.mixed.generalised.response import Counts
 from ogive.core.regression.mixed.information import bend, working_variates
 from ogive.core.regression.mixed.random_design import RandomDesign
 
@@ -20,7 +20,7 @@ _MOST_STEPS = 200
 class Problem:
     """A `response` on `x` (N, P) and a `design`. `modes` (Q, 1) are the last found, and start the next search."""
 
-    def __init__(self, response: Response, x: Floats, offset: Floats, design: RandomDesign) -> None:
+    def __init__(self, response: Counts, x: Floats, offset: Floats, design: RandomDesign) -> None:
         self.response, self.x, self.offset, self.design = response, x, offset, design
         self.modes = np.zeros((design.layout.starts[-1], 1))
 

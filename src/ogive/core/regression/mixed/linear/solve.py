@@ -2,6 +2,7 @@
 
 import functools
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -85,7 +86,10 @@ def _fit_corrected(model: LinearModel, errors: PredictorErrors, data: Standardis
     surface = Surface(functools.partial(CorrectedProfile, data.products, correction), data.design.layout, progress)
     starts = (shrink * data.products.start() for shrink in (1.0, 0.3, 0.03))
     start = next((theta for theta in starts if math.isfinite(surface.value(theta))), None)
-    summit = None if start is None else surface.climb(start)
+    summit = None
+    if start is not None:
+        with suppress(np.linalg.LinAlgError):
+            summit = surface.climb(start)
     # The corrected likelihood grows without bound as the errors come to explain all of the residual.
     if summit is None or summit.point.variance < 1e-6 * summit.point.reduced[-1, -1] / data.products.rows:
         raise InvalidInputError(
