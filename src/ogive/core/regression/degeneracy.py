@@ -40,8 +40,21 @@ def diagnose(surface: Surface, theta: Floats) -> Degeneracy | None:
         onward, back = surface.value(theta + 2.0 * travel), surface.value(theta - travel)
     if onward >= value - 1e-4 and back < value - 1e-2:
         return Degeneracy("separation", _ranked(surface.coordinates, faint, travel), faint)
-    flat = vectors[:, values < max(_WEAK, 1e-13 * values[-1])]
+    # An outlying predictor makes the information look small too, but there it still describes the likelihood.
+    weak = np.flatnonzero(values < max(_WEAK, 1e-13 * values[-1]))
+    flat = vectors[
+        :, [j for j in weak if values[j] < 1e-13 * values[-1] or not _peaks(surface, theta, vectors[:, j], values[j])]
+    ]
     return Degeneracy("not_identified", _ranked(surface.coordinates, flat, travel), flat) if flat.size else None
+
+
+def _peaks(surface: Surface, theta: Floats, direction: Floats, information: float) -> bool:
+    """Whether one standard error to the gentler side costs about the ½ that it should."""
+    if information <= 0:
+        return False
+    with np.errstate(all="ignore"):
+        beside = max(surface.value(theta + sign * direction / np.sqrt(information)) for sign in (1.0, -1.0))
+    return 0.1 < surface.value(theta) - beside < 2.0
 
 
 def unbounded(coordinates: Coordinates, theta: Floats) -> Degeneracy:

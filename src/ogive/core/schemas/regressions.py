@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
 from ogive.core.regression.responses import RESPONSES
 from ogive.core.schemas.base import Integer, Name, Number, Request, Seed
@@ -84,6 +84,8 @@ class SgdSpec(Request):
 
 class RegressionRequest(ModelSpec):
     """A regression on a dataset: one `formula` and `family`, or several as `components`."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [{"dataset": "ID", "formula": "score ~ prior"}]})
 
     dataset: str
     weights: Name | None = None

@@ -59,7 +59,7 @@ def line_search(
         length *= min(max(_peak(promised, gain), 0.1), 0.5)
     else:
         return 0.0, value
-    for _ in range(8 * refine):
+    for _ in range(24 * refine):
         peak = _peak(length * slope, reached - value)
         if 0.8 < peak < 1.25 or (better := objective.value_at(x + peak * length * step)) <= reached:
             break

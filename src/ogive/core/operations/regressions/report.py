@@ -23,7 +23,7 @@ _FEW_CLUSTERS = 20
 _DEGENERATE = {
     "separation": "There is separation in {response}: the likelihood keeps rising as the coefficients of {names} grow "
     "without bound, since some rows are predicted perfectly. Those estimates are only where the search stopped, and "
-    "have no standard errors. Leave out or merge such predictors, or add a `penalty`.",
+    "have no standard errors. Leave out or merge such predictors.",
     "unbounded_likelihood": "The likelihood of {response} is unbounded: some rows are fitted exactly, and their spread "
     "shrinks to nothing{through}. The estimates are only where the search stopped.",
     "not_identified": "The likelihood of {response} is all but flat in {names}: the data do not determine those "

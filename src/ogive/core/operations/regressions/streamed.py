@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import polars as pl
 
-from ogive.core.errors import InvalidInputError, Notice
+from ogive.core.errors import Notice
 from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.numerics.progress import Progress
 from ogive.core.operations.fits import require_clusters
@@ -24,7 +24,7 @@ from ogive.core.regression.responses.continuous import SquaredError
 from ogive.core.regression.sgd import Sgd
 from ogive.core.regression.stream import Batch, Stream
 from ogive.core.schemas.regressions import SgdSpec
-from ogive.core.tables.formula import Rows, weight_values
+from ogive.core.tables.formula import Rows, require_rows, weight_values
 from ogive.core.tables.formula.factors import level_codes
 
 # Cells of a model matrix that are held at once.
@@ -48,7 +48,7 @@ class _Source:
 
     def __post_init__(self) -> None:
         if (sample := next(self._whole(), None)) is None:
-            raise InvalidInputError("No row has all the values that the model needs and a positive weight.")
+            require_rows(sample := next(self._every()))
         self.reader = Reader.over(self.plan.equations[0], self._every, sample)
         self.variation = Variation(self.reader.design.formula.intercept)
         for rows in self.rows():

@@ -54,7 +54,7 @@ class Poisson(_Counts):
         return Moments(self.y[rows], np.exp(predictors), np.exp(predictors))
 
     def guess(self) -> Floats:
-        return np.log(0.5 * (self.y + max(self.y.mean(), 0.5 / len(self.y))))
+        return np.log(self.y + 0.5 * np.clip(self.y.mean(), 1.0 / len(self.y), 1.0))
 
 
 class MaxBernoulli(Response):
