@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from datetime import timedelta
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 from obstore import exceptions
 from obstore.store import S3Store
@@ -15,6 +16,11 @@ from obstore.store import S3Store
 from ogive.core.errors import NotFoundError, UnavailableError
 from ogive.core.store.files import Entry, FileStore, checked
 
+_VARIABLES = {
+    "endpoint": "AWS_ENDPOINT_URL",
+    "access_key_id": "AWS_ACCESS_KEY_ID",
+    "secret_access_key": "AWS_SECRET_ACCESS_KEY",
+}
 _ABSENT = (FileNotFoundError, exceptions.NotFoundError)
 
 log = logging.getLogger(__name__)
@@ -89,18 +95,21 @@ class S3Files(FileStore):
     @contextmanager
     def _bucket(self) -> Iterator[S3Store]:
         try:
-            yield _connect(self._url, os.getpid())
+            yield _connect(self._url)
         except (exceptions.BaseError, OSError) as error:
             log.error("The file store failed: %s", str(error).partition("\n")[0])
             raise UnavailableError("The file store does not answer, or refuses the request.") from error
 
 
 @lru_cache
-def _connect(url: str, process: int) -> S3Store:
-    """A client per process: a forked child cannot use its parent's connections."""
+def _connect(url: str) -> S3Store:
+    config: Any = {name: value for name, variable in _VARIABLES.items() if (value := os.environ.get(variable))}
+    # Whoever names a plain http endpoint means it.
+    plain = config.get("endpoint", "").startswith("http://")
     return S3Store.from_url(
         url,
-        client_options={"connect_timeout": timedelta(seconds=3), "timeout": timedelta(minutes=10)},
+        config=config,
+        client_options={"allow_http": plain, "connect_timeout": timedelta(seconds=3), "timeout": timedelta(minutes=10)},
         retry_config={"max_retries": 3, "retry_timeout": timedelta(seconds=10)},
     )
 

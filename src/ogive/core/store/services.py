@@ -24,9 +24,9 @@ CACHED_BANK_WEIGHT = 250_000
 class Backend:
     """The whole file store, Redis and the caches of one process."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, files: FileStore | None = None) -> None:
         self.settings = settings
-        self.files = open_files(settings)
+        self.files = files or open_files(settings)
         self.redis = RedisLink(settings.redis_url, QUEUE_TIMEOUT, QUEUE_PAUSE)
         self.cache_redis = RedisLink(settings.redis_url, CACHE_TIMEOUT, CACHE_PAUSE)
         self.arrays: Lru[Arrays] = Lru(settings.cache_bytes)
@@ -66,17 +66,20 @@ def local_services(folder: Path) -> Services:
 
 def open_files(settings: Settings) -> FileStore:
     """The file store that the settings name, once its format is known to be readable."""
+    files = locate_files(settings)
+    check_format(files)
+    return files
+
+
+def locate_files(settings: Settings) -> FileStore:
+    """The file store that the settings name, without touching it."""
     url = settings.storage_url or str(settings.data_dir / "store")
-    files: FileStore
     if url.startswith("s3://"):
         from ogive.core.store.s3_files import S3Files
 
-        files = S3Files(url)
-    elif url.startswith("file:///"):
-        files = LocalFiles(Path(unquote(urlsplit(url).path)))
-    elif "://" in url:
+        return S3Files(url)
+    if url.startswith("file:///"):
+        return LocalFiles(Path(unquote(urlsplit(url).path)))
+    if "://" in url:
         raise InvalidInputError("OGIVE_STORAGE_URL must be s3://bucket/prefix, file:///folder or a folder's path.")
-    else:
-        files = LocalFiles(Path(url))
-    check_format(files)
-    return files
+    return LocalFiles(Path(url))
