@@ -4,8 +4,10 @@ import json
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import chain
 from typing import Any
 
+import orjson
 from fastapi import Request, Response
 from fastapi.responses import StreamingResponse
 
@@ -54,15 +56,23 @@ def table_format(request: Request, default: TableFormat = "csv") -> TableFormat:
     return max(offers, key=lambda offer: offer[:2])[2]
 
 
-def table_response(frames: Frames, form: TableFormat, name: str, notices: Sequence[Notice] = ()) -> Response:
-    """A table that is written while it is sent, on a thread. Warnings go in a header, as JSON."""
+def table_response(
+    frames: Frames, form: TableFormat, name: str, notices: Sequence[Notice] = (), envelope: dict[str, Any] | None = None
+) -> Response:
+    """A table that is written while it is sent, on a thread. Warnings go in a header, as JSON.
+
+    In JSON the table is a list of rows, or with `envelope` the field `name` of an object with those fields too.
+    """
     headers = {"Vary": "Accept"}
     if form != "json":
         stem = re.sub(r"[^A-Za-z0-9_-]", "_", name)
         headers["Content-Disposition"] = f'attachment; filename="{stem}.{form}"'
     if notices:
         headers[WARNINGS_HEADER] = _header(notices)
-    return StreamingResponse(write_table(frames, form), headers=headers, media_type=MEDIA_TYPES[form])
+    content = write_table(frames, form)
+    if envelope and form == "json":
+        content = chain([orjson.dumps(envelope | {name: 0}).removesuffix(b"0}")], content, [b"}"])
+    return StreamingResponse(content, headers=headers, media_type=MEDIA_TYPES[form])
 
 
 def _header(notices: Sequence[Notice]) -> str:

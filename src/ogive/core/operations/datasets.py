@@ -80,15 +80,15 @@ class Dataset:
 
     def table(self) -> Table:
         """All the cells as the reader gave them."""
-        return Table(self.names, self._parts(range(len(self.names))))
+        return Table(self.names, self._parts(range(len(self.names))), rows=self.rows)
 
-    def verbatim(self, cells: pl.Series, position: int) -> pl.Series:
+    def verbatim(self, cells: pl.Series, name: str) -> pl.Series:
         """A column of one of `table`'s parts, in the type that holds that column in all parts."""
-        return cells.cast(STORAGE_TYPES[self._held[position]["storage"]])
+        return cells.cast(STORAGE_TYPES[self._held[self._index.position(name)]["storage"]])
 
     def _convert(self, cells: pl.Series, position: int, verbatim: bool) -> pl.Series:
         held = self._held[position]
-        return self.verbatim(cells, position) if verbatim else typed(cells, held["type"], held["notation"])
+        return self.verbatim(cells, held["name"]) if verbatim else typed(cells, held["type"], held["notation"])
 
     def _parts(self, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
         for n in range(self._part_count):

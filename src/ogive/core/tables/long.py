@@ -96,7 +96,7 @@ def widened(table: Table, columns: LongColumns) -> Table:
             cells = [frame.to_series(j).gather(first_rows[start:stop]) for j in kept]
             yield positional([*cells, *map(responses.gather, source)])
 
-    return Table(names, parts(), dataclasses.replace(table.reading, layout="long"), table.notices)
+    return Table(names, parts(), dataclasses.replace(table.reading, layout="long"), table.notices, len(first_rows))
 
 
 def _whole(table: Table) -> pl.DataFrame:

@@ -9,9 +9,9 @@ import numpy as np
 import polars as pl
 
 from ogive.core.errors import InvalidInputError, Notice, listed
-from ogive.core.irt.coding import Codebook, canonical
-from ogive.core.irt.responses import FRACTIONAL, MISSING, NO_VALUES, Responses
-from ogive.core.numerics.arrays import Floats
+from ogive.core.irt.coding import Codebook, canonical, possible_values
+from ogive.core.irt.responses import MISSING, NO_VALUES, VALUE, Responses
+from ogive.core.numerics.arrays import Codes, Floats
 from ogive.core.tables.cells import MISSING_NUMBER, TRUTH
 
 _SHORT_RANGE = 1024
@@ -34,17 +34,18 @@ class ResponseCoder:
         values = NO_VALUES
         for column, j in self.columns.items():
             cells = part.to_series(column)
-            distinct, rows = _distinct(cells)
-            scores = self._scores(j, distinct, rows, who)
-            fractional = scores != np.floor(scores)
-            np.take(np.where(fractional, FRACTIONAL, scores).astype(np.int8), rows, out=codes[j], mode="clip")
-            if fractional.any():
+            codes[j], numbers = self._real(j, cells) or self._looked_up(j, cells, who)
+            if numbers is not None:
                 values = values if values.size else np.zeros((part.height, len(self.items)))
-                values[:, j] = scores[rows]
+                values[:, j] = numbers
             if j in self._rated:
-                self._ratings += np.count_nonzero(codes[j] >= 0)
-                self._lowest_ratings += np.count_nonzero(codes[j] == 0)
+                self._ratings += int(np.count_nonzero(codes[j] >= 0))
+                self._lowest_ratings += int(np.count_nonzero(codes[j] == 0))
         return Responses(np.ascontiguousarray(codes.T), values)
+
+    def read(self, j: int, cell: Any) -> tuple[int, float]:
+        """`Codebook.read` for a cell of a file."""
+        return self.codebook.read(j, self._meant(j, cell))
 
     def notices(self) -> list[Notice]:
         """Codes from 1 are refused as soon as someone uses the top one. Where nobody does, only this shows them."""
@@ -54,16 +55,29 @@ class ResponseCoder:
         message = f"Nobody gave the lowest code, 0, to {rated}. If the codes start at 1, the bank must say so."
         return [Notice("lowest_code_unused", f"{message} See `categories` and `first_code`.")]
 
-    def _scores(self, j: int, distinct: list[Any], rows: np.ndarray, who: Callable[[int], str]) -> Floats:
-        scores, faults = np.full(len(distinct), float(MISSING)), {}
+    def _real(self, j: int, cells: pl.Series) -> tuple[Codes, Floats] | None:
+        """A count or real item's column, if it holds nothing but plain responses. Nearly all of them differ."""
+        if self.items[j].categories:
+            return None
+        numbers, given = (
+            cells.cast(pl.Float64, strict=False).fill_null(np.nan).to_numpy(),
+            cells.is_not_null().to_numpy(),
+        )
+        if not possible_values(self.items[j].model, numbers[given]).all():
+            return None
+        return np.where(given, VALUE, MISSING).astype(np.int8), np.where(given, numbers, 0.0)
+
+    def _looked_up(self, j: int, cells: pl.Series, who: Callable[[int], str]) -> tuple[Codes, Floats | None]:
+        distinct, rows = _distinct(cells)
+        codes, values, faults = np.full(len(distinct), MISSING, np.int8), np.zeros(len(distinct)), {}
         for k, cell in enumerate(distinct):
             try:
-                scores[k] = self.codebook.score(j, self._meant(j, cell))
+                codes[k], values[k] = self.read(j, cell)
             except InvalidInputError as error:
                 faults[k] = error.detail
         if faults and len(wrong := np.flatnonzero(np.isin(rows, list(faults)))):
             raise InvalidInputError(f"{who(int(wrong[0]))}: {faults[int(rows[wrong[0]])]}")
-        return scores
+        return codes.take(rows, mode="clip"), values[rows] if (codes < MISSING).any() else None
 
     def _meant(self, j: int, cell: Any) -> Any:
         """A cell without the habits of files. A code that the bank or the request declares is never a habit."""

@@ -59,6 +59,7 @@ class Table:
     parts: Iterator[pl.DataFrame]
     reading: Reading = field(default_factory=Reading)
     notices: list[Notice] = field(default_factory=list)
+    rows: int | None = None  # if known beforehand
 
 
 def positional(columns: Sequence[pl.Series]) -> pl.DataFrame:
