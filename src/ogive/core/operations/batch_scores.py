@@ -66,4 +66,4 @@ def _prepare(request: BatchScoreRequest, services: Services) -> tuple[Dataset, S
     return dataset, scorer, ReadOptions(person=request.person, item=request.item, response=request.response)
 
 
-KIND = JobKind("batch_scores", BatchScoreRequest, BatchScoreResult, check, run)
+KIND = JobKind("batch-scores", BatchScoreRequest, BatchScoreResult, check, run)
