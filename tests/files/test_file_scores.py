@@ -9,6 +9,7 @@ import polars as pl
 import pytest
 from scipy.special import expit
 
+from ogive.core.numerics.progress import silent
 from ogive.core.operations import batch_scores, file_scores
 from ogive.core.operations.datasets import save_dataset
 from ogive.core.schemas.file_scores import BatchScoreRequest
@@ -149,6 +150,11 @@ def test_scores_do_not_depend_on_how_the_table_is_cut(score, services, monkeypat
     outcome = batch_scores.run(request, services, lambda fraction, message: fractions.append(fraction))
     assert pl.concat(outcome.tables["scores"]).to_dicts() == whole
     assert (outcome.result.persons, fractions[-1], len(fractions) > 5) == (100, 1, True)
+    monkeypatch.setattr(batch_scores, "_SHARD_SECONDS", 1e-12)
+    count = batch_scores.count_shards(request, services)
+    shards = [batch_scores.run(request, services, silent, shard, count) for shard in range(count)]
+    assert pl.concat(part for shard in shards for part in shard.tables["scores"]).to_dicts() == whole
+    assert (count > 1, batch_scores.merge([shard.result for shard in shards])) == (True, outcome.result)
     assert [row["theta"] for row in whole] == [eap(pattern) for pattern in patterns]
 
 

@@ -40,7 +40,8 @@ class Dataset:
         self.id, self.rows = self.summary.id, self.summary.rows
         self.names = [column.name for column in self.summary.columns]
         self.notices = [Notice(warning.code, warning.message) for warning in self.summary.warnings]
-        self._held, self._part_count = document["summary"]["columns"], document["parts"]
+        self._held = document["summary"]["columns"]
+        self.part_rows: list[int] = document["parts"]
         self._index, self._files = NameIndex(self.names), services.files
 
     @property
@@ -78,9 +79,10 @@ class Dataset:
         """All of `batches` at once."""
         return pl.concat(self.batches(columns, verbatim), rechunk=True) if columns else pl.DataFrame()
 
-    def table(self) -> Table:
-        """All the cells as the reader gave them."""
-        return Table(self.names, self._parts(range(len(self.names))), rows=self.rows)
+    def table(self, start: int = 0, stop: int | None = None) -> Table:
+        """The cells of the parts from `start` up to `stop`, as the reader gave them."""
+        parts = self._parts(range(len(self.names)), slice(start, stop))
+        return Table(self.names, parts, rows=sum(self.part_rows[start:stop]))
 
     def verbatim(self, cells: pl.Series, name: str) -> pl.Series:
         """A column of one of `table`'s parts, in the type that holds that column in all parts."""
@@ -90,8 +92,8 @@ class Dataset:
         held = self._held[position]
         return self.verbatim(cells, held["name"]) if verbatim else typed(cells, held["type"], held["notation"])
 
-    def _parts(self, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
-        for n in range(self._part_count):
+    def _parts(self, positions: Sequence[int], chosen: slice | None = None) -> Iterator[pl.DataFrame]:
+        for n in range(len(self.part_rows))[chosen or slice(None)]:
             content = self._files.read(f"datasets/{self.id}/{n}.parquet")
             if content is None:
                 raise NotFoundError(f"The dataset {self.id} has been deleted.", "/dataset")
@@ -158,13 +160,13 @@ def preview_dataset(dataset: Dataset, rows: int) -> DatasetPreview:
 
 
 def _store(table: Table, options: ReadOptions, identifier: str, name: str | None, services: Services) -> DatasetSummary:
-    profiler, parts = Profiler(table, options), 0
+    profiler, parts = Profiler(table, options), list[int]()
     for part in table.parts:
         profiler.add(part)
         content = io.BytesIO()
         part.write_parquet(content, compression="lz4", statistics=False)
-        services.files.write(f"datasets/{identifier}/{parts}.parquet", content.getvalue())
-        parts += 1
+        services.files.write(f"datasets/{identifier}/{len(parts)}.parquet", content.getvalue())
+        parts.append(part.height)
     created = datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
     entry = {"id": identifier, "name": name, "created_at": created, "rows": profiler.rows}
     columns = profiler.columns()

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import BinaryIO, NamedTuple
 
 import polars as pl
@@ -34,6 +34,17 @@ class Scored(NamedTuple):
     scores: pl.DataFrame
 
 
+def merged(notices: Iterable[Notice]) -> list[Notice]:
+    """The notices of several slices, each once. Of those that list persons, the first stands for all."""
+    found: dict[tuple[str, str], Notice] = {}
+    for notice in notices:
+        key = notice.code, notice.message.partition(" for person")[0]
+        first = found.setdefault(key, notice)
+        if first != notice and not first.message.endswith(_MORE):
+            found[key] = Notice(first.code, first.message + _MORE)
+    return list(found.values())
+
+
 def long_columns(names: list[str], bank: Bank, options: ReadOptions, notices: list[Notice]) -> LongColumns | None:
     """A table is long if the user says so, or if it has the usual three columns and none for an item."""
     if asks_for_long(options) or not match_items(names, bank):
@@ -44,8 +55,8 @@ def long_columns(names: list[str], bank: Bank, options: ReadOptions, notices: li
 class TableScoring:
     """The scoring of one table, a slice at a time."""
 
-    def __init__(self, table: Table, scorer: Scorer, options: ReadOptions) -> None:
-        self.scorer, self.persons, self._found = scorer, 0, dict[str, Notice]()
+    def __init__(self, table: Table, scorer: Scorer, options: ReadOptions, first_row: int = 0) -> None:
+        self.scorer, self.persons, self._first_row, self._found = scorer, 0, first_row, list[Notice]()
         long = long_columns(table.names, scorer.bank, options, table.notices)
         self.table = widened(table, long) if long else table
         names, original = self.table.names, set(table.names)
@@ -62,7 +73,7 @@ class TableScoring:
     @property
     def notices(self) -> list[Notice]:
         """Complete after the last slice."""
-        return [*self.table.notices, *self._coder.notices(), *self._found.values()]
+        return [*self.table.notices, *self._coder.notices(), *self._found]
 
     def slices(self, at_once: bool = False) -> Iterator[Scored]:
         """With `at_once`, the work is held to the limits of a request that is answered at once."""
@@ -86,7 +97,7 @@ class TableScoring:
             message = (
                 f"Columns named like the scores' own were passed through as {listed([names[k] for k in clashes])}."
             )
-            self._found["columns_renamed"] = Notice("columns_renamed", message)
+            self._found = merged([*self._found, Notice("columns_renamed", message)])
         return named([*scored.passed.get_columns(), *scored.scores.get_columns()], [*names, *scored.scores.columns])
 
     def _slice_rows(self) -> int:
@@ -96,12 +107,9 @@ class TableScoring:
 
     def _score(self, rows: pl.DataFrame, seconds: float) -> Scored:
         responses = self._coder.code(rows, lambda i: self._who(rows, i))
-        report = self.scorer.score(responses, self.persons, seconds)
+        report = self.scorer.score(responses, self._first_row + self.persons, seconds)
         self.persons += rows.height
-        for notice in report.notices:
-            first = self._found.setdefault(notice.code, notice)
-            if first.message != notice.message and not first.message.endswith(_MORE):
-                self._found[notice.code] = Notice(first.code, first.message + _MORE)
+        self._found = merged([*self._found, *report.notices])
         columns = report.columns()
         return Scored(positional([rows.to_series(j) for j in self.passed]), named([*columns.values()], [*columns]))
 
@@ -109,7 +117,7 @@ class TableScoring:
         if self._person is not None:
             return f"Person {quoted(rows[i, self._person])}"
         label = f" ({self.table.names[self.passed[0]][:40]} {quoted(rows[i, self.passed[0]])})" if self.passed else ""
-        return f"Row {self.persons + i + 1:,}{label}"
+        return f"Row {self._first_row + self.persons + i + 1:,}{label}"
 
 
 def score_file(

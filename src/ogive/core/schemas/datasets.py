@@ -1,8 +1,9 @@
 """Datasets, and the options for reading any table file."""
 
+import re
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, computed_field
 
 from ogive.core.schemas.base import Integer, Name, Request, Result, ResultWarning
 from ogive.core.tables.table import MAX_UNPACKED_BYTES, ReadOptions
@@ -10,6 +11,11 @@ from ogive.core.tables.table import MAX_UNPACKED_BYTES, ReadOptions
 MAX_PREVIEW_ROWS = 1000
 
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
+_MOST_ITEM_CODES = 13
+_BACKGROUND = re.compile(
+    r"(.*[ _.])?(id|sex|gender|female|male|age|grade|year|group|class|school|site|country|booklet|form|weight|total)",
+    re.IGNORECASE,
+)
 _MARKS = {"point": ".", "comma": ","}
 
 Names = Annotated[list[Name], Field(max_length=1000)]
@@ -83,6 +89,13 @@ class ColumnSummary(Result):
     @property
     def numeric(self) -> bool:
         return self.type != "text"
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def item_like(self) -> bool:
+        """A guess at whether it holds scored responses: a few whole numbers, under a name that says nothing else."""
+        whole = self.type in ("integer", "boolean") or (self.stray is not None and self.numbers > 1)
+        return whole and 1 < len(self.values or ()) <= _MOST_ITEM_CODES and not _BACKGROUND.fullmatch(self.name)
 
 
 class FileReading(Result):

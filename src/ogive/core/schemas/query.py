@@ -20,6 +20,11 @@ _NUMBER = re.compile(r"[+-]?([0-9]{1,18}(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?"
 
 def from_pairs(model: type[Model], pairs: Iterable[tuple[str, str]]) -> Model:
     """Check options against a schema."""
+    return validate(model, as_fields(model, pairs))
+
+
+def as_fields(model: type[BaseModel], pairs: Iterable[tuple[str, str]]) -> dict[str, Any]:
+    """Options as the JSON that says the same, not yet checked."""
     root, data = _schema(model), dict[str, Any]()
     for key, text in pairs:
         place, schema, (name, dot, rest) = data, root, key.partition(".")
@@ -33,7 +38,7 @@ def from_pairs(model: type[Model], pairs: Iterable[tuple[str, str]]) -> Model:
             place[name] += value
         else:
             raise InvalidInputError(f"The option {quoted(key)} is given twice.", pointer(*key.split(".", 1)))
-    return validate(model, data)
+    return data
 
 
 def query_parameters(model: type[BaseModel]) -> list[dict[str, Any]]:
@@ -64,7 +69,7 @@ def _alternatives(schema: Schema, root: Schema) -> list[Schema]:
 
 
 def _field(schema: Schema, name: str, root: Schema) -> Schema:
-    schema = _alternatives(schema, root)[0]
+    schema = next((one for one in _alternatives(schema, root) if one.get("type") == "object"), {})
     others = schema.get("additionalProperties")
     return schema.get("properties", {}).get(name, others if isinstance(others, dict) else {})
 

@@ -5,6 +5,7 @@ import re
 from typing import Any
 
 from ogive.core.errors import InvalidInputError, Notice, listed, quoted
+from ogive.core.irt.bank import VALUE_MODELS
 from ogive.core.operations.item_files.draft import Draft, dimension_names
 from ogive.core.operations.item_files.headers import MODEL_NAMES, bare
 from ogive.core.operations.item_files.sheet import ItemSheet
@@ -95,6 +96,8 @@ class _Reader:
         item |= self._classical(i) or self._slope_intercept(i)
         if model := sheet.text("model", i):
             item["model"] = MODEL_NAMES.get(bare(model), model.casefold())
+        if dispersion := VALUE_MODELS.get(item.get("model", self.options.model or "")):
+            item[dispersion] = sheet.number(dispersion, i)
         c, u, link, key = sheet.number("c", i), sheet.number("u", i), sheet.text("link", i), sheet.text("key", i)
         item |= {"c": c or None, "u": None if u == 1 else u, "link": link and link.casefold()}
         if key:

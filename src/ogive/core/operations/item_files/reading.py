@@ -1,10 +1,13 @@
 """Telling a bank in JSON from the layouts of item files, and reading either."""
 
+from collections.abc import Sequence
 from typing import Any, BinaryIO
 
 import orjson
 
 from ogive.core.errors import InvalidInputError, Notice, TooLargeError
+from ogive.core.operations.bank_specs import bank_notices
+from ogive.core.operations.banks import resolve_bank
 from ogive.core.operations.item_files.completion import complete
 from ogive.core.operations.item_files.draft import Draft
 from ogive.core.operations.item_files.flexmirt import is_flexmirt, read_flexmirt
@@ -13,6 +16,7 @@ from ogive.core.operations.item_files.parscale import is_parscale, read_parscale
 from ogive.core.schemas.banks import MAX_ITEMS, BankSpec
 from ogive.core.schemas.item_files import ItemFileOptions
 from ogive.core.schemas.parsing import parse_json, validate
+from ogive.core.store.services import Services
 from ogive.core.tables.reading import Source
 
 MAX_ITEM_FILE_BYTES = 64 * 2**20
@@ -29,6 +33,12 @@ def read_bank(file: BinaryIO, options: ItemFileOptions) -> tuple[BankSpec, list[
     spec = complete(draft, options)
     # A stray text in a parameter's column has been refused; in any other it does not matter.
     return spec, [notice for notice in source.notices + draft.notices if notice.code != "stray_text"]
+
+
+def show_bank(identifier: str, spec: BankSpec, notices: Sequence[Notice], services: Services) -> dict[str, Any]:
+    """A stored bank as users get it."""
+    warnings = [*notices, *bank_notices(resolve_bank(identifier, services, ""))]
+    return {"id": identifier, "warnings": warnings, **spec.model_dump(mode="json", exclude_none=True)}
 
 
 def _whole_bank(text: bytes) -> Any:
