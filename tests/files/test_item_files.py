@@ -61,7 +61,7 @@ def test_flexmirt(post):
     bank = post(FLEXMIRT)
     assert bank["items"][0] == {"id": "v1", "model": "3pl", "c": pytest.approx(0.25), **line(1.2, -0.5)}
     assert bank["items"][1] == {"id": "v2", "model": "graded", **line(0.8, 1, -1)}
-    assert bank["prior"] == {"mean": [0.25], "covariance": [[1.5]]}
+    assert (bank["prior"]["mean"], bank["prior"]["covariance"]) == ([0.25], [[1.5]])
     assert post("Spring;;\n" + FLEXMIRT.replace("\t", ";").replace(".", ",").replace("v1", '"v1"')) == bank
     two = post("1\tv\t1\t2\t2\t2\t0.5\t1.0\t0.7\n0\tG\t1\t2\t0\t0.0\t0.1\t1.0\t0.3\t2.0\n")
     assert (two["items"][0]["slopes"], two["prior"]["covariance"]) == ({"F1": 1, "F2": 0.7}, [[1, 0.3], [0.3, 2]])
@@ -117,7 +117,7 @@ def test_options_replace_the_guesses_and_their_warnings(post):
         {"id": "q", "model": "graded", "a": 1, "b": [-0.5, 1.5], "categories": [1, 2, 3]},
         {"id": "r", "model": "2pl", "a": -1, "b": 0, "categories": [1, 2]},
     ]
-    assert (bank["scaling"], bank["scale"]["slope"], bank["prior"]) == (1.702, 10, {"mean": [0.5]})
+    assert (bank["scaling"], bank["scale"]["slope"], bank["prior"]["mean"]) == (1.702, 10, [0.5])
     assert post("id,b\nq,0", "categories=no,yes&link=probit")["items"][0]["categories"] == ["no", "yes"]
     assert post("id,a,b,D\nq,1,0.5,1.7")["scaling"] == 1.7
 

@@ -1,7 +1,7 @@
 """Makes the simulated tests in this folder: `python -m ogive.examples.simulate_tests [FOLDER]`.
 
-    maths-items.csv, maths-responses.csv    24 binary and 2 graded items, 1,000 pupils
-    wellbeing.csv                           10 ratings from 1 to 5 on two dimensions, 600 people
+maths-items.csv, maths-responses.csv    24 binary and 2 graded items, 1,000 pupils
+wellbeing.csv                           10 ratings from 1 to 5 on two dimensions, 600 people
 """
 
 import sys
