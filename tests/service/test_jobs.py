@@ -34,6 +34,7 @@ def test_a_job_gives_its_result_and_tables(api):
     assert api.get(answer.headers["Location"]).json() == job
     assert (job["kind"], job["status"], job["error"], job["tables"]) == ("probe", "succeeded", None, ["squares"])
     assert (job["progress"]["fraction"], job["result"]) == (1, {"total": 10, "undefined": None})
+    assert api.get(f"/v1/jobs/{job['id']}/request").json() == {"rows": 5}
     assert job["created_at"] <= job["started_at"] <= job["ended_at"]
     expected, path = [{"n": n, "square": n * n} for n in range(5)], f"/v1/jobs/{job['id']}/tables/"
     assert api.table(job, "squares") == expected

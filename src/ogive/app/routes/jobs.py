@@ -51,6 +51,12 @@ async def get_job(id: str, request: Request, services: Tenant, prefer: Prefer = 
     return json_response(await await_job(record, prefer, request))
 
 
+@router.get("/v1/jobs/{id}/request", response_model=dict[str, Any])
+def get_job_request(id: str, services: Tenant) -> Response:
+    """The request that made a job."""
+    return json_response(jobs.read_request(jobs.find_job(id, services)))
+
+
 @router.post("/v1/jobs/{id}/cancel", response_model=Job)
 def cancel_job(id: str, services: Tenant) -> Response:
     """Stop a queued or running job. One that has ended is returned as it is."""

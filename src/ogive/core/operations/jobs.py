@@ -62,6 +62,12 @@ def read_job(record: JobRecord) -> dict[str, Any]:
     return job_document(summary, orjson.Fragment(result))
 
 
+def read_request(record: JobRecord) -> Any:
+    if (body := record.files.read("request.json")) is None:
+        raise unknown_job(record.id)
+    return parse_json(body)
+
+
 def list_jobs(services: Services, limit: int, before: str | None = None) -> JobList:
     names = [name for name in reversed(services.files.names("jobs")) if JOB_ID.fullmatch(name)]
     names = [name for name in names if before is None or name < before]

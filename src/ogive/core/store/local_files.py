@@ -8,6 +8,7 @@ import logging
 import os
 import secrets
 import shutil
+import stat
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -35,8 +36,9 @@ class LocalFiles(FileStore):
         return None
 
     def exists(self, path: str) -> bool:
-        with _failures():
-            return self._locate(path).is_file()
+        with _failures(), suppress(FileNotFoundError):
+            return stat.S_ISREG(self._locate(path).stat().st_mode)
+        return False
 
     def write(self, path: str, content: bytes) -> None:
         with self.writing(path) as draft:
