@@ -1,11 +1,13 @@
 """The OpenAPI document: FastAPI's, with the errors and keys that it cannot see, in a form that generators take."""
 
 import functools
+import json
 from importlib.metadata import version
 from typing import Any
 
 from fastapi.openapi.utils import get_openapi
 
+from ogive.app.openapi_examples import EXAMPLES
 from ogive.app.responses import PROBLEM_TYPE
 from ogive.core.discovery import modules
 from ogive.core.schemas.problems import Problem
@@ -40,7 +42,12 @@ def document() -> Json:
     routes = [route for module in modules("ogive.app.routes") for route in module.router.routes]
     summary = "Psychometric scoring and estimation"
     spec = get_openapi(
-        title="Ogive", version=version("ogive"), summary=summary, description=_DESCRIPTION, routes=routes
+        title="Ogive",
+        version=version("ogive"),
+        summary=summary,
+        description=_DESCRIPTION,
+        routes=routes,
+        separate_input_output_schemas=False,
     )
     components, schemas = spec["components"], spec["components"]["schemas"]
     for unused in ("HTTPValidationError", "ValidationError"):
@@ -55,8 +62,8 @@ def document() -> Json:
     for path, operations in spec["paths"].items():
         for operation in operations.values():
             _complete(path, operation, schemas)
-    _drop_titles(spec["paths"])
-    _drop_titles(schemas)
+    for schema in schemas.values():
+        _simplify(schema)
     return spec
 
 
@@ -76,15 +83,24 @@ def _complete(path: str, operation: Json, schemas: Json) -> None:
     for status in (403, 422, 503) if public else _PROBLEMS:
         responses[str(status)] = {"$ref": f"#/components/responses/{_PROBLEMS[status][0]}"}
     operation["responses"] = dict(sorted(responses.items()))
-    body = operation.get("requestBody", {}).get("content", {}).get("application/json")
-    if body and (examples := schemas.get(body["schema"].get("$ref", "").removeprefix(_SCHEMAS), {}).get("examples")):
-        body["example"] = examples[0]
+    if body := operation.get("requestBody", {}).get("content", {}).get("application/json"):
+        own = schemas.get(body["schema"].get("$ref", "").removeprefix(_SCHEMAS), {}).get("examples", [])
+        if examples := [EXAMPLES[path]] if path in EXAMPLES else own:
+            body["example"] = examples[0]
+    for parameter in operation.get("parameters", []):
+        _simplify(parameter["schema"])
 
 
-def _drop_titles(node: Any) -> None:
-    """Titles only repeat the names of fields and schemas, and generators name classes after them, which then clash."""
-    if isinstance(node, dict) and isinstance(node.get("title"), str):
-        del node["title"]
-    for name, child in node.items() if isinstance(node, dict) else enumerate(node if isinstance(node, list) else ()):
-        if name not in ("example", "examples"):
-            _drop_titles(child)
+def _simplify(schema: Json) -> None:
+    """Take out two things that mislead generators.
+
+    A title only repeats a name, yet classes are named after it and then clash. A default would be sent as if it had
+    been chosen, and an option that is chosen where it does not apply is refused; so it moves to the description.
+    """
+    schema.pop("title", None)
+    if (default := schema.pop("default", None)) not in (None, [], {}):
+        schema["description"] = f"{schema.get('description', '')} Default: `{json.dumps(default)}`.".strip()
+    inner = [*schema.get("properties", {}).values(), schema.get("items"), schema.get("additionalProperties")]
+    for child in inner + [each for key in ("anyOf", "oneOf", "allOf", "prefixItems") for each in schema.get(key, [])]:
+        if isinstance(child, dict):
+            _simplify(child)

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import ConfigDict, Field
+from pydantic import Field
 
 from ogive.core.schemas.base import Integer, Name, Request, Result, Seed
 from ogive.core.schemas.fits import Coefficient, FitResult, MeasurementError
@@ -14,10 +14,6 @@ Solver = Literal["auto", "henderson", "em", "em_sgd"]
 
 class MixedModelRequest(Request):
     """A regression with random effects."""
-
-    model_config = ConfigDict(
-        json_schema_extra={"examples": [{"dataset": "ID", "formula": "score ~ prior + (1 + prior | school)"}]}
-    )
 
     dataset: Name
     formula: str
