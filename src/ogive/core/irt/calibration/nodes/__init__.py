@@ -1,0 +1,1 @@
+"""Rules that integrate θ out of each person's likelihood. `rule` states the interface, and `choice` picks one."""

@@ -1,0 +1,136 @@
+"""Orlando and Thissen's (2000) S-X², with Kang and Chen's (2008) extension to several categories.
+
+Summed scores compare only among persons who answered the same items, so the statistic is added up over the
+largest such booklets. Where every item has one dimension, the score is that dimension's.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy.special import chdtrc
+
+from ogive.core.irt.calibration.model import Model
+from ogive.core.irt.calibration.nodes.lattice import integrating_lattices
+from ogive.core.irt.calibration.parameters import Parameters
+from ogive.core.irt.calibration.populations import NormalPopulation
+from ogive.core.irt.calibration.sample import Sample
+from ogive.core.irt.items import select
+from ogive.core.irt.likelihood_table import category_curves
+from ogive.core.irt.responses import MISSING
+from ogive.core.numerics.arrays import Floats, Ints
+from ogive.core.numerics.lord_wingersky import sum_distribution
+from ogive.core.numerics.quadrature import quasi_monte_carlo
+
+_LEAST_EXPECTED = 1.0
+_SMALLEST_BOOKLET = 50
+_MOST_BOOKLETS = 60
+_DRAWS = 4_096
+# Terms of the recursion in all, a few seconds' worth.
+_BUDGET = 4e9
+
+
+def summed_score_fit(parameters: Parameters, sample: Sample) -> dict[str, Floats]:
+    """The statistic, its degrees of freedom, p-value and RMSEA for each item; NaN where it cannot be had."""
+    model, loads, size = parameters.base, parameters.structure.loads, parameters.base.items.size
+    (statistic, cells, persons), budget = np.zeros((3, len(size))), _BUDGET
+    simple = (loads[size > 0].sum(axis=1) <= 1).all()
+    for d in range(loads.shape[1]) if simple else [None]:
+        for rows, chosen in _booklets(sample, np.flatnonzero((size > 0) & (True if d is None else loads[:, d]))):
+            nodes, weights = _population(model, sample, rows, d)
+            if (cost := size[chosen].sum() ** 2 * np.log2(len(chosen)) * len(weights) / 2) > budget:
+                continue
+            budget -= cost
+            items = select(model.items, chosen)
+            chances = np.split(np.exp(category_curves(items, items.slopes @ nodes, 0)), np.cumsum(items.size)[:-1])
+            codes, masses = sample.responses.codes[rows][:, chosen], sample.weights[rows]
+            scores = codes.sum(axis=1, dtype=np.int64)
+            for place, rest in enumerate(_without_each(weights[None], chances)):
+                part, free = _compare(rest @ chances[place].T, scores, codes[:, place], masses)
+                statistic[chosen[place]] += part
+                cells[chosen[place]] += free
+            persons[chosen] += masses.sum()
+    df = np.where(cells > parameters.slots.size, cells - parameters.slots.size, np.nan)
+    statistic[np.isnan(df)] = np.nan
+    rmsea = np.sqrt(np.maximum(statistic - df, 0.0) / (df * np.maximum(persons - 1, 1)))
+    return {"s_x2": statistic, "s_x2_df": df, "s_x2_p": chdtrc(df, statistic), "rmsea": rmsea}
+
+
+def _booklets(sample: Sample, chosen: Ints) -> Iterator[tuple[Ints, Ints]]:
+    """The rows and the items of the commonest sets of three or more answered items."""
+    if len(chosen) < 3:
+        return
+    given = np.ascontiguousarray(np.packbits(sample.responses.codes[:, chosen] != MISSING, axis=1))
+    changes = np.append(True, (given[1:] != given[:-1]).any(axis=1))
+    patterns, runs = np.unique(given[changes].view(f"V{given.shape[1]}")[:, 0], return_inverse=True)
+    booklet = runs[np.cumsum(changes) - 1]
+    sizes = np.bincount(booklet, sample.weights, len(patterns))
+    for number in np.argsort(-sizes, kind="stable")[:_MOST_BOOKLETS]:
+        rows = np.flatnonzero(booklet == number)
+        answered = chosen[sample.responses.codes[rows[0], chosen] != MISSING]
+        if sizes[number] >= _SMALLEST_BOOKLET and len(answered) >= 3:
+            yield rows, answered
+
+
+def _population(model: Model, sample: Sample, rows: Ints, d: int | None) -> tuple[Floats, Floats]:
+    """Nodes (D, Q) and weights (Q,) for the mixture of some rows' priors, along dimension d or over all."""
+    size, running = model.latent.dimensions, np.cumsum(sample.weights[rows])
+    drawn = rows[np.searchsorted(running, (np.arange(_DRAWS) + 0.5) / _DRAWS * running[-1])]
+    groups = np.searchsorted(sample.bounds, drawn, side="right") - 1
+    if d is None:
+        points = quasi_monte_carlo(_DRAWS, size).nodes[np.random.default_rng(0).permutation(_DRAWS)]
+        for group in np.unique(groups):
+            points[groups == group] = model.normals[group].normal.colour(points[groups == group])
+        return (points + model.shift(sample.design[drawn])).T, np.full(_DRAWS, 1.0 / _DRAWS)
+    axis = integrating_lattices(model, sample)[d].nodes(400) if model.latent.nodes is None else model.latent.nodes[0]
+    weights = np.zeros(len(axis))
+    for group in np.unique(groups):
+        population, shift = model.populations[group], model.shift(sample.design[drawn[groups == group]])
+        if size > 1:
+            population, shift = (
+                NormalPopulation(np.array([population.mean[d], population.covariance[d, d]]), 1),
+                shift[:, [d]],
+            )
+        weights += np.exp(population.log_density(shift, axis[None])).mean(axis=0) * (groups == group).sum()
+    return np.tile(axis, (size, 1)), weights / weights.sum()
+
+
+def _without_each(base: Floats, chances: list[Floats]) -> Iterator[Floats]:
+    """For each item in turn, the distribution `base` (S, Q) of a sum with all the other items added to it."""
+    if len(chances) == 1:
+        yield base
+        return
+    half = len(chances) // 2
+    for kept, added in ((chances[:half], chances[half:]), (chances[half:], chances[:half])):
+        parts = [base, *added]
+        shape, log_scale = sum_distribution(np.concatenate(parts), np.array([len(part) for part in parts]), 0.0)
+        yield from _without_each(shape * np.exp(log_scale)[:, None], kept)
+
+
+def _compare(joint: Floats, scores: Ints, codes: np.ndarray, weights: Floats) -> tuple[float, int]:
+    """X² and the free cells, from P(rest score, category) of shape (S, K + 1) and the persons' responses.
+
+    Neighbouring scores are merged until two categories expect a response, and then sparse neighbouring categories.
+    """
+    size = joint.shape[1]
+    expected = np.zeros((len(joint) + size - 1, size))
+    for k in range(size):
+        expected[k : k + len(joint), k] = joint[:, k]
+    observed = np.bincount(scores * size + codes, weights, expected.size).reshape(expected.shape)
+    expected *= (observed.sum(axis=1) / np.maximum(expected.sum(axis=1), 1e-300))[:, None]
+    both = np.stack((observed, expected), axis=2)[1:-1]
+    rows = _merged(list(both), lambda row: np.count_nonzero(row[:, 1] >= _LEAST_EXPECTED) >= 2)
+    cells = [cell for row in rows for cell in _merged(list(row), lambda cell: cell[1] >= _LEAST_EXPECTED)]
+    return sum((seen - due) ** 2 / due for seen, due in cells), len(cells) - len(rows)
+
+
+def _merged(parts: list[Floats], enough: Callable[[Floats], object]) -> list[Floats]:
+    """Sums of neighbouring parts that are each `enough`. What is left at the end joins the last."""
+    sums, waiting = [], None
+    for part in parts:
+        waiting = part if waiting is None else waiting + part
+        if enough(waiting):
+            sums.append(waiting)
+            waiting = None
+    if sums and waiting is not None:
+        sums[-1] = sums[-1] + waiting
+    return sums

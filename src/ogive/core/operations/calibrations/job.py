@@ -1,0 +1,128 @@
+"""A calibration from start to end."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ogive.core.errors import InvalidInputError, Notice, listed, quoted, suggestion
+from ogive.core.irt.bank import Bank
+from ogive.core.irt.calibration.classes import as_steps, class_starts, step_model
+from ogive.core.irt.calibration.fit import Fit, fit
+from ogive.core.irt.calibration.item_fit import classical_statistics, mean_squares
+from ogive.core.irt.calibration.model import Structure
+from ogive.core.irt.calibration.priors import ItemPrior
+from ogive.core.irt.calibration.starts import histogram_start, response_spreads, starting_model
+from ogive.core.irt.calibration.summed_score_fit import summed_score_fit
+from ogive.core.numerics.progress import Progress
+from ogive.core.operations.calibrations import class_results, results, tables
+from ogive.core.operations.calibrations.categories import gap_notices, keep_used_categories
+from ogive.core.operations.calibrations.persons import Persons, read_persons
+from ogive.core.operations.calibrations.plan import Plan, make_plan
+from ogive.core.operations.calibrations.summaries import fit_fields, one_thread, part_of, reliability
+from ogive.core.operations.grids import unused_option
+from ogive.core.operations.job_kinds import Outcome
+from ogive.core.schemas.calibration_results import CalibrationResult
+from ogive.core.schemas.calibrations import CalibrationRequest
+from ogive.core.store.services import Services
+
+
+def check(request: CalibrationRequest, services: Services) -> None:
+    plan = make_plan(request, services)
+    if request.reference_group is not None and plan.background.group:
+        column = plan.dataset.column(plan.background.group)
+        if column.values is not None and column.type in ("text", "integer"):
+            _reference(request, tuple(map(str, column.values)))
+
+
+def run(request: CalibrationRequest, services: Services, progress: Progress) -> Outcome:
+    plan, priors = make_plan(request, services), _priors(request)
+    persons = read_persons(
+        plan.dataset,
+        plan.bank,
+        plan.columns,
+        plan.background,
+        request.special_codes,
+        part_of(progress, 0.0, 0.05),
+        # A prior on the intercepts is about those at covariates of 0.
+        centred="intercept" not in priors,
+    )
+    bank = replace(plan.bank, items=keep_used_categories(plan.bank.items, plan.anchored, persons.responses))
+    classes = request.latent.distribution == "classes"
+    with one_thread():
+        found = (_fit_classes if classes else _fit_traits)(request, plan, bank, persons, part_of(progress, 0.05, 0.9))
+        progress(0.9, "Scoring the persons and the items' fit")
+        sample, posterior = found.rule.sample, found.rule.moments(found.model)
+        statistics = classical_statistics(
+            persons.sample() if classes else sample, bank.arrays.size, bank.arrays.slopes != 0
+        )
+        if not classes:
+            statistics |= mean_squares(found, posterior) | summed_score_fit(found.parameters, sample)
+    estimates = (class_results if classes else results).estimates(found, bank, persons, posterior)
+    stored, refusal = results.store_bank(estimates.bank, request.anchors, services)
+    notices = [*plan.notices, *persons.notices, *gap_notices(bank.items, plan.anchored), *found.notices, *refusal]
+    result = CalibrationResult(
+        **fit_fields(found, persons, plan.dataset, notices + _unused(request, found)),
+        **estimates.fields,
+        bank=stored,
+        dimensions=list(estimates.bank.dimensions),
+        reliability=reliability(sample, posterior),
+    )
+    scores = tables.score_columns(estimates.bank, estimates.theta[sample.row_of], estimates.sd[sample.row_of])
+    person_rows = tables.person_table(plan.dataset, plan.columns, persons.positions, scores)
+    return Outcome(result, {"scores": person_rows, "item_fit": tables.item_table(bank, statistics)})
+
+
+def _fit_traits(request: CalibrationRequest, plan: Plan, bank: Bank, persons: Persons, progress: Progress) -> Fit:
+    sample, items, distribution = persons.sample(), bank.arrays, request.latent.distribution
+    structure = Structure(
+        names=tuple(item.id for item in bank.items),
+        models=tuple(item.model for item in bank.items),
+        dimensions=bank.dimensions,
+        loads=items.slopes != 0,
+        anchored=plan.anchored,
+        spreads=response_spreads(items, sample),
+        correlated=request.correlated,
+        reference=_reference(request, persons.group_names),
+        priors=_priors(request),
+        groups=persons.group_names,
+        covariates=persons.covariates,
+    )
+    start = starting_model(
+        items, structure, sample, "normal" if distribution == "histogram" else distribution, bank.prior
+    )
+    if distribution == "histogram":
+        rough = replace(plan.settings, algorithm="em", tolerance=0.1, max_iterations=100)
+        normal = fit([start], structure, sample, rough, "none", part_of(progress, 0.0, 0.1))
+        start, progress = histogram_start(normal.model, request.latent.points or 21), part_of(progress, 0.1, 1.0)
+    return fit([start], structure, sample, plan.settings, request.standard_errors, progress)
+
+
+def _fit_classes(request: CalibrationRequest, plan: Plan, bank: Bank, persons: Persons, progress: Progress) -> Fit:
+    size, names = bank.arrays.size, tuple(f"class{number + 1}" for number in range(request.latent.count or 0))
+    sample = persons.sample(as_steps(persons.responses, size))
+    items, structure = step_model(
+        tuple(item.id for item in bank.items), size, names, persons.group_names, persons.covariates
+    )
+    structure = replace(structure, reference=_reference(request, persons.group_names))
+    starts = class_starts(items, sample, request.latent.starts or 20, request.seed)
+    return fit(starts, structure, sample, plan.settings, request.standard_errors, progress)
+
+
+def _reference(request: CalibrationRequest, names: tuple[str, ...]) -> int:
+    if (name := request.reference_group) is None or name in names:
+        return 0 if name is None else names.index(name)
+    hint = suggestion(name, names) or f" The groups are {listed(names)}."
+    raise InvalidInputError(f"There is no group {quoted(name)}.{hint}", "/reference_group")
+
+
+def _priors(request: CalibrationRequest) -> dict[str, ItemPrior]:
+    return {
+        role: ItemPrior(prior.distribution, *((prior.alpha, prior.beta) if prior.alpha else (prior.mean, prior.sd)))
+        for role, prior in request.priors or ()
+        if prior is not None
+    }
+
+
+def _unused(request: CalibrationRequest, found: Fit) -> list[Notice]:
+    idle = [role for role in _priors(request) if not np.isin(role, found.parameters.role)]
+    return [unused_option(f"priors.{role}", f"items that have no free `{role}`") for role in idle]

@@ -1,0 +1,198 @@
+"""The items that a calibration request asks for, from a dataset's summary alone."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ogive.core.errors import InvalidInputError, Notice, TooLargeError, listed, pointer, quoted, suggestion
+from ogive.core.irt.bank import MODELS, VALUE_MODELS, Bank, Code, Item
+from ogive.core.irt.calibration.search import Settings
+from ogive.core.numerics.arrays import Bools
+from ogive.core.numerics.normal import Normal
+from ogive.core.operations.banks import resolve_bank
+from ogive.core.operations.calibrations.categories import observed_categories, refuse_constant, with_categories
+from ogive.core.operations.calibrations.columns import (
+    Background,
+    build_settings,
+    check_background,
+    check_measurement,
+    unmeasured,
+)
+from ogive.core.operations.datasets import Dataset, open_dataset
+from ogive.core.schemas.banks import MAX_ITEMS
+from ogive.core.schemas.calibrations import CalibrationRequest
+from ogive.core.store.services import Services
+from ogive.core.tables.item_columns import match_items
+
+_LINKED = ("binary", "graded", "sequential")
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """`bank` has the anchors as they are, and the other items with slopes of 1 where the Q-matrix has one."""
+
+    dataset: Dataset
+    bank: Bank
+    columns: list[str]
+    anchored: Bools
+    background: Background
+    settings: Settings
+    notices: list[Notice]
+
+
+def make_plan(request: CalibrationRequest, services: Services) -> Plan:
+    dataset, distribution = open_dataset(request.dataset, services), request.latent.distribution
+    background = check_background(request, dataset, request.covariates or "~ 1", "/covariates", request.group, None)
+    background = replace(background, formula=replace(background.formula, intercept=True))
+    _check_options(request)
+    anchors = resolve_bank(request.anchors, services, "/anchors") if request.anchors is not None else None
+    columns = _item_columns(request, dataset, background)
+    fixed = {} if anchors is None else {c: anchors.items[j] for c, j in match_items(columns, anchors).items()}
+    dimensions, loads = _q_matrix(request, dataset, columns, anchors, list(fixed))
+    models, links = (_by_item(getattr(request, field), field, dataset, columns) for field in ("model", "link"))
+    items = []
+    for j, name in enumerate(columns):
+        if anchors is not None and j in fixed:
+            items.append(_on_dimensions(fixed[j], anchors.dimensions, dimensions))
+        else:
+            items.append(_blank_item(request, dataset, name, models.get(name), links.get(name), loads[j]))
+    if isinstance(request.link, str) and request.link != "logit" and all(item.link == "logit" for item in items):
+        raise InvalidInputError("Only binary, graded and sequential items have a choice of link.", "/link")
+    if distribution not in ("normal", "classes") and len(dimensions) > 1:
+        raise InvalidInputError(
+            f"The distribution `{distribution}` has one dimension, not {len(dimensions)}.", "/latent"
+        )
+    check_measurement(dataset, items, background)
+    settings, notices = build_settings(
+        request, "em" if request.algorithm == "auto" else request.algorithm, distribution
+    )
+    bank = Bank(tuple(items), dimensions, _starting_prior(anchors, dimensions))
+    if empty := unmeasured(bank):
+        raise InvalidInputError(f"No item measures dimension {listed(empty)}.", "/dimensions")
+    anchored = np.isin(np.arange(len(items)), list(fixed))
+    return Plan(dataset, bank, columns, anchored, background, settings, notices + _anchor_notices(anchors, fixed))
+
+
+def _check_options(request: CalibrationRequest) -> None:
+    if request.reference_group is not None and request.group is None:
+        raise InvalidInputError("`reference_group` needs `group`, the column of groups.", "/reference_group")
+    excluded = {"classes": ("model", "link", "dimensions", "anchors", "priors"), "histogram": ("covariates",)}
+    for field in excluded.get(request.latent.distribution, ()):
+        if getattr(request, field) is not None:
+            message = f"The distribution `{request.latent.distribution}` does not go with `{field}`."
+            raise InvalidInputError(message, pointer(field))
+
+
+def _item_columns(request: CalibrationRequest, dataset: Dataset, background: Background) -> list[str]:
+    others = {*background.columns, *background.events.values()}
+    if request.items is not None:
+        columns = [dataset.column(name, pointer("items", j)).name for j, name in enumerate(request.items)]
+    elif request.dimensions is not None and request.anchors is None:
+        lists = request.dimensions.items()
+        named = {dataset.column(name, pointer("dimensions", key)).name for key, names in lists for name in names}
+        columns = [name for name in dataset.names if name in named]
+    else:
+        columns = [name for name in dataset.names if name not in others]
+    if repeated := [name for name, count in Counter(columns).items() if count > 1]:
+        raise InvalidInputError(f"The list repeats item {listed(repeated)}.", "/items")
+    if both := [name for name in columns if name in others]:
+        raise InvalidInputError(f"Column {listed(both)} cannot be an item and also describe the persons.", "/items")
+    if len(columns) < 2:
+        raise InvalidInputError("A calibration needs two items or more.", "/items")
+    if len(columns) > MAX_ITEMS:
+        raise TooLargeError(f"There are {len(columns):,} items; the limit is {MAX_ITEMS:,}.", "/items")
+    return columns
+
+
+def _q_matrix(
+    request: CalibrationRequest, dataset: Dataset, columns: list[str], anchors: Bank | None, fixed: list[int]
+) -> tuple[tuple[str, ...], Bools]:
+    if anchors is not None and (not fixed or anchors.distribution == "classes"):
+        cause = f"None of the anchors, {listed([item.id for item in anchors.items])}, is among the items."
+        raise InvalidInputError("Latent class items cannot be anchors." if fixed else cause, "/anchors")
+    if request.dimensions is None:
+        dimensions = anchors.dimensions if anchors else ("theta",)
+        loads = np.full((len(columns), len(dimensions)), len(dimensions) == 1)
+    else:
+        dimensions, loads = tuple(request.dimensions), np.zeros((len(columns), len(request.dimensions)), bool)
+        places = {name: j for j, name in enumerate(columns)}
+        for d, (dimension, names) in enumerate(request.dimensions.items()):
+            for name in names:
+                loads[places[_item_name(name, dataset, places, pointer("dimensions", dimension))], d] = True
+    if idle := [columns[j] for j in np.setdiff1d(np.flatnonzero(~loads.any(axis=1)), fixed).astype(int)]:
+        raise InvalidInputError(f"Item {listed(idle)} is in none of the `dimensions`.", "/dimensions")
+    return dimensions, loads
+
+
+def _item_name(name: str, dataset: Dataset, items: Mapping[str, Any], at: str) -> str:
+    if (column := dataset.column(name, at).name) not in items:
+        raise InvalidInputError(f"{quoted(name)} is not among the items.{suggestion(name, items)}", at)
+    return column
+
+
+def _by_item(
+    choice: str | Mapping[str, str] | None, field: str, dataset: Dataset, columns: list[str]
+) -> dict[str, Any]:
+    if choice is None or isinstance(choice, str):
+        return dict.fromkeys(columns, choice)
+    known = dict.fromkeys(columns)
+    return {_item_name(name, dataset, known, pointer(field, name)): value for name, value in choice.items()}
+
+
+def _blank_item(
+    request: CalibrationRequest, dataset: Dataset, name: str, model: str | None, link: str | None, loads: Bools
+) -> Item:
+    categories: Sequence[Code] = ()
+    if model in VALUE_MODELS:
+        refuse_constant(dataset.column(name))
+    else:
+        unordered = model == "nominal" or request.latent.distribution == "classes"
+        categories = observed_categories(dataset, name, request.special_codes, unordered)
+    model = model or ("2pl" if len(categories) == 2 else "graded")
+    if MODELS[model] == "binary" and len(categories) > 2:
+        message = f"Item {quoted(name)} has the codes {listed(categories)}, but a {model} item has two."
+        advice = "Give it another model, or say in `special_codes` which codes mark omissions."
+        raise InvalidInputError(f"{message} {advice}", "/model")
+    if MODELS[model] not in _LINKED and link not in (None, "logit"):
+        if not isinstance(request.link, str):
+            raise InvalidInputError(
+                f"Item {quoted(name)} is {model}, which has no choice of link.", pointer("link", name)
+            )
+        link = None
+    item = Item(name, model, tuple(loads.astype(float).tolist()), (0.0,), (), link or "logit")
+    return (
+        with_categories(item, categories)
+        if categories
+        else replace(item, dispersion=1.0 if VALUE_MODELS[model] else None)
+    )
+
+
+def _on_dimensions(item: Item, own: tuple[str, ...], dimensions: tuple[str, ...]) -> Item:
+    """An anchor with its slopes in the order of the calibration's dimensions."""
+    slopes = dict(zip(dimensions if len(own) == len(dimensions) == 1 else own, item.slopes, strict=True))
+    if foreign := [name for name, slope in slopes.items() if slope and name not in dimensions]:
+        message = f"Anchor {quoted(item.id)} measures {listed(foreign)}, which is not among the `dimensions`."
+        raise InvalidInputError(message, "/anchors")
+    return replace(item, slopes=tuple(slopes.get(name, 0.0) for name in dimensions), enemies=())
+
+
+def _starting_prior(anchors: Bank | None, dimensions: tuple[str, ...]) -> Normal:
+    """Where the search for θ sets out: the anchors' own prior, on the dimensions that they have."""
+    mean, variances = np.zeros(len(dimensions)), np.ones(len(dimensions))
+    if anchors is not None:
+        for d, name in enumerate(
+            dimensions if len(dimensions) > 1 or len(anchors.dimensions) > 1 else anchors.dimensions
+        ):
+            if name in anchors.dimensions:
+                own = anchors.dimensions.index(name)
+                mean[d], variances[d] = anchors.prior.mean[own], anchors.prior.covariance[own, own]
+    return Normal(mean, np.diag(variances))
+
+
+def _anchor_notices(anchors: Bank | None, fixed: Mapping[int, Item]) -> list[Notice]:
+    used = {item.id for item in fixed.values()}
+    absent = [item.id for item in anchors.items if item.id not in used] if anchors else []
+    return [Notice("unused_anchors", f"These anchors are not among the items: {listed(absent)}.")] if absent else []

@@ -1,0 +1,90 @@
+"""What a calibration reports."""
+
+from ogive.core.schemas.banks import Code
+from ogive.core.schemas.base import Result
+from ogive.core.schemas.fits import Coefficient, FitResult
+from ogive.core.schemas.scores import IntegrationUsed
+
+Numbers = list[float | None]
+
+
+class ItemNumbers(Result):
+    """An item's parameters, or their standard errors. An error is null for what is fixed or not identified."""
+
+    slopes: dict[str, float | None] | None = None
+    intercepts: Numbers | None = None
+    a: float | None = None
+    """With `b`, the classical form of an item on one dimension."""
+    b: float | Numbers | None = None
+    c: float | None = None
+    u: float | None = None
+    scoring: Numbers | None = None
+    scale: float | None = None
+    shape: float | None = None
+    precision: float | None = None
+    probabilities: list[Numbers] | None = None
+    """Of a latent class item: a row per class, an entry per category."""
+
+
+class CalibratedItem(ItemNumbers):
+    """An item in slope-intercept form, as a bank takes it."""
+
+    id: str
+    model: str
+    link: str | None = None
+    categories: list[Code] | None = None
+    key: list[Code] | None = None
+    se: ItemNumbers | None = None
+    """Null for an anchor, and when no errors were asked for."""
+
+
+class MomentErrors(Result):
+    """Standard errors, null for what is fixed."""
+
+    mean: Numbers
+    covariance: list[Numbers]
+
+
+class Histogram(Result):
+    """A discrete distribution of θ."""
+
+    nodes: list[float]
+    weights: list[float]
+
+
+class Group(Result):
+    """A group's distribution of θ, given covariates of 0. For latent classes, `mean` holds their shares."""
+
+    name: str
+    observations: int
+    mean: list[float]
+    covariance: list[list[float]]
+    se: MomentErrors | None = None
+    histogram: Histogram | None = None
+
+
+class LatentClass(Result):
+    """A class's share of all persons, and its probability of each category of each item."""
+
+    name: str
+    share: float
+    share_se: float | None
+    probabilities: dict[str, list[float]]
+
+
+class CalibrationResult(FitResult):
+    """A fitted model. Its tables are `scores` and `item_fit`."""
+
+    bank: str | None
+    """The id of the stored bank, whose prior is the reference group's. Null only with a warning that says why."""
+    dimensions: list[str]
+    items: list[CalibratedItem]
+    groups: list[Group]
+    coefficients: list[Coefficient]
+    """Of the covariates. `part` is the dimension or the class."""
+    reliability: Numbers
+    """For each dimension, the share of the variance of θ that lies between the persons' posterior means."""
+    classes: list[LatentClass] | None = None
+    entropy: float | None = None
+    """For classes: from 0, where the responses say nothing of a person's class, to 1, where they settle it."""
+    integration: IntegrationUsed

@@ -1,0 +1,21 @@
+"""Calibrations."""
+
+import numpy as np
+import polars as pl
+
+from ogive.core.numerics.progress import silent
+from ogive.core.operations.calibrations import KIND
+from ogive.core.operations.datasets import save_frame
+from ogive.core.schemas.calibrations import CalibrationRequest
+from ogive.core.store.services import Services
+
+__all__ = ["KIND", "warm"]
+
+
+def warm(services: Services) -> None:
+    """Binary items beside a count, on adaptive nodes, reach every kernel of the engine."""
+    rng = np.random.default_rng(0)
+    theta = rng.normal(size=100)
+    frame = pl.DataFrame({f"q{j}": 1 * (rng.logistic(size=100) < theta) for j in range(4)})
+    dataset = save_frame(frame.with_columns(count=rng.poisson(np.exp(theta))), services)
+    KIND.run(CalibrationRequest(dataset=dataset, model={"count": "poisson"}), services, silent)
