@@ -1,5 +1,9 @@
 """What a calibration reports."""
 
+from typing import Any
+
+from pydantic import Field
+
 from ogive.core.schemas.banks import Code
 from ogive.core.schemas.base import Result
 from ogive.core.schemas.fits import Coefficient, FitResult
@@ -8,21 +12,26 @@ from ogive.core.schemas.scores import IntegrationUsed
 Numbers = list[float | None]
 
 
-class ItemNumbers(Result):
-    """An item's parameters, or their standard errors. An error is null for what is fixed or not identified."""
+def _absent() -> Any:
+    """A field that is left out where it does not apply."""
+    return Field(None, exclude_if=lambda value: value is None)
 
-    slopes: dict[str, float | None] | None = None
-    intercepts: Numbers | None = None
-    a: float | None = None
+
+class ItemNumbers(Result):
+    """An item's parameters, or their standard errors. What is fixed or not identified has no error."""
+
+    slopes: dict[str, float | None] | None = _absent()
+    intercepts: Numbers | None = _absent()
+    a: float | None = _absent()
     """With `b`, the classical form of an item on one dimension."""
-    b: float | Numbers | None = None
-    c: float | None = None
-    u: float | None = None
-    scoring: Numbers | None = None
-    scale: float | None = None
-    shape: float | None = None
-    precision: float | None = None
-    probabilities: list[Numbers] | None = None
+    b: float | Numbers | None = _absent()
+    c: float | None = _absent()
+    u: float | None = _absent()
+    scoring: Numbers | None = _absent()
+    scale: float | None = _absent()
+    shape: float | None = _absent()
+    precision: float | None = _absent()
+    probabilities: list[Numbers] | None = _absent()
     """Of a latent class item: a row per class, an entry per category."""
 
 
@@ -31,9 +40,9 @@ class CalibratedItem(ItemNumbers):
 
     id: str
     model: str
-    link: str | None = None
-    categories: list[Code] | None = None
-    key: list[Code] | None = None
+    link: str | None = _absent()
+    categories: list[Code] | None = _absent()
+    key: list[Code] | None = _absent()
     se: ItemNumbers | None = None
     """Null for an anchor, and when no errors were asked for."""
 

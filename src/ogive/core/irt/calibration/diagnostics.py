@@ -5,7 +5,7 @@ from scipy import linalg
 
 from ogive.core.errors import Notice, listed, quoted
 from ogive.core.irt.calibration.information import Information
-from ogive.core.irt.calibration.model import NOMINAL, Model, parameter_places
+from ogive.core.irt.calibration.model import NOMINAL, UNIT_SLOPE, Model, parameter_places
 from ogive.core.irt.calibration.parameters import Parameters
 from ogive.core.irt.calibration.populations import LEAST_EIGENVALUE
 from ogive.core.irt.calibration.sample import Sample
@@ -14,6 +14,7 @@ from ogive.core.numerics.arrays import Bools, Floats
 
 # In logits per SD of θ. Real items stay under 5; at 10 an item is a step, and the likelihood is all but flat.
 RUNAWAY_SLOPE = 10.0
+_COLLAPSED = 5 * LEAST_EIGENVALUE
 _MOST_NAMED = 20
 
 
@@ -37,6 +38,9 @@ def on_boundary(parameters: Parameters, x: Floats) -> Bools:
     role, model, (low, high) = parameters.role, parameters.model(x), parameters.bounds
     edge = (x <= low) | (x >= high) | ((role == "c") & (x < -8.0)) | ((role == "u") & (x > 8.0))
     edge |= ((role == "dispersion") & ((x < -3.5) | (x > 11.0))) | ((role == "variance") & (x < -7.0))
+    for places, population in zip(parameters.places.groups, model.populations, strict=True):
+        if population.least_eigenvalue < _COLLAPSED:
+            edge |= np.isin(np.arange(len(x)), places) & (role == "covariance")
     if model.latent.nodes is not None:
         rare = np.array(
             [population.log_density(np.zeros((1, 1)), model.latent.nodes)[0] for population in model.populations]
@@ -79,7 +83,8 @@ def runaway_notices(parameters: Parameters, model: Model, sample: Sample) -> lis
     if steep.any():
         names = listed(list(np.array(structure.names)[steep].tolist()), _MOST_NAMED)
         advice = "Look for duplicated or dependent items, or set a prior on `slope`."
-        notices.append(Notice("runaway_parameter", f"The slope runs towards infinity for {names}. {advice}"))
+        what = "variance of θ" if np.isin(structure.models, UNIT_SLOPE)[steep].all() else "slope"
+        notices.append(Notice("runaway_parameter", f"The {what} runs towards infinity for {names}. {advice}"))
     x = parameters.x(model)
     if (far := np.isin(parameters.role, ("mean", "coefficient")) & (np.abs(x) > 12.0)).any():
         cause = "Those persons' responses may be all lowest or all highest."
@@ -92,7 +97,7 @@ def runaway_notices(parameters: Parameters, model: Model, sample: Sample) -> lis
 def collapse_notices(parameters: Parameters, model: Model) -> list[Notice]:
     notices = []
     for group, population in zip(parameters.structure.groups, model.populations, strict=True):
-        if population.least_eigenvalue < 5 * LEAST_EIGENVALUE:
+        if population.least_eigenvalue < _COLLAPSED:
             sd = np.sqrt(np.diag(population.covariance))
             direction = np.linalg.eigh(population.covariance / np.outer(sd, sd))[1][:, 0]
             names = [
@@ -120,9 +125,25 @@ def flat_directions(matrices: Information, complete: Floats, accuracy: float) ->
     return (np.abs(flat) > 0.05 * np.abs(flat).max(axis=0, initial=0.0)).any(axis=1)
 
 
-def unidentified_notice(parameters: Parameters, flat: Bools) -> Notice:
-    return Notice(
-        "not_identified",
+def unidentified_by_form(parameters: Parameters) -> Bools:
+    """The slopes that the Q-matrix alone leaves open, or that only the exact shape of the curves would settle.
+
+    Two dimensions with the same items can be rotated. A dimension needs three items, or two and a correlation.
+    """
+    structure, model, flat = parameters.structure, parameters.base, np.zeros(len(parameters) + 1, bool)
+    if model.latent.kind != "classes" and not structure.priors.get("slope"):
+        loads, places = structure.loads, parameters.places.items.slopes.astype(np.int64)
+        alone = not (structure.correlated and loads.shape[1] > 1) and len(model.groups) + len(model.coefficients) == 1
+        for d in np.flatnonzero(~structure.scaled):
+            count, own = loads[:, d].sum(), places[loads[:, d], d]
+            thin = count < 2 or (count == 2 and alone and own[0] != own[1])
+            flat[own] |= thin or (loads == loads[:, [d]]).all(axis=0).sum() > 1
+    return flat[:-1]
+
+
+def unidentified_notices(parameters: Parameters, flat: Bools) -> list[Notice]:
+    message = (
         f"The data do not determine the parameters of {named(parameters, flat)}: other values fit as well. "
-        "The model may need more items on each dimension, or fewer free parameters.",
+        "The model may need more items on each dimension, or fewer free parameters."
     )
+    return [Notice("not_identified", message)] if flat.any() else []

@@ -69,7 +69,9 @@ def fit(
     """Maximise from the best of some starts. With the sample's clusters, `sandwich` errors are clustered."""
     _check_size(len(Parameters.of(starts[0], structure, sample)), settings, errors)
     share = 0.95 if errors == "none" else 0.6
-    start, notices = _best_start(starts, structure, sample, settings, lambda part, text: progress(0.4 * part, text))
+    start, made, notices = _best_start(
+        starts, structure, sample, settings, lambda part, text: progress(0.4 * part, text)
+    )
     done = 0.4 if len(starts) > 1 else 0.0
     search = Search(
         Parameters.of(start, structure, sample, searching=True),
@@ -92,10 +94,13 @@ def fit(
     notices += [*_search_notices(search), *runaway, *diagnostics.collapse_notices(parameters, model)]
     notices += diagnostics.boundary_notices(search.parameters, edge)
     converged = search.converged and not runaway
-    optimum = Optimum(x, point.value, point.gradient, search.distance, settings.algorithm, search.iterations, converged)
+    optimum = Optimum(
+        x, point.value, point.gradient, search.distance, settings.algorithm, made + search.iterations, converged
+    )
     result = Fit(parameters, point, rule, optimum, None, notices)
     if errors == "none" and (sample.answered.sum() * rule.points > _FREE_CHECK or len(x) > 300):
-        return result
+        flat = diagnostics.unidentified_by_form(parameters)
+        return replace(result, notices=notices + diagnostics.unidentified_notices(parameters, flat))
     held = np.isin(parameters.first, search.parameters.first[edge])
     return _with_errors(result, held, settings, errors, lambda part, text: progress(share + (1 - share) * part, text))
 
@@ -117,9 +122,10 @@ def _rescaled(point: Point, x: Floats, parameters: Parameters, before: Parameter
 
 def _best_start(
     starts: Sequence[Model], structure: Structure, sample: Sample, settings: Settings, progress: Progress
-) -> tuple[Model, list[Notice]]:
+) -> tuple[Model, int, list[Notice]]:
+    """The highest end of a rough search from each start, and the iterations that led to it."""
     if len(starts) == 1:
-        return starts[0], []
+        return starts[0], 0, []
     ends, rough = [], replace(settings, algorithm="em", tolerance=0.02, max_iterations=300)
     for number, start in enumerate(starts):
 
@@ -127,12 +133,12 @@ def _best_start(
             progress((number + part) / len(starts), f"Start {number + 1} of {len(starts)}")
 
         search = Search(Parameters.of(start, structure, sample, searching=True), sample, rough, report).run()
-        ends.append((search.point.value, search.model))
-    (best, model), (second, _) = sorted(ends, key=lambda end: -end[0])[:2]
+        ends.append((search.point.value, search.model, search.iterations))
+    (best, model, made), (second, _, _) = sorted(ends, key=lambda end: -end[0])[:2]
     message = (
         f"Only one of {len(starts)} starts reached the highest maximum, so a higher one may exist. Use more `starts`."
     )
-    return model, [Notice("local_maximum", message)] if best - second > 0.05 else []
+    return model, made, [Notice("local_maximum", message)] if best - second > 0.05 else []
 
 
 def _search_notices(search: Search) -> list[Notice]:
@@ -159,7 +165,8 @@ def _with_errors(result: Fit, held: Bools, settings: Settings, errors: Errors, p
     matrices = type(matrices)(*(matrix[inner] for matrix in matrices))
     accuracy = 1e-5 if parameters.base.latent.dimensions < 3 or result.rule.method in ("exact", "closed_form") else 3e-4
     flat[~held] = diagnostics.flat_directions(matrices, point.complete.toarray()[inner], accuracy)
-    notices = [*result.notices, diagnostics.unidentified_notice(parameters, flat)] if flat.any() else result.notices
+    flat |= diagnostics.unidentified_by_form(parameters)
+    notices = result.notices + diagnostics.unidentified_notices(parameters, flat)
     if errors == "none":
         return replace(result, notices=notices)
     bread, covariance = matrices.outer if errors == "outer_product" else matrices.observed, np.zeros((size, size))

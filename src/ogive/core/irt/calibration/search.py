@@ -156,6 +156,9 @@ class Search:
 
     def _objective(self) -> Objective:
         likelihood, (low, high) = Likelihood(self.parameters, self.rule), self.parameters.bounds
+        # These searches know no bounds, so a probability must be left to fade until its gradient has.
+        room = np.where(np.isin(self.parameters.role, ("c", "u")), 2.4, 1.0)
+        low, high = room * low, room * high
 
         def evaluate(x: Floats) -> tuple[float, Floats]:
             point = likelihood.at(x) if ((low <= x) & (x <= high)).all() else Point(x, -math.inf, np.zeros(len(x)))

@@ -74,7 +74,9 @@ def _loadings(
     """Standardised loadings (J, D), signed as each dimension's first principal component, and sum scores (n, D)."""
     loadings, totals = np.zeros(structure.loads.shape), np.zeros((len(scores), structure.loads.shape[1]))
     prior = structure.priors.get("slope")
-    for d, mine in enumerate(structure.loads.T):
+    scores = scores.copy()
+    for d in np.argsort(-structure.loads.sum(axis=0), kind="stable"):
+        mine = structure.loads[:, d]
         own, fixed = scores[:, mine], (structure.anchored | np.isin(structure.models, UNIT_SLOPE))[mine]
         signs = 1.0 + np.sin(np.arange(own.shape[1])) / 4
         # In a sparse design, as an adaptive test's, correlations say little about signs.
@@ -90,6 +92,9 @@ def _loadings(
         rest = (totals[:, d, None] - own * signs) * (own != 0)
         strength = weights @ (own * rest) / np.sqrt(answered[mine] * (weights @ rest**2) + 1e-300)
         loadings[mine, d] = signs * np.clip(1.25 * signs * strength, 0.25, 0.85)
+        # An item's further dimensions start from what this one leaves, or they would all start alike.
+        reach = totals[:, d, None] * (own != 0)
+        scores[:, mine] = own - 0.8 * reach * (weights @ (own * reach) / (weights @ reach**2 + 1e-300))
     return loadings / np.sqrt(np.maximum(structure.loads.sum(axis=1, keepdims=True), 1)), totals
 
 
