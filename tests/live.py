@@ -88,7 +88,8 @@ class Server:
         if self._serves:
             self.client.close()
         self.stop()
-        print(self.log[-4000:])
+        if exception[0]:
+            print(self.log[-4000:])
 
     @property
     def log(self):

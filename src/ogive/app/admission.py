@@ -65,6 +65,11 @@ class Admission:
         """The whole body, to be parsed in memory."""
         limit = self._load.settings.max_json_bytes
         chunks: list[bytes] = []
+        if 0 < self._declared <= min(SMALL_BODY_BYTES, limit):
+            # Such a body nearly always comes with its headers, and a timer would cost a twentieth of the request.
+            message = await self._receive()
+            chunks.append(_body(message))
+            self._received, self._complete = len(chunks[0]), not message.get("more_body")
         while (size := max(self._declared, self._received)) <= limit:
             if size > max(SMALL_BODY_BYTES, self._held):
                 await self._hold(size, LARGEST_BODIES_HELD * limit)
