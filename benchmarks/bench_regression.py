@@ -48,9 +48,9 @@ def beside_statsmodels(folder: Path) -> None:
     frame, rows = simulate(ROWS), []
     discrete, ordinal = peer("statsmodels.discrete.discrete_model"), peer("statsmodels.miscmodels.ordinal_model")
 
-    def logit(part: pl.DataFrame) -> tuple[float, float]:
+    def logit(part: pl.DataFrame, check_rank: bool = True) -> tuple[float, float]:
         x, y = np.column_stack([np.ones(len(part)), part[NAMES].to_numpy()]), part["passed"].to_numpy()
-        seconds, fit = timed(lambda: discrete.Logit(y, x, check_rank=False).fit(disp=False), runs=2)
+        seconds, fit = timed(lambda: discrete.Logit(y, x, check_rank=check_rank).fit(disp=False), runs=2)
         return seconds, fit.llf
 
     def graded(part: pl.DataFrame) -> tuple[float, float]:
@@ -58,16 +58,21 @@ def beside_statsmodels(folder: Path) -> None:
         seconds, fit = timed(lambda: ordinal.OrderedModel(y, x, distr="logit").fit(method="lbfgs", disp=False), runs=1)
         return seconds, fit.llf
 
-    cases = [("passed", "binomial", ROWS, logit), ("level", "graded", GRADED_PEER_ROWS, graded)]
+    cases = [
+        ("passed", "binomial", ROWS, logit, "Logit"),
+        ("passed", "binomial", ROWS, lambda part: logit(part, False), "Logit, not checking for aliased columns"),
+        ("level", "graded", GRADED_PEER_ROWS, graded, "OrderedModel"),
+    ]
     if GRADED_PEER_ROWS < ROWS:
-        cases.append(("level", "graded", ROWS, None))
-    for response, family, count, theirs in cases:
+        cases.append(("level", "graded", ROWS, None, ""))
+    for response, family, count, theirs, name in cases:
         seconds, result = ours(frame[:count], folder, response, family)
         compared = ["not run" if discrete else "absent", "", ""]
         if discrete and theirs:
             with warnings.catch_warnings(action="ignore"):
                 other, value = theirs(frame[:count])
-            compared = [f"{other:.2f} s", f"{result.log_likelihood - value:+.1e}", verdict(other / seconds, 3)]
+            ratio = f"{other / seconds:.2f}×" if "," in name else verdict(other / seconds, 3)
+            compared = [f"{other:.2f} s ({name})", f"{result.log_likelihood - value:+.1e}", ratio]
         rows.append([family, f"{count:,}", f"{seconds:.2f} s", *compared])
     header = ["family", "rows", "Ogive", "statsmodels", "log-likelihood, less theirs", "ratio"]
     report("Maximum likelihood with standard errors, 20 predictors", header, rows)
@@ -95,7 +100,7 @@ def measured(folder: Path, dataset: str, solver: str) -> tuple[float, float, Reg
 def sgd_beside_cholesky(folder: Path) -> None:
     rows = []
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
-        for count in (ROWS, 4 * ROWS):
+        for count in (ROWS // 2, 2 * ROWS):
             dataset, exact = pool.submit(store, folder, count).result(), None
             for solver in ("cholesky", "sgd"):
                 seconds, peak, result = pool.submit(measured, folder, dataset, solver).result()

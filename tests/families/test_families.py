@@ -7,6 +7,7 @@ from scipy import integrate
 
 from ogive.core.families import links, location_scale, table
 from ogive.core.families.polygamma import scaled_polygamma
+from ogive.core.families.rows import binomial_rows
 
 CDF = {
     "logit": lambda z: 1 / (1 + mp.exp(-z)),
@@ -161,3 +162,11 @@ def test_everything_is_finite_in_the_tails(family, parameters, outcomes, link, z
 def test_log_cdf_keeps_its_relative_accuracy(link, z):
     want = [float(d) for d in mp.diffs(lambda x: mp.log(CDF[link](x)), z, 2)]
     np.testing.assert_allclose(links.log_cdf(links.LINKS.index(link), z), want, rtol=1e-9, atol=1e-14)
+
+
+def test_rows_of_logits_keep_their_relative_accuracy():
+    z = np.array([-600.0, -40.0, -3.0, -0.3, 0.0, 1e-9, 0.7, 12.0, 90.0])
+    for counts, sign in (([3.0, 0.0], 1), ([0.0, 3.0], -1)):
+        got = binomial_rows(links.LOGIT, np.tile(counts, (len(z), 1)), z)
+        want = np.array([links.log_cdf(links.LOGIT, sign * point) for point in z]) * [3, 3 * sign, 3]
+        np.testing.assert_allclose(np.column_stack([got.value, got.gradient, got.hessian[:, 0]]), want, rtol=1e-13)

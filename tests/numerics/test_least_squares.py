@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from ogive.core.numerics.covariance import covariance, inverse_information
+from ogive.core.numerics.gram import weighted_gram
 from ogive.core.numerics.least_squares import independent_columns, least_squares
 
 
@@ -42,3 +43,11 @@ def test_the_covariances_of_a_mean():
 def test_only_unidentified_parameters_lose_their_variance():
     information = np.array([[1.0, 1.0, 0.0], [1.0, 1.0, 0.0], [0.0, 0.0, 4.0]])
     np.testing.assert_allclose(np.diag(inverse_information(information)), [np.nan, np.nan, 0.25])
+
+
+@pytest.mark.parametrize("width", [2, 3, 4, 7, 21])
+def test_the_compiled_gram_matrix(width):
+    random = np.random.default_rng(width)
+    x, weights = random.normal(size=(width, 20_003)).T, random.normal(size=1_205)
+    want = x[-1_205:].T * weights @ x[-1_205:]
+    np.testing.assert_allclose(weighted_gram(x, slice(20_003 - 1_205, 30_000), weights), want, atol=1e-11)

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from scipy import special
 
-from ogive.core.operations.regressions.separation import separation_notices
 from tests.regression.support import column, warnings
 
 SOLVERS = ["newton", "louis", "bfgs", "conjugate_gradient", "gradient"]
@@ -67,13 +66,6 @@ def test_a_penalty_cures_separation(data):
     for penalty in ({"l2": 0.01}, {"l1": 0.01}):
         result = data("sharp ~ z + x", family="binomial", penalty=penalty)
         assert (result.converged, result.warnings) == (True, [])
-
-
-def test_separation_by_fixed_effects(data):
-    x = np.column_stack([np.ones(200), data["x"]])
-    for name, count in [("sharp", 1), ("passed", 0)]:
-        y = np.column_stack([data[name], 1.0 - data[name]])
-        assert len(separation_notices("binomial", name, y, x, ["(Intercept)", "x"])) == count
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

@@ -8,8 +8,8 @@ import polars as pl
 import pytest
 from scipy import special
 
-from ogive.core.operations.regressions import streamed, tables
-from ogive.core.tables import delimited
+from ogive.core.operations.regressions import passes, tables
+from ogive.core.tables import delimited, spool
 from tests.regression.support import column, warnings
 
 RESPONSES = {"gaussian": "y", "binomial": "passed", "poisson": "count"}
@@ -36,10 +36,13 @@ def data(store):
 @pytest.fixture
 def small_parts(monkeypatch):
     """As a large file would be, it is stored, read and coded a few hundred rows at a time."""
-    monkeypatch.setattr(delimited, "PART_CELLS", 10_000)
+    monkeypatch.setattr(delimited, "PART_CELLS", 100_000)
     monkeypatch.setattr(delimited, "part_rows", lambda width: 1_100)
     monkeypatch.setattr(tables, "_STEP", 700)
-    monkeypatch.setattr(streamed, "_BATCH_CELLS", 6_000)
+    monkeypatch.setattr(passes, "_BATCH_CELLS", 6_000)
+    monkeypatch.setattr(spool, "_PIECES", 4)
+    monkeypatch.setattr(spool, "_PIECE_CELLS", 2_000)
+    monkeypatch.setattr(spool, "_IN_MEMORY", 10_000)
 
 
 def assert_agrees(result, exact):

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ogive.core.families import table
-from ogive.core.families.links import log_side
+from ogive.core.families.links import LOGIT, log_side
+from ogive.core.families.logit_rows import logit_rows
 from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.numerics.jit import kernel
 
@@ -88,8 +89,11 @@ def _table_rows(
 
 def binomial_rows(link: int, counts: Floats, z: Floats) -> Terms:
     """Successes and failures (N, 2) at `z` (N,), without the binomial coefficient."""
-    out = np.empty((3, len(z)))
-    _binomial_rows(link, np.require(counts, np.float64, "CW"), np.require(z, np.float64, "CW"), out)
+    if link == LOGIT:
+        out = logit_rows(counts, z)
+    else:
+        out = np.empty((3, len(z)))
+        _binomial_rows(link, np.require(counts, np.float64, "CW"), np.require(z, np.float64, "CW"), out)
     return Terms(out[0], out[1, :, None], out[2, :, None, None])
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import cho_solve, lapack, qr_delete, solve_triangular
 
 from ogive.core.numerics.arrays import Bools, Floats
+from ogive.core.numerics.gram import weighted_gram
 from ogive.core.numerics.threads import map_blocks
 
 # A column is aliased when this share of its length, or less, lies outside the span of those before it, as in R.
@@ -42,6 +43,8 @@ def cross_product(x: Floats, y: Floats, weights: Floats | None = None) -> Floats
     """X′WY, for `x` (N, P), `y` (N, K) and `weights` (N,)."""
 
     def part(start: int, stop: int) -> Floats:
+        if y is x:
+            return weighted_gram(x, slice(start, stop), None if weights is None else weights[start:stop])
         return x[start:stop].T @ (y[start:stop] if weights is None else y[start:stop] * weights[start:stop, None])
 
     return sum(map_blocks(part, len(x), block_rows(x.shape[1])), np.zeros((x.shape[1], y.shape[1])))

@@ -5,14 +5,22 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
+import polars as pl
 from scipy import special
 
 from ogive.core.errors import InvalidInputError, Notice, listed, quoted
 from ogive.core.numerics.arrays import Bools, Floats, Ints
 from ogive.core.numerics.optimisers import Optimum
+from ogive.core.operations.datasets import Dataset
 from ogive.core.schemas.base import ResultWarning
 from ogive.core.schemas.fits import Coefficient, OptimiserRecord
 from ogive.core.tables.formula import Rows, grouping
+
+
+def with_logicals(frame: pl.DataFrame, dataset: Dataset) -> pl.DataFrame:
+    """A dataset gives true and false as 1 and 0. In a formula they are a factor's levels, as in R."""
+    logical = [column for column in frame if dataset.column(column.name).type == "boolean"]
+    return frame.with_columns(column.cast(pl.Boolean) for column in logical) if logical else frame
 
 
 def finite(value: float | None) -> float | None:

@@ -9,6 +9,7 @@ from scipy.linalg import block_diag
 
 from ogive.core.families.rows import Terms
 from ogive.core.numerics.arrays import Floats
+from ogive.core.numerics.gram import weighted_gram
 from ogive.core.regression.basis import Basis
 from ogive.core.regression.responses import Response
 
@@ -87,7 +88,8 @@ class Component:
         for j, (basis, span) in enumerate(zip(self.bases, self.spans, strict=False)):
             x = basis.x[rows].T
             for k in range(j + 1):
-                block = (x * (terms.hessian[:, j, k] * weights)) @ self.bases[k].x[rows]
+                bends, other = terms.hessian[:, j, k] * weights, self.bases[k]
+                block = weighted_gram(basis.x, rows, bends) if other is basis else (x * bends) @ other.x[rows]
                 hessian[span, self.spans[k]], hessian[self.spans[k], span] = block, block.T
             if self.response.constants:
                 block = x @ (terms.hessian[:, j, varying:] * weights[:, None])

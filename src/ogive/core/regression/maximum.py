@@ -87,29 +87,30 @@ def find_maximum(
 def _climb(surface: Surface, theta: Floats, search: Search, progress: Progress) -> Optimum:
     if callable(search.method):
         return search.method(surface, progress)
-    if search.method == "newton" and not (search.penalty or search.numerical):
-        theta = _pilot(surface, theta)
+    pilot = _pilot(surface, theta) if search.method == "newton" and not (search.penalty or search.numerical) else None
+    # The last digits serve only to show up separation, which a sound pilot rules out.
+    theta, tolerance = (theta, 1e-6) if pilot is None else (pilot, 1e-4)
     objective = surface.objective(theta, 2 if search.method == "newton" else 1, search.numerical)
     if objective.value_at(theta) == -math.inf:
         raise InvalidInputError("The likelihood cannot be computed at the starting values. Is an offset too large?")
     if search.penalty.l1:
         return proximal_newton(objective, theta, surface.coordinates.thresholds, progress=progress)
-    return maximise(objective, theta, search.method, progress=progress)
+    return maximise(objective, theta, search.method, tolerance=tolerance, progress=progress)
 
 
-def _pilot(surface: Surface, theta: Floats) -> Floats:
+def _pilot(surface: Surface, theta: Floats) -> Floats | None:
     """The maximum on a sample of the rows, which saves about half of the passes over all of them."""
     model = surface.model
     if not isinstance(model, Likelihood) or model.count < _PILOT_STRIDE * max(_PILOT_ROWS * len(theta), 10_000):
-        return theta
+        return None
     sample = Surface(replace(model, stride=_PILOT_STRIDE), surface.coordinates)
     try:
         found = maximise(sample.objective(theta, 2), theta, tolerance=1e-2, max_iterations=12)
     except UnboundedError:
-        return theta
+        return None
     # A sample that misses a rare level, or is separated, would lead astray.
     sound = found.converged and np.linalg.eigvalsh(-sample.hessian(found.x))[0] > 1e-3 * model.count / _PILOT_STRIDE
-    return found.x if sound else theta
+    return found.x if sound else None
 
 
 def _examine(surface: Surface, optimum: Optimum, search: Search) -> tuple[Optimum, Degeneracy | None]:

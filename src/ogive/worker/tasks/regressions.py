@@ -5,6 +5,7 @@ from collections import deque
 import numpy as np
 import polars as pl
 
+from ogive.core.numerics.gram import weighted_gram
 from ogive.core.operations.datasets import save_frame
 from ogive.core.operations.regressions import KIND, run
 from ogive.core.schemas.regressions import RegressionRequest
@@ -12,9 +13,10 @@ from ogive.core.store.services import Services
 
 __all__ = ["KIND", "warm"]
 
-# Between them they reach every kernel.
+# Between them they reach every kernel but that of large Gram matrices.
 _REQUESTS = (
-    {"formula": "y ~ x", "family": "binomial", "solver": "sgd"},
+    {"formula": "y ~ x", "family": "binomial", "link": "probit", "solver": "sgd"},
+    {"formula": "y ~ x", "family": "binomial"},
     {"formula": "y ~ x", "family": "poisson", "penalty": {"l1": 0.01}},
     {"formula": "cbind(a, I(1 - a)) ~ x", "family": "dirichlet"},
     {"formula": "y ~ x", "family": "rank_logit", "case": "pair"},
@@ -22,6 +24,7 @@ _REQUESTS = (
 
 
 def warm(services: Services) -> None:
+    weighted_gram(np.ones((20_000, 2), order="F"), slice(0, 8))
     rows = np.arange(12)
     frame = pl.DataFrame({"x": np.sin(rows), "y": rows % 2, "a": (rows + 1) / 14, "pair": rows // 2})
     dataset = save_frame(frame, services)

@@ -8,6 +8,7 @@ import polars as pl
 from ogive.core.errors import InvalidInputError, TooLargeError, quoted
 from ogive.core.numerics.covariance import StandardErrors
 from ogive.core.operations.datasets import Dataset
+from ogive.core.operations.fits import with_logicals
 from ogive.core.operations.measurement_error import check_errors, error_columns
 from ogive.core.operations.regressions import options
 from ogive.core.operations.regressions.correlation import check_correlation
@@ -76,7 +77,7 @@ class Plan:
 
     def usable(self, frame: pl.DataFrame, start: int = 0) -> Rows:
         """Leave out the rows with a missing value, no weight or no trials."""
-        rows = complete_rows(frame, self.columns, self.request.weights, start)
+        rows = complete_rows(with_logicals(frame, self.dataset), self.columns, self.request.weights, start)
         response = self.equations[0].formula.response
         counted = len(self.equations) == 1 and self.equations[0].kind.reads == "trials" and len(response) == 2
         if counted and not any(node.calls("scale", *FACTOR) for side in response for node in side.walk()):

@@ -1,0 +1,61 @@
+"""X′WX for a tall matrix of few columns, where BLAS spends most of its time packing its operands."""
+
+import numpy as np
+
+from ogive.core.numerics import lanes
+from ogive.core.numerics.arrays import Floats
+from ogive.core.numerics.jit import kernel
+
+# With more columns BLAS is as fast, and with fewer rows speed is no matter.
+_WIDEST = 96
+_SHORTEST = 20_000
+# Rows at a time, so that the columns in use stay in the first-level cache.
+_CHUNK = 512
+
+
+def weighted_gram(x: Floats, rows: slice, weights: Floats | None = None) -> Floats:
+    """Of some consecutive `rows` of `x` (N, P), whose `weights` may be negative. Quickest in Fortran order."""
+    if not (x.flags.f_contiguous and x.flags.writeable and 1 < x.shape[1] <= _WIDEST and len(x) >= _SHORTEST):
+        return x[rows].T @ x[rows] if weights is None else (x[rows].T * weights) @ x[rows]
+    start, stop, _ = rows.indices(len(x))
+    gram = np.zeros((x.shape[1], x.shape[1]))
+    _add_gram(x.T, start, np.ones(stop - start) if weights is None else np.require(weights, np.float64, "CW"), gram)
+    return gram
+
+
+@kernel
+def _add_gram(columns: Floats, start: int, weights: Floats, gram: Floats) -> None:
+    """Works on tiles of 3 × 2 entries of the lower triangle, whose sums stay in registers."""
+    width, height = columns.shape
+    whole, last = len(weights) // lanes.WIDTH * lanes.WIDTH, width - 1
+    for first in range(0, whole, _CHUNK):
+        for j in range(0, width, 3):
+            a, b, c = j * height + start, min(j + 1, last) * height + start, min(j + 2, last) * height + start
+            for k in range(0, min(j + 3, width), 2):
+                p, q = k * height + start, min(k + 1, last) * height + start
+                ap = aq = bp = bq = cp = cq = lanes.repeat(0.0)
+                for row in range(first, min(first + _CHUNK, whole), lanes.WIDTH):
+                    weight = lanes.load(weights, row)
+                    left, right = weight * lanes.load(columns, p + row), weight * lanes.load(columns, q + row)
+                    value = lanes.load(columns, a + row)
+                    ap, aq = lanes.fma(value, left, ap), lanes.fma(value, right, aq)
+                    value = lanes.load(columns, b + row)
+                    bp, bq = lanes.fma(value, left, bp), lanes.fma(value, right, bq)
+                    value = lanes.load(columns, c + row)
+                    cp, cq = lanes.fma(value, left, cp), lanes.fma(value, right, cq)
+                totals = (
+                    lanes.total(ap),
+                    lanes.total(aq),
+                    lanes.total(bp),
+                    lanes.total(bq),
+                    lanes.total(cp),
+                    lanes.total(cq),
+                )
+                for place in range(6):
+                    if k + place % 2 <= j + place // 2 <= last:
+                        gram[j + place // 2, k + place % 2] += totals[place]
+    for j in range(width):
+        for k in range(j + 1):
+            for row in range(whole, len(weights)):
+                gram[j, k] += weights[row] * columns[j, start + row] * columns[k, start + row]
+            gram[k, j] = gram[j, k]
