@@ -36,6 +36,7 @@ def build(text, frame=FRAME):
         ("(x + z + a)^2 - x:z", "(Intercept),x,z,aq,x:aq,z:aq"),
         ("factor(z)", "(Intercept),factor(z)2,factor(z)3,factor(z)10"),
         ("I(x^2) + log(x+1) + `ACT score` + offset(z)", "(Intercept),I(x^2),log(x + 1),`ACT score`"),
+        ("I(x>=4) + I(z * (x<3))", "(Intercept),I(x >= 4)TRUE,I(z * (x < 3))"),
         ("x %in% a", "(Intercept),x:ap,x:aq"),
     ],
 )
@@ -50,6 +51,19 @@ def test_values():
     np.testing.assert_allclose(design.matrix(rows), want)
     np.testing.assert_allclose(design.offset(rows), np.sqrt(x))
     np.testing.assert_allclose(design.response(rows)[:, 0], np.log(FRAME["y"].to_numpy()))
+
+
+def test_comparisons_and_reference_levels():
+    design, rows = build("y > 2 ~ relevel(b, ref='w') + relevel(factor(z), \"3\"):x + I(x != 4)")
+    assert design.names[1:3] == ['relevel(b, ref = "w")V', 'relevel(b, ref = "w")u']
+    assert design.names[4:6] == ['relevel(factor(z), "3")3:x', 'relevel(factor(z), "3")1:x']
+    want = [[0, 0, 1, 1, 0, 0], [1, 1, 0, 0, 0, 0], [1, 1, 0, 1, 1, 1], [1, 0, 0, 0, 0, 0], [0, 2, 0, 0, 16, 0]]
+    assert design.matrix(rows)[:, 1:6].T.tolist() == want
+    assert design.response(rows)[:, 0].tolist() == [0, 0, 1, 1, 1, 1]
+    with pytest.raises(InvalidInputError, match="'b' has no level 'v'"):
+        build("y ~ relevel(b, 'v')")
+    with pytest.raises(InvalidInputError, match="not a finite number in row 1"):
+        build("y ~ I(log(x - 2) > 0)")
 
 
 def test_batches_are_coded_like_the_whole():

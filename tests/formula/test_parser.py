@@ -12,8 +12,8 @@ from ogive.core.tables.formula.syntax import parse_sides
 
 FRAME = pl.DataFrame({"y": [1.0, 2, 4, 3], "x": [0.5, 1, -2, 9], "g": ["a", "b", "b", "c"], "a `b": [1, 2, 2, None]})
 TYPES = {"y": "number", "x": "number", "g": "text", "a `b": "integer"}
-ATOMS = ["x", "x", "g", "g", "y", r"`a \`b`", "0", "1", "2", "1e300", ".5"]
-SIGNS = ["+", "+", "+", "-", "*", ":", "/", "^", "%in%", "|", "||", ","]
+ATOMS = ["x", "x", "g", "g", "y", r"`a \`b`", "0", "1", "2", "1e300", ".5", "relevel(g, 'b')"]
+SIGNS = ["+", "+", "+", "-", "*", ":", "/", "^", "%in%", "|", "||", ",", ">", "=="]
 CALLS = ["", "", "-", "I", "log", "exp", "scale", "factor", "offset", "cbind", "mm"]
 LITTER = [*"()~`\\'\".;$[]{}=\n\0é٣ ", "__import__", "1e999", "**"]
 
@@ -57,6 +57,9 @@ def test_a_seeded_fuzz():
         ("y ~ ACT score", "back-quotes"),
         ("y ~ x +", "ends where"),
         ("y ~ x^2", r"inside I\(\)"),
+        ("y ~ x > 1", r"inside I\(\)"),
+        ("y ~ I(0 < x < 1)", "chains comparisons"),
+        ("y ~ relevel(g, 2)", "in quotes"),
         ("y ~ .", "name the columns"),
         ("y ~ x + y", "both as its response"),
         ("~ x", "needs a response"),

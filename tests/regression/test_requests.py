@@ -107,7 +107,15 @@ def test_levels_give_the_order(data):
     assert "'high', 'low'" in warnings(data("word ~ x", family="graded"))["levels_sorted"]
     plain = column(data("either ~ x", family="binomial"))
     np.testing.assert_allclose(column(data("factor(code) ~ x", family="binomial")), plain)
+    np.testing.assert_allclose(column(data("code > 1 ~ x", family="binomial")), plain)
     np.testing.assert_allclose(column(data("code ~ x", family="binomial", levels=[2, 1])), -plain)
+
+
+def test_true_and_false_are_levels(store):
+    data = store(flag=[True, False, True, False, True], y=[3.0, 1, 4, 2, 5], x=[1, 2, 3, 4, 6])
+    result = data("y ~ flag")
+    assert [(row.name, row.estimate) for row in result.coefficients][1] == ("flagTRUE", pytest.approx(2.5))
+    assert data("flag ~ x", family="binomial", solver="sgd").levels == ["FALSE", "TRUE"]
 
 
 OPTIONS = [

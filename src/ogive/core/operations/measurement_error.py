@@ -8,6 +8,7 @@ from ogive.core.errors import InvalidInputError, pointer, quoted, suggestion
 from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.schemas.fits import MeasurementError
 from ogive.core.tables.formula import ColumnTypes, Design, Formula, Node, Rows, check_column, number_values
+from ogive.core.tables.formula.arithmetic import FACTOR
 
 Errors = Mapping[str, MeasurementError]
 
@@ -22,7 +23,7 @@ def check_errors(errors: Errors, formula: Formula, types: ColumnTypes) -> None:
     for name, error in errors.items():
         place, variable = pointer("measurement_error", name), _variable(name, formula)
         check_column(error.se_column, types, place + "/se_column", numeric=True)
-        if variable.calls("factor", "as.factor") or any(types[column] == "text" for column in variable.columns):
+        if variable.calls(*FACTOR) or any(types[column] == "text" for column in variable.columns):
             raise InvalidInputError(f"{quoted(name)} is a factor, so it cannot have a measurement error.", place)
         others = [node for term in formula.terms if term != (variable,) for node in term]
         others += [*formula.response, *formula.offsets]

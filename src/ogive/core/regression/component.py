@@ -57,7 +57,8 @@ class Component:
         second = self.second.project(np.full((count, 1), rest.second), weights)[:, 0] if self.second else []
         starts = [np.concatenate([first.T.ravel(), second, rest.constants])]
         for shifts in self.response.restarts:
-            moves = [shift * np.average(b.x, 0, weights) for shift, b in zip(shifts, self.bases, strict=True)]
+            level = np.full(count, 1.0 / count) if weights is None else weights / count
+            moves = [shift * (level @ basis.x) for shift, basis in zip(shifts, self.bases, strict=True)]
             starts.append(starts[0] + np.concatenate([*moves, np.zeros(len(rest.constants))]))
         sizes = [*(basis.x.shape[1] for basis in self.bases), *[1] * len(rest.constants)]
         return starts, np.repeat(np.broadcast_to(rest.units, len(sizes)), sizes)

@@ -7,12 +7,12 @@ import numpy as np
 from ogive.core.errors import InvalidInputError, quoted, suggestion
 from ogive.core.numerics.arrays import Floats
 from ogive.core.tables.formula.rows import MAX_MAGNITUDE, Rows, float_values
-from ogive.core.tables.formula.syntax import Node, refuse
+from ogive.core.tables.formula.syntax import COMPARISONS, Node, refuse
 
 # The mean and SD that each `scale(…)` stands for.
 Scales = Mapping[Node, tuple[float, float]]
 
-FACTOR = ("factor", "as.factor")
+FACTOR = ("factor", "as.factor", "relevel")
 _FUNCTIONS: dict[str, np.ufunc] = {
     "I": np.positive,
     "log": np.log,
@@ -24,6 +24,9 @@ _FUNCTIONS: dict[str, np.ufunc] = {
     "abs": np.abs,
 }
 _OPERATORS: dict[str, np.ufunc] = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
+_OPERATORS |= zip(
+    COMPARISONS, (np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal), strict=True
+)
 _PLACES = dict.fromkeys(FACTOR, "around a whole variable") | {
     "offset": "as a term of its own",
     "cbind": "around the whole response",
@@ -43,7 +46,11 @@ def check_arithmetic(expression: Node) -> None:
         if node.kind == "call":
             argument(node)
         if unknown := [sign for sign in node.operators if sign not in _OPERATORS]:
-            refuse(f"uses {quoted(unknown[0])} in {quoted(str(node))}, where only + - * / ^ are allowed.")
+            refuse(
+                f"uses {quoted(unknown[0])} in {quoted(str(node))}, where only + - * / ^ and comparisons are allowed."
+            )
+        if node.kind == "chain" and node.logical and len(node.parts) > 2:
+            refuse(f"chains comparisons in {quoted(str(node))}. Multiply them, as in I((1 < x) * (x < 2)).")
     if not expression.columns:
         refuse(f"holds {quoted(str(expression))}, which names no column.")
 
@@ -63,7 +70,10 @@ def evaluate(node: Node, rows: Rows, scales: Scales) -> Floats:
     value = evaluate(node.parts[0], rows, scales)
     with np.errstate(all="ignore"):
         for sign, part in zip(node.operators, node.parts[1:], strict=True):
-            value = _OPERATORS[sign](value, evaluate(part, rows, scales))
+            left, right = value, evaluate(part, rows, scales)
+            value = _OPERATORS[sign](left, right)
+            if sign in COMPARISONS:
+                value = np.where(np.isnan(left) | np.isnan(right), np.nan, value)
         if node.calls("scale"):
             return (value - scales[node][0]) / scales[node][1]
         return _FUNCTIONS[node.text](value) if node.kind == "call" else -value if node.text == "-" else value

@@ -58,6 +58,9 @@ class Design:
             if len(levels) < 2:
                 held = listed(levels.to_list()) or "none"
                 raise InvalidInputError(f"Factor {quoted(variable.label)} needs two levels; the rows used have {held}.")
+            if variable.reference is not None and variable.reference not in (labels := level_labels(levels).to_list()):
+                detail = f"{quoted(variable.parts[0].label)} has no level {quoted(variable.reference)} in the rows used"
+                raise InvalidInputError(f"{detail}; it has {listed(labels)}.")
         if design.width > MAX_DESIGN_COLUMNS:
             raise design._too_large(f"{design.width:,} columns; the limit is {MAX_DESIGN_COLUMNS:,}")
         return design
@@ -103,7 +106,7 @@ class Design:
                 f"{len(rows):,} rows × {self.width:,} columns; the limit is {MAX_DESIGN_CELLS:,} cells"
             )
         numbers = {v: finite_values(v, rows, self.scales) for v in self.formula.variables if v not in self.levels}
-        codes = {v: level_codes(factor_values(v, rows, self.scales), levels) for v, levels in self.levels.items()}
+        codes = {variable: self._codes(variable, rows) for variable in self.levels}
         matrix, start = np.zeros((len(rows), self.width), order=order), int(self.formula.intercept)
         step = _BLOCK if order == "C" else 16 * _BLOCK
         for block in (slice(first, first + step) for first in range(0, len(rows), step)):
@@ -122,6 +125,17 @@ class Design:
         if factors := [node for node in self.formula.response if node.calls(*FACTOR)]:
             raise InvalidInputError(f"The response {quoted(factors[0].label)} is a factor; this model needs numbers.")
         return np.column_stack([finite_values(node, rows, self.scales) for node in self.formula.response])
+
+    def _labels(self, factor: Node) -> list[str]:
+        """Its levels in order, but with the reference first."""
+        return sorted(level_labels(self.levels[factor]), key=lambda label: label != factor.reference)
+
+    def _codes(self, factor: Node, rows: Rows) -> Ints:
+        codes = level_codes(factor_values(factor, rows, self.scales), self.levels[factor])
+        if factor.reference is None:
+            return codes
+        place = level_labels(self.levels[factor]).to_list().index(factor.reference)
+        return np.where(codes == place, 0, codes + (codes < place))
 
     def _fill(
         self, out: Floats, coded: _Coded, numbers: Mapping[Node, Floats], codes: Mapping[Node, Ints], block: slice
@@ -143,7 +157,7 @@ class Design:
 
     def _names(self, coded: _Coded) -> Iterator[str]:
         labels = [
-            [f"{variable}{level}" for level in level_labels(self.levels[variable])[coded.skipped[variable] :]]
+            [f"{variable}{level}" for level in self._labels(variable)[coded.skipped[variable] :]]
             if variable in self.levels
             else [str(variable)]
             for variable in coded.term

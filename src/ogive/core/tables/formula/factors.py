@@ -31,7 +31,7 @@ class Membership:
 
 def is_factor(variable: Node, rows: Rows) -> bool:
     if variable.kind != "column":
-        return variable.calls(*FACTOR)
+        return variable.calls(*FACTOR) or variable.logical
     column = rows.frame[variable.text]
     return column.dtype == pl.Boolean or not is_numeric(column)
 
@@ -39,7 +39,7 @@ def is_factor(variable: Node, rows: Rows) -> bool:
 def factor_values(variable: Node, rows: Rows, scales: Scales) -> pl.Series:
     node = variable.parts[0] if variable.calls(*FACTOR) else variable
     if node.kind != "column":
-        return pl.Series(finite_values(node, rows, scales))
+        return pl.Series(finite_values(node, rows, scales)).cast(pl.Boolean if node.logical else pl.Float64)
     column = rows.frame[node.text]
     return column if is_numeric(column) else column.cast(pl.String)
 

@@ -9,7 +9,7 @@ import polars as pl
 from ogive.core.errors import InvalidInputError, Notice, TooLargeError, listed, quoted
 from ogive.core.tables.formula.arithmetic import Scales, evaluate
 from ogive.core.tables.formula.factors import factor_values, is_factor
-from ogive.core.tables.formula.rows import Rows
+from ogive.core.tables.formula.rows import MAX_MAGNITUDE, Rows
 from ogive.core.tables.formula.syntax import Node
 
 MAX_FACTOR_LEVELS = 4_000
@@ -30,6 +30,8 @@ def survey_scales(expressions: Iterable[Node], batches: Batches) -> Scales:
             for node, (count, mean, squares) in moments.items():
                 values = evaluate(node.parts[0], whole, scales)
                 if len(values := values[np.isfinite(values)]):
+                    if np.abs(values).max() > MAX_MAGNITUDE:
+                        raise InvalidInputError(f"{quoted(node.parts[0].label)} goes beyond ±{MAX_MAGNITUDE:g}.")
                     gap, share = float(values.mean()) - mean, len(values) / (count + len(values))
                     squares += float(values.var()) * len(values) + gap * gap * count * share
                     moments[node] = count + len(values), mean + gap * share, squares

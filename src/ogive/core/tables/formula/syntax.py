@@ -16,25 +16,32 @@ _NAME = r"(?:[^\W\d_]|\.(?!\d))[\w.]*"
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?(?![\w.]))"
     rf"|(?P<name>{_NAME}|_[\w.]*)|(?P<quoted>`(?:[^`\\]|\\[`\\]|\\(?![`\\]))+`)"
-    r"|(?P<symbol>\|\||\*\*|%in%|[-+*/:^~|(),])|(?P<space>\s+)|(?P<other>.)"
+    r"""|(?P<text>"[^"]*"|'[^']*')"""
+    r"|(?P<symbol>\|\||\*\*|%in%|[<>=!]=|[-+*/:^~|(),<>=])|(?P<space>\s+)|(?P<other>.)"
 )
+COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 # Left-associative operators, loosest first.
-_LEVELS = (("|", "||"), ("+", "-"), ("*", "/"), ("%in%",), (":",))
+_LEVELS = (("|", "||"), COMPARISONS, ("+", "-"), ("*", "/"), ("%in%",), (":",))
 
 
 @dataclass(frozen=True)
 class Node:
     """`text` is a column's or function's name, a number or a sign.
 
-    A chain joins its `parts` by `operators` of one precedence, which keeps a long sum shallow.
+    A chain joins its `parts` by `operators` of one precedence, which keeps a long sum shallow. A `relevel(…)` has
+    what it makes a factor of as its one part, its `reference` level, and its whole `spelling`.
     """
 
     kind: Literal["column", "number", "call", "sign", "chain", "brackets"]
     text: str = ""
     parts: tuple["Node", ...] = ()
     operators: tuple[str, ...] = ()
+    reference: str | None = None
+    spelling: str = ""
 
     def __str__(self) -> str:
+        if self.spelling:
+            return self.spelling
         if self.kind == "column" and not re.fullmatch(_NAME, self.text):
             return "`" + self.text.replace("\\", "\\\\").replace("`", "\\`") + "`"
         if self.kind == "chain":
@@ -51,6 +58,13 @@ class Node:
     @property
     def columns(self) -> list[str]:
         return [node.text for node in self.walk() if node.kind == "column"]
+
+    @property
+    def logical(self) -> bool:
+        """Whether it is a comparison, perhaps within `I()` or brackets."""
+        if self.kind == "brackets" or self.calls("I"):
+            return self.parts[0].logical
+        return self.kind == "chain" and self.operators[0] in COMPARISONS
 
     def calls(self, *functions: str) -> bool:
         return self.kind == "call" and self.text in functions
@@ -139,7 +153,25 @@ class _Parser:
             return Node("number", _number(text))
         if kind == "quoted":
             return Node("column", re.sub(r"\\([`\\])", r"\1", text[1:-1]))
+        if text == "relevel" and self.peek() == "(":
+            return self.relevel(depth)
         return Node("call", text, self.arguments(depth, several=True)) if self.peek() == "(" else Node("column", text)
+
+    def relevel(self, depth: int) -> Node:
+        self.expect("(")
+        factor = self.chain(0, depth + 1)
+        self.expect(",")
+        if named := self.peek() == "ref":
+            self.tokens.pop()
+            self.expect("=")
+        if self.tokens[-1][0] != "text":
+            refuse('needs the reference level in quotes, as in relevel(group, ref = "control").')
+        level = self.tokens.pop()[1][1:-1]
+        self.expect(")")
+        mark = "'" if '"' in level else '"'
+        spelling = f"relevel({factor}, {'ref = ' * named}{mark}{level}{mark})"
+        parts = factor.parts if factor.calls("factor", "as.factor") else (factor,)
+        return Node("call", "relevel", parts, reference=level, spelling=spelling)
 
     def arguments(self, depth: int, several: bool) -> tuple[Node, ...]:
         parts: list[Node] = []

@@ -80,6 +80,8 @@ def parse_formula(text: str, pointer: str = "/formula", *, response: bool = True
         formula = replace(_Expansion().formula(right), response=tuple(map(_variable, responses)))
         if formula.random and not random:
             refuse("has a random effect, which only a mixed model takes.")
+        if any(node.calls("relevel") for node in formula.response):
+            refuse("cannot relevel() its response. Give the order in `levels`.")
         if repeated := [node for node in formula.response if (node,) in formula.terms]:
             refuse(f"has {quoted(repeated[0].label)} both as its response and as a predictor.")
     except OgiveError as error:
@@ -113,6 +115,8 @@ class _Expansion:
         if node.kind in ("brackets", "sign"):
             inner = self.expand(node.parts[0], adding != (node.text == "-"), top)
             return {} if node.text == "-" else inner
+        if node.kind == "chain" and node.logical:
+            refuse(f"has the comparison {quoted(str(node))} among its terms. Write it inside I().")
         if node.kind == "chain" and node.operators[0] not in ("|", "||"):
             return self.power(node) if node.operators == ("^",) else self.chain(node, adding, top)
         if node.kind == "column" or (node.kind == "call" and not node.calls("offset")):
