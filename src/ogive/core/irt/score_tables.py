@@ -132,7 +132,9 @@ def _line_rule(items: Items, latent: Latent, along: Floats, prune: float) -> tup
 def _refinements(dimensions: int, seed: int) -> Iterator[Rule]:
     """Ever finer standard rules. Sobol points are mirrored and whitened, which makes them exact to degree 3."""
     for level in range(9 if dimensions else 0):
-        if dimensions <= 3:
+        if dimensions <= 2:
+            yield quadrature.rectangular(round(14 * 1.5**level), Normal.standard(dimensions), (-7.0, 7.0))
+        elif dimensions == 3:
             yield quadrature.gauss_hermite(round(4 * 1.5**level), dimensions)
         else:
             half = quadrature.quasi_monte_carlo(128 << level, dimensions, seed + level).nodes

@@ -105,7 +105,7 @@ class Mixture:
         """Refine an equally spaced grid over where the mass is, until it twice stays within the tolerance."""
         frame, (points, values, _, _) = self._members[_ADAPTED], self._pilot
         depth, dimensions = 9.0 - math.log(min(tolerance, 0.01)), len(frame.mean)
-        seen = frame.whiten(points[:, values > values.max() - depth].T)
+        seen = frame.whiten(points[:, values >= values.max() - depth].T)
         low, high, size = seen.min(axis=0) - 0.3, seen.max(axis=0) + 0.3, 14
         last, changes = np.full(2 * dimensions, np.inf), [math.inf]
         for _ in range(60):

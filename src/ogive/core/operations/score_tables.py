@@ -85,8 +85,6 @@ def _direction_notices(bank: Bank, chosen: Ints) -> list[Notice]:
     signs = np.sign(items.slopes[chosen] * np.array([[scoring_values(items, j)[-1]] for j in chosen]))
     majority = np.where(signs.sum(axis=0) >= 0, 1, -1)
     if against := [bank.items[j].id for j in chosen[(signs * majority < 0).any(axis=1)]]:
-        message = (
-            f"The slopes differ in sign, so the sum is a poor guide to θ. Reverse the scoring of {listed(against)}."
-        )
+        message = f"The slopes differ in sign, so the sum is a poor guide to θ. Against the rest: {listed(against)}."
         return [Notice("mixed_slope_signs", message)]
     return []

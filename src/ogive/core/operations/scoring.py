@@ -96,7 +96,7 @@ class Scorer:
         self.nbytes = self._estimator.nbytes + (self._below.nbytes if self._below else 0)
         # Enough persons to repay a call, few enough to share among threads and to hold their covariances.
         most = min(16_384, 2**22 // len(bank.dimensions) ** 2, 2**24 // len(bank.items))
-        self._block = int(np.clip((0.003 + self.overhead / 20) / self.cost, 256 if self.overhead else 1, most))
+        self._block = int(np.clip(0.01 / self.cost, 256 if self.overhead else 1, most))
 
     def seconds(self, persons: int) -> float:
         """Roughly how long that many persons take."""

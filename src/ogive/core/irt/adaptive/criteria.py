@@ -71,7 +71,7 @@ class PosteriorMerit:
                 heights += pattern[:, WEIGHT] @ self._logs[rows]
             else:
                 add_log_likelihood(self._items, pattern, self._kept.nodes.T.copy(), heights)
-            held = np.flatnonzero(heights > heights.max() - _NEGLIGIBLE)
+            held = np.flatnonzero(heights >= heights.max() - _NEGLIGIBLE)
             span = slice(held[0], held[-1] + 1)
             if self._latent.support or (len(held) >= 12 and span.start > 0 and span.stop < len(heights)):
                 return self._over_nodes(self._kept.nodes[span], heights[span], self._table[span])

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 from scipy.special import logsumexp
 
 from ogive.core.irt.items import Items, select
@@ -23,10 +24,12 @@ from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.numerics.normal import Normal
 
 _REACH = 7.5  # in prior SDs
+_FACTOR_REACH = 20.0
 _MOVING_NODES = 64
 _MOST_NODES = 1024
-# The error was below this mix of the kernel's signs for all of the persons in benchmarks/bench_dimensions.py.
-_GAUGE = np.array([0.5, 0.5, 1.0])
+# Weights for the kernel's signs. Up to a gauge of TRUSTED_GAUGE, errors in simulations stayed below the gauge.
+_GAUGE = np.array([1.0, 0.5, 1.0])
+TRUSTED_GAUGE = 0.008
 
 
 class Propagation:
@@ -64,29 +67,39 @@ class Propagation:
         means = np.tile(self._prior.mean, (count, 1)) if means is None else np.ascontiguousarray(means)
         return self._run(self._whole, ordered, np.arange(count), means)
 
-    def fit_given_factor(self, ordered: Responses, i: int) -> tuple[Estimates, float]:
-        """Person i's moments as a mixture of fits, one at each value of the factor that the sites share most.
+    def fit_given_factor(self, ordered: Responses, persons: Ints) -> tuple[Estimates, Floats]:
+        """Some persons' moments as mixtures of fits, one at each value of the factor that the sites share most.
 
         Given that factor the sites are nearly independent, where the method is exact; and skewness or two modes
-        along it are a matter for the mixture's weights.
+        along it are a matter for the mixture's weights. Every third value is tried, then all near the likely ones.
         """
-        step, parts, values = self._factor_step, [], np.empty(0)
-        wanted = 3 * np.arange(-math.ceil(2.4 / step), math.ceil(2.4 / step) + 1)
-        while len(wanted) and len(values) < 400:
-            means = self._prior.mean + np.outer(step * wanted, self._factor)
-            fits, gauges = self._run(self._given, ordered, np.full(len(wanted), i), means)
-            parts.append((fits.theta, fits.covariance, fits.log_likelihood - 0.5 * (step * wanted) ** 2, gauges))
-            theta, covariance, heights, gauges = map(np.concatenate, zip(*parts, strict=True))
-            values = np.append(values, wanted).astype(np.int64)
-            wanted = np.setdiff1d(values[heights > heights.max() - 12, None] + np.arange(-2, 3), values)
-        total = logsumexp(heights)
-        shares = np.exp(heights - total)
-        mean = shares @ theta
-        spread = np.tensordot(shares, covariance, 1) + ((theta - mean).T * shares) @ (theta - mean)
+        half = math.ceil(_FACTOR_REACH / self._factor_step)
+        values, parts = self._factor_step * np.arange(-half, half + 1), []
+        heights, done = np.full((len(persons), len(values)), -np.inf), np.zeros((len(persons), len(values)), np.bool_)
+        wanted = ~done & (np.arange(-half, half + 1) % 3 == 0) & (np.abs(values) < 7)
+        while wanted.any():
+            who, where = np.nonzero(wanted)
+            means = self._prior.mean + np.outer(values[where], self._factor)
+            fits, gauges = self._run(self._given, ordered, persons[who], means)
+            parts.append((who, where, fits.theta, fits.covariance, gauges))
+            heights[wanted], done = (
+                np.nan_to_num(fits.log_likelihood, nan=-1e300) - 0.5 * values[where] ** 2,
+                done | wanted,
+            )
+            likely = heights >= heights.max(axis=1, keepdims=True) - 10
+            wanted = maximum_filter1d(likely, 5, axis=1, mode="constant") & ~done
+        order = np.argsort(np.concatenate([part[0] for part in parts]), kind="stable")
+        who, where, theta, covariance, gauges = (np.concatenate(part)[order] for part in zip(*parts, strict=True))
+        total, starts = logsumexp(heights, axis=1), np.searchsorted(who, np.arange(len(persons)))
+        shares = np.exp(heights[who, where] - total[who])
+        mean = np.add.reduceat(shares[:, None] * theta, starts)
+        gaps = theta - mean[who]
+        spread = np.add.reduceat(shares[:, None, None] * (covariance + gaps[:, None] * gaps[:, :, None]), starts)
         # A failed part may have the wrong weight, too.
-        gauge = shares @ np.minimum(gauges, 20.0 * self._prior.sd.max()) + (math.inf if len(wanted) else 0.0)
-        log_likelihood = np.array([total + math.log(step / math.sqrt(math.tau))])
-        return Estimates(mean[None], spread[None], log_likelihood, np.zeros(1, np.int8)), float(gauge)
+        gauge = np.add.reduceat(shares * np.minimum(gauges, 20.0 * self._prior.sd.max()), starts)
+        gauge[likely[:, 0] | likely[:, -1] | ~np.isfinite(spread).all(axis=(1, 2))] = np.inf
+        log_likelihood = total + math.log(self._factor_step / math.sqrt(math.tau))
+        return Estimates(mean, spread, log_likelihood, np.zeros(len(persons), np.int8)), gauge
 
     def _run(self, frame: Frame, ordered: Responses, persons: Ints, means: Floats) -> tuple[Estimates, Floats]:
         estimates, signs = Estimates.empty(*means.shape), np.empty((len(persons), 3))
@@ -118,7 +131,7 @@ def _common_factor(sites: Sites, prior: Normal) -> tuple[Floats, float]:
     strengths, axes = np.linalg.eigh(whitened.T @ whitened)
     others = strengths[:-1][strengths[:-1] > 1e-9]
     rest = float(np.clip(others.mean() / strengths[-1] if len(others) else 0.0, 0.01, 0.5))
-    return math.sqrt(1 - rest) * prior.factor @ axes[:, -1], 1.2 * math.sqrt(rest)
+    return math.sqrt(1 - rest) * prior.factor @ axes[:, -1], 1.4 * math.sqrt(rest)
 
 
 def _tabulate(sites: Sites, prior: Normal) -> SiteTable:

@@ -1,7 +1,8 @@
 """The global maximum of a one-dimensional likelihood, posterior or weighted likelihood (Warm, 1989).
 
-The estimating equation is scanned over the bounds. Every fall through zero is polished on the items themselves,
-and the highest of those roots and of the bounds that the equation points beyond is the estimate.
+The estimating equation is scanned over the bounds. Each fall through zero is located by interpolation or, where
+that is in doubt, on the items themselves. The estimate is the highest of those roots and of the bounds that the
+equation points beyond.
 """
 
 import math
@@ -18,10 +19,13 @@ from ogive.core.irt.scoring.estimates import AT_BOUND, EVALUATION_COST, LOOKUP_C
 from ogive.core.irt.scoring.line_scan import Scan, build_scan
 from ogive.core.numerics import lanes
 from ogive.core.numerics.arrays import Floats
+from ogive.core.numerics.interpolation import interpolate, take_differences
 from ogive.core.numerics.jit import inline, kernel, leaf
 
 # Below this, information has lost its digits to underflow.
 _LEAST_INFORMATION = 1e-290
+# How much an interpolated estimate may be in doubt.
+_DOUBT = 1e-8
 
 
 class Equation(NamedTuple):
@@ -40,10 +44,10 @@ class LineModes:
 
     def __init__(self, items: Items, equation: Equation, bounds: tuple[float, float]) -> None:
         self._model = items, build_scan(items, bounds, equation.warm), equation
-        nodes, _, table = self._model[1]
+        nodes, _, _, table = self._model[1]
         self.nbytes = table.nbytes
         scanning = table.shape[1] * LOOKUP_COST if table.size else (len(nodes) + 10) * EVALUATION_COST
-        self.cost = len(items.size) * (scanning + 3 * EVALUATION_COST)
+        self.cost = len(items.size) * (scanning + EVALUATION_COST / 2)
 
     def __call__(self, responses: Responses) -> Estimates:
         estimates = Estimates.empty(len(responses.codes), 1)
@@ -79,31 +83,23 @@ def _information(items: Items, pattern: Floats, x: float) -> tuple[float, float]
 
 
 @leaf
-def _cubic(nodes: Floats, values: Floats, q: int, x: float) -> tuple[float, float]:
-    """The value and slope at x of the cubic through the four nodes around the interval that ends at node q."""
-    s = min(max(q - 2, 0), len(nodes) - 4)
-    x0, x1, x2, x3 = nodes[s], nodes[s + 1], nodes[s + 2], nodes[s + 3]
-    d0, d1 = (values[s + 1] - values[s]) / (x1 - x0), (values[s + 2] - values[s + 1]) / (x2 - x1)
-    bend = (d1 - d0) / (x2 - x0)
-    third = (((values[s + 3] - values[s + 2]) / (x3 - x2) - d1) / (x3 - x1) - bend) / (x3 - x0)
-    inner = bend + third * (x - x2)
-    outer = d0 + inner * (x - x1)
-    return values[s] + outer * (x - x0), outer + (inner + third * (x - x1)) * (x - x0)
+def _interpolated_root(values: Floats, count: int, q: int, coefficients: Floats) -> tuple[float, float]:
+    """Where among `count` equally spaced nodes the root before node q lies, and a bound on its error, in steps."""
+    start = min(max(q - 4, 0), count - 8)
+    for k in range(8):
+        coefficients[k] = values[start + k]
+    take_differences(coefficients)
+    t, error = q - start - values[q] / (values[q] - values[q - 1]), np.inf
+    for _ in range(3):
+        value, slope, doubt = interpolate(coefficients, t)
+        t, error = t - value / slope, (abs(value) + doubt) / abs(slope)
+    return (start + t, error) if q - 1 <= start + t <= q else (q - 0.5, np.inf)
 
 
 @leaf
-def _root(items: Items, pattern: Floats, equation: Equation, nodes: Floats, scanned: Floats, q: int) -> float:
-    """The root in the interval that ends at node q, by Newton steps that are kept inside it."""
-    low, high = nodes[q - 1], nodes[q]
-    x, tolerance, drift = 0.5 * (low + high), 1e-11, 0.0
-    if len(nodes) > 2:
-        # From a start this good, a short first step leaves an error of about its square.
-        tolerance = 2e-4 * min(high - low, 0.1)
-        for _ in range(3):
-            value, slope = _cubic(nodes, scanned[0], q, x)
-            x = x - value / slope if low <= x - value / slope <= high else x
-        drift = _cubic(nodes, scanned[1], q, x)[1] if equation.warm else 0.0
-    earlier, earlier_correction, earlier_step = x, 0.0, high - low
+def _root(items: Items, pattern: Floats, equation: Equation, low: float, high: float, x: float) -> float:
+    """The root between `low` and `high`, by Newton steps from x that are kept inside."""
+    earlier, earlier_correction, earlier_step, drift = x, 0.0, high - low, 0.0
     for _ in range(200):
         _, value, slope = _objective(items, pattern, equation, x)
         if equation.warm:
@@ -114,11 +110,9 @@ def _root(items: Items, pattern: Floats, equation: Equation, nodes: Floats, scan
         step = -value / slope
         if not (low <= x + step <= high and abs(step) <= 0.5 * earlier_step):
             step = 0.5 * (low + high) - x
-        elif abs(step) < tolerance:
-            return x + step
-        if high - low < 1e-11:
+        x, earlier_step = x + step, abs(step)
+        if earlier_step < 1e-9:
             break
-        x, tolerance, earlier_step = x + step, 1e-11, abs(step)
     return x
 
 
@@ -135,7 +129,7 @@ def _gain(items: Items, pattern: Floats, equation: Equation, nodes: Floats, bias
         for q in range(len(nodes)):
             if nodes[q] > x and at < y:
                 to, next_height = (nodes[q], bias[q]) if nodes[q] < y else (y, end[1])
-                if next_height == 0.0:  # underflow: ½ log I is this integral wherever items have no asymptotes
+                if abs(next_height) < 1e-12:  # underflow: ½ log I is this integral wherever items have no asymptotes
                     return gain + 0.5 * (math.log(end[0]) - math.log(start[0]))
                 mean = 0.5 * (height + next_height)
                 mean = (mean + 2 * _information(items, pattern, 0.5 * (at + to))[1]) / 3 if by_simpson else mean
@@ -145,44 +139,71 @@ def _gain(items: Items, pattern: Floats, equation: Equation, nodes: Floats, bias
     return gain + area
 
 
+@inline
+def _next_fall(values: Floats, count: int, q: int, sign: float) -> tuple[int, float]:
+    """The first node from q on at which the equation turns negative, and its sign before: 0 if it had none.
+
+    A zero is an underflow, and keeps the sign before it. Past the last node everything falls.
+    """
+    while q < count:
+        if q % 8 == 0 and lanes.largest(lanes.load(values, q) * -sign) < 0:
+            q += 8
+        elif values[q] < 0 <= sign:
+            return q, sign
+        else:
+            q, sign = q + 1, math.copysign(1.0, values[q]) if values[q] != 0 else sign
+    return count, sign
+
+
 @kernel
 def _solve(items: Items, scan: Scan, equation: Equation, responses: Responses, out: Estimates) -> None:
-    nodes, layout, table = scan
+    nodes, is_even, layout, table = scan
     room, section, groups = pattern_room(items), -(-len(nodes) // 8) * 8, (0, len(layout.first_item) - 1)
-    rows, weights, scanned = np.empty(len(room), np.int64), np.empty(len(room)), np.zeros((3, section))
-    values, bias, pull = scanned[0], scanned[1], np.zeros(len(nodes))
+    rows, weights, coefficients = np.empty(len(room), np.int64), np.empty(len(room)), np.empty(8)
+    values, bias, pull, spacing = np.zeros(section), np.zeros(section), np.zeros(section), nodes[1] - nodes[0]
     for q in range(len(nodes) if equation.precision else 0):
         pull[q] = line_terms(equation.prior, nodes[q])[1]
     for i in range(len(responses.codes)):
-        pattern = room[: gather(items, responses, i, room)]
+        count, terms = 0, -1  # most persons never need their pattern
         if len(table):
             count = pattern_rows(layout, responses, i, groups, table.shape[1], rows, weights)
-            for column in range(0, table.shape[1], 8):
-                lanes.store(scanned, column, sum_rows(table, rows, weights, count, column))
-            for q in range(len(nodes)):
-                bias[q] = _ratio(bias[q], scanned[2, q]) if equation.warm else 0.0
-                values[q] += bias[q] + pull[q]
+            for q in range(0, section, 8):
+                extra = lanes.load(pull, q)
+                if equation.warm:
+                    fisher = lanes.maximum(sum_rows(table, rows, weights, count, section + q), _LEAST_INFORMATION)
+                    extra = 0.5 * sum_rows(table, rows, weights, count, 2 * section + q) / fisher
+                    lanes.store(bias, q, extra)
+                lanes.store(values, q, sum_rows(table, rows, weights, count, q) + extra)
         else:
+            terms = gather(items, responses, i, room)
             for q in range(len(nodes)):
-                bias[q] = _information(items, pattern, nodes[q])[1] if equation.warm else 0.0
-                values[q] = _objective(items, pattern, equation, nodes[q])[1] + bias[q]
-        # A zero is an underflow, and keeps the sign before it. Past the last node everything falls.
-        best, sign = np.nan, 0.0
-        for q in range(len(nodes) + 1):
-            value = values[q] if q < len(nodes) else -abs(sign)
-            if value < 0 <= sign:
-                x = nodes[0] if sign == 0 else nodes[-1]
-                if sign > 0 and q < len(nodes):
-                    x = _root(items, pattern, equation, nodes, scanned, q)
-                if math.isnan(best) or _gain(items, pattern, equation, nodes, bias, best, x) > 0:
-                    best = x
-            sign = value if value != 0 else sign
-        if math.isnan(best):
-            information = np.nan
-        elif equation.observed:
-            information = -_objective(items, pattern, equation, best)[2]
-        else:
-            information = _information(items, pattern, best)[0] + equation.precision
+                bias[q] = _information(items, room[:terms], nodes[q])[1] if equation.warm else 0.0
+                values[q] = _objective(items, room[:terms], equation, nodes[q])[1] + bias[q]
+        best, information, (q, sign) = np.nan, np.nan, _next_fall(values, len(nodes), 0, 0.0)
+        while q < len(nodes) or sign > 0:
+            x, error = nodes[0] if sign == 0 else nodes[-1], 0.0
+            if sign > 0 and q < len(nodes):
+                place, error = _interpolated_root(values, len(nodes), q, coefficients) if is_even else (q - 0.5, np.inf)
+                x = nodes[q - 1] + (place - (q - 1)) * (nodes[q] - nodes[q - 1])
+            if terms < 0 and not (error * spacing < _DOUBT and math.isnan(best)):
+                terms = gather(items, responses, i, room)
+            if not error * spacing < _DOUBT:
+                x = _root(items, room[:terms], equation, nodes[q - 1], nodes[q], x)
+            if math.isnan(best) or _gain(items, room[:terms], equation, nodes, bias, best, x) > 0:
+                best = x
+            q, sign = _next_fall(values, len(nodes), q + 1, -1.0)
+        if is_even and not (equation.observed or math.isnan(best)):
+            start = min(max(int((best - nodes[0]) / spacing) - 3, 0), len(nodes) - 8)
+            lanes.store(coefficients, 0, sum_rows(table, rows, weights, count, section + start))
+            take_differences(coefficients)
+            fisher_there, _, doubt = interpolate(coefficients, (best - nodes[start]) / spacing)
+            information = fisher_there + equation.precision if doubt < 10 * _DOUBT * fisher_there**1.5 else np.nan
+        if math.isnan(information) and not math.isnan(best):
+            pattern = room[: terms if terms >= 0 else gather(items, responses, i, room)]
+            if equation.observed:
+                information = -_objective(items, pattern, equation, best)[2]
+            else:
+                information = _information(items, pattern, best)[0] + equation.precision
         out.theta[i, 0], out.log_likelihood[i] = best, np.nan
         out.covariance[i, 0, 0] = 1.0 / information if information > _LEAST_INFORMATION else np.nan
         out.outcome[i] = AT_BOUND if best <= nodes[0] or best >= nodes[-1] else PLAIN

@@ -198,7 +198,7 @@ def _integrate_all(
             for c in range(len(cuts)):
                 below[c] *= shrink
             # Rounding in a large log-likelihood is noise that no rule can get below.
-            tolerance = 1e-6 / max(width, 1.0) + 1e-15 * abs(peak)
+            tolerance = 1e-8 / max(width, 1.0) + 1e-15 * abs(peak)
             if is_tried and (is_least or _is_resolved(panel, peak, moments[0], tolerance)):
                 _add(panel, peak, cuts, moments, below)
                 continue

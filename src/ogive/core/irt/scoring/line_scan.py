@@ -12,15 +12,16 @@ from ogive.core.irt.shapes import is_concave, steepest
 from ogive.core.numerics import lanes
 from ogive.core.numerics.arrays import Bools, Floats
 
-_STEP = 0.22  # in the steepest item's logits
+_STEP = 0.18  # in the steepest item's logits
 _MOST_EVEN_NODES = 1024
 _MOST_NODES = 50_000
 
 
 class Scan(NamedTuple):
-    """`table` has the score at `nodes`, then for Warm's estimate I and J, each padded. It may have no rows."""
+    """`table` has the score at `nodes`, then I, then for Warm's estimate J, each padded. It may have no rows."""
 
     nodes: Floats
+    is_even: bool
     layout: Layout
     table: Floats
 
@@ -28,17 +29,16 @@ class Scan(NamedTuple):
 def build_scan(items: Items, bounds: tuple[float, float], warm: bool) -> Scan:
     """Without a table, an equation that has one root is scanned at the bounds alone."""
     nodes = _nodes(items, bounds)
-    width = lanes.padded(len(nodes)) * (3 if warm else 1)
+    width = lanes.padded(len(nodes)) * (3 if warm else 2)
     layout = group_items(items.size, GROUPED_TABLE_CELLS // width)
     if not items.size.all() or layout.first_row[-1] * width > MAX_TABLE_CELLS:
-        return Scan(nodes if warm or not is_concave(items).all() else nodes[[0, -1]], layout, np.empty((0, 0)))
+        return Scan(nodes if warm or not is_concave(items).all() else nodes[[0, -1]], False, layout, np.empty((0, 0)))
     z = items.slopes * np.pad(nodes, (0, -len(nodes) % lanes.WIDTH), "edge")
     curves = category_curves(items, z, 1) * np.repeat(items.slopes, items.size, axis=0)
-    if warm:
-        fisher, skew = information_curves(items, z)
-        both = np.hstack((fisher * items.slopes**2, skew * items.slopes**3))
-        curves = np.hstack((curves, np.repeat(both, items.size, axis=0)))
-    return Scan(nodes, layout, tabulate(curves, items.size, layout))
+    fisher, skew = information_curves(items, z)
+    both = np.hstack((fisher * items.slopes**2, skew * items.slopes**3)[: 1 + warm])
+    curves = np.hstack((curves, np.repeat(both, items.size, axis=0)))
+    return Scan(nodes, len(nodes) < _MOST_EVEN_NODES, layout, tabulate(curves, items.size, layout))
 
 
 def _nodes(items: Items, bounds: tuple[float, float]) -> Floats:

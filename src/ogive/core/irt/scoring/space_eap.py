@@ -11,7 +11,7 @@ import numpy as np
 from ogive.core.irt.items import Items
 from ogive.core.irt.pattern import pattern_of
 from ogive.core.irt.responses import Responses
-from ogive.core.irt.scoring.ep import Propagation
+from ogive.core.irt.scoring.ep import TRUSTED_GAUGE, Propagation
 from ogive.core.irt.scoring.estimates import IMPRECISE, REFINED, Estimates
 from ogive.core.irt.scoring.sites import log_likelihood_at
 from ogive.core.numerics.arrays import Floats
@@ -21,6 +21,7 @@ from ogive.core.numerics.normal import Normal
 # Below this, propagation's own grids and gauge are not to be trusted.
 _FINEST_PROPAGATION = 2e-4
 _LEVEL_TOLERANCE = 0.005
+_PERSONS_AT_ONCE = 64
 
 
 class SpaceIntegrator:
@@ -36,32 +37,37 @@ class SpaceIntegrator:
         dimensions = len(prior.mean)
         self._by_lattice = dimensions <= 3 or (dimensions == 4 and tolerance < _FINEST_PROPAGATION)
         self.nbytes, self.cost = self._propagation.nbytes, 3 * self._propagation.cost
+        self._allowed = min(tolerance, TRUSTED_GAUGE)
         if tolerance < _FINEST_PROPAGATION:
+            self._allowed = -1.0
             self.method = "rectangular" if self._by_lattice else "quasi_monte_carlo"
             self.cost = 0.01 if dimensions == 2 else 0.3
 
     def __call__(self, responses: Responses) -> Estimates:
         ordered = self._propagation.ordered(responses)
         estimates, gauges = self._propagation.fit(ordered)
-        allowed = self._tolerance if self._tolerance >= _FINEST_PROPAGATION else -1.0
-        for i in np.flatnonzero(gauges > allowed).tolist():
-            fit, gauge = self._propagation.fit_given_factor(ordered, i)
-            found, outcome = (fit.theta[0], fit.covariance[0], fit.log_likelihood[0]), REFINED
-            if not gauge <= allowed:
-                mixture, no_cuts = self._mixture(ordered, i, fit), np.empty((len(self._prior.mean), 0))
-                summary = (
-                    mixture.lattice(self._tolerance) if self._by_lattice else mixture.sample(self._tolerance, no_cuts)
-                )
-                found, outcome = summary[:3], REFINED if summary.error <= self._tolerance else IMPRECISE
-            estimates.theta[i], estimates.covariance[i], estimates.log_likelihood[i] = found
-            estimates.outcome[i] = outcome
+        flagged = np.flatnonzero(gauges > self._allowed)
+        for first in range(0, len(flagged), _PERSONS_AT_ONCE):
+            persons = flagged[first : first + _PERSONS_AT_ONCE]
+            fits, gauges = self._propagation.fit_given_factor(ordered, persons)
+            fits.outcome[:] = REFINED
+            for n in np.flatnonzero(gauges > self._allowed).tolist():
+                self._refine(self._mixture(ordered, persons[n], fits.rows(n, n + 1)), fits.rows(n, n + 1))
+            for whole, part in zip(estimates, fits, strict=True):
+                whole[persons] = part
         return estimates
+
+    def _refine(self, mixture: Mixture, fit: Estimates) -> None:
+        tolerance, no_cuts = self._tolerance, np.empty((len(self._prior.mean), 0))
+        summary = mixture.lattice(tolerance) if self._by_lattice else mixture.sample(tolerance, no_cuts)
+        fit.theta[0], fit.covariance[0], fit.log_likelihood[0] = summary[:3]
+        fit.outcome[0] = REFINED if summary.error <= tolerance else IMPRECISE
 
     def below(self, responses: Responses, cuts: Floats) -> Floats:
         """The posterior probability that each dimension is below each of its `cuts` (D, C): (N, D, C)."""
         ordered, chances = self._propagation.ordered(responses), np.empty((len(responses.codes), *cuts.shape))
         for i in range(len(chances)):
-            fit = self._propagation.fit_given_factor(ordered, i)[0]
+            fit = self._propagation.fit_given_factor(ordered, np.array([i]))[0]
             chances[i] = self._mixture(ordered, i, fit).sample(_LEVEL_TOLERANCE, cuts).below
         return chances
 
