@@ -1,0 +1,143 @@
+"""Scoring of coded responses in memory, beside PyPI's mirt and theta-irt; then its growth."""
+
+import dataclasses
+import os
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.harness import peer, report, timed, verdict
+from benchmarks.integrals import factor_posterior, line_mode, line_posterior
+from benchmarks.simulate import BinaryTest, binary_test
+from ogive.core.irt.responses import Responses
+from ogive.core.operations.bank_specs import build_bank
+from ogive.core.operations.scoring import Scorer
+from ogive.core.schemas.banks import BankSpec
+from ogive.core.schemas.scores import ScoreOptions
+from ogive.core.store.services import Services, local_services
+
+CHECKED = 2000
+HEADER = ["program", "persons/s", "largest error", "Ogive's speed over it"]
+Moments = tuple[np.ndarray, np.ndarray]
+
+
+def first(test: BinaryTest, count: int) -> BinaryTest:
+    return dataclasses.replace(test, responses=test.responses[:count])
+
+
+def by_ogive(test: BinaryTest, method: str, services: Services) -> Moments:
+    """The bank's checks and tables are part of the time."""
+    scorer = Scorer(build_bank(BankSpec.model_validate(test.bank())), ScoreOptions(method=method), services)
+    fields = scorer.score(Responses(test.responses)).fields
+    return fields["theta"], fields["se"]
+
+
+def by_mirt(test: BinaryTest, method: str) -> Callable[[], Moments] | None:
+    if (mirt := peer("mirt")) is None:
+        return None
+    size = len(test.covariance)
+    if size == 1:
+        model = mirt.ThreeParameterLogistic(len(test.a))
+        model.set_parameters(discrimination=test.a, difficulty=test.b, guessing=test.c)
+    else:
+        model = mirt.MultidimensionalModel(len(test.a), size)
+        model.set_parameters(slopes=test.a[:, None] * np.eye(size)[test.dimension], intercepts=-test.a * test.b)
+    model._is_fitted = True
+    options = {"method": {"mle": "ML"}.get(method, method.upper()), "prior_cov": test.covariance if size > 1 else None}
+
+    def run() -> Moments:
+        result = mirt.fscores(model, test.responses, **options)
+        return result.theta, result.standard_error
+
+    return run
+
+
+def by_theta(test: BinaryTest) -> Callable[[], Moments] | None:
+    if (theta := peer("theta")) is None:
+        return None
+    return lambda: tuple(map(np.asarray, theta.score(test.responses, test.a, test.b, test.c, np.ones(len(test.a)))))
+
+
+def compare(title: str, programs: dict, truth: tuple[np.ndarray, ...], target: float) -> None:
+    """`programs` maps a name to a number of persons and a run; the target is against PyPI mirt."""
+    rows, own = [], 0.0
+    for name, (persons, run) in programs.items():
+        if run is not None:
+            seconds, found = timed(run, 5 if name == "Ogive" else 2)
+            pairs = zip(found, truth, strict=False)
+            error = max(np.abs(got[: len(want)].reshape(want.shape) - want).max() for got, want in pairs)
+            own = own or persons / seconds
+            ratio = own * seconds / persons
+            rows.append(
+                [
+                    name,
+                    f"{persons / seconds:,.0f}",
+                    f"{error:.1e}",
+                    verdict(ratio, target) if "mirt" in name else f"{ratio:.1f}×",
+                ]
+            )
+    report(title, HEADER, rows)
+
+
+def one_dimension(services: Services) -> None:
+    test = binary_test(200_000, 50)
+    for method in ("eap", "mle", "wle"):
+        programs = {"Ogive": partial(by_ogive, test, method, services), "PyPI mirt": by_mirt(test, method)}
+        programs |= {"theta-irt": by_theta(test)} if method == "eap" else {}
+        checked = first(test, CHECKED)
+        truth = line_posterior(checked) if method == "eap" else (line_mode(checked, warm=method == "wle"),)
+        compare(
+            f"{method.upper()}, 200,000 × 50 3PL", {name: (200_000, run) for name, run in programs.items()}, truth, 5
+        )
+
+
+def many_dimensions(services: Services) -> None:
+    test = binary_test(50_000, 50, 5, guessing=False)
+    programs = {
+        "Ogive": (50_000, partial(by_ogive, test, "eap", services)),
+        "PyPI mirt": (CHECKED, by_mirt(first(test, CHECKED), "eap")),
+    }
+    compare(
+        "EAP, 5 dimensions × 10 2PL items",
+        programs,
+        factor_posterior(first(test, CHECKED), np.full((5, 1), 0.7**0.5)),
+        100,
+    )
+    rows = []
+    for guessing in (False, True):
+        costs = []
+        for size in (5, 20):
+            test = binary_test(20_000, 10 * size, size, guessing)
+            seconds, found = timed(partial(by_ogive, test, "eap", services), 2)
+            truth = factor_posterior(first(test, CHECKED), np.full((size, 1), 0.7**0.5))
+            error = np.abs(np.array(found)[:, :CHECKED] - truth).max()
+            costs.append(seconds)
+            ratio = verdict(seconds / costs[0], 12, at_most=True) if size == 20 else ""
+            rows.append(["3PL" if guessing else "2PL", size, f"{20_000 / seconds:,.0f}", f"{error:.1e}", ratio])
+    report(
+        "EAP, 10 items a dimension",
+        ["items", "dimensions", "persons/s", "largest error", "cost over 5 dimensions"],
+        rows,
+    )
+
+
+def growth(services: Services) -> None:
+    test, rows = binary_test(2_000_000, 50), []
+    for method in ("eap", "mle"):
+        small, large = (timed(partial(by_ogive, part, method, services))[0] for part in (first(test, 200_000), test))
+        walls = []
+        for threads in "21":
+            os.environ["OGIVE_THREADS"] = threads
+            walls.append(timed(partial(by_ogive, test, method, services), clock=time.perf_counter)[0])
+        rows.append([method.upper(), verdict(large / small, 12, at_most=True), verdict(walls[1] / walls[0], 1.7)])
+    report("2,000,000 × 50 3PL", ["method", "time over that of 200,000", "two cores over one"], rows)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        for part in (one_dimension, many_dimensions, growth):
+            part(local_services(Path(folder)))
