@@ -110,7 +110,7 @@ def test_warnings_reach_every_format(score):
     assert codes(score(content, accept="text/csv")) == codes(score(content, "format=parquet")) == expected
     answer = score(content)
     assert "'Item.1' for 'Item 1'" in answer.json()["warnings"][0]["message"]
-    assert (column(answer, "theta_input"), column(answer, "theta")) == ([0.3], [eap([None, 0, None])])
+    assert (column(answer, "input_theta"), column(answer, "theta")) == ([0.3], [eap([None, 0, None])])
 
 
 def test_codes_from_one_are_refused_or_doubted(score):

@@ -59,6 +59,7 @@ def create_app(settings: Settings) -> App:
         summary="Psychometric scoring and estimation",
         version=version("ogive"),
         lifespan=_lifespan,
+        docs_url=None,  # routes/console.py serves it without a network
         redoc_url=None,
         telemetry={"tracing": False, "metrics": False, "logs": False},
         exception_handlers={HTTPException: _refuse, RequestValidationError: _refuse},

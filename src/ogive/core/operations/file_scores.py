@@ -91,7 +91,7 @@ class TableScoring:
         clashes = [k for k, name in enumerate(names) if name in scored.scores.columns]
         for k in clashes:
             while names[k] in taken:
-                names[k] += "_input"
+                names[k] = f"input_{names[k]}"
             taken.add(names[k])
         if clashes:
             message = (

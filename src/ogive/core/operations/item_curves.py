@@ -35,7 +35,8 @@ def check(request: ItemCurvesRequest, services: Services) -> None:
 
 def run(request: ItemCurvesRequest, services: Services, progress: Progress) -> Outcome:
     bank, dataset = resolve_bank(request.bank, services), open_dataset(request.dataset, services)
-    scorer, matched = scorer_for(bank, ScoreOptions(), services), match_items(dataset.names, bank)
+    scorer = scorer_for(bank, ScoreOptions(special_codes=request.special_codes), services)
+    matched = match_items(dataset.names, bank)
     coder, loads = ResponseCoder(scorer.codebook, matched), bank.arrays.slopes != 0
     drawn = (loads.sum(axis=1) == 1) & (bank.arrays.size > 0)
     members = [np.flatnonzero(drawn & column) for column in loads.T]

@@ -1,9 +1,15 @@
 """What plots of a calibration are drawn from."""
 
-from pydantic import ConfigDict
+from typing import Annotated
 
+from pydantic import ConfigDict, Field
+
+from ogive.core.irt.coding import Meaning
 from ogive.core.schemas.banks import BankRef
 from ogive.core.schemas.base import Request, Result, ResultWarning
+from ogive.core.schemas.scores import MAX_SPECIAL_CODES
+
+SpecialCodes = Annotated[dict[str, Meaning], Field(max_length=MAX_SPECIAL_CODES)]
 
 
 class ItemCurvesRequest(Request):
@@ -13,6 +19,8 @@ class ItemCurvesRequest(Request):
 
     dataset: str
     bank: BankRef
+    special_codes: SpecialCodes | None = None
+    """As for scores."""
 
 
 class ItemCurve(Result):

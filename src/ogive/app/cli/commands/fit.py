@@ -1,0 +1,45 @@
+"""Fit a regression, mixed model, latent regression or Bayesian model to a file.
+
+The request is made of --request, then the formula, --bank and --set.
+"""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from ogive.app.cli.file_flags import add_item_flags, add_pairs, add_shared, given
+from ogive.core.errors import OgiveError, quoted
+
+
+def configure(parser: ArgumentParser) -> None:
+    kinds = "regression, mixed-model, latent-regression, bayesian-model, or any other kind of job"
+    parser.add_argument("kind", metavar="KIND", help=kinds)
+    parser.add_argument("data", type=Path, metavar="DATA", help="a table")
+    parser.add_argument("formula", nargs="?", metavar="FORMULA", help="such as 'score ~ prior + (1 | school)'")
+    parser.add_argument("--family", help="such as binomial (default: gaussian)")
+    parser.add_argument("--request", type=Path, metavar="FILE", help="the request in JSON, without its dataset")
+    parser.add_argument("--bank", type=Path, metavar="ITEMS", help="an item file, for a request that takes a bank")
+    add_item_flags(parser)
+    add_pairs(parser, "--table", "save a table, such as random_effects=effects.csv", "NAME=FILE")
+    add_shared(
+        parser, "the result (.json), its estimates (.csv, .xlsx, .parquet) or a report (.html)", "cluster=school"
+    )
+
+
+def run(arguments: Namespace) -> None:
+    from ogive.app.cli.fitting import finish
+    from ogive.app.cli.workbench import workbench
+    from ogive.core.operations.job_kinds import job_kinds
+    from ogive.core.schemas.parsing import parse_json
+
+    kind = next((name for name in job_kinds() if arguments.kind in (name, f"{name}s")), None)
+    if kind is None:
+        raise OgiveError(f"There is no kind {quoted(arguments.kind)}. The kinds are {', '.join(sorted(job_kinds()))}.")
+    inputs = [arguments.data, arguments.request, arguments.bank]
+    with workbench(arguments, inputs, [path for _, path in arguments.table]) as bench:
+        request = parse_json(arguments.request.read_bytes()) if arguments.request else {}
+        if not isinstance(request, dict):
+            raise OgiveError(f"{arguments.request} must hold a JSON object.")
+        request |= bench.fields(kind, given(arguments, "formula", "family"))
+        request |= bench.optional_bank("bank", arguments.bank)
+        dataset = bench.dataset(arguments.data)
+        finish(bench, kind, request | {"dataset": dataset["id"]}, dataset, arguments.table)

@@ -1,0 +1,90 @@
+"""What a person sees: tables on standard output; progress and warnings on standard error."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from rich import box, progress
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from ogive.core.numerics.progress import Progress, silent
+
+_WIDE_ENOUGH = 10_000
+
+
+class Display:
+    def __init__(self, quiet: bool) -> None:
+        self._quiet, self._warned = quiet, set[str]()
+        self._out, self._err = Console(quiet=quiet, highlight=False), Console(stderr=True, highlight=False)
+
+    @contextmanager
+    def progress(self, label: str) -> Iterator[Progress]:
+        """A bar that goes away when the work is done. It pulses until the work first reports."""
+        if self._quiet or not self._err.is_terminal:
+            yield silent
+            return
+        words = progress.TextColumn("{task.fields[message]}", style="dim", markup=False)
+        title = progress.TextColumn("{task.description}", markup=False)
+        columns = title, progress.BarColumn(24), progress.TaskProgressColumn(), progress.TimeElapsedColumn(), words
+        with progress.Progress(*columns, console=self._err, transient=True) as bar:
+            task = bar.add_task(_safe(label), total=None, message="")
+            yield lambda fraction, message: bar.update(task, total=1, completed=fraction, message=_safe(message))
+
+    def warn(self, warnings: Iterable[Mapping[str, str]]) -> None:
+        for message in (warning["message"] for warning in warnings):
+            if message not in self._warned:
+                self._warned.add(message)
+                self._err.print(Text.assemble(("warning: ", "yellow"), _safe(message)), soft_wrap=True)
+
+    def note(self, text: str) -> None:
+        if not self._quiet:
+            self._err.print(Text(_safe(text)), soft_wrap=True)
+
+    def wrote(self, path: Path | str) -> None:
+        self.note(f"Wrote {path}")
+
+    def facts(self, facts: Mapping[str, Any]) -> None:
+        shown = (f"{name.replace('_', ' ')} {_cell(value)}" for name, value in facts.items() if value is not None)
+        self._out.print(Text(", ".join(shown)), soft_wrap=True)
+
+    def table(self, rows: Sequence[Mapping[str, Any]], title: str = "") -> None:
+        """Columns with nothing in them are left out. A wide table runs on, rather than cutting its numbers short."""
+        names = list(dict.fromkeys(name for row in rows for name in row))
+        names = [name for name in names if any(row.get(name) is not None for row in rows)]
+        if not names:
+            return
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+        whole = {name for name in names if all(_is_whole(row.get(name)) for row in rows)}
+        for name in names:
+            numeric = any(type(row.get(name)) in (int, float) for row in rows)
+            table.add_column(Text(_safe(name)), justify="right" if numeric else "left")
+        for row in rows:
+            table.add_row(*(Text(_cell(row.get(name), False, 0 if name in whole else 3)) for name in names))
+        self._out.print(Text(f"\n{title}".rstrip(" "), "bold") if title else "")
+        self._out.size = (_WIDE_ENOUGH, self._out.height)
+        self._out.print(table)
+
+
+def _is_whole(value: Any) -> bool:
+    return not isinstance(value, float) or value.is_integer()
+
+
+def _cell(value: Any, grouped: bool = True, decimals: int = 3) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value:.1e}" if 0 < abs(value) < 5e-4 else f"{value:{',' * grouped}.{decimals}f}"
+    if isinstance(value, list):
+        return " ".join(map(_cell, value))
+    if isinstance(value, dict):
+        return " ".join(f"{_safe(name)} {_cell(entry)}" for name, entry in value.items())
+    return "" if value is None else f"{value:,}" if grouped and isinstance(value, int) else _safe(str(value))
+
+
+def _safe(text: str) -> str:
+    """Users' text cannot steer the terminal."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
