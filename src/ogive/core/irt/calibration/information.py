@@ -6,19 +6,20 @@ The information is the posterior mean of the complete-data information, less the
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from ogive.core.irt.calibration.item_kernels import add_persons
+from ogive.core.irt.calibration.item_scores import ItemScores
 from ogive.core.irt.calibration.likelihood import Likelihood, item_entries, latent_terms
 from ogive.core.irt.calibration.model import Model
-from ogive.core.irt.calibration.parameters import Parameters, Slots
+from ogive.core.irt.calibration.nodes.sheets import scatter
+from ogive.core.irt.calibration.parameters import Parameters
 from ogive.core.irt.calibration.populations import Posterior
 from ogive.core.irt.calibration.sample import Block, Sample
-from ogive.core.irt.responses import MISSING
-from ogive.core.numerics.arrays import Floats, Ints
+from ogive.core.numerics import lanes
+from ogive.core.numerics.arrays import Bools, Floats, Ints
+from ogive.core.numerics.jit import kernel
 from ogive.core.numerics.progress import Progress, silent
 
-_SCORE_CELLS = 1_000_000
+_SCORE_CELLS = 400_000
 
 
 class Information(NamedTuple):
@@ -37,98 +38,113 @@ def information(likelihood: Likelihood, x: Floats, progress: Progress = silent) 
     """The likelihood's rule must give joint nodes."""
     parameters, rule, sample = likelihood.parameters, likelihood.rule, likelihood.rule.sample
     model, (values, first, second) = parameters.model(x), parameters.values(x)
-    tables, size = [sheet.table(model.items) for sheet in rule.sheets], len(x)
+    tables, items = [sheet.table(model.items) for sheet in rule.sheets], ItemScores(model, parameters.slots, rule)
     width = parameters.item_count + model.groups.shape[1]
-    block_size = min(rule.block_size, max(2, max(_SCORE_CELLS, 256 * width) // (rule.points * width)))
+    block_size = max(2, max(_SCORE_CELLS, 2 * width**2) // (rule.points * width + model.groups.shape[1] ** 2))
 
-    def run(blocks: list[Block]) -> _Sums:
-        sums = _Sums(parameters, sample)
+    def run(blocks: list[Block]) -> tuple[_Sums, Floats]:
+        sums, curvature = _Sums(parameters, sample, model), items.no_curvature()
+        tallies = {number: lanes.aligned_zeros(*tables[number].shape) for number in items.tables}
         for block in blocks:
-            sums.add(model, block, rule.visit(model, block, tables)[0])
-        return sums
+            posterior, table_rows, masses = rule.visit(model, block, tables)
+            sums.add(block, posterior, *items.at(block, posterior, curvature))
+            for number, tally in tallies.items():
+                scatter(masses[number], sample.weights[block.rows], table_rows[number], tally)
+        for number, tally in tallies.items():
+            items.add_counted(number, rule.sheets[number].counts(tally), curvature)
+        return sums, curvature
 
-    total = _Sums(parameters, sample)
-    clusters = np.zeros((0 if sample.clusters is None else sample.clusters.max() + 1, size))
-    for sums in sample.map(run, block_size, 32):
+    total, curvature = _Sums(parameters, sample, model), items.no_curvature()
+    clusters = np.zeros((0 if sample.clusters is None else sample.clusters.max() + 1, len(x)))
+    for sums, part in sample.map(run, block_size, 32):
         total.merge(sums)
+        curvature += part
         for labels, columns, scores in sums.clustered:
             np.add.at(clusters, (labels[:, None], columns), scores)
         progress(total.rows / len(sample), "Computing the information matrix")
-    rows, columns, numbers = item_entries(parameters, total.curvature)
-    _, pull, bend = parameters.prior_terms(values)
-    observed = total.observed + sparse.coo_array((numbers, (rows, columns)), (size, size)).toarray() - np.diag(bend)
-    meat = clusters.T @ clusters * (len(clusters) / (len(clusters) - 1)) if len(clusters) else total.meat
+    (observed, outer, meat), (_, pull, bend) = total.matrices, parameters.prior_terms(values)
+    rows, columns, numbers = item_entries(parameters, curvature)
+    np.add.at(observed, (rows, columns), numbers)
+    if len(clusters):
+        meat = clusters.T @ clusters * (len(clusters) / (len(clusters) - 1))
     chain = np.outer(first, first)
-    observed = observed * chain - np.diag((total.gradient + pull) * second)
-    return Information(0.5 * (observed + observed.T), (total.outer + np.diag(np.abs(bend))) * chain, meat * chain)
+    observed = (observed - np.diag(bend)) * chain - np.diag((total.gradient + pull) * second)
+    return Information(0.5 * (observed + observed.T), (outer + np.diag(np.abs(bend))) * chain, meat * chain)
 
 
 class _Sums:
-    """Sums over blocks, in the free numbers' own units. The items' complete-data part is kept apart, in `curvature`."""
+    """The three matrices and the gradient in the free numbers' own units, without the items' complete-data part."""
 
-    def __init__(self, parameters: Parameters, sample: Sample) -> None:
-        self.parameters, self.sample, self.rows = parameters, sample, 0
-        self.observed, self.outer, self.meat = np.zeros((3, len(parameters), len(parameters)))
-        self.gradient, width = np.zeros(len(parameters)), parameters.slots.source.shape[1]
-        self.curvature = np.zeros((len(parameters.slots.size), width, width))
+    def __init__(self, parameters: Parameters, sample: Sample, model: Model) -> None:
+        self.parameters, self.sample, self.model, self.rows = parameters, sample, model, 0
+        self.matrices, self.gradient = np.zeros((3, len(parameters), len(parameters))), np.zeros(len(parameters))
         self.clustered: list[tuple[Ints, Ints, Floats]] = []
 
     def merge(self, other: "_Sums") -> None:
-        for name in ("observed", "outer", "meat", "gradient", "curvature", "rows"):
-            setattr(self, name, getattr(self, name) + getattr(other, name))
+        self.matrices += other.matrices
+        self.gradient += other.gradient
+        self.rows += other.rows
 
-    def add(self, model: Model, block: Block, posterior: Posterior) -> None:
-        sample, weights = self.sample, self.sample.weights[block.rows]
-        own, item_mean, item_gaps = self._item_scores(model, block, *posterior.joint)
+    def add(self, block: Block, posterior: Posterior, own: Ints, item_scores: Floats) -> None:
+        """`item_scores` (n, Q, ·) belong to the places `own` in x, and are used up."""
+        sample, weights, shares = self.sample, self.sample.weights[block.rows], posterior.joint[1]
         latent = self.parameters.latent_columns(block.group)
-        feature, local = (part[latent >= 0] for part in latent_terms(model))
-        features, columns = sample.features(block.rows)[:, feature], np.concatenate((own, latent[latent >= 0]))
-        flat = item_gaps.reshape(posterior.joint[1].size, -1)
-        matrix, scores = np.empty((len(columns), len(columns))), item_mean
-        matrix[: len(own), : len(own)] = -(flat.T @ flat)
-        if len(local):
-            mean, gaps, bend = _latent_scores(model, block, sample, posterior)
-            scores = np.concatenate((item_mean, features * mean[:, local]), axis=1)
-            cross, within = item_gaps.transpose(0, 2, 1) @ gaps, bend - gaps.transpose(0, 2, 1) @ gaps
-            for number in np.unique(local):
-                mine = np.flatnonzero(local == number)
-                against = np.concatenate((-cross[:, :, number], features * within[:, number, local]), axis=1)
-                matrix[len(own) + mine] = features[:, mine].T @ against
-            matrix[: len(own), len(own) :] = matrix[len(own) :, : len(own)].T
-        places = np.ix_(columns, columns)
-        self.observed[places] += matrix
-        self.outer[places] += (scores.T * weights) @ scores
-        self.gradient[columns] += weights @ scores
-        if sample.clusters is None:
-            self.meat[places] += (scores.T * sample.squares[block.rows]) @ scores
-        else:
+        columns = np.concatenate((own, latent[latent >= 0]))
+        scores = _centre(item_scores, np.ascontiguousarray(shares), weights)
+        gaps, matrices = item_scores.reshape(shares.size, -1), np.zeros((3, len(columns), len(columns)))
+        matrices[0, : len(own), : len(own)] = -(gaps.T @ gaps)
+        if len(columns) > len(own):
+            means = self._add_latent(block, posterior, item_scores, latent >= 0, matrices[0])
+            scores = np.concatenate((scores, means), axis=1)
+        rooted = scores * np.sqrt(weights)[:, None]
+        matrices[1] = matrices[2] = rooted.T @ rooted
+        if sample.clusters is not None:
             self.clustered.append((sample.clusters[block.rows], columns, scores * weights[:, None]))
+        elif (sample.squares[block.rows] != weights).any():
+            matrices[2] = (scores.T * sample.squares[block.rows]) @ scores
+        places = np.s_[:, :, :] if len(columns) == len(self.gradient) else np.s_[:, columns[:, None], columns]
+        self.matrices[places] += matrices
+        self.gradient[columns] += weights @ scores
         self.rows += len(weights)
 
-    def _item_scores(self, model: Model, block: Block, nodes: Floats, shares: Floats) -> tuple[Ints, Floats, Floats]:
-        """The places in x of the answered items' numbers, and their scores as `_centred` gives them."""
-        slots, responses = self.parameters.slots, self.sample.of_block(block)
-        chosen, weights = np.flatnonzero((responses.codes != MISSING).any(axis=0)), self.sample.weights[block.rows]
-        own = np.unique(slots.column[chosen])
-        own = own[own >= 0]
-        packed = Slots(slots.size, slots.source, slots.axis, np.searchsorted(own, slots.column))
-        scores, sums = np.zeros((*shares.shape, len(own))), (np.empty((0, 0)), self.curvature)
-        add_persons(model.items, packed, chosen, responses, nodes, shares * weights[:, None], sums, scores)
-        return own, *_centred(scores, shares, weights)
+    def _add_latent(self, block: Block, posterior: Posterior, item_gaps: Floats, free: Bools, matrix: Floats) -> Floats:
+        """Fill the latent rows and columns of `matrix`, and return the persons' scores in them.
+
+        The sums over nodes are taken in a group's row, and only then multiplied out by the covariates.
+        """
+        (nodes, shares), population, items = posterior.joint, self.model.populations[block.group], item_gaps.shape[2]
+        shift, weights = self.model.shift(self.sample.design[block.rows]), self.sample.weights[block.rows]
+        feature, local = (part[free] for part in latent_terms(self.model))
+        features, gaps = self.sample.features(block.rows)[:, feature], population.scores(shift, nodes)
+        gaps = np.require(np.broadcast_to(gaps, (*shares.shape, gaps.shape[2])), requirements="CW")
+        mean, turned = _centre(gaps, np.ascontiguousarray(shares), weights), gaps.transpose(0, 2, 1)
+        cross, within = (
+            turned @ item_gaps,
+            population.curvatures(shift, posterior) * weights[:, None, None] - turned @ gaps,
+        )
+        plain = np.flatnonzero(feature == 0)
+        against = (features[:, None] * within[:, local[plain, None], local]).sum(axis=0)
+        matrix[items + plain] = np.concatenate((-cross.sum(axis=0)[local[plain]], against), axis=1)
+        for number in np.unique(local[feature > 0]):
+            mine = np.flatnonzero((local == number) & (feature > 0))
+            against = np.concatenate((-cross[:, number], features * within[:, number, local]), axis=1)
+            matrix[items + mine] = features[:, mine].T @ against
+        matrix[:items, items:] = matrix[items:, :items].T
+        return features * mean[:, local]
 
 
-def _centred(scores: Floats, shares: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """The means (n, P) of `scores` (n, Q, P), and in their place deviations whose products sum to the variance."""
-    mean = shares[:, None] @ scores
-    scores -= mean
-    scores *= np.sqrt(shares * weights[:, None])[:, :, None]
-    return mean[:, 0], scores
-
-
-def _latent_scores(model: Model, block: Block, sample: Sample, posterior: Posterior) -> tuple[Floats, Floats, Floats]:
-    """The scores in a group's row as `_centred` gives them, and each person's weighted complete-data information."""
-    shift, weights, row = model.shift(sample.design[block.rows]), sample.weights[block.rows], model.groups[block.group]
-    scores = model.populations[block.group].scores(shift, posterior.joint[0])
-    scores = np.array(np.broadcast_to(scores, (*posterior.joint[1].shape, len(row))))
-    bend = model.populations[block.group].curvatures(shift, posterior)
-    return *_centred(scores, posterior.joint[1], weights), bend * weights[:, None, None]
+@kernel
+def _centre(scores: Floats, shares: Floats, weights: Floats) -> Floats:
+    """The means (n, P) of `scores` (n, Q, P), which become deviations whose products sum to the weighted variance."""
+    means = np.zeros((len(scores), scores.shape[2]))
+    for i in range(len(scores)):
+        mean = means[i]
+        for q in range(scores.shape[1]):
+            row = scores[i, q]
+            for p in range(len(row)):
+                mean[p] += shares[i, q] * row[p]
+        for q in range(scores.shape[1]):
+            row, size = scores[i, q], np.sqrt(shares[i, q] * weights[i])
+            for p in range(len(row)):
+                row[p] = (row[p] - mean[p]) * size
+    return means

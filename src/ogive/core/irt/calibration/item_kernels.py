@@ -117,16 +117,16 @@ def _room(items: Items, slots: Slots, nodes: int) -> tuple[Floats, Floats, Float
 
 @kernel
 def add_counts(
-    items: Items, slots: Slots, chosen: Ints, nodes: Floats, counts: Floats, sums: tuple[Floats, Floats]
+    items: Items, slots: Slots, chosen: Ints, nodes: Floats, counts: Floats, sums: tuple[Floats, Floats], scores: Floats
 ) -> None:
     """`_add_response` for expected `counts` (Σ size, Q) of the `chosen` items' categories at shared nodes.
 
     `sums` are the gradient (J, W) and the lower triangles of the matrices (J, W, W).
     """
-    room, no_scores, row = _room(items, slots, nodes.shape[1]), np.empty((0, 0)), 0
+    room, row = _room(items, slots, nodes.shape[1]), 0
     for j in chosen:
         for k in range(items.size[j] if slots.size[j] else 0):
-            _add_response(items, slots, j, (float(k), items.link[j]), nodes, counts[row + k], sums, no_scores, room)
+            _add_response(items, slots, j, (float(k), items.link[j]), nodes, counts[row + k], sums, scores, room)
         row += items.size[j]
 
 

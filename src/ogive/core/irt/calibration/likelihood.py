@@ -87,7 +87,8 @@ class Likelihood:
                 into += part
             total = total._replace(log_likelihood=total[0] + run[0], drift=total[1] + run[1])
         for sheet, counts in zip(rule.sheets, total.counts, strict=True):
-            add_counts(model.items, slots, sheet.chosen, sheet.nodes, counts, (total.item_gradient, total.item_outer))
+            sums, no_scores = (total.item_gradient, total.item_outer), np.empty((0, 0))
+            add_counts(model.items, slots, sheet.chosen, sheet.nodes, counts, sums, no_scores)
         return total._replace(drift=total.drift / len(rule.sample))
 
     def _expect(self, model: Model, tables: list[Floats], blocks: list[Block]) -> Expectations:

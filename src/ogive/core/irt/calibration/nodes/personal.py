@@ -12,7 +12,8 @@ from ogive.core.irt.calibration.item_kernels import add_log_likelihoods
 from ogive.core.irt.calibration.model import Model
 from ogive.core.irt.calibration.nodes.lattice import all_serve, spline_lattices
 from ogive.core.irt.calibration.nodes.rule import BLOCK_CELLS, NodeRule, central_moments, monomials
-from ogive.core.irt.calibration.nodes.sheets import Sheet, add_splines, normalise, spread_splines
+from ogive.core.irt.calibration.nodes.sheets import Sheet, normalise
+from ogive.core.irt.calibration.nodes.splines import Spline, add_curves, spread_masses
 from ogive.core.irt.calibration.populations import Posterior
 from ogive.core.irt.calibration.sample import Block, Sample
 from ogive.core.numerics import lanes
@@ -53,9 +54,9 @@ class PersonalNodes(NodeRule):
         self.splines, self.sheets = [], []
         for d in np.flatnonzero(loads[tabled].any(axis=0)).tolist():
             axis = self.lattices[d].nodes()
-            self.splines.append((d, float(axis[0]), float(1.0 / (axis[1] - axis[0]))))
+            self.splines.append(Spline(d, float(axis[0]), float(1.0 / (axis[1] - axis[0])), len(axis)))
             chosen = np.flatnonzero(tabled & loads[:, d])
-            self.sheets.append(Sheet.of(model.items, chosen, np.tile(axis, (size, 1)), len(sample), spline=True))
+            self.sheets.append(Sheet.of(model.items, chosen, np.tile(axis, (size, 1)), len(sample), self.splines[-1]))
         self.block_size = max(16, 3 * BLOCK_CELLS // ((size + 1) * self.points + 200 * size))
 
     def posterior(self, model: Model, block: Block, curves: list[Floats]) -> Posterior:
@@ -67,12 +68,12 @@ class PersonalNodes(NodeRule):
         weights, (constant, linear) = logs[:, : self.points], self._log_prior(model, block)
         np.add(linear @ self.monomials[which], self.log_volumes[which], out=weights)
         for curve, spline in zip(curves, self.splines, strict=True):
-            add_splines(curve, nodes, *spline, logs)
+            add_curves(spline, curve, nodes, logs)
         if len(self.direct):
             add_log_likelihoods(model.items, self.direct, self.sample.of_block(block), nodes, logs)
         log_marginal = normalise(logs, self.points) + constant + self.log_sizes[rows]
         for curve, spline in zip(curves, self.splines, strict=True):
-            spread_splines(logs, nodes, *spline, curve)
+            spread_masses(spline, logs, nodes, curve)
         mean, covariance = central_moments(weights @ self.monomials[which].T, size)
         mean = self.means[rows] + (roots @ mean[:, :, None])[:, :, 0]
         return Posterior(log_marginal, mean, roots @ covariance @ roots.transpose(0, 2, 1), nodes, weights)

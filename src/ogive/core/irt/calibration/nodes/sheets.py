@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import convolve1d
 
+from ogive.core.irt.calibration.nodes.splines import Spline, sharpened
 from ogive.core.irt.items import Items, select
 from ogive.core.irt.likelihood_table import Layout, category_curves, group_items, tabulate
 from ogive.core.numerics import lanes
@@ -13,22 +13,20 @@ from ogive.core.numerics.arrays import Codes, Floats, Ints
 from ogive.core.numerics.jit import kernel, leaf
 
 _TABLE_CELLS = 1_000_000
-# Undoes a quadratic B-spline's blur to sixth order: 1 − δ²/8 + 37δ⁴/1920.
-_SHARPEN = np.array([0, 0, 1, 0, 0]) - np.array([0, 1, -2, 1, 0]) / 8 + np.array([1, -4, 6, -4, 1]) * 37 / 1920
 
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    """The `chosen` items at `nodes` (D, Q). With `spline`, the table holds B-spline coefficients, not values."""
+    """The `chosen` items at `nodes` (D, Q). With a `spline`, the table holds its coefficients, not values."""
 
     chosen: Ints
     size: Ints
     nodes: Floats
     layout: Layout
-    spline: bool
+    spline: Spline | None
 
     @classmethod
-    def of(cls, items: Items, chosen: Ints, nodes: Floats, persons: int, spline: bool = False) -> "Sheet":
+    def of(cls, items: Items, chosen: Ints, nodes: Floats, persons: int, spline: Spline | None = None) -> "Sheet":
         size = items.size[chosen]
         layout = group_items(size, min(persons // 2, _TABLE_CELLS // nodes.shape[1]))
         return cls(chosen, size, np.ascontiguousarray(nodes), layout, spline)
@@ -36,7 +34,7 @@ class Sheet:
     def table(self, items: Items) -> Floats:
         own = select(items, self.chosen)
         curves = category_curves(own, own.slopes @ self.nodes, 0)
-        return tabulate(convolve1d(curves, _SHARPEN) if self.spline else curves, self.size, self.layout)
+        return tabulate(sharpened(curves) if self.spline else curves, self.size, self.layout)
 
     def rows(self, codes: Codes) -> Ints:
         """Each person's row of the table in each group of items: (n, groups)."""
@@ -49,7 +47,7 @@ class Sheet:
         counts = np.zeros((self.size.sum(), tally.shape[1]))
         _fold(tally, self.size, self.layout, counts)
         counts = np.ascontiguousarray(counts[:, : self.nodes.shape[1]])
-        return convolve1d(counts, _SHARPEN) if self.spline else counts
+        return sharpened(counts) if self.spline else counts
 
 
 @leaf
@@ -140,37 +138,3 @@ def normalise(logs: Floats, count: int) -> Floats:
             lanes.store(logs, at, lanes.load(logs, at) * (1.0 / total))
         totals[i] = peak + math.log(total)
     return totals
-
-
-@leaf
-def add_splines(curves: Floats, nodes: Floats, d: int, origin: float, rate: float, out: Floats) -> None:
-    """Add to `out` (n, M) each person's quadratic B-spline `curves` (n, Q) at dimension d of `nodes` (n, D, M).
-
-    Coefficient q stands at `origin` + q/`rate`. Past the ends a curve is level.
-    """
-    last = curves.shape[1] - 4.0
-    for i in range(len(out)):
-        curve, theta, into = curves[i], nodes[i, d], out[i]
-        for m in range(len(theta)):
-            place = min(max((theta[m] - origin) * rate, 3.0), last) - 0.5
-            q = np.uint64(np.int64(place))
-            t, low, middle = place - np.int64(q), curve[q], curve[q + np.uint64(1)]
-            into[m] += 0.5 * (low + middle) + t * (middle - low + t * (0.5 * (low + curve[q + np.uint64(2)]) - middle))
-
-
-@leaf
-def spread_splines(masses: Floats, nodes: Floats, d: int, origin: float, rate: float, curves: Floats) -> None:
-    """The transpose of `add_splines`: overwrite `curves` with each coefficient's share of `masses` (n, M)."""
-    last = curves.shape[1] - 4.0
-    for i in range(len(masses)):
-        curve, theta, mass = curves[i], nodes[i, d], masses[i]
-        for column in range(len(curve)):
-            curve[column] = 0.0
-        for m in range(len(theta)):
-            place = min(max((theta[m] - origin) * rate, 3.0), last) - 0.5
-            q = np.uint64(np.int64(place))
-            t = place - np.int64(q)
-            low, high = 0.5 * mass[m] * (1.0 - t) * (1.0 - t), 0.5 * mass[m] * t * t
-            curve[q] += low
-            curve[q + np.uint64(1)] += mass[m] - low - high
-            curve[q + np.uint64(2)] += high
