@@ -1,5 +1,7 @@
 """What is doubtful about a fit, in the user's terms."""
 
+import math
+
 import numpy as np
 from scipy import linalg
 
@@ -126,9 +128,10 @@ def flat_directions(matrices: Information, complete: Floats, accuracy: float) ->
 
 
 def unidentified_by_form(parameters: Parameters) -> Bools:
-    """The slopes that the Q-matrix alone leaves open, or that only the exact shape of the curves would settle.
+    """The numbers that the model's form leaves open, or that only the exact shape of the curves would settle.
 
     Two dimensions with the same items can be rotated. A dimension needs three items, or two and a correlation.
+    Everything is open if there are more parameters than free probabilities of response patterns.
     """
     structure, model, flat = parameters.structure, parameters.base, np.zeros(len(parameters) + 1, bool)
     if model.latent.kind != "classes" and not structure.priors.get("slope"):
@@ -138,6 +141,9 @@ def unidentified_by_form(parameters: Parameters) -> Bools:
             count, own = loads[:, d].sum(), places[loads[:, d], d]
             thin = count < 2 or (count == 2 and alone and own[0] != own[1])
             flat[own] |= thin or (loads == loads[:, [d]]).all(axis=0).sum() > 1
+    cells = math.prod(model.items.size.tolist())
+    if cells and not structure.priors and not len(model.coefficients):
+        flat |= len(parameters) > (cells - 1) * len(model.groups)
     return flat[:-1]
 
 
