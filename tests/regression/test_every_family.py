@@ -68,7 +68,10 @@ def test_the_maximum_and_the_four_kinds_of_error(data, definition):
     }
     for kind, covariance in covariances.items():
         cluster = "school" if kind == "cluster" else None
-        se = column(data(**definition.request, weights="w", standard_errors=kind, cluster=cluster), "se")
+        outcome = data.outcome(**definition.request, weights="w", standard_errors=kind, cluster=cluster)
+        se, table = column(outcome.result, "se"), pl.concat(outcome.tables["coefficient_covariance"])
+        lower = np.tril_indices(len(se))
+        assert np.abs((table["covariance"].to_numpy() - covariance[lower]) / np.outer(se, se)[lower]).max() < 1e-4
         np.testing.assert_allclose(se, np.sqrt(np.diag(covariance))[: len(se)], rtol=3e-5, err_msg=kind)
 
 

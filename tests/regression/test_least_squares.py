@@ -65,6 +65,9 @@ def test_the_other_kinds_of_error(data):
         result = data("y ~ x + z", weights="w", **options)
         np.testing.assert_allclose(column(result, "se"), np.sqrt(np.diag(covariance)), rtol=1e-8)
         assert result.coefficients[0].df == df
+        table = data.table("coefficient_covariance", "y ~ x + z + I(-z)", weights="w", **options)
+        np.testing.assert_allclose(table["covariance"], [*covariance[np.tril_indices(3)], *[np.nan] * 4], rtol=1e-8)
+        assert table.row(4)[:4] == (3, 2, "z", "x")
 
 
 @pytest.mark.parametrize("solver", ["newton", "louis", "bfgs", "conjugate_gradient", "gradient"])

@@ -10,5 +10,5 @@ add_job_route(
     router,
     "/v1/regressions",
     KIND,
-    "Fit least squares, errors in variables, or any family by maximum likelihood. Tables: `fitted`, `residuals`.",
+    "Fit least squares, errors in variables, or any family by maximum likelihood.",
 )

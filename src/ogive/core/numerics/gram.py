@@ -16,11 +16,21 @@ _CHUNK = 512
 def weighted_gram(x: Floats, rows: slice, weights: Floats | None = None) -> Floats:
     """Of some consecutive `rows` of `x` (N, P), whose `weights` may be negative. Quickest in Fortran order."""
     if not (x.flags.f_contiguous and x.flags.writeable and 1 < x.shape[1] <= _WIDEST and len(x) >= _SHORTEST):
-        return x[rows].T @ x[rows] if weights is None else (x[rows].T * weights) @ x[rows]
+        return _by_blas(x[rows], weights)
     start, stop, _ = rows.indices(len(x))
     gram = np.zeros((x.shape[1], x.shape[1]))
     _add_gram(x.T, start, np.ones(stop - start) if weights is None else np.require(weights, np.float64, "CW"), gram)
     return gram
+
+
+def _by_blas(x: Floats, weights: Floats | None) -> Floats:
+    """A matrix times its own transpose takes half the work, which weights of one sign allow."""
+    if weights is None:
+        return x.T @ x
+    sign = -1.0 if (weights <= 0).all() else 1.0
+    if x.shape[1] > _WIDEST and (sign * weights >= 0).all():
+        return sign * _by_blas(x * np.sqrt(sign * weights)[:, None], None)
+    return (x.T * weights) @ x
 
 
 @kernel

@@ -30,7 +30,7 @@ def finite(value: float | None) -> float | None:
 def spread(values: Floats, kept: Bools) -> Floats:
     """The `values` of the kept columns in their places among all, with NaN for the rest."""
     result = np.full(kept.shape, np.nan)
-    result[kept] = values
+    result[kept] = np.ravel(values)
     return result
 
 

@@ -20,6 +20,8 @@ from ogive.core.regression.surface import Surface, UnboundedError
 # Newton's method first runs on one block in this many, if that leaves this many rows for each parameter.
 _PILOT_STRIDE = 16
 _PILOT_ROWS = 200
+# A search that rounding halts within this many standard errors of the maximum has converged.
+_NEAR = 1e-3
 
 
 @dataclass(frozen=True)
@@ -94,8 +96,10 @@ def _climb(surface: Surface, theta: Floats, search: Search, progress: Progress) 
     if objective.value_at(theta) == -math.inf:
         raise InvalidInputError("The likelihood cannot be computed at the starting values. Is an offset too large?")
     if search.penalty.l1:
-        return proximal_newton(objective, theta, surface.coordinates.thresholds, progress=progress)
-    return maximise(objective, theta, search.method, tolerance=tolerance, progress=progress)
+        found = proximal_newton(objective, theta, surface.coordinates.thresholds, progress=progress)
+    else:
+        found = maximise(objective, theta, search.method, tolerance=tolerance, progress=progress)
+    return replace(found, converged=found.converged or found.distance <= _NEAR)
 
 
 def _pilot(surface: Surface, theta: Floats) -> Floats | None:

@@ -118,7 +118,7 @@ class RegressionCoefficient(Coefficient):
 
 
 class RegressionResult(FitResult):
-    """A fitted regression. Its tables are `fitted` and `residuals`, each with a row for every row of the dataset."""
+    """A fitted regression. Its tables are `fitted`, `residuals` and, without a penalty, `coefficient_covariance`."""
 
     coefficients: list[RegressionCoefficient]
     standard_errors: str | None

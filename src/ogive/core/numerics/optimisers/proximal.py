@@ -6,6 +6,7 @@ Each step maximises the quadratic model exactly: coordinate descent finds the si
 import math
 
 import numpy as np
+from scipy.linalg import cho_solve, qr_delete
 
 from ogive.core.numerics.arrays import Floats
 from ogive.core.numerics.jit import kernel
@@ -52,28 +53,38 @@ def proximal_step(information: Floats, gradient: Floats, x: Floats, thresholds: 
     point = x.copy()
     for _ in range(500):
         _sweep(curvature, gradient - curvature @ (point - x), thresholds, point, 20)
-        if _solve_with_signs(curvature, gradient, x, thresholds, point):
-            slopes = np.abs(gradient - curvature @ (point - x))
-            if (slopes <= thresholds * (1.0 + 1e-9) + floor)[point == 0].all():
-                break
+        _solve_with_signs(curvature, gradient, x, thresholds, point)
+        slopes = np.abs(gradient - curvature @ (point - x))
+        if (slopes <= thresholds * (1.0 + 1e-9) + floor)[point == 0].all():
+            break
     step = point - x
     return step, math.sqrt(max(step @ curvature @ step, 0.0))
 
 
-def _solve_with_signs(curvature: Floats, gradient: Floats, x: Floats, thresholds: Floats, point: Floats) -> bool:
-    """Move `point` towards the maximum for its signs, letting go of each coordinate that reaches 0 on the way."""
-    for _ in range(10):
-        active = np.flatnonzero((point != 0) | (thresholds == 0))
-        slopes = (gradient - curvature @ (point - x) - thresholds * np.sign(point))[active]
-        step = np.linalg.solve(curvature[np.ix_(active, active)], slopes)
+def _solve_with_signs(curvature: Floats, gradient: Floats, x: Floats, thresholds: Floats, point: Floats) -> None:
+    """Move `point` to the maximum for its signs, letting go of each coordinate that reaches 0 on the way.
+
+    Letting one go only updates the Cholesky factor.
+    """
+    active = np.flatnonzero((point != 0) | (thresholds == 0))
+    factor, size = np.linalg.cholesky(curvature[np.ix_(active, active)]).T, len(active)
+    slopes, rotation = (
+        (gradient - curvature @ (point - x) - thresholds * np.sign(point))[active],
+        np.eye(size, order="F"),
+    )
+    while len(active):
+        step = cho_solve((factor[: len(active)], False), slopes, check_finite=False)
         crossing = np.flatnonzero((thresholds[active] > 0) & (np.sign(point[active]) * step < -np.abs(point[active])))
         if not len(crossing):
             point[active] += step
-            return True
+            break
         shares = -point[active[crossing]] / step[crossing]
+        leaving = crossing[shares.argmin()]
         point[active] += shares.min() * step
-        point[active[crossing[shares.argmin()]]] = 0.0
-    return False
+        point[active[leaving]] = 0.0
+        active, slopes = np.delete(active, leaving), np.delete(slopes, leaving) * (1.0 - shares.min())
+        if len(active):
+            rotation, factor = qr_delete(rotation, factor, leaving, which="col", overwrite_qr=True, check_finite=False)
 
 
 @kernel

@@ -8,7 +8,7 @@ from ogive.core.operations.regressions.linear import fit_linear
 from ogive.core.operations.regressions.plan import Plan, make_plan
 from ogive.core.operations.regressions.report import Fit
 from ogive.core.operations.regressions.streamed import fit_streamed
-from ogive.core.operations.regressions.tables import row_tables
+from ogive.core.operations.regressions.tables import covariance_table, row_tables
 from ogive.core.schemas.regressions import RegressionRequest, RegressionResult
 from ogive.core.store.services import Services
 
@@ -22,7 +22,12 @@ def run(request: RegressionRequest, services: Services, progress: Progress = sil
     progress(0.0, "reading the dataset")
     fit = _fit(plan, lambda fraction, message: progress(0.1 + 0.8 * fraction, message))
     progress(0.9, "writing the tables")
-    return Outcome(fit.result, row_tables(fit.pieces, plan.dataset, request.id_columns or []))
+    tables = row_tables(fit.pieces, plan.dataset, request.id_columns or [])
+    if plan.errors:
+        tables["coefficient_covariance"] = covariance_table(
+            fit.covariance, [row.name for row in fit.result.coefficients]
+        )
+    return Outcome(fit.result, tables)
 
 
 def _fit(plan: Plan, progress: Progress) -> Fit:

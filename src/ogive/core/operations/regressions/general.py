@@ -66,7 +66,9 @@ def fit_general(plan: Plan, rows: Rows, progress: Progress) -> Fit:
 
     fields = _covariance_fields(names, components, gammas)
     fields["levels"] = None if request.components else readers[0].levels or None
-    return Fit(Report(plan, list(places), len(rows), cluster_count, notices).of_likelihood(found, **fields), pieces)
+    result = Report(plan, list(places), len(rows), cluster_count, notices).of_likelihood(found, **fields)
+    reported = [label.part is not None for label in places]
+    return Fit(result, pieces, found.covariance[np.ix_(reported, reported)])
 
 
 def fitted(name: str | None, component: Component, gamma: Floats, rows: slice) -> Fitted:

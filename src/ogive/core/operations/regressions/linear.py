@@ -11,7 +11,7 @@ from ogive.core.numerics.arrays import Bools, Floats, Ints
 from ogive.core.numerics.covariance import Meat
 from ogive.core.numerics.least_squares import LeastSquares, block_rows, least_squares
 from ogive.core.numerics.progress import Progress
-from ogive.core.operations.fits import cluster_codes
+from ogive.core.operations.fits import cluster_codes, spread
 from ogive.core.operations.measurement_error import error_variances
 from ogive.core.operations.regressions.correlation import whitening_of
 from ogive.core.operations.regressions.plan import Plan
@@ -88,7 +88,7 @@ def fit_linear(plan: Plan, rows: Rows, progress: Progress) -> Fit:
         for part, span in rows.slices(block_rows(design.width) * 8):
             yield part.positions, [linear_fitted(design, part, beta, y[span], sd * sd / weights[span])]
 
-    return Fit(result, pieces)
+    return Fit(result, pieces, spread(covariance, np.outer(kept, kept)))
 
 
 def linear_fitted(design: Design, rows: Rows, beta: Floats, y: Floats, variances: Floats) -> Fitted:

@@ -33,8 +33,11 @@ _DEGENERATE = {
 
 @dataclass(frozen=True)
 class Fit:
+    """`covariance` is that of the result's coefficients, and NaN where there is none."""
+
     result: RegressionResult
     pieces: Pieces
+    covariance: Floats
 
 
 @dataclass(frozen=True)

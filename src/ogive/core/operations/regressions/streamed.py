@@ -9,6 +9,7 @@ import numpy as np
 from ogive.core.errors import Notice
 from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.numerics.progress import Progress
+from ogive.core.operations.fits import spread
 from ogive.core.operations.regressions.general import fitted
 from ogive.core.operations.regressions.linear import linear_fitted
 from ogive.core.operations.regressions.passes import Passes
@@ -57,24 +58,24 @@ def fit_streamed(plan: Plan, progress: Progress) -> Fit:
             component = stream.component(source.batch(rows))
             yield rows.positions, [fitted(None, component, found.gamma, slice(0, len(rows)))]
 
-    return Fit(report.of_likelihood(found, levels=source.reader.levels or None), pieces)
+    return Fit(report.of_likelihood(found, levels=source.reader.levels or None), pieces, found.covariance)
 
 
 def _least_squares(source: Passes, stream: Stream, found: Maximum, report: Report) -> Fit:
     plan, beta, kept = source.plan, found.estimates, found.kept
     squares = source.variation.beyond_rounding(-2.0 * found.log_likelihood * source.variance)
-    variances: Floats = np.full(kept.sum(), np.nan)
+    covariance: Floats = np.full((kept.sum(),) * 2, np.nan)
     if plan.errors:
         blocks = (Residuals(b.x[:, kept], b.response.y[:, 0] - b.x @ beta, b.clusters) for b in source.in_order())
         root = stream.columns.root / math.sqrt(source.count)
-        variances = np.diag(linear_covariance(plan.errors, root, blocks, squares, source.count, report.cluster_count))
+        covariance = linear_covariance(plan.errors, root, blocks, squares, source.count, report.cluster_count)
     sums = SumsOfSquares(squares, source.variation.total, -source.log_weights)
-    result = report.of_least_squares(beta, kept, variances, sums, found)
+    result = report.of_least_squares(beta, kept, np.diag(covariance), sums, found)
 
     def pieces() -> Iterator[tuple[Ints, Sequence[Fitted]]]:
         for rows in source.rows():
-            y, spread = source.reader.observed(rows).y[:, 0], (result.sigma or 0.0) ** 2
+            y, variance = source.reader.observed(rows).y[:, 0], (result.sigma or 0.0) ** 2
             weights = weight_values(rows, plan.request.weights)
-            yield rows.positions, [linear_fitted(source.reader.design, rows, beta, y, spread / weights)]
+            yield rows.positions, [linear_fitted(source.reader.design, rows, beta, y, variance / weights)]
 
-    return Fit(result, pieces)
+    return Fit(result, pieces, spread(covariance, np.outer(kept, kept)))

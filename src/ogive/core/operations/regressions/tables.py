@@ -1,4 +1,4 @@
-"""The tables `fitted` and `residuals`, made a piece at a time, with a row for every row of the dataset."""
+"""A regression's tables, made a piece at a time. `fitted` and `residuals` have every row of the dataset."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -51,6 +51,16 @@ def check_id_columns(names: Sequence[str], dataset: Dataset) -> None:
 
 def row_tables(pieces: Pieces, dataset: Dataset, ids: Sequence[str]) -> dict[str, Iterator[pl.DataFrame]]:
     return {name: _every_row(_frames(pieces, stems), dataset, ids) for name, stems in _TABLES.items()}
+
+
+def covariance_table(covariance: Floats, names: Sequence[str]) -> Iterator[pl.DataFrame]:
+    """The lower triangle, an entry to a row. `first` and `second` count the result's coefficients from 1."""
+    labels = pl.Series(names, dtype=pl.String)
+    for start in range(0, max(len(names), 1), 64):
+        row, second = np.nonzero(np.arange(start, min(start + 64, len(names)))[:, None] >= np.arange(len(names)))
+        first = start + row
+        columns = {"first": first + 1, "second": second + 1, "first_name": labels[first], "second_name": labels[second]}
+        yield pl.DataFrame(columns | {"covariance": covariance[first, second]}, nan_to_null=True)
 
 
 def _frames(pieces: Pieces, stems: Sequence[str]) -> Iterator[pl.DataFrame]:
