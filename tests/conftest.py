@@ -1,8 +1,12 @@
 """Fixtures for all tests: services without a server, the app in this process, and a live service."""
 
+import signal
+import tempfile
+from pathlib import Path
+
 import pytest
 
-from tests.live import Server
+from tests.live import Server, until
 
 
 @pytest.fixture
@@ -31,3 +35,19 @@ def live(tmp_path_factory):
     """A `tests.live.Client` of one shared `ogive serve`, with its Redis and a worker. Kill nothing in it."""
     with Server(tmp_path_factory.mktemp("live"), log_level="debug") as server:
         yield server.client
+
+
+@pytest.fixture
+def redis_url():
+    """An empty Redis server of this test's own."""
+    from ogive.app.server.embedded_redis import embedded_redis
+
+    with tempfile.TemporaryDirectory(dir="/tmp") as folder:
+        redis, url = embedded_redis(Path(folder, "data"), Path(folder))
+        redis.tend()
+        try:
+            until(Path(folder, "redis.sock").exists)
+            yield url
+        finally:
+            redis.signal(signal.SIGKILL)
+            until(lambda: not redis.running)

@@ -1,11 +1,13 @@
 """Two APIs and two workers, each in its own folder, that share only a Redis and an S3 server."""
 
+import itertools
 import logging
 import os
 from contextlib import ExitStack
 
 import boto3
 import numpy as np
+import polars as pl
 import pytest
 from moto.server import ThreadedMotoServer
 
@@ -81,11 +83,14 @@ def test_a_cluster(tmp_path, s3, redis_url, gate):
         assert [row["n"] for row in west.table(job, "squares")] == list(range(10))
 
         bank = east.post("/v1/banks", json=BANK).json()["id"]
-        responses = np.random.default_rng(0).integers(0, 2, (40, 5))
-        dataset = west.upload({f"q{j}": responses[:, j] for j in range(5)})
+        patterns = np.array(list(itertools.product([0, 1], repeat=5)))
+        persons = np.random.default_rng(0).integers(0, len(patterns), 450_000)
+        dataset = west.upload({f"q{j}": patterns[persons, j] for j in range(5)})
         batch = east.run_job("/v1/batch-scores", {"bank": bank, "dataset": dataset})
-        at_once = west.post("/v1/scores", json={"bank": bank, "responses": responses.tolist()}).json()["scores"]
-        assert [row["theta"] for row in west.table(batch, "scores")] == [score["theta"][0] for score in at_once]
+        assert f"{batch['id']}-1" in servers[3].log
+        at_once = west.post("/v1/scores", json={"bank": bank, "responses": patterns.tolist()}).json()["scores"]
+        scores = pl.read_parquet(west.get(f"/v1/jobs/{batch['id']}/tables/scores?format=parquet").content)
+        np.testing.assert_array_equal(scores["theta"], np.array([score["theta"][0] for score in at_once])[persons])
 
         stuck = submit(west, until="never")
         child = child_of(east, stuck)

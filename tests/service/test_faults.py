@@ -106,6 +106,7 @@ def test_drill(tmp_path, gate):
         api = Client(server.url)
 
         (frozen,) = server.children("valkey")
+        assert all("ogive_workers" in Client(server.url).get("/metrics").text for _ in range(4))
         frozen.suspend()
         assert score(api, api.post("/v1/banks", json=shifted(-1)).json()["id"]).status_code == 200
         refusal = api.post("/v1/probes", json={})

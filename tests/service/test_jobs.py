@@ -13,7 +13,7 @@ WAIT = {"Prefer": "wait=60"}
 
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
-    limits = {"max_queued_jobs": 8, "job_seconds": 6, "job_memory_bytes": "600MiB"}
+    limits = {"max_queued_jobs": 8, "job_seconds": 12, "job_memory_bytes": "400MiB"}
     with probe_server(tmp_path_factory.mktemp("jobs"), **limits) as server:
         yield server
 
@@ -143,8 +143,8 @@ def test_a_full_queue_is_a_429(api, gate):
         ({"fault": "refusal"}, 422, "Item 'q7' never varies."),
         ({"fault": "bug"}, 500, "unexpectedly"),
         ({"fault": "crash"}, 500, "interrupted 3 times; the last time, its process ended with status 3"),
-        ({"until": "never"}, 413, "time limit of 6 seconds"),
-        ({"until": "never", "megabytes": 620}, 413, "memory limit of 600 MiB"),
+        ({"until": "never"}, 413, "time limit of 12 seconds"),
+        ({"until": "never", "megabytes": 420}, 413, "memory limit of 400 MiB"),
     ],
 )
 def test_a_failure_is_stated(api, server, asked, status, words):
@@ -152,6 +152,20 @@ def test_a_failure_is_stated(api, server, asked, status, words):
     assert (job["status"], job["result"], job["error"]["status"]) == ("failed", None, status)
     assert words in job["error"]["detail"]
     assert "secret" not in server.log + job["error"]["detail"]
+
+
+def test_a_damaged_record_holds_up_no_other_job(api, server, gate):
+    child_of(api, submit(api, until=str(gate)))
+    damaged = submit(api)
+    record = server.data_dir / f"store/tenants/default/jobs/{damaged['id']}/job.json"
+    whole = record.read_bytes()
+    record.write_bytes(whole[:9])
+    gate.touch()
+    assert api.run_job("/v1/probes", {})["status"] == "succeeded"
+    assert "damaged" in api.get(f"/v1/jobs/{damaged['id']}").json()["detail"]
+    assert "restarted" not in server.log
+    record.write_bytes(whole)
+    assert api.finish(damaged)["status"] == "succeeded"
 
 
 def test_metrics_time_jobs(api):

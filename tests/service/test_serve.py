@@ -111,4 +111,5 @@ def test_a_large_request_is_answered_like_a_small_one(live, chunked):
     assert len(answer.headers.get_list("x-request-id")) == len(answer.headers.get_list("date")) == 1
     assert live.get(answer.headers["location"]).status_code == 200
     assert "not valid JSON" in live.post("/v1/scores", content=b"[0" * 9 + b" " * 10**6).json()["detail"]
+    assert live.post("/v1/scores", content=iter([b" " * 2**20] * 65) if chunked else b" " * 2**27).status_code == 413
     assert 'route="/v1/scores",status="422"' in live.get("/metrics").text

@@ -38,6 +38,7 @@ class App(FastAPI):
     # Whether the server has been told to stop, so that requests that only wait should answer now.
     stopping: Callable[[], bool] = staticmethod(lambda: False)
 
+    on_ready: Callable[[], None] = staticmethod(lambda: None)
     # A bulk process is not public. One that is may have a bulk process to pass large requests to.
     public = True
     bulk_socket: str | None = None
@@ -77,7 +78,7 @@ async def _refuse(request: Request, error: Exception) -> Response:
 @asynccontextmanager
 async def _lifespan(app: App) -> AsyncIterator[None]:
     if app.backend.settings.warm == "none":
-        app.kernels = "ready"
+        _note_kernels(app, "ready")
     else:
         gates = {module: _hold_routes(module) for module in modules(ROUTES) if hasattr(module, "warm")}
         threading.Thread(target=_warm, args=(app, gates, asyncio.get_running_loop()), daemon=True).start()
@@ -108,4 +109,10 @@ def _warm(app: App, gates: dict[ModuleType, asyncio.Event], loop: asyncio.Abstra
         # The loop is closed if the server stopped meanwhile.
         with suppress(RuntimeError):
             loop.call_soon_threadsafe(compiled.set)
-    app.kernels = outcome
+    _note_kernels(app, outcome)
+
+
+def _note_kernels(app: App, state: str) -> None:
+    app.kernels = state
+    if state == "ready":
+        app.on_ready()

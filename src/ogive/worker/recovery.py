@@ -4,7 +4,7 @@ import logging
 import time
 
 from ogive.core.store.job_queue import queue_of
-from ogive.core.store.job_records import job_id_time, pending_jobs
+from ogive.core.store.job_records import DamagedError, JobRecord, job_id_time, pending_jobs
 from ogive.core.store.redis_link import redis_key
 from ogive.core.store.services import Backend
 
@@ -21,19 +21,24 @@ def is_my_turn(backend: Backend, chore: str, every_seconds: float) -> bool:
 
 
 def recover_jobs(backend: Backend) -> None:
-    """Queue every open job that is neither queued nor running, ahead of the others."""
+    """Queue every open task that is neither queued nor running, ahead of the others."""
     waiting: dict[str, set[str]] = {}
     for record in reversed(pending_jobs(backend)):
-        queue, tenant = queue_of(record.services), record.services.tenant
-        if tenant not in waiting:
-            waiting[tenant] = set(queue.waiting())
-        if record.id in waiting[tenant]:
-            continue
-        tasks = record.open_tasks()
-        for task in reversed(tasks):
-            # Asked again, as the task may have ended just before its lease was looked for.
-            if task.name not in waiting[tenant] and not queue.lease(task.name) and task.is_due():
-                log.info("A job that no worker held is queued again.", extra={"fields": {"job": task.name}})
-                queue.push(task.name, at_front=True)
-        if not tasks and (record.ending() or time.time() - job_id_time(record.id) > SUBMISSION_SECONDS):
-            record.tidy()
+        if (tenant := record.services.tenant) not in waiting:
+            waiting[tenant] = set(queue_of(record.services).waiting())
+        if record.id not in waiting[tenant]:
+            try:
+                _recover(record, waiting[tenant])
+            except DamagedError as error:
+                log.error(error.detail)
+
+
+def _recover(record: JobRecord, waiting: set[str]) -> None:
+    queue, tasks = queue_of(record.services), record.open_tasks()
+    for task in reversed(tasks):
+        # Asked again, as the task may have ended just before its lease was looked for.
+        if task.name not in waiting and not queue.lease(task.name) and task.is_due():
+            log.info("A job that no worker held is queued again.", extra={"fields": {"job": task.name}})
+            queue.push(task.name, at_front=True)
+    if not tasks and (record.ending() or time.time() - job_id_time(record.id) > SUBMISSION_SECONDS):
+        record.tidy()

@@ -1,9 +1,12 @@
 """One API process: `public DESCRIPTOR [BULK_SOCKET]` or `bulk DESCRIPTOR`, the descriptor being a listening socket."""
 
 import gc
+import logging
 import os
 import socket
 import sys
+from contextlib import suppress
+from pathlib import Path
 
 import uvicorn
 
@@ -23,7 +26,9 @@ def main(role: str, descriptor: str, bulk_socket: str | None = None) -> None:
     configure_logs(settings)
     app = create_app(settings)
     app.public, app.bulk_socket = role == "public", bulk_socket
-    if not app.public:
+    if app.public:
+        app.on_ready = _say_ready
+    else:
         os.nice(BULK_NICENESS)
     # A full collection would otherwise walk all that the imports made, and stall every request for 100 ms.
     gc.freeze()
@@ -44,6 +49,13 @@ def main(role: str, descriptor: str, bulk_socket: str | None = None) -> None:
     server = uvicorn.Server(config)
     app.stopping = lambda: server.should_exit
     server.run([socket.socket(fileno=int(descriptor))])
+
+
+def _say_ready() -> None:
+    """Only the first of a server's processes to get here says it."""
+    with suppress(FileExistsError):
+        Path(os.environ["PROMETHEUS_MULTIPROC_DIR"], "ready").touch(exist_ok=False)
+        logging.getLogger("ogive").info("Ready to score.")
 
 
 if __name__ == "__main__":

@@ -48,9 +48,8 @@ def worker_processes(backend: Backend, runtime: Path, scratch: Path) -> list[Chi
     if settings.express_seconds:
         children.append(_worker("express", scratch / "express", _has_several_tenants(backend)))
     if settings.warm == "all":
-        children.append(
-            Child("compiler", python_module("ogive.core.warming", runtime, "ogive.worker.tasks"), once=True)
-        )
+        command = python_module("ogive.core.warming", runtime, "ogive.worker.tasks")
+        children.append(Child("compiler", command, {"TMPDIR": str(scratch)}, once=True))
     return children
 
 

@@ -2,6 +2,7 @@
 
 import errno
 import fcntl
+import logging
 import os
 import resource
 import socket
@@ -20,6 +21,8 @@ from ogive.core.store.services import Backend
 
 # A socket's path holds about 100 bytes.
 _LONGEST_TEMPORARY_FOLDER = 60
+
+log = logging.getLogger(__name__)
 
 
 def launch(*, api: bool, workers: bool) -> None:
@@ -46,6 +49,8 @@ def launch(*, api: bool, workers: bool) -> None:
             children += api_processes(settings, listener, bulk, runtime)
             url = _url(listener)
             print(f"Ogive is starting at {url} (API reference: {url}/docs). Ctrl-C stops it.", flush=True)
+            if settings.warm != "none":
+                log.info("Loading the kernels. On the first start they are compiled, which takes a minute or two.")
         if workers:
             scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="ogive-", ignore_cleanup_errors=True))
             children += worker_processes(backend, runtime, Path(scratch))

@@ -99,7 +99,7 @@ class Supervisor:
                 for child in self._children:
                     child.tend()
                 time.sleep(0.1)
-            log.info("Stopping.")
+            log.info("Stopping, once running work ends or in %g s. Ctrl-C again stops at once.", self._drain_seconds)
         finally:
             self._stop([child for child in self._children if not child.serves_others], self._drain_seconds + 3)
             self._stop([child for child in self._children if child.serves_others], 5)

@@ -13,7 +13,7 @@ from ogive.core.operations.job_status import summarise_job, unknown_job
 from ogive.core.schemas.jobs import JobList, job_document
 from ogive.core.schemas.parsing import parse_json
 from ogive.core.store.job_queue import queue_of
-from ogive.core.store.job_records import JOB_ID, Ending, JobRecord, Ticket, new_job_id
+from ogive.core.store.job_records import JOB_ID, DamagedError, Ending, JobRecord, Ticket, new_job_id
 from ogive.core.store.services import Services
 
 MAX_SHARDS = 64
@@ -73,7 +73,7 @@ def list_jobs(services: Services, limit: int, before: str | None = None) -> JobL
     names = [name for name in names if before is None or name < before]
     jobs = []
     for name in names[:limit]:
-        with suppress(NotFoundError):
+        with suppress(NotFoundError, DamagedError):
             jobs.append(summarise_job(JobRecord(services, name))[0])
     return JobList(jobs=jobs, next=names[limit - 1] if len(names) > limit else None)
 

@@ -3,6 +3,7 @@
 import logging
 import time
 
+from ogive.core.errors import OgiveError
 from ogive.core.schemas.parsing import parse_json
 from ogive.core.store.job_records import JOB_ID, JobRecord
 from ogive.core.store.services import Backend, Services
@@ -18,8 +19,12 @@ def expire(backend: Backend) -> None:
     cutoff = time.time() - days * DAY if days else 0
     for tenant in backend.files.names("tenants"):
         services = backend.services(tenant)
-        in_use = _expire_jobs(services, cutoff) if days else set()
-        _expire_datasets(services, cutoff, in_use)
+        try:
+            _expire_datasets(services, cutoff, _expire_jobs(services, cutoff) if days else set())
+        except OgiveError as error:
+            log.error(
+                "Nothing more of a tenant's could be expired. %s", error.detail, extra={"fields": {"tenant": tenant}}
+            )
     backend.files.sweep(DAY)
 
 

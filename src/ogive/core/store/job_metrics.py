@@ -33,7 +33,8 @@ def job_metrics(link: RedisLink) -> Iterator[Metric]:
     with link() as redis:
         stored: Any = redis.hgetall(_KEY)
         queues = [JobQueue(link, tenant) for tenant in queued_tenants(redis)]
-        workers = len(Worker.all(redis))
+        # Not `Worker.all`, which lengthens the connection's timeout to minutes.
+        workers = sum(redis.exists(key) for key in Worker.all_keys(redis))
     yield GaugeMetricFamily("ogive_jobs_queued", "Jobs waiting.", sum(queue.waiting_count() for queue in queues))
     yield GaugeMetricFamily("ogive_jobs_running", "Jobs and shards running.", sum(q.running_count() for q in queues))
     yield GaugeMetricFamily("ogive_workers", "Workers that have been heard from lately.", workers)

@@ -13,14 +13,20 @@ import secrets
 import time
 from contextlib import suppress
 from datetime import UTC, datetime
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeVar
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, ValidationError
 
-from ogive.core.errors import OgiveError
+from ogive.core.errors import OgiveError, UnavailableError
 from ogive.core.store.services import Backend, Services
 
 JOB_ID = re.compile(r"[0-9a-f]{32}")
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+class DamagedError(UnavailableError):
+    """One job's files cannot be read, though the store answers."""
 
 
 def now() -> datetime:
@@ -78,16 +84,13 @@ class JobRecord:
             raise
 
     def ticket(self) -> Ticket | None:
-        stored = self.files.read("job.json")
-        return None if stored is None else Ticket.model_validate_json(stored)
+        return self._read("job.json", Ticket)
 
     def ending(self) -> Ending | None:
-        stored = self.files.read("end.json")
-        return None if stored is None else Ending.model_validate_json(stored)
+        return self._read("end.json", Ending)
 
     def shard_ending(self, shard: int) -> Ending | None:
-        stored = self.files.read(f"shards/{shard}.json")
-        return None if stored is None else Ending.model_validate_json(stored)
+        return self._read(f"shards/{shard}.json", Ending)
 
     def is_open(self) -> bool:
         """Whether the job exists and has not ended."""
@@ -130,6 +133,13 @@ class JobRecord:
                 self.services.files.delete(claim)
         self.files.delete("job.json")
         self.tidy()
+
+    def _read(self, path: str, model: type[Model]) -> Model | None:
+        stored = self.files.read(path)
+        try:
+            return None if stored is None else model.model_validate_json(stored)
+        except ValidationError:
+            raise DamagedError(f"The file {path} of job {self.id} is damaged: restore it from a backup.") from None
 
 
 class Task(NamedTuple):

@@ -2,6 +2,10 @@ from ogive.core.operations.probe import KIND
 
 from ogive.app.job_routes import add_job_route
 from ogive.app.routing import Router
+from ogive.core.operations import batch_scores
+
+# So that a dataset of two parts is enough to be split.
+batch_scores._SHARD_SECONDS = 1e-9
 
 router = Router("Probe")
 add_job_route(router, "/v1/probes", KIND, "A job for tests.")

@@ -24,12 +24,15 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
+    from ogive.core.settings import load_settings
     from ogive.core.store.keys import create_key, list_keys, revoke_key
 
     files = open_store(arguments)
     if arguments.action == "create":
         key, secret = create_key(files, arguments.tenant, arguments.name)
-        print(f"Made key {key.id} for tenant {key.tenant}. Keep it now: only its hash is stored.", file=sys.stderr)
+        settings = load_settings()
+        where = settings.storage_url or settings.data_dir.absolute()
+        print(f"Made key {key.id} for tenant {key.tenant} in {where}. Keep it now: it is not stored.", file=sys.stderr)
         print(secret)
     elif arguments.action == "revoke":
         print(f"Revoked key {revoke_key(files, arguments.id).id}.")
