@@ -97,6 +97,11 @@ def slopes(services: Services, rows: int = 1_000_000, groups: int = 20_000) -> N
     compare(f"{rows:,} rows, {groups:,} groups, random slope", ours, peers, "mixedlm-rs", 2)
 
 
+def sds(result: MixedModelResult) -> str:
+    values = [part.covariance[0][0] ** 0.5 for part in result.variance_components] + [result.sigma]
+    return ", ".join(f"{value:.3f}" for value in values)
+
+
 def three_levels(services: Services) -> None:
     """Five scores for each pupil, 200 pupils in each school. Memory is the peak of the fit's own arrays."""
     table, formula = [], "y ~ year + (1 | school/pupil)"
@@ -110,9 +115,27 @@ def three_levels(services: Services) -> None:
         fit(frame, services, formula)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        sds = [part.covariance[0][0] ** 0.5 for part in result.variance_components] + [result.sigma]
-        table.append([f"{rows:,}", f"{seconds:.2f}", f"{peak / 1e6:.0f}", ", ".join(f"{sd:.3f}" for sd in sds)])
+        table.append([f"{rows:,}", f"{seconds:.2f}", f"{peak / 1e6:.0f}", sds(result)])
     report("Three levels", ["rows", "CPU seconds", "peak MB", "SDs (true 0.4, 0.8, 0.6)"], table)
+
+
+def value_added(services: Services, pupils: int = 250_000) -> None:
+    """Four years for each pupil, with five teachers in each school and year; 8% a year move within a district."""
+    random, schools = np.random.default_rng(4), pupils // 250
+    school = np.tile(np.arange(pupils) // 250, (4, 1))
+    for year in range(1, 4):
+        moved = school[year - 1] // 10 * 10 + random.integers(10, size=pupils)
+        school[year] = np.where(random.random(pupils) < 0.08, moved, school[year - 1])
+    school, (year, pupil) = school.ravel(), np.divmod(np.arange(4 * pupils), pupils)
+    teacher = 20 * school + 5 * year + random.integers(5, size=len(year))
+    y = random.normal(size=pupils)[pupil] + 0.3 * random.normal(size=20 * schools)[teacher]
+    y += 0.2 * random.normal(size=schools)[school] + 0.5 * random.normal(size=len(year))
+    frame = pl.DataFrame({"y": y, "year": year, "pupil": pupil, "teacher": teacher, "school": school})
+    seconds, result = timed(lambda: fit(frame, services, "y ~ year + (1 | pupil) + (1 | teacher) + (1 | school)"), 1)
+    title = f"{pupils:,} pupils crossed with {20 * schools:,} teachers and {schools:,} schools"
+    report(
+        title, ["rows", "CPU seconds", "SDs (true 1, 0.3, 0.2, 0.5)"], [[f"{len(y):,}", f"{seconds:.2f}", sds(result)]]
+    )
 
 
 def cached_spectrum(services: Services, rows: int = 60_000, teachers: int = 2_000) -> None:
@@ -131,5 +154,5 @@ def cached_spectrum(services: Services, rows: int = 60_000, teachers: int = 2_00
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     with tempfile.TemporaryDirectory() as folder:
-        for benchmark in (crossed, slopes, logistic, three_levels, cached_spectrum):
+        for benchmark in (crossed, slopes, logistic, three_levels, value_added, cached_spectrum):
             benchmark(local_services(Path(folder)))

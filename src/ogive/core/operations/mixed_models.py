@@ -82,7 +82,7 @@ def _check_options(request: MixedModelRequest, formula: Formula) -> None:
 def run(request: MixedModelRequest, services: Services, progress: Progress) -> Outcome:
     dataset, formula = check(request, services)
     columns = [*formula.columns, *error_columns(request.measurement_error), *filter(None, [request.weights])]
-    return fit_frame(request, dataset.frame(columns), services, progress)
+    return fit_frame(request, fits.with_logicals(dataset.frame(columns), dataset), services, progress)
 
 
 def fit_frame(

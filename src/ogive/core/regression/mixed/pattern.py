@@ -6,10 +6,11 @@ from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
-from scipy import sparse
+from numba import uint64
 
 from ogive.core.errors import listed
 from ogive.core.numerics.arrays import Floats, Ints
+from ogive.core.numerics.jit import leaf
 from ogive.core.regression.mixed.layout import Layout, Squares
 from ogive.core.regression.mixed.sparse.cholesky import Cholesky
 from ogive.core.regression.mixed.sparse.ordering import elimination_order
@@ -36,6 +37,8 @@ class Pattern:
         widths = [len(mask) for mask in layout.masks]
         self._shapes = [(len(pair.left), widths[pair.first], widths[pair.second]) for pair in pairs]
         self._starts = np.cumsum([0, *(np.prod(shape) for shape in self._shapes)])
+        # The entries from here on stand for their mirror images too.
+        self._crossed = int(self._starts[len(layout.levels)])
         self.rows, self.columns = np.empty((2, self._starts[-1]), dtype=np.int64)
         for (pair, rows), (_, columns) in zip(self.blocks(self.rows), self.blocks(self.columns), strict=True):
             rows[:] = self._indices(pair.first, pair.left)[:, :, None]
@@ -52,10 +55,9 @@ class Pattern:
 
     def times(self, matrix: Floats, effects: Floats) -> Floats:
         """The matrix times `effects` (Q, M)."""
-        stored, mirrored = self._halves
-        stored.data, mirrored.data = matrix, matrix[len(matrix) - len(mirrored.data) :]
-        product = stored @ effects + mirrored @ effects if mirrored.nnz else stored @ effects
-        return np.ascontiguousarray(product).reshape(effects.shape)
+        product = np.zeros(effects.shape)
+        _multiply(self.rows, self.columns, matrix, self._crossed, np.ascontiguousarray(effects), product)
+        return product
 
     def between(self, squares: Squares, matrix: Floats) -> Floats:
         """S′AS, where S repeats each factor's square over its levels."""
@@ -73,8 +75,7 @@ class Pattern:
 
     def trace(self, matrix: Floats, other: Floats) -> float:
         """tr(AB)."""
-        crossed = self._starts[len(self.layout.levels)]
-        return float(matrix @ other + matrix[crossed:] @ other[crossed:])
+        return float(matrix @ other + matrix[self._crossed :] @ other[self._crossed :])
 
     def trace_gradient(self, roots: Squares, matrix: Floats, other: Floats) -> list[Floats]:
         """Half the gradient of tr(Λ′AΛ·B) in each factor's whole block of Λ."""
@@ -103,13 +104,6 @@ class Pattern:
         return levels[:, None] + (layout.starts[factor] + layout.levels[factor] * np.arange(len(layout.masks[factor])))
 
     @cached_property
-    def _halves(self) -> tuple[sparse.coo_array, sparse.coo_array]:
-        crossed, shape = self._starts[len(self.layout.levels)], (self.layout.starts[-1],) * 2
-        places = (self.rows, self.columns), (self.columns[crossed:], self.rows[crossed:])
-        stored, mirrored = (sparse.coo_array((np.empty(len(at[0])), at), shape=shape) for at in places)
-        return stored, mirrored
-
-    @cached_property
     def _analysis(self) -> tuple[Symbolic, Ints]:
         levels = np.array(self.layout.levels)
         firsts = np.cumsum(levels) - levels
@@ -125,3 +119,13 @@ class Pattern:
         ]
         order = np.argsort(np.concatenate(owners), kind="stable")
         return analyse(order, self.rows, self.columns, listed(self.layout.labels))
+
+
+@leaf
+def _multiply(rows: Ints, columns: Ints, values: Floats, crossed: int, x: Floats, out: Floats) -> None:
+    for entry in range(len(values)):
+        row, column, value = uint64(rows[entry]), uint64(columns[entry]), values[entry]
+        for side in range(x.shape[1]):
+            out[row, side] += value * x[column, side]
+            if entry >= crossed:
+                out[column, side] += value * x[row, side]

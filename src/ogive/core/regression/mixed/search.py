@@ -27,6 +27,8 @@ class Point(Protocol):
     """The log-likelihood at one x. `guess` stands for its information; `watched` is differenced with the gradient."""
 
     value: float
+    # The size of the terms that cancel within the value.
+    magnitude: float
 
     @property
     def gradient(self) -> Floats: ...
@@ -71,16 +73,19 @@ class Surface(Generic[P]):
         self._done += 0.08 * (1.0 - self._done)
         self._progress(self._done, message)
 
+    def rounding(self, x: Floats) -> float:
+        return rounding(abs(self.at(x).value) + self.at(x).magnitude)
+
     def tolerance(self, x: Floats) -> float:
         """The aim, or the least distance whose gain rounding lets a line search see."""
-        return max(_AIM, math.sqrt(10.0 * rounding(self.value(x))))
+        return min(max(_AIM, math.sqrt(10.0 * self.rounding(x))), 0.5 * _CONVERGED)
 
     def climb(self, x: Floats) -> Summit[P]:
         """Newton's steps on the guessed information, BFGS once they are short, and Newton's on the observed."""
         rough = Objective(self.value, lambda x: self.at(x).gradient, lambda x: -self.at(x).guess)
-        exact = replace(rough, hessian=lambda x: -self._curvatures(x.tobytes())[0])
         search = functools.partial(maximise, progress=lambda _, message: self.report(message))
         near = search(rough, x, tolerance=0.3, max_iterations=30, max_step=1.0)
+        exact = replace(rough, hessian=lambda x: -self._curvatures(x.tobytes())[0], magnitude=self.at(near.x).magnitude)
         tolerance, guess = self.tolerance(near.x), self.at(near.x).guess
         close = search(exact, near.x, "bfgs", tolerance=tolerance, max_iterations=60, information=guess)
         top = search(exact, close.x, tolerance=tolerance, max_iterations=60, max_step=1.0)
@@ -97,7 +102,7 @@ class Surface(Generic[P]):
     def _snapped(self, x: Floats) -> Floats:
         """Set to exactly zero each diagonal entry of Λ, and what lies below it, that the likelihood does not miss."""
         entries, point = self.layout.entries, self.at(x)
-        floor = point.value - max(1e-9, 10.0 * rounding(point.value))
+        floor = point.value - max(1e-9, 10.0 * self.rounding(x))
         small = (np.square(x) * np.diag(point.guess) < 0.01)[: len(entries)]
         for entry in np.flatnonzero(small & self.layout.diagonal):
             column = (entries[:, [0, 2]] == entries[entry, [0, 2]]).all(axis=1)

@@ -46,6 +46,7 @@ class Laplace:
         self.roots, self.fixed = self.layout.unpack(self.theta), problem.offset + problem.x @ self.beta
         height = self._find_modes()
         self.value = height - 0.5 * self.factor.log_determinant
+        self.magnitude = 0.1 * float(self.terms[2].sum())
 
     def spread(self, effects: Floats) -> Floats:
         """ZΛ times `effects` (Q, 1): shape (N,)."""

@@ -5,7 +5,6 @@ from collections.abc import Callable
 import numpy as np
 
 from ogive.core.numerics.arrays import Floats
-from ogive.core.numerics.optimisers.objective import rounding
 from ogive.core.numerics.optimisers.steps import Metric
 from ogive.core.regression.mixed.linear.profile import Profile
 from ogive.core.regression.mixed.search import Summit, Surface
@@ -26,7 +25,7 @@ def iterate(surface: Surface[Profile], update: Update, theta: Floats, method: st
         try:
             once = update(point)
             twice = update(surface.at(once))
-            floor = surface.at(twice).value
+            floor = surface.at(twice).value - surface.rounding(twice)
         except np.linalg.LinAlgError:
             break
         step, change = once - theta, twice - 2.0 * once + theta
@@ -34,7 +33,7 @@ def iterate(surface: Surface[Profile], update: Update, theta: Floats, method: st
         leap, theta, updates = theta + 2.0 * length * step + length**2 * change, twice, updates + 2
         if length > 1.0 and np.isfinite(surface.value(leap)):
             landed, updates = update(surface.at(leap)), updates + 1
-            if surface.value(landed) >= floor - rounding(floor):
+            if surface.value(landed) >= floor:
                 theta, reach = landed, 4.0 * reach if length == reach else reach
             else:
                 reach = max(length / 4.0, 2.0)

@@ -54,6 +54,7 @@ class Profile:
         # Its last column is (−β, 1) over the residual's length; the others are a root of (X′V⁻¹X)⁻¹.
         self.unmix = solve_triangular(lower, np.eye(len(lower)), lower=True, check_finite=False).T
         self.variance = float(lower[-1, -1]) ** 2 / products.freedom
+        self.magnitude = 0.01 * products.freedom / self.variance
         deviance = self.factor.log_determinant + products.freedom * (1.0 + math.log(math.tau * self.variance))
         self.value = -0.5 * deviance - products.reml * float(np.log(np.diag(lower)[:-1]).sum())
 
