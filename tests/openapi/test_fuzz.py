@@ -4,12 +4,14 @@ import copy
 import os
 
 import numpy as np
+import polars as pl
 import pytest
 import schemathesis
 from hypothesis import HealthCheck, Phase, given, seed, settings
 from hypothesis import strategies as st
 from schemathesis import GenerationMode
 from schemathesis.checks import not_a_server_error
+from schemathesis.errors import FailureGroup
 from schemathesis.specs.openapi import checks
 
 from ogive.app.openapi import document
@@ -98,7 +100,17 @@ def test_generated_requests(live, known, method, path):
             # A few generated fields in a request that works reach the mathematics; all of them at once never do.
             names = data.draw(st.lists(st.sampled_from(sorted(case.body)), max_size=2))
             case.body = example(path, known) | {name: case.body[name] for name in names}
+        elif case.media_type == "application/octet-stream" and data.draw(st.booleans()):
+            case.body = pl.DataFrame(table()).write_csv().encode()
+            case.query = dict(list((case.query or {}).items())[: data.draw(st.integers(0, 2))])
         if (response := send(live, case)).status_code == 202:
             follow(live, response.json(), 3)
 
     check()
+
+
+def test_the_checks_notice_an_answer_off_the_schema(live):
+    changed = copy.deepcopy(document())
+    changed["components"]["schemas"]["Health"]["properties"]["status"]["type"] = "integer"
+    with pytest.raises(FailureGroup):
+        send(live, schemathesis.openapi.from_dict(changed)["/healthz"]["GET"].Case())

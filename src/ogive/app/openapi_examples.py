@@ -20,6 +20,7 @@ EXAMPLES: dict[str, dict[str, Any]] = {
     "/v1/next-item": {"bank": _BANK, "responses": {"q1": 1}, "stop": {"se": 0.3, "max_items": 3}},
     "/v1/quadratures": {"method": "gauss_hermite", "points": 7},
     "/v1/batch-scores": _DATASET | {"bank": _BANK, "method": "wle"},
+    "/v1/item-curves": _DATASET | {"bank": _BANK},
     "/v1/calibrations": _DATASET | {"items": ["q1", "q2", "q3", "q4"], "model": "2pl"},
     "/v1/latent-regressions": _DATASET | {"bank": _BANK, "formula": "~ age + group", "plausible_values": 5},
     "/v1/regressions": _DATASET | {"formula": "score ~ prior", "measurement_error": {"prior": {"reliability": 0.85}}},
