@@ -6,8 +6,9 @@ import resource
 import tempfile
 import threading
 import time
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import redirect_stdout
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,8 @@ from benchmarks.simulate import BinaryTest, binary_test
 from tests.live import Client, Server
 
 PERSONS, ITEMS = 200_000, 50
+
+Work = Callable[[], bytes]
 
 
 def as_csv(test: BinaryTest) -> bytes:
@@ -59,32 +62,49 @@ def small_requests(client: Client, request: dict, seconds: float = 3.0) -> list[
     return [f"{1000 * wait:.1f}" for wait in np.percentile(waits, [50, 99])]
 
 
-def over_http(test: BinaryTest, content: bytes, folder: Path) -> None:
-    with redirect_stdout(io.StringIO()), Server(folder, workers=0) as server, Client(server.url) as other:
+@contextmanager
+def scoring(test: BinaryTest, content: bytes, folder: Path, **settings: int) -> Iterator[tuple[Server, Work, dict]]:
+    """A server, a function that has it score the file, and a request for one person."""
+    with redirect_stdout(io.StringIO()), Server(folder, workers=0, **settings) as server, Client(server.url) as other:
         bank = server.client.post("/v1/banks", json=test.bank()).json()["id"]
-        parent = psutil.Process(server.process.pid)
-        processes = [parent, *parent.children()]
 
         def work() -> bytes:
             return other.post(f"/v1/banks/{bank}/scores", content=content).raise_for_status().content
+
+        request = {"bank": bank, "responses": test.responses[:1].tolist()}
+        server.client.post("/v1/scores", json=request)
+        work()
+        yield server, work, request
+
+
+def under_load(client: Client, request: dict, work: Work) -> list[str]:
+    done = threading.Event()
+
+    def load() -> None:
+        while not done.is_set():
+            work()
+
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(load)
+        try:
+            return small_requests(client, request)
+        finally:
+            done.set()
+
+
+def over_http(test: BinaryTest, content: bytes, folder: Path) -> None:
+    with scoring(test, content, folder) as (server, work, request):
+        parent = psutil.Process(server.process.pid)
+        processes = [parent, *parent.children(recursive=True)]
 
         def cpu() -> float:
             return time.process_time() + sum(sum(process.cpu_times()[:2]) for process in processes)
 
         ours, (wall, _) = timed(work, 5, cpu), timed(work, 3, time.perf_counter)
-        request = {"bank": bank, "responses": test.responses[:1].tolist()}
         waits = [["alone", *small_requests(server.client, request)]]
-        done = threading.Event()
-
-        def load() -> None:
-            while not done.is_set():
-                work()
-
-        loader = threading.Thread(target=load)
-        loader.start()
-        waits.append(["while such files are scored, one after another", *small_requests(server.client, request)])
-        done.set()
-        loader.join()
+        waits.append(["while such files are scored", *under_load(server.client, request, work)])
+    with scoring(test, content, folder, bulk_processes=0) as (server, work, request):
+        waits.append(["while the same process scores them", *under_load(server.client, request, work)])
 
     exact, theirs = exact_means(test, 2000), by_peers(test, content)
     rows = [
@@ -94,7 +114,7 @@ def over_http(test: BinaryTest, content: bytes, folder: Path) -> None:
     ]
     report(f"A CSV of {PERSONS:,} × {ITEMS}, CSV back", ["program", "CPU seconds", "largest error in θ"], rows)
     print(f"\nOgive's answer takes {wall:.2f} s by the clock. " + (verdict(theirs[0] / ours[0], 2) if theirs else ""))
-    report("One person a request, in the same process", ["", "median, ms", "p99, ms"], waits)
+    report("One person a request", ["", "median, ms", "p99, ms"], waits)
 
 
 def dataset_run(path: Path, bank: dict, folder: Path) -> tuple[float, float, float]:
@@ -115,11 +135,11 @@ def dataset_run(path: Path, bank: dict, folder: Path) -> tuple[float, float, flo
     score(save_dataset(io.BytesIO(b"q1\n1\n"), services).id)
     with path.open("rb") as file:
         storing, summary = timed(lambda: save_dataset(file, services), 1)
-    scoring, _ = timed(lambda: score(summary.id), 1)
+    working, _ = timed(lambda: score(summary.id), 1)
     status = Path("/proc/self/status")
     if status.exists():  # Linux's getrusage starts from the parent's peak.
-        return storing, scoring, int(status.read_text().partition("VmHWM:")[2].split()[0]) / 2**10
-    return storing, scoring, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+        return storing, working, int(status.read_text().partition("VmHWM:")[2].split()[0]) / 2**10
+    return storing, working, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
 def growth(test: BinaryTest, content: bytes, folder: Path) -> None:

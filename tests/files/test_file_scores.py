@@ -73,6 +73,8 @@ def test_a_long_file_gives_the_same_scores(score):
 def test_cells_are_read_as_people_type_them(score):
     answer = score("x0;x1;x2\nTRUE;false;1,0\n０; - ;0.0\n")
     assert column(answer, "theta") == [eap(pattern) for pattern in PATTERNS[:2]]
+    coded = score("id,x0,x1,x2\n99,0,99,0\n", "missing=99")
+    assert (column(coded, "id"), column(coded, "theta")) == ([99], [eap(PATTERNS[1])])
     keyed = [item | {"key": "B"} for item in ITEMS]
     assert column(score("x0,x1,x2\nb,C,B \nA,N/A,D\n", items=keyed), "theta") == column(answer, "theta")
 

@@ -78,13 +78,16 @@ def test_mangled_item_files_are_read_or_refused():
     assert {check_item_file(content) for content in mangled(samples, 300, seed=2)} == {True, False}
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(30))
 def test_cells_come_back_as_typed_wherever_the_blocks_are_cut(seed, monkeypatch):
     rng = random.Random(seed)
     monkeypatch.setattr(delimited, "PART_CELLS", rng.choice([10, 60, 10_000]))
     monkeypatch.setattr(delimited, "part_rows", lambda width: 3)
     words = ["", "1", "01", "+1", "-0", "1.50", "1.5", "1e3", " 2", "a,b", "a;b", 'x "y"', '"', "two\nlines", "NA", "é"]
-    choices = [rng.sample(words, rng.randint(1, 5)) for _ in range(3)]
+    choices = [
+        rng.choice([rng.sample(words, rng.randint(1, 5)), ["0", "9", rng.choice(["", "", "x", "10"])]])
+        for _ in range(3)
+    ]
     rows = [[f"p{i}", *map(rng.choice, choices)] for i in range(30)]
     text = io.StringIO()
     quoting = rng.choice([csv.QUOTE_ALL, csv.QUOTE_MINIMAL])

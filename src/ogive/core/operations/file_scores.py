@@ -13,7 +13,7 @@ from ogive.core.irt.bank import Bank
 from ogive.core.operations.scoring import MAX_SECONDS, Scorer, scorer_for
 from ogive.core.schemas.file_scores import FileScoreOptions
 from ogive.core.store.services import Services
-from ogive.core.tables.cells import joined
+from ogive.core.tables.cells import blanked, joined
 from ogive.core.tables.item_columns import match_items, mismatches
 from ogive.core.tables.long import LongColumns, asks_for_long, find_long_columns, widened
 from ogive.core.tables.reading import open_table
@@ -68,6 +68,7 @@ class TableScoring:
         if unknown := [names[j] for j in others if names[j] not in original]:
             message = f"Responses to items that the bank does not have were left out: {listed(unknown)}."
             table.notices.append(Notice("unknown_items", message))
+        self._missing = options.missing
         self._coder = ResponseCoder(scorer.codebook, self.matched)
 
     @property
@@ -106,7 +107,7 @@ class TableScoring:
         return max(int(min(in_time, _SLICE_CELLS / max(len(scorer.bank.items), len(scorer.bank.dimensions) ** 2))), 16)
 
     def _score(self, rows: pl.DataFrame, seconds: float) -> Scored:
-        responses = self._coder.code(rows, lambda i: self._who(rows, i))
+        responses = self._coder.code(blanked(rows, self._missing, self.matched), lambda i: self._who(rows, i))
         report = self.scorer.score(responses, self._first_row + self.persons, seconds)
         self.persons += rows.height
         self._found = merged([*self._found, *report.notices])
@@ -127,7 +128,7 @@ def score_file(
     scorer = scorer_for(bank, options, services)
     # A code that an SPSS file declares missing may have a meaning of its own in this request.
     reading = dataclasses.replace(options.reading(MAX_SCORED_FILE_BYTES), keep=list(options.special_codes or ()))
-    with open_table(file, reading) as table:
+    with open_table(file, dataclasses.replace(reading, missing=())) as table:
         scoring = TableScoring(table, scorer, reading)
         passed, scores = zip(*scoring.slices(at_once=True), strict=True)
     frame = scoring.frame(Scored(joined(passed), pl.concat(scores, how="vertical_relaxed")))

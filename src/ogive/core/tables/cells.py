@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from typing import Literal
 
+import numpy as np
 import polars as pl
 
 Notation = Literal["plain", "point", "comma", "boolean"]
@@ -67,7 +68,7 @@ def narrowed(part: pl.DataFrame) -> pl.DataFrame:
 
 def _narrowed(cells: pl.Series) -> pl.Series:
     for dtype in (pl.Int64, pl.Float64):
-        values = cells.cast(dtype, strict=False)
+        values = cells.cast(dtype, strict=False).rechunk()
         if values.null_count() == cells.null_count():
             if values.cast(pl.String).equals(cells) and (dtype == pl.Int64 or values.is_finite().all()):
                 return values
@@ -75,8 +76,28 @@ def _narrowed(cells: pl.Series) -> pl.Series:
     return without(cells, cells == "")
 
 
-def blanked(cells: pl.Series, spellings: Sequence[str]) -> pl.Series:
-    """The cells, null where they hold one of a user's own spellings of missing, as text or as a number."""
+def small_integers(cells: pl.Series, span: int) -> tuple[int, int, np.ndarray] | None:
+    """Of whole numbers within a short span: the lowest, how many values there can be, and each cell less the lowest.
+
+    A null comes after the highest. Counting these is much faster than hashing them.
+    """
+    if cells.dtype != pl.Int64 or cells.null_count() == len(cells):
+        return None
+    values = cells.to_numpy()  # floats with NaN, if there are nulls
+    low, high = int(np.fmin.reduce(values)), int(np.fmax.reduce(values))
+    if high - low >= span or abs(high) > 2**52:
+        return None
+    return low, high - low + 1, (np.fmin(values, high + 1).astype(np.intp) if cells.has_nulls() else values) - low
+
+
+def blanked(part: pl.DataFrame, spellings: Sequence[str], positions: Collection[int]) -> pl.DataFrame:
+    """The part, null where those columns hold one of a user's own spellings of missing, as text or as a number."""
+    if not spellings:
+        return part
+    return pl.DataFrame([_blanked(cells, spellings) if j in positions else cells for j, cells in enumerate(part)])
+
+
+def _blanked(cells: pl.Series, spellings: Sequence[str]) -> pl.Series:
     codes = numbers(pl.Series(spellings, dtype=pl.String), "plain").drop_nulls().to_list()
     unwanted = numbers(cells, "plain").is_in(codes).fill_null(False)
     if cells.dtype == pl.String:

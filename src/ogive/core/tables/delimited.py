@@ -1,6 +1,6 @@
 """CSV and its kin, from UTF-8, a block at a time.
 
-polars parses the blocks that are regular. Python's reader takes the others, since it forgives a stray quote and
+`regular_blocks` parses most blocks. Python's reader takes the others, since it forgives a stray quote and
 knows the line of a fault.
 """
 
@@ -8,18 +8,17 @@ import csv
 from collections.abc import Iterator
 from typing import BinaryIO
 
-import numpy as np
 import polars as pl
 
 from ogive.core.errors import InvalidInputError, Notice, TooLargeError, quoted
 from ogive.core.tables.cells import narrowed
 from ogive.core.tables.layout import Layout, find_layout, records
 from ogive.core.tables.names import column_names
+from ogive.core.tables.regular_blocks import parse_regular
 from ogive.core.tables.table import PART_CELLS, Reading, ReadOptions, Table, part_rows
 
 MAX_LINE_BYTES = 4 * 2**20
 _SAMPLE_BYTES = 2**18
-_QUOTE, _RETURN, _NEWLINE = b'"\r\n'
 
 
 def read_delimited(
@@ -76,26 +75,18 @@ class _Blocks:
         separator = self.layout.separator
         if separator == " " or self.layout.padded or self.width == 1:
             return None
-        data = np.frombuffer(block, np.uint8)
-        ends = _record_ends(data, ord(separator), self.width + self.layout.spare, b'"' in block)
-        if ends is None:
-            return None
-        try:
-            schema = {str(j): pl.String for j in range(self.width + self.layout.spare)}
-            part = pl.read_csv(block, has_header=False, separator=separator, schema=schema)
-        except pl.exceptions.PolarsError:
-            return None
-        if part.height != ends or self._has_empty_row(part) or any(map(pl.Series.count, part[:, self.width :])):
+        part = parse_regular(block, separator, self.width + self.layout.spare)
+        if part is None or self._has_empty_row(part) or any(map(pl.Series.count, part[:, self.width :])):
             return None
         self.line += block.count(b"\n")
         self.empty_rows, self.pending_empty_rows = self.empty_rows + self.pending_empty_rows, 0
-        return narrowed(part[:, : self.width])
+        return part[:, : self.width]
 
     @staticmethod
     def _has_empty_row(part: pl.DataFrame) -> bool:
         empty = pl.repeat(True, part.height, eager=True)
         for cells in part.get_columns():
-            empty &= (cells.str.strip_chars() == "").fill_null(True)
+            empty &= (cells.str.strip_chars() == "").fill_null(True) if cells.dtype == pl.String else cells.is_null()
             if not empty.any():
                 return False
         return True
@@ -125,8 +116,8 @@ class _Blocks:
                 f"{csv.field_size_limit():,} characters."
             ) from None
         part = pl.DataFrame(rows, schema=self.schema, orient="row")
-        cells_ = pl.all().str.strip_chars() if self.layout.padded else pl.all()
-        return narrowed(part.select(cells_.replace("", None)))
+        tidy = pl.all().str.strip_chars() if self.layout.padded else pl.all()
+        return narrowed(part.select(tidy.replace("", None)))
 
     def _lines(self) -> Iterator[str]:
         self.exhausted = False
@@ -148,21 +139,3 @@ class _Blocks:
             f"Line {line:,} (row {row:,}, starting {quoted(cells[0])}) has {len(cells):,} cell(s), "
             f"but the header has {self.width:,}. {hint}"
         )
-
-
-def _record_ends(data: np.ndarray, separator: int, width: int, has_quotes: bool) -> int | None:
-    """How many records the bytes hold, if each has `width` cells and quotes stand only around cells."""
-    ends, separators = data == _NEWLINE, data == separator
-    if has_quotes:
-        quotes = data == _QUOTE
-        at = np.flatnonzero(quotes)
-        # Index −1 is the block's last byte, a line feed.
-        neighbours = np.concatenate((data[at[::2] - 1], data[at[1::2] + 1]))
-        if len(at) % 2 or not np.isin(neighbours, (separator, _NEWLINE, _RETURN, _QUOTE)).all():
-            return None
-        outside = ~np.logical_xor.accumulate(quotes)
-        ends &= outside
-        separators &= outside
-    stops = np.flatnonzero(ends)
-    counts = np.add.reduceat(separators.view(np.uint8), np.concatenate(([0], stops[:-1] + 1)), dtype=np.int32)
-    return len(stops) if (counts == width - 1).all() else None

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 
 from ogive.core.errors import InvalidInputError, Notice, quoted
@@ -23,15 +24,15 @@ class Row:
     line: int
     last_line: int
 
-    @property
+    @cached_property
     def filled(self) -> list[str]:
         return [cell for cell in self.cells if cell.strip()]
 
-    @property
+    @cached_property
     def extent(self) -> int:
-        return max((j + 1 for j, cell in enumerate(self.cells) if cell.strip()), default=0)
+        return next((j for j in range(len(self.cells), 0, -1) if self.cells[j - 1].strip()), 0)
 
-    @property
+    @cached_property
     def numbers(self) -> int:
         return sum(bool(_NUMBER.fullmatch(cell[:64])) for cell in self.cells)
 
@@ -64,7 +65,7 @@ def find_layout(lines: Sequence[str], separator: str | None, header_row: int | N
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?[,;\s]*', lines[0], re.IGNORECASE)):
         separator, lines[0] = separator or declared[1], "\n"
     separator = separator or max(SEPARATORS, key=lambda candidate: _regularity(lines, candidate))
-    if separator in '"\r\n' or not separator.isascii():
+    if separator in '"\r\n' or separator.isdigit() or not separator.isascii():
         raise InvalidInputError(f"{quoted(separator)} cannot separate cells.", "/separator")
     rows = _rows(lines, separator, max(header_row or 1, 1))
     if not rows:
@@ -111,6 +112,8 @@ def _rows(lines: Sequence[str], separator: str, start: int = 1, padded: bool = F
 
 def _regularity(lines: Sequence[str], separator: str) -> float:
     """How well a separator cuts the lines into rows of one length. Ties go to the first of SEPARATORS."""
+    if not any(separator in line for line in lines):
+        return 0.01 * (separator == ",")
     rows = [row for row in _rows(lines, separator) if not row.cells[0].startswith("#")]
     lengths = Counter(len(row.cells) for row in rows if len(row.cells) > 1)
     if not lengths or (2 * lengths.total() < len(rows) and lengths.total() < 2) or 4 * lengths.total() < len(rows):
@@ -118,8 +121,8 @@ def _regularity(lines: Sequence[str], separator: str) -> float:
     if separator == " ":  # Blanks separate only where nothing else does, and most cells are numbers.
         return 0.02 * (2 * sum(row.numbers for row in rows) >= sum(len(row.cells) for row in rows[1:]) > 0)
     # A separator that is wrong leaves the right one, or quotes, inside the cells.
-    cells = list(islice((cell for row in rows for cell in row.cells), 5000))
-    leftovers = sum(bool(re.search(r'[;\t"]', cell)) for cell in cells) / len(cells)
+    cells = list(islice((cell for row in rows for cell in row.cells), 1000))
+    leftovers = sum(";" in cell or "\t" in cell or '"' in cell for cell in cells) / len(cells)
     return max((lengths.total() + max(lengths.values())) / len(rows) - leftovers, 0.03)
 
 

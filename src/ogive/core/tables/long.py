@@ -76,7 +76,7 @@ def widened(table: Table, columns: LongColumns) -> Table:
             f"in rows {first + 1:,} and {second + 1:,}."
         )
     others = [j for j in range(frame.width) if j not in columns]
-    constant = [j for j in others if frame.to_series(j).gather(first_rows[person]).equals(frame.to_series(j))]
+    constant = {j for j in others if frame.to_series(j).gather(first_rows[person]).equals(frame.to_series(j))}
     if varying := [table.names[j] for j in others if j not in constant]:
         table.notices.append(Notice("columns_dropped", f"{listed(varying)} vary within a person and were left out."))
     kept = sorted([columns.person, *constant])

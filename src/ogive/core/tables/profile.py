@@ -1,30 +1,17 @@
-"""A column's type, told from all of its cells while they pass by in parts."""
+"""A column's type, told from all of its cells."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import polars as pl
 
 from ogive.core.errors import InvalidInputError, Notice, listed, quoted
-from ogive.core.tables.cells import Notation, Storage, absent, common_storage, numbers, storage, trimmed
+from ogive.core.tables.cells import Notation, Storage, common_storage, numbers, trimmed
+from ogive.core.tables.evidence import EXACT, ID_LIKE, LONGEST_LISTED_TEXT, MAX_LISTED_VALUES, Evidence, Stray
 from ogive.core.tables.names import NameIndex
 from ogive.core.tables.table import ReadOptions, Table
 
-MAX_LISTED_VALUES = 128
-_LONGEST_LISTED_TEXT = 256
-# A float holds every whole number below this. Longer ones are ids.
-_EXACT = 1e15
-_ID_LIKE = r"^\s*(?:[+-]?0[0-9]+|[+-]?[0-9]{16,})\s*$"
-
 ColumnType = Literal["integer", "number", "boolean", "text"]
-
-
-@dataclass(frozen=True)
-class Stray:
-    """A cell that keeps its column from being numbers. Rows count from 1 below the header."""
-
-    row: int
-    value: str
 
 
 @dataclass(frozen=True)
@@ -52,90 +39,12 @@ def typed(cells: pl.Series, kind: ColumnType, notation: Notation) -> pl.Series:
     return (cells if cells.dtype.is_integer() else numbers(cells, notation)).cast(pl.Int64)
 
 
-@dataclass
-class _Tally:
-    """The cells so far, read in one notation."""
-
-    count: int = 0
-    minimum: float = float("inf")
-    maximum: float = float("-inf")
-    whole: bool = True
-    stray: Stray | None = None
-
-    def add(self, count: int, low: Any, high: Any, whole: bool) -> None:
-        if count:
-            self.count += count
-            self.minimum, self.maximum = min(self.minimum, float(low)), max(self.maximum, float(high))
-            self.whole &= whole
-
-
-@dataclass
-class _Evidence:
-    """What one column's cells have shown so far."""
-
-    tallies: dict[Notation, _Tally] = field(
-        default_factory=lambda: {"point": _Tally(), "comma": _Tally(), "boolean": _Tally()}
-    )
-    kinds: set[Storage] = field(default_factory=set)
-    distinct: set[Any] | None = field(default_factory=set)
-    missing_text: int = 0
-    plain: bool = True
-    mark: str = ""  # a decimal or grouping mark that some cell holds
-    id_like: Stray | None = None
-
-    def add(self, cells: pl.Series, offset: int) -> None:
-        self.kinds.add(storage(cells))
-        if self.distinct is not None:
-            few = cells.head(8 * MAX_LISTED_VALUES).n_unique() <= 2 * MAX_LISTED_VALUES
-            self.distinct.update(cells.unique().head(2 * MAX_LISTED_VALUES + 1).to_list() if few else ())
-            if not few or len(self.distinct) > 2 * MAX_LISTED_VALUES:
-                self.distinct = None
-        if cells.dtype.is_integer():
-            self._add_integers(cells, offset)
-        else:
-            self._add_text(cells, offset)
-
-    def _add_integers(self, cells: pl.Series, offset: int) -> None:
-        self.missing_text += cells.null_count()
-        count, bounds = len(cells) - cells.null_count(), (cells.min(), cells.max())
-        for tally in self.tallies.values():
-            tally.add(count, *bounds, True)
-        if count and max(abs(float(bound)) for bound in bounds) >= _EXACT:  # type: ignore[arg-type]
-            self.id_like = self.id_like or _first(cells, cells.cast(pl.Float64).abs() >= _EXACT, offset)
-
-    def _add_text(self, cells: pl.Series, offset: int) -> None:
-        """Floats come here too, and are turned to text only while a decimal comma is still possible."""
-        plain = numbers(cells, "plain")
-        if cells.dtype != pl.String and self.tallies["comma"].stray:
-            self.missing_text += cells.null_count()
-            self.tallies["point"].add(plain.count(), plain.min(), plain.max(), bool((plain == plain.floor()).all()))
-            return
-        cells = cells.cast(pl.String)
-        self.missing_text += trimmed(cells).null_count()
-        present = ~absent(cells)
-        is_plain = plain.count() == present.sum()
-        self.plain &= is_plain
-        self.id_like = self.id_like or _first(cells, cells.str.contains(_ID_LIKE), offset)
-        self.mark = self.mark or next((m for m in ",." if (cells.str.contains(m, literal=True) & present).any()), "")
-        for notation, tally in self.tallies.items():
-            if notation == "boolean" and tally.stray:
-                continue
-            values = plain if is_plain and notation == "point" else numbers(cells, notation)
-            tally.add(values.count(), values.min(), values.max(), bool((values == values.floor()).all()))
-            tally.stray = tally.stray or _first(cells, values.is_null() & present, offset)
-
-    def only(self, notation: Notation) -> bool:
-        """Whether the column is numbers with this decimal mark and could not be with the other."""
-        other: Notation = "comma" if notation == "point" else "point"
-        return self.tallies[notation].stray is None and self.tallies[other].stray is not None
-
-
 class Profiler:
     """Takes each part of a table in turn, then says what its columns are."""
 
     def __init__(self, table: Table, options: ReadOptions) -> None:
         self.table, self.options, self.rows = table, options, 0
-        self.evidence = [_Evidence() for _ in table.names]
+        self.evidence = [Evidence() for _ in table.names]
         index = NameIndex(table.names)
         self.text = {index.position(name, "/text") for name in options.text}
         self.numbers = {index.position(name, "/numbers") for name in options.numbers}
@@ -174,12 +83,12 @@ class Profiler:
         commas = any(seen.mark == "," and not seen.tallies["comma"].stray for seen in self.evidence)
         return "," if commas and not point and self.table.reading.separator == ";" else None
 
-    def _surely_plain(self, seen: _Evidence) -> bool:
+    def _surely_plain(self, seen: Evidence) -> bool:
         """Points group digits only in a text file, and not beside commas as separators unless the user says so."""
         reading = self.table.reading
         return seen.plain and (reading.format != "csv" or (reading.separator == "," and not self.options.decimal))
 
-    def _notation(self, seen: _Evidence, mark: str | None) -> Notation:
+    def _notation(self, seen: Evidence, mark: str | None) -> Notation:
         point, comma, truth = seen.tallies.values()
         if point.stray and not truth.stray and 0 <= truth.minimum <= truth.maximum <= 1:
             return "boolean"
@@ -203,7 +112,7 @@ class Profiler:
             count = tally.count if tally.stray and j not in self.text else 0
             values = _distinct(seen, "text", "plain")
             return Column(name, "text", seen.missing_text, count, None, None, values, stray, "plain", held)
-        whole = tally.whole and max(-tally.minimum, tally.maximum) < _EXACT
+        whole = tally.whole and max(-tally.minimum, tally.maximum) < EXACT
         kind: ColumnType = "boolean" if notation == "boolean" else "integer" if whole else "number"
         notation = "plain" if notation == "point" and seen.plain else notation
         low, high = (tally.minimum, tally.maximum) if tally.count else (None, None)
@@ -221,19 +130,12 @@ def describe_stray(column: Any) -> str:
     if column.stray is None:
         return f"Column {quoted(column.name)} was read as text; see the options `text` and `decimal`."
     where = f"Column {quoted(column.name)} holds {quoted(column.stray.value)} in row {column.stray.row:,}"
-    if pl.Series([column.stray.value]).str.contains(_ID_LIKE).item():
+    if pl.Series([column.stray.value]).str.contains(ID_LIKE).item():
         return f"{where}, which looks like an id; name the column in the upload's `numbers` if it is a number."
     return f"{where}, which is not a number."
 
 
-def _first(cells: pl.Series, chosen: pl.Series, offset: int) -> Stray | None:
-    if not chosen.any():
-        return None
-    row = chosen.arg_true()[0]
-    return Stray(offset + row + 1, str(cells[row])[:_LONGEST_LISTED_TEXT])
-
-
-def _distinct(seen: _Evidence, kind: ColumnType, notation: Notation) -> list[Any] | None:
+def _distinct(seen: Evidence, kind: ColumnType, notation: Notation) -> list[Any] | None:
     if seen.distinct is None:
         return None
     cells = [cell for cell in seen.distinct if cell is not None]
@@ -242,5 +144,5 @@ def _distinct(seen: _Evidence, kind: ColumnType, notation: Notation) -> list[Any
     else:
         text = pl.Series([str(cell) for cell in cells], dtype=pl.String)
         values = set(typed(text, kind, notation).drop_nulls().to_list())
-    short = kind != "text" or all(len(value) <= _LONGEST_LISTED_TEXT for value in values)
+    short = kind != "text" or all(len(value) <= LONGEST_LISTED_TEXT for value in values)
     return sorted(values) if short and len(values) <= MAX_LISTED_VALUES else None

@@ -18,7 +18,7 @@ from ogive.core.tables.delimited import read_delimited
 from ogive.core.tables.encoding import detect_encoding, is_ready, transcode
 from ogive.core.tables.isolation import convert_apart
 from ogive.core.tables.json_rows import MAX_JSON_BYTES, read_json
-from ogive.core.tables.names import column_names
+from ogive.core.tables.names import NameIndex, column_names
 from ogive.core.tables.table import MAX_ROWS, Reading, ReadOptions, Table
 from ogive.core.tables.unpacking import sniff, unpack
 
@@ -78,7 +78,7 @@ class Source(ExitStack):
             table = Table(column_names(header), parts, self.reading, self.notices)
         else:
             table = self._convert()
-        return dataclasses.replace(table, parts=self._checked(table.parts))
+        return dataclasses.replace(table, parts=self._checked(table))
 
     def _identify(self) -> None:
         if not self.size:
@@ -129,14 +129,16 @@ class Source(ExitStack):
         self.reading.separator = None
         return table
 
-    def _checked(self, parts: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
-        rows, last = 0, ""
-        for part in parts:
+    def _checked(self, table: Table) -> Iterator[pl.DataFrame]:
+        rows, last, options, index = 0, "", self.options, NameIndex(table.names)
+        # 999 may be both a code for missing and someone's id.
+        ids = {index.find(name) for name in (*options.text, options.person, options.item) if name}
+        values = {j for j in range(len(table.names)) if j not in ids}
+        for part in table.parts:
             rows, last = rows + part.height, str(part[-1, 0])
             if rows > MAX_ROWS:
                 raise TooLargeError(f"The table has more than {MAX_ROWS:,} rows.")
-            spellings = self.options.missing
-            yield pl.DataFrame([blanked(cells, spellings) for cells in part.get_columns()]) if spellings else part
+            yield blanked(part, options.missing, values)
         if not rows:
             hint = " curl's -d drops line ends: use --data-binary." if b"\n" not in self.read(2**16) else ""
             raise InvalidInputError(f"The table has a header but no rows.{hint}")

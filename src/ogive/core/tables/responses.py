@@ -12,7 +12,7 @@ from ogive.core.errors import InvalidInputError, Notice, listed
 from ogive.core.irt.coding import Codebook, canonical, possible_values
 from ogive.core.irt.responses import MISSING, NO_VALUES, VALUE, Responses
 from ogive.core.numerics.arrays import Codes, Floats
-from ogive.core.tables.cells import MISSING_NUMBER, TRUTH
+from ogive.core.tables.cells import MISSING_NUMBER, TRUTH, small_integers
 
 _SHORT_RANGE = 1024
 _DECIMAL_COMMA = re.compile(r"[+-]?[0-9]+,(?![0-9]{3}$)[0-9]+|[+-]?0,[0-9]+")
@@ -98,14 +98,10 @@ def _distinct(cells: pl.Series) -> tuple[list[Any], np.ndarray]:
     """Values among which are all of the column's, and each row's position among them."""
     if cells.null_count() == len(cells):
         return [None], np.zeros(len(cells), np.intp)
-    if cells.dtype == pl.Int64:
-        low, high = cells.min(), cells.max()
-        if isinstance(low, int) and isinstance(high, int) and high - low < _SHORT_RANGE and abs(high) < 2**62:
-            rows = cells.fill_null(high + 1).to_numpy() - low
-            if high - low < 10:
-                return [*range(low, high + 1), None], rows
-            used = np.bincount(rows, minlength=high - low + 2) > 0
-            return [low + k if used[k] else None for k in range(high - low + 1)] + [None], rows
+    if small := small_integers(cells, _SHORT_RANGE):
+        low, size, rows = small
+        used = np.bincount(rows, minlength=size) if size > 3 else np.ones(size)
+        return [low + k if used[k] else None for k in range(size)] + [None], rows
     distinct = cells.drop_nulls().unique()
     positions = cells.replace_strict(distinct, pl.int_range(len(distinct), eager=True), default=len(distinct))
     return [*distinct.to_list(), None], positions.to_numpy()
