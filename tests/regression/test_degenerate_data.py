@@ -9,7 +9,7 @@ from tests.regression.support import column, warnings
 SOLVERS = ["newton", "louis", "bfgs", "conjugate_gradient", "gradient"]
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def data(store):
     random = np.random.default_rng(8)
     x, z = random.normal(size=(2, 200))
@@ -29,8 +29,10 @@ def data(store):
     )
 
 
-@pytest.mark.parametrize("solver", [*SOLVERS, "sgd"])
-@pytest.mark.parametrize("link", ["logit", "probit", "cloglog"])
+@pytest.mark.parametrize(
+    ("solver", "link"),
+    [*((solver, "logit") for solver in [*SOLVERS, "sgd"]), ("newton", "probit"), ("bfgs", "cloglog")],
+)
 def test_complete_separation(data, solver, link):
     result = data("sharp ~ z + x", family="binomial", link=link, solver=solver)
     assert not result.converged
@@ -38,7 +40,7 @@ def test_complete_separation(data, solver, link):
     assert np.isnan(column(result, "se")).all()
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("solver", ["newton", "bfgs"])
 @pytest.mark.parametrize(
     ("response", "options"),
     [

@@ -5,9 +5,8 @@ import polars as pl
 import pytest
 
 from ogive.core.regression.responses import RESPONSES
-from ogive.core.store.services import local_services
 from tests.regression.definitions import DEFINITIONS, simulate
-from tests.regression.support import Data, column
+from tests.regression.support import column
 
 COLUMNS = simulate()
 ONE_EACH = list({definition.family: definition for definition in DEFINITIONS}.values())
@@ -16,8 +15,15 @@ every_family = pytest.mark.parametrize("definition", ONE_EACH, ids=lambda defini
 
 
 @pytest.fixture(scope="module")
-def data(tmp_path_factory):
-    return Data(local_services(tmp_path_factory.mktemp("families")), COLUMNS)
+def data(store):
+    return store(**COLUMNS)
+
+
+@pytest.fixture(scope="module")
+def copies(data, store):
+    """Each row as many times as its weight, shuffled."""
+    frames = [data.frame.filter(pl.col("w") > n).with_columns(pl.col("set") + 1000 * n) for n in range(3)]
+    return store(**pl.concat(frames).sample(fraction=1.0, shuffle=True, seed=1).to_dict())
 
 
 def parameters(result):
@@ -76,9 +82,8 @@ def test_the_maximum_and_the_four_kinds_of_error(data, definition):
 
 
 @every_family
-def test_weights_are_repetition_and_order_does_not_matter(data, store, definition):
-    copies = [data.frame.filter(pl.col("w") > n).with_columns(pl.col("set") + 1000 * n) for n in range(3)]
-    repeated = store(**pl.concat(copies).sample(fraction=1.0, shuffle=True, seed=1).to_dict())(**definition.request)
+def test_weights_are_repetition_and_order_does_not_matter(data, copies, definition):
+    repeated = copies(**definition.request)
     weighted = data(**definition.request, weights="w")
     assert repeated.log_likelihood == pytest.approx(weighted.log_likelihood, rel=1e-11)
     for field in ("estimate", "se"):

@@ -9,7 +9,7 @@ from tests.regression.support import column, warnings
 N = 90
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def data(store):
     random = np.random.default_rng(7)
     x, z, w = random.normal(50, 10, N), random.normal(size=N), random.uniform(0.5, 3, N)

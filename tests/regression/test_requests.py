@@ -14,7 +14,7 @@ RANKS = {"family": "rank_logit", "case": "set"}
 TWO = [{"formula": "real ~ x"}, {"formula": "count ~ x + z", "family": "poisson"}]
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def data(store):
     columns = {name: values[:120] for name, values in simulate().items()}
     rows, words = np.arange(120), np.array(["low", "middle", "high", "top"])
@@ -116,6 +116,18 @@ def test_true_and_false_are_levels(store):
     result = data("y ~ flag")
     assert [(row.name, row.estimate) for row in result.coefficients][1] == ("flagTRUE", pytest.approx(2.5))
     assert data("flag ~ x", family="binomial", solver="sgd").levels == ["FALSE", "TRUE"]
+
+
+@pytest.mark.parametrize("solver", ["newton", "sgd"])
+def test_names_that_look_like_patterns_stay_names(data, store, solver):
+    odd = store(
+        **{"*": data["either"] == 1, "^.*$": data["x"], "a b": data["w"], "^i$": data["pupil"], "row": data["z"]}
+    )
+    request = {"family": "binomial", "solver": solver, "weights": "a b", "id_columns": ["^i$", "*"]}
+    outcome = odd.outcome("`*` ~ `^.*$` + row", **request)
+    want = data("either ~ x + z", family="binomial", weights="w")
+    np.testing.assert_allclose(column(outcome.result), column(want), atol=1e-3)
+    assert pl.concat(outcome.tables["fitted"]).columns == ["row", "^i$", "*", "fitted", "linear_predictor"]
 
 
 OPTIONS = [

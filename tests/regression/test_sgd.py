@@ -28,7 +28,7 @@ def simulate(count):
     return pl.DataFrame(columns).sort("passed", "kind", "y").to_dict()
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def data(store):
     return store(**simulate(3_000))
 
@@ -63,7 +63,8 @@ def test_the_defaults_work_on_unscaled_columns(data, family, batch_size):
 
 @pytest.mark.usefixtures("small_parts")
 @pytest.mark.parametrize(("family", "link"), [("gaussian", None), ("binomial", "probit")])
-def test_a_sorted_file_read_in_parts(data, family, link):
+def test_a_sorted_file_read_in_parts(store, family, link):
+    data = store(**simulate(3_000))
     request = {
         "formula": RESPONSES[family] + TERMS,
         "family": family,
@@ -102,11 +103,11 @@ def test_the_schedule_is_honoured(data):
 @pytest.mark.usefixtures("small_parts")
 def test_memory_does_not_grow_with_the_rows(store):
     peaks = []
-    for count in (2_200, 2_200, 17_600):
+    for count in (1_100, 2_200, 11_000):
         data = store(**simulate(count))
         tracemalloc.start()
         deque(data.outcome("y" + TERMS, sgd={"epochs": 1}).tables["residuals"], maxlen=0)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    # The model matrix alone would add 740,000 bytes.
-    assert peaks[2] < peaks[1] + 400_000
+    # The model matrix alone would add 490,000 bytes.
+    assert peaks[2] < peaks[1] + 150_000

@@ -57,7 +57,7 @@ def check_structure(request: RegressionRequest) -> None:
 def choose_errors(request: RegressionRequest) -> StandardErrors | None:
     kind = request.standard_errors or ("cluster" if request.cluster else None)
     if penalty_of(request):
-        if kind not in (None, "classical"):
+        if kind:
             _refuse("standard_errors", "A penalised fit is biased by design and has no standard errors to choose.")
         return None
     if (kind == "cluster") != (request.cluster is not None):
