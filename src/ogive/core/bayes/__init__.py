@@ -1,0 +1,1 @@
+"""Posterior sampling for multidimensional item response models and factor analysis."""

@@ -1,0 +1,150 @@
+"""Chains of the No-U-Turn sampler (Hoffman and Gelman, 2014), run by nutpie on its own threads."""
+
+import os
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from importlib import import_module
+from tempfile import TemporaryDirectory
+from types import ModuleType
+from typing import Any, NamedTuple
+from unittest.mock import patch
+
+import numpy as np
+
+from ogive.core.bayes.density import point_at
+from ogive.core.bayes.directions import signs
+from ogive.core.bayes.layout import Layout, coordinates_of, scale_places
+from ogive.core.bayes.targets import Target
+from ogive.core.numerics.arrays import Bools, Floats
+from ogive.core.numerics.progress import Progress, silent
+from ogive.core.numerics.threads import thread_count
+
+# Where θ is integrated out, a draw gives its exact moments, so this many are plenty.
+_SCORED_DRAWS = 400
+_POLL_SECONDS = 0.1
+
+
+@dataclass(frozen=True)
+class Settings:
+    chains: int = 4
+    warmup: int = 1_000
+    draws: int = 1_000
+    seed: int = 0
+    target_accept: float = 0.8
+    max_depth: int = 10
+
+
+class Chains(NamedTuple):
+    """C chains of T draws after the warm-up, not yet turned. θ is taken in the directions of the start's slopes."""
+
+    values: Floats  # (C, T, P)
+    divergent: Bools  # (C, T)
+    cut_short: Bools  # (C, T) the trajectory reached the greatest depth
+    steps: Floats  # (C, T)
+    step_sizes: Floats  # (C,)
+    theta: Floats  # (N, D)
+    theta_sd: Floats  # (N, D)
+
+
+class _Recorder:
+    """Sees each of one chain's draws, the warm-up's too: counts them, and sums θ's moments so that none is stored."""
+
+    def __init__(self, target: Target, start: Floats, settings: Settings) -> None:
+        self.target, self.along, self.warmup = target, start[: len(target.layout.axis)], settings.warmup
+        self.every = 1 if target.method == "sampled" else max(1, settings.chains * settings.draws // _SCORED_DRAWS)
+        self.seen = self.scored = 0
+        self.sums: Any = 0.0
+
+    def __call__(self, x: Floats) -> dict[str, Floats]:
+        layout, x = self.target.layout, np.array(x)
+        values = point_at(layout, x).values
+        if self.seen >= self.warmup and (self.seen - self.warmup) % self.every == 0:
+            first, second = self.target.moments(x)
+            self.sums += np.stack((first * signs(layout, values, self.along), second))
+            self.scored += 1
+        self.seen += 1
+        return {"values": values}
+
+
+def load_nutpie() -> ModuleType:
+    """It takes seconds to import, so only a process that samples does."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)
+        try:
+            import_module("nutpie.compiled_pyfunc")
+        except OSError:
+            # ArviZ 0.x, which nutpie imports, writes a stamp in the user's cache folder, and that may be read-only.
+            with TemporaryDirectory() as folder, patch.dict(os.environ, XDG_CACHE_HOME=folder):
+                import_module("nutpie.compiled_pyfunc")
+    return import_module("nutpie")
+
+
+def run_chains(target: Target, start: Floats, settings: Settings, progress: Progress = silent) -> Chains:
+    """The chains set out from scattered points about the parameters `start` (P,). If `progress` raises, they stop."""
+    nutpie, recorders = load_nutpie(), [_Recorder(target, start, settings) for _ in range(settings.chains)]
+    model = nutpie.compiled_pyfunc.from_pyfunc(
+        target.size,
+        lambda: target.density,
+        lambda _seed, _other_seed, chain: recorders[chain],
+        [np.dtype(np.float64)],
+        [(target.layout.parameters,)],
+        ["values"],
+        make_initial_point_fn=_scatter(target.layout, start, target.size),
+    )
+    # Compiles here, where a failure is an ordinary exception.
+    target.density(_scatter(target.layout, start, target.size)(0))
+    sampler = nutpie.sample(
+        model,
+        draws=settings.draws,
+        tune=settings.warmup,
+        chains=settings.chains,
+        cores=min(settings.chains, thread_count()),
+        seed=settings.seed,
+        target_accept=settings.target_accept,
+        maxdepth=settings.max_depth,
+        save_warmup=False,
+        progress_bar=False,
+        blocking=False,
+    )
+    trace = _await(sampler, recorders, settings, progress)
+    first, second = sum(own.sums for own in recorders) / sum(own.scored for own in recorders)
+    stats = {
+        name: np.asarray(trace.sample_stats[name]) for name in ("diverging", "maxdepth_reached", "n_steps", "step_size")
+    }
+    return Chains(
+        np.asarray(trace.posterior["values"]),
+        stats["diverging"],
+        stats["maxdepth_reached"],
+        stats["n_steps"].astype(np.float64),
+        stats["step_size"].mean(axis=1),
+        first,
+        np.sqrt(np.maximum(second - first**2, 0.0)),
+    )
+
+
+def _await(sampler: Any, recorders: list[_Recorder], settings: Settings, progress: Progress) -> Any:
+    total = settings.chains * (settings.warmup + settings.draws)
+    while True:
+        try:
+            done = sum(own.seen for own in recorders)
+            progress(done / total, f"Sampling: {done:,} of {total:,} draws, warm-up included")
+        except BaseException:
+            sampler.cancel()
+            raise
+        with suppress(TimeoutError):
+            return sampler.wait(timeout=_POLL_SECONDS)
+
+
+def _scatter(layout: Layout, start: Floats, size: int) -> Callable[[int], Floats]:
+    """Starting points that lie wider apart than most posteriors, as R-hat needs, but keep the slopes' signs."""
+    centre, slopes, scales = coordinates_of(layout, start), len(layout.axis), scale_places(layout)
+    reach = np.full(layout.parameters, 0.5)
+    reach[:slopes], reach[scales - 1], reach[layout.start[-1] :] = 0.5 * centre[:slopes], 0.5 * start[scales], 0.25
+
+    def point(seed: int) -> Floats:
+        rng = np.random.default_rng(seed)
+        return np.append(centre + reach * rng.uniform(-1, 1, len(centre)), rng.normal(size=size - len(centre)))
+
+    return point

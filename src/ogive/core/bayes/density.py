@@ -1,0 +1,86 @@
+"""The steps before and after a likelihood that make it a log posterior density.
+
+Under the logit link a graded probability is a product: F(a) − F(b) = F(a)·(1 − F(b))·(1 − exp(b − a)), and a 2PL
+item is a graded one with one edge. The likelihoods take the first two factors, edge by edge. The third does not
+depend on θ, and is added here once for each category.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ogive.core.bayes.layout import Layout
+from ogive.core.bayes.priors import Priors, add_item_priors, add_lkj_prior, add_slope_prior, constrain
+from ogive.core.irt.calibration.sample import Sample
+from ogive.core.numerics.arrays import Floats
+from ogive.core.numerics.jit import kernel, leaf
+
+
+class Point(NamedTuple):
+    """The parameters at some coordinates, and the sums to which a likelihood adds its gradient."""
+
+    values: Floats  # (P,)
+    factor: Floats  # (D, D) L, where LL′ is the correlation matrix
+    whitener: Floats  # (D, D) L⁻¹
+    precision: Floats  # (D, D)
+    gradient: Floats  # in the items' parameters, and in any coordinates past the P
+    by_precision: Floats  # (D, D), symmetric
+
+
+def gap_counts(layout: Layout, sample: Sample) -> Floats:
+    """At each intercept (P,), how many responses lie between it and the one before."""
+    counts = np.zeros(layout.parameters)
+    for j in np.flatnonzero(layout.size > 2):
+        chosen = np.bincount(sample.responses.codes[:, j] + 1, sample.weights, layout.size[j] + 1)
+        counts[layout.start[j] + 1 : layout.start[j + 1]] = chosen[2:-1]
+    return counts
+
+
+@leaf
+def _add_product(scale: float, a: Floats, b: Floats, out: Floats) -> None:
+    """Add scale·A′B."""
+    for k in range(len(a)):
+        for d in range(len(a)):
+            for e in range(len(a)):
+                out[d, e] += scale * a[k, d] * b[k, e]
+
+
+@kernel
+def point_at(layout: Layout, x: Floats) -> Point:
+    size = layout.dimensions
+    values, squares = np.zeros(layout.parameters), np.zeros((4, size, size))
+    factor, whitener, precision = squares[0], squares[1], squares[2]
+    constrain(layout, x, values, factor)
+    for d in range(size):
+        whitener[d, d] = 1.0 / factor[d, d]
+        for e in range(d):
+            for f in range(e, d):
+                whitener[d, e] -= factor[d, f] * whitener[f, e] * whitener[d, d]
+    _add_product(1.0, whitener, whitener, precision)
+    return Point(values, factor, whitener, precision, np.zeros(len(x)), squares[3])
+
+
+@kernel
+def complete(layout: Layout, priors: Priors, gaps: Floats, x: Floats, point: Point) -> float:
+    """The rest of the log density. Turns `point.gradient` into the whole density's, in x."""
+    value, gradient, size = 0.0, point.gradient, layout.dimensions
+    for p in range(len(gaps)):
+        if gaps[p] > 0.0:
+            gap = math.exp(x[p])
+            value += gaps[p] * math.log(-math.expm1(-gap))
+            gradient[p - 1] += gaps[p] / math.expm1(gap)
+            gradient[p] -= gaps[p] / math.expm1(gap)
+    # With K the precision and G the gradient in it, the gradient in L is −2·K·G·L⁻ᵀ.
+    squares = np.zeros((3, size, size))
+    _add_product(1.0, point.by_precision, point.precision, squares[0])
+    for d in range(size):
+        for e in range(size):
+            squares[1, d, e] = point.whitener[e, d]
+    _add_product(-2.0, squares[0], squares[1], squares[2])
+    value += add_lkj_prior(layout, priors, x, point.factor, squares[2], gradient)
+    return (
+        value
+        + add_slope_prior(layout, priors, x, gradient)
+        + add_item_priors(layout, priors, x, point.values, gradient)
+    )

@@ -1,0 +1,82 @@
+"""Where each parameter of a model stands in a vector.
+
+The slopes come first, item by item. Then come each item's own numbers: its falling intercepts, or its intercept and
+scale. The correlations are last, as the lower triangle by rows. The sampler's coordinates are in the same order,
+with logs of scales and of gaps between intercepts, and with partial correlations on Fisher's scale.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ogive.core.irt.calibration.model import parameter_roles
+from ogive.core.irt.items import Items
+from ogive.core.numerics.arrays import Floats, Ints
+
+
+class Layout(NamedTuple):
+    """J items in D dimensions, with S slopes and P parameters in all."""
+
+    size: Ints  # (J,) how many categories; 0 for a normal item
+    first: Ints  # (J + 1,) item j has the slopes from first[j] up to first[j + 1]
+    axis: Ints  # (S,) each slope's dimension
+    start: Ints  # (J + 1,) item j has its own numbers from start[j] up to start[j + 1]
+    dimensions: int
+    parameters: int
+
+
+def layout_of(items: Items, correlated: bool) -> Layout:
+    """Every slope of `items` that is not zero is a parameter."""
+    loads, dimensions = items.slopes != 0, items.slopes.shape[1]
+    first = np.cumsum([0, *loads.sum(axis=1)])
+    start = first[-1] + np.cumsum([0, *np.where(items.size > 0, items.size - 1, 2)])
+    parameters = int(start[-1]) + correlated * dimensions * (dimensions - 1) // 2
+    return Layout(items.size, first, np.nonzero(loads)[1].copy(), start, dimensions, parameters)
+
+
+def slope_items(layout: Layout) -> Ints:
+    """Each slope's item: (S,)."""
+    return np.repeat(np.arange(len(layout.size)), np.diff(layout.first))
+
+
+def scale_places(layout: Layout) -> Ints:
+    """Where the normal items' scales stand."""
+    return layout.start[:-1][layout.size == 0] + 1
+
+
+def pairs(layout: Layout) -> tuple[Ints, Ints]:
+    """The later and the earlier dimension of each correlation."""
+    later, earlier = np.tril_indices(layout.dimensions if layout.parameters > layout.start[-1] else 0, -1)
+    return later, earlier
+
+
+def slope_matrix(layout: Layout, values: Floats) -> Floats:
+    """(J, D)."""
+    slopes = np.zeros((len(layout.size), layout.dimensions))
+    slopes[slope_items(layout), layout.axis] = values[: len(layout.axis)]
+    return slopes
+
+
+def correlation_matrix(layout: Layout, values: Floats) -> Floats:
+    """(D, D)."""
+    matrix, (later, earlier) = np.eye(layout.dimensions), pairs(layout)
+    matrix[later, earlier] = matrix[earlier, later] = values[layout.start[-1] :]
+    return matrix
+
+
+def values_of(layout: Layout, items: Items, correlation: Floats) -> Floats:
+    """The parameters (P,) of a model."""
+    own = items.parameters[np.isin(parameter_roles(items), ("intercept", "dispersion"))]
+    return np.concatenate((items.slopes[slope_items(layout), layout.axis], own, correlation[pairs(layout)]))
+
+
+def coordinates_of(layout: Layout, values: Floats) -> Floats:
+    """The sampler's coordinates (P,) for these parameters."""
+    x, scales = values.copy(), scale_places(layout)
+    x[scales] = np.log(values[scales])
+    for j in np.flatnonzero(layout.size > 2):
+        x[layout.start[j] + 1 : layout.start[j + 1]] = np.log(-np.diff(values[layout.start[j] : layout.start[j + 1]]))
+    factor = np.linalg.cholesky(correlation_matrix(layout, values))
+    left = np.sqrt(np.cumsum(factor[:, ::-1] ** 2, axis=1))[:, ::-1]
+    x[layout.start[-1] :] = np.arctanh(factor[pairs(layout)] / left[pairs(layout)])
+    return x

@@ -1,0 +1,177 @@
+"""θ sampled with the parameters, in coordinates that make it nearly independent of them; or integrated out exactly.
+
+Each response has a normal stand-in for its likelihood (a site), which for a normal item is the likelihood itself.
+The sites and the prior give a person a mean m and a precision UU′ that follow the parameters, and θ = m + U⁻ᵀz.
+This is a change of variables, so the posterior is exact whatever the sites are: good ones only make z standard normal.
+If every item is normal it is exactly so, and the density at z = 0 is the marginal one.
+
+Persons go eight at a time, one in each lane. Arrays of persons end in that axis.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ogive.core.bayes.density import Point, complete, point_at
+from ogive.core.bayes.layout import Layout
+from ogive.core.bayes.priors import Priors
+from ogive.core.bayes.responses import Rows, add_responses, add_site_scores, add_sites
+from ogive.core.bayes.small_matrices import add, get, inverse_factor, put, times, transposed_times
+from ogive.core.numerics import lanes
+from ogive.core.numerics.arrays import Floats
+from ogive.core.numerics.jit import kernel, leaf
+
+
+class Room(NamedTuple):
+    """What is worked out for eight persons, and the sums over all of them."""
+
+    matrix: Floats  # (D, D, 8) the precision, and later the gradient in it
+    root: Floats  # (D, D, 8) U⁻¹
+    product: Floats  # (D, D, 8)
+    z: Floats  # (D, 8), as are the next six
+    shift: Floats  # the precision times the mean, and later the gradient in that
+    white: Floats  # U′m
+    mean: Floats
+    theta: Floats
+    by_theta: Floats
+    by_z: Floats
+    by_values: Floats  # (P, 8)
+    by_precision: Floats  # (D, D, 8)
+    spare: Floats  # (4, 8)
+
+
+@leaf
+def _place(layout: Layout, point: Point, rows: Rows, block: int, room: Room) -> None:
+    """From z to θ."""
+    size = layout.dimensions
+    for d in range(size):
+        put(room.shift, d, lanes.repeat(0.0))
+        for e in range(d + 1):
+            put(room.matrix, d * size + e, lanes.repeat(point.precision[d, e]))
+    add_sites(layout, point.values, rows, block, room.matrix, room.shift)
+    inverse_factor(room.matrix, room.root)
+    times(room.root, room.shift, room.white)
+    transposed_times(room.root, room.white, room.mean)
+    transposed_times(room.root, room.z, room.theta)
+    for d in range(size):
+        add(room.theta, d, get(room.mean, d))
+
+
+@leaf
+def _add_prior(point: Point, weights: Floats, room: Room) -> float:
+    """θ's log density and the log Jacobian; starts the gradient in θ."""
+    size, total, value = len(room.root), lanes.repeat(0.0), 0.0
+    for d in range(size):
+        pull = lanes.repeat(0.0)
+        for e in range(size):
+            pull = pull - point.precision[d, e] * get(room.theta, e)
+        put(room.by_theta, d, pull)
+        total += pull * get(room.theta, d)
+    for lane in range(8):
+        volume = 1.0
+        for d in range(size):
+            volume *= room.root[d, d, lane] * point.whitener[d, d]
+        value += weights[lane] * math.log(volume)
+    return value + 0.5 * lanes.total(total * get(weights, 0))
+
+
+@leaf
+def _pull_back(weights: Floats, room: Room) -> None:
+    """From the gradient g in θ to those in z, the shift and the precision, through the Cholesky factor.
+
+    With V = U⁻¹ and Φ the lower triangle with half the diagonal, the last is the symmetric part of
+    −V′(Φ(z·(Vg)′) + I/2)V − V′Vg·m′.
+    """
+    size, root = len(room.root), room.root
+    times(root, room.by_theta, room.by_z)
+    transposed_times(root, room.by_z, room.shift)
+    for e in range(size):
+        earlier = lanes.repeat(0.0)
+        for d in range(e, size):
+            own = get(room.by_z, d) * get(root, d * size + e)
+            put(room.product, d * size + e, get(room.z, d) * (earlier + 0.5 * own) + 0.5 * get(root, d * size + e))
+            earlier += own
+    for d in range(size):
+        for e in range(d + 1):
+            total = get(room.shift, d) * get(room.mean, e) + get(room.shift, e) * get(room.mean, d)
+            for f in range(d, size):
+                total += get(root, f * size + d) * get(room.product, f * size + e)
+                total += get(root, f * size + e) * get(room.product, f * size + d)
+            put(room.matrix, d * size + e, -0.5 * total)
+            put(room.matrix, e * size + d, -0.5 * total)
+            total += get(room.theta, d) * get(room.theta, e)
+            add(room.by_precision, d * size + e, -0.5 * total * get(weights, 0))
+
+
+@kernel
+def _room(layout: Layout) -> Room:
+    size = layout.dimensions
+    m, v = np.zeros((4, size, size, 8)), np.zeros((7, size, 8))
+    return Room(
+        m[0],
+        m[1],
+        m[2],
+        v[0],
+        v[1],
+        v[2],
+        v[3],
+        v[4],
+        v[5],
+        v[6],
+        np.zeros((layout.parameters, 8)),
+        m[3],
+        np.zeros((4, 8)),
+    )
+
+
+@leaf
+def _read_z(x: Floats, first: int, block: int, z: Floats) -> None:
+    """Past the parameters, x holds z as (blocks, D, 8), or nothing."""
+    for d in range(len(z) if len(x) > first else 0):
+        for lane in range(8):
+            z[d, lane] = x[first + (block * len(z) + d) * 8 + lane]
+
+
+@kernel
+def log_density(x: Floats, layout: Layout, priors: Priors, gaps: Floats, rows: Rows) -> tuple[float, Floats]:
+    """Up to a constant, with its gradient. If x has no z, θ is integrated out, and only then may weights differ."""
+    point, room, size, value, persons = point_at(layout, x), _room(layout), layout.dimensions, 0.0, 0.0
+    for block in range(len(rows.weights)):
+        _read_z(x, layout.parameters, block, room.z)
+        _place(layout, point, rows, block, room)
+        value += _add_prior(point, rows.weights[block], room)
+        value += add_responses(layout, point.values, rows, block, room.theta, room.by_theta, room.by_values, room.spare)
+        _pull_back(rows.weights[block], room)
+        add_site_scores(layout, point.values, rows, block, room.matrix, room.shift, room.by_values)
+        persons += lanes.total(get(rows.weights, block))
+        for d in range(size if len(x) > layout.parameters else 0):
+            lanes.store(point.gradient, layout.parameters + (block * size + d) * 8, get(room.by_z, d))
+    for p in range(layout.parameters):
+        point.gradient[p] = lanes.total(get(room.by_values, p))
+    for j in range(len(layout.size)):
+        if layout.size[j] == 0:
+            value -= rows.answered[j] * math.log(point.values[layout.start[j] + 1])
+            point.gradient[layout.start[j] + 1] -= rows.answered[j] / point.values[layout.start[j] + 1]
+    for d in range(size):
+        for e in range(d + 1):
+            total = lanes.total(get(room.by_precision, d * size + e))
+            for f in range(e + 1):
+                total += 0.5 * persons * point.factor[d, f] * point.factor[e, f]
+            point.by_precision[d, e] = point.by_precision[e, d] = total
+    return value + complete(layout, priors, gaps, x, point), point.gradient
+
+
+@kernel
+def moments(x: Floats, layout: Layout, rows: Rows) -> Floats:
+    """θ and θ² as (2, blocks, 8, D); or if x has no z, their means given the parameters."""
+    point, room, out = point_at(layout, x), _room(layout), np.zeros((2, len(rows.weights), 8, layout.dimensions))
+    for block in range(len(rows.weights)):
+        _read_z(x, layout.parameters, block, room.z)
+        _place(layout, point, rows, block, room)
+        for lane in range(8):
+            for d in range(layout.dimensions):
+                out[0, block, lane, d], out[1, block, lane, d] = room.theta[d, lane], room.theta[d, lane] ** 2
+                for e in range(d, layout.dimensions if len(x) == layout.parameters else 0):
+                    out[1, block, lane, d] += room.root[e, d, lane] ** 2
+    return out

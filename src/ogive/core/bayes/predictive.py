@@ -1,0 +1,88 @@
+"""Posterior predictive checks of item means and of correlations between items (Gelman, Meng and Stern, 1996).
+
+A replicate has new persons, who skip what the real ones skipped. Categories count as 0, 1, 2, …
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ogive.core.bayes.layout import Layout, correlation_matrix, slope_matrix
+from ogive.core.irt.responses import MISSING, Responses
+from ogive.core.numerics.arrays import Floats, Ints
+from ogive.core.numerics.progress import Progress, silent
+
+_MOST_REPLICATES, _FEWEST_REPLICATES = 500, 100
+_CELLS = 20_000_000
+_LEAST_OVERLAP = 3
+
+
+class Check(NamedTuple):
+    """K statistics in the data and over the replicates. `p` is the share of replicates above, ties counting half."""
+
+    responses: Ints
+    observed: Floats
+    mean: Floats
+    q05: Floats
+    q95: Floats
+    p: Floats
+
+
+class Checks(NamedTuple):
+    """`pairs` (2, K) are the items whose correlation exists in the data."""
+
+    means: Check
+    pairs: Ints
+    correlations: Check
+    replicates: int
+
+
+def simulate(layout: Layout, values: Floats, persons: int, rng: np.random.Generator) -> Floats:
+    """Responses (persons, J) under the parameters `values` (P,)."""
+    spectrum, axes = np.linalg.eigh(correlation_matrix(layout, values))
+    loadings = slope_matrix(layout, values) @ (axes * np.sqrt(np.maximum(spectrum, 0.0)))
+    table = loadings @ rng.normal(size=(layout.dimensions, persons))
+    for j, z in enumerate(table):
+        own = values[layout.start[j] : layout.start[j + 1]]
+        if layout.size[j]:
+            z[:] = (rng.logistic(size=persons) - z < own[:, None]).sum(axis=0)
+        else:
+            z += rng.normal(own[0], own[1], persons)
+    return table.T
+
+
+def predictive_checks(
+    layout: Layout, draws: Floats, responses: Responses, seed: int, progress: Progress = silent
+) -> Checks:
+    """From evenly spaced `draws` (T, P), and a row of `responses` for each person."""
+    given = (responses.codes != MISSING).astype(np.float64)
+    data = np.where(layout.size > 0, responses.codes, responses.values if responses.values.size else 0.0)
+    overlap, rng = given.T @ given, np.random.default_rng(seed)
+    pairs = np.array(np.nonzero(np.triu(overlap >= _LEAST_OVERLAP, 1)))
+    pairs = pairs[:, np.isfinite(_statistics(data, given, overlap, pairs)[1])]
+    count = min(len(draws), _MOST_REPLICATES, max(_FEWEST_REPLICATES, _CELLS // (given.size + overlap.size)))
+    means, correlations = np.empty((count, len(overlap))), np.empty((count, pairs.shape[1]))
+    for r, values in enumerate(draws[np.arange(count) * len(draws) // count]):
+        progress(r / count, "Checking the model's predictions")
+        means[r], correlations[r] = _statistics(simulate(layout, values, len(given), rng), given, overlap, pairs)
+    observed = _statistics(data, given, overlap, pairs)
+    # Where a replicate of an item does not vary, it shows no association.
+    associations = _compare(overlap[*pairs], observed[1], np.nan_to_num(correlations, copy=False))
+    return Checks(_compare(np.diag(overlap), observed[0], means), pairs, associations, count)
+
+
+def _statistics(table: Floats, given: Floats, overlap: Floats, pairs: Ints) -> tuple[Floats, Floats]:
+    """Item means, and correlations over the persons who answered both items."""
+    means, (j, k) = (table * given).sum(axis=0) / np.diag(overlap), pairs
+    centred = (table - means) * given
+    sums, squares, count = centred.T @ given, np.square(centred).T @ given, overlap[j, k]
+    spreads = squares - sums**2 / np.maximum(overlap, 1.0)
+    spreads[spreads <= 1e-10 * squares] = np.nan
+    products = (centred.T @ centred)[j, k] - sums[j, k] * sums[k, j] / count
+    return means, np.clip(products / np.sqrt(spreads[j, k]) / np.sqrt(spreads[k, j]), -1.0, 1.0)
+
+
+def _compare(counts: Floats, observed: Floats, replicated: Floats) -> Check:
+    low, high = np.quantile(replicated, (0.05, 0.95), axis=0)
+    p = 0.5 * ((replicated > observed).mean(axis=0) + (replicated >= observed).mean(axis=0))
+    return Check(counts.astype(np.int64), observed, replicated.mean(axis=0), low, high, p)

@@ -1,0 +1,122 @@
+"""A posterior as the sampler takes it, with θ integrated out where that is exact or cheap."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.special import expit
+
+from ogive.core.bayes import lattice, persons
+from ogive.core.bayes.density import gap_counts
+from ogive.core.bayes.layout import Layout, values_of
+from ogive.core.bayes.priors import Priors
+from ogive.core.bayes.responses import Rows
+from ogive.core.irt.bank import Bank
+from ogive.core.irt.calibration.model import Model, Structure
+from ogive.core.irt.calibration.nodes.centres import modes
+from ogive.core.irt.calibration.nodes.closed_form import ClosedForm
+from ogive.core.irt.calibration.sample import Sample
+from ogive.core.irt.calibration.starts import response_spreads, starting_model
+from ogive.core.irt.responses import MISSING, Responses
+from ogive.core.numerics import lanes, quadrature
+from ogive.core.numerics.arrays import Floats
+
+Method = Literal["closed_form", "lattice", "sampled"]
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """`density` gives the log density and its gradient at `size` coordinates, of which the parameters' are the first.
+
+    `moments` gives θ and θ² (N, D) for the sample's rows: their means given the parameters, unless θ is sampled.
+    `nodes` says how many a lattice would need for some parameters.
+    """
+
+    method: Method
+    layout: Layout
+    size: int
+    density: Callable[[Floats], tuple[float, Floats]]
+    moments: Callable[[Floats], tuple[Floats, Floats]]
+    nodes: Callable[[Floats], float] = lambda values: 0.0
+
+
+def method_for(layout: Layout) -> Method:
+    return "closed_form" if not layout.size.any() else "lattice" if lattice.serves(layout) else "sampled"
+
+
+def prepare(
+    bank: Bank, layout: Layout, priors: Priors, responses: Responses, method: Method | None = None
+) -> tuple[Target, Floats, Sample]:
+    """The posterior for items of the form of the `bank`'s, rough parameters (P,), and the rows of its θ."""
+    method, items = method or method_for(layout), bank.arrays
+    sample = Sample.of(responses, pool=method == "lattice")
+    structure = Structure(
+        names=tuple(item.id for item in bank.items),
+        models=tuple(item.model for item in bank.items),
+        dimensions=bank.dimensions,
+        loads=items.slopes != 0,
+        anchored=np.zeros(len(bank.items), bool),
+        spreads=response_spreads(items, sample),
+        correlated=bool(layout.parameters > layout.start[-1]),
+    )
+    guess = starting_model(items, structure, sample, "normal", bank.prior)
+    start = values_of(layout, guess.items, guess.normals[0].covariance)
+    return _target(layout, priors, sample, guess, method), start, sample
+
+
+def _target(layout: Layout, priors: Priors, sample: Sample, guess: Model, method: Method) -> Target:
+    """The `guess` bears on efficiency alone."""
+    gaps, size = gap_counts(layout, sample), layout.parameters
+    if method == "lattice":
+        patterns = lattice.patterns_of(layout, sample)
+        return Target(
+            method,
+            layout,
+            size,
+            lambda x: lattice.log_density(x, layout, priors, gaps, patterns),
+            lambda x: lattice.moments(x, layout, patterns),
+            lambda values: lattice.nodes_needed(layout, patterns.answered, values),
+        )
+    rows = pooled = _rows(layout, sample, guess)
+    if method == "closed_form":
+        pooled = _rows(layout, ClosedForm(guess, sample).pooled(guess).sample, guess)
+    else:
+        size += rows.weights.size * layout.dimensions
+
+    def moments(x: Floats) -> tuple[Floats, Floats]:
+        found = persons.moments(x, layout, rows).reshape(2, -1, layout.dimensions)[:, : len(sample)]
+        return found[0], found[1]
+
+    return Target(method, layout, size, lambda x: persons.log_density(x, layout, priors, gaps, pooled), moments)
+
+
+def _rows(layout: Layout, sample: Sample, guess: Model) -> Rows:
+    """The last block is filled with persons who answered nothing, whose density integrates to a constant."""
+    codes, values = sample.responses
+    given = codes != MISSING
+    targets, bends = np.where(given, values if values.size else 0.0, 0.0), given.astype(np.float64)
+    if layout.size.any():
+        _fit_sites(guess, sample, targets, bends)
+    weights = _in_blocks(sample.weights[:, None], 1.0)[:, 0].copy()
+    return Rows(
+        _in_blocks(codes, MISSING), _in_blocks(targets, 0), _in_blocks(bends, 0), weights, sample.weights @ given
+    )
+
+
+def _in_blocks(table: np.ndarray, filling: float) -> np.ndarray:
+    padded = np.pad(table, ((0, lanes.padded(len(table)) - len(table)), (0, 0)), constant_values=filling)
+    return np.ascontiguousarray(padded.reshape(-1, 8, table.shape[1]).transpose(0, 2, 1))
+
+
+def _fit_sites(guess: Model, sample: Sample, targets: Floats, bends: Floats) -> None:
+    """Give each categorical response the mean slope and curvature of its log-likelihood over the person's posterior."""
+    items, (mean, covariance), rule = guess.items, modes(guess, sample), quadrature.gauss_hermite(5)
+    for j in np.flatnonzero(items.size):
+        slopes, given = items.slopes[j], np.flatnonzero(sample.responses.codes[:, j] != MISSING)
+        intercepts, k = items.parameters[items.start[j] :][: items.size[j] - 1], sample.responses.codes[given, j]
+        centre, sd = mean[given] @ slopes, np.sqrt(covariance[given] @ slopes @ slopes)
+        z, edges = centre + rule.nodes * sd, np.concatenate(([np.inf], intercepts, [-np.inf]))
+        up, down, weights = expit(-z - edges[k]), expit(z + edges[k + 1]), np.exp(rule.log_weights)
+        bends[given, j] = weights @ (up * (1.0 - up) + down * (1.0 - down))
+        targets[given, j] = weights @ (up - down) + bends[given, j] * (centre + intercepts.mean())

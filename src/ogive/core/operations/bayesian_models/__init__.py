@@ -1,0 +1,8 @@
+"""Bayesian item response models and factor analysis."""
+
+from ogive.core.operations.bayesian_models.job import run
+from ogive.core.operations.bayesian_models.plan import check
+from ogive.core.operations.job_kinds import JobKind
+from ogive.core.schemas.bayesian_models import BayesianModelRequest, BayesianModelResult
+
+KIND = JobKind("bayesian_model", BayesianModelRequest, BayesianModelResult, check, run)

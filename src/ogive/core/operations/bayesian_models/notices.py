@@ -1,0 +1,94 @@
+"""What is doubtful about a posterior, and what to do about it."""
+
+import numpy as np
+
+from ogive.core.bayes.chains import Chains
+from ogive.core.bayes.directions import MOST_WAVERING
+from ogive.core.bayes.lattice import MAX_NODES
+from ogive.core.bayes.layout import Layout, scale_places
+from ogive.core.bayes.targets import Target
+from ogive.core.errors import Notice, listed, quoted
+from ogive.core.irt.bank import Bank
+from ogive.core.numerics.arrays import Floats
+from ogive.core.operations.grids import unused_option
+from ogive.core.schemas.bayesian_models import BayesianModelRequest
+
+HIGHEST_RHAT = 1.01
+LOWEST_ESS = 400
+_FAR_SDS, _FAR_MEANS = 4.0, 10.0
+
+
+def of_sampling(
+    request: BayesianModelRequest, names: list[str], summary: dict[str, Floats], chains: Chains
+) -> list[Notice]:
+    """Any of these means that the chains have not converged."""
+    found, total = [], chains.divergent.size
+    if count := int(chains.divergent.sum()):
+        higher = "Raise `target_accept` to 0.95 or 0.99, and `warmup`. If that is not enough, narrow"
+        advice = (
+            f"{higher if request.target_accept < 0.99 else 'Narrow'} the `priors` or give weak dimensions more items."
+        )
+        message = f"There were divergences in {count:,} of {total:,} draws, so part of the posterior may be missed."
+        found.append(Notice("divergences", f"{message} {advice}"))
+    rhat, ess = summary["rhat"], np.minimum(summary["ess_bulk"], summary["ess_tail"])
+    if high := [names[p] for p in np.argsort(-np.nan_to_num(rhat, nan=np.inf)) if not rhat[p] <= HIGHEST_RHAT]:
+        size = (
+            f"is above {HIGHEST_RHAT}, up to {rhat.max():.3f}," if np.isfinite(rhat).all() else "is high or undefined"
+        )
+        advice = (
+            "Raise `warmup` and `draws`. If it stays high, see that the model is identified: each dimension needs "
+            "items that measure no other, unless `correlated` is false."
+        )
+        found.append(Notice("high_rhat", f"R-hat {size} for {listed(high, 5)}: the chains disagree. {advice}"))
+    ess = np.nan_to_num(ess)
+    if low := [names[p] for p in np.argsort(ess) if ess[p] < LOWEST_ESS]:
+        message = (
+            f"The effective sample size (ESS) is below {LOWEST_ESS}, down to {ess.min():.0f}, for {listed(low, 5)}."
+        )
+        wanted = np.ceil(request.draws * 1.5 * LOWEST_ESS / max(ess.min(), 4.0) / 500) * 500
+        advice = f"Raise `draws`, to about {wanted:,.0f}." if wanted <= 100_000 else "Raise `draws` and `warmup`."
+        found.append(Notice("low_ess", f"{message} {advice}"))
+    if found and (share := chains.cut_short.mean()) > 0.05:
+        found.append(Notice("max_depth", f"{share:.0%} of the draws were cut short by `max_depth`. Raise it by 2."))
+    return found
+
+
+def of_directions(bank: Bank, wavering: Floats) -> list[Notice]:
+    return [
+        Notice(
+            "unsteady_direction",
+            f"The slopes of {quoted(name)} sum to nearly 0, so {share:.0%} of the draws are turned against the rest, "
+            "and the summaries of its slopes and correlations mix two mirror images. The bank and the scores keep to "
+            "one. Reverse the coding of the items that run the other way, or give the dimension more items.",
+        )
+        for name, share in zip(bank.dimensions, wavering, strict=True)
+        if share > MOST_WAVERING
+    ]
+
+
+def of_priors(
+    request: BayesianModelRequest, names: list[str], layout: Layout, start: Floats, means: Floats
+) -> list[Notice]:
+    """Priors that the data contradict, as the defaults do for responses in large units; and priors on nothing."""
+    priors, slopes, scales = request.priors, len(layout.axis), scale_places(layout)
+    both = np.stack((start, means))[:, : layout.start[-1]]
+    far = np.abs(both - priors.intercept.mean) > _FAR_SDS * priors.intercept.sd
+    far[:, :slopes] = np.abs(np.abs(both[:, :slopes]) - abs(priors.slope.mean)) > _FAR_SDS * priors.slope.sd
+    far[:, scales] = both[:, scales] * priors.scale.rate > _FAR_MEANS
+    found = []
+    if strained := [names[p] for p in np.flatnonzero(far.any(axis=0))]:
+        message = f"The data put {listed(strained, 5)} far outside the priors, which pull hard on the estimates."
+        advice = "Unless that is meant, set `priors` in the responses' units, or standardise the responses."
+        found.append(Notice("prior_conflict", f"{message} {advice}"))
+    if priors.scale != type(priors.scale)() and not len(scales):
+        found.append(unused_option("priors.scale", "a model without normal items"))
+    if priors.lkj != 1 and layout.parameters == layout.start[-1]:
+        found.append(unused_option("priors.lkj", "a model without correlations"))
+    return found
+
+
+def of_nodes(target: Target, draws: Floats) -> list[Notice]:
+    if (share := np.mean([target.nodes(values) > MAX_NODES for values in draws[:: 1 + len(draws) // 400]])) < 0.01:
+        return []
+    message = f"In {share:.0%} of the draws the slopes are so steep that {MAX_NODES} nodes integrate θ only roughly."
+    return [Notice("integration_inexact", f"{message} Narrow `priors.slope`, or leave out items that repeat others.")]

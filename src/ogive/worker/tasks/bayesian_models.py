@@ -1,0 +1,25 @@
+"""Bayesian models."""
+
+import numpy as np
+
+from ogive.core.bayes.layout import layout_of
+from ogive.core.bayes.priors import Priors
+from ogive.core.bayes.targets import prepare
+from ogive.core.irt.bank import Bank, Item
+from ogive.core.irt.responses import Responses
+from ogive.core.numerics.normal import Normal
+from ogive.core.operations.bayesian_models import KIND
+
+__all__ = ["KIND", "warm"]
+
+
+def warm() -> None:
+    """One gradient of each kind reaches every kernel, without the sampler's slow import."""
+    items = tuple(Item(f"q{j}", "2pl", (1.0,), (0.0,), (0, 1)) for j in range(3))
+    bank = Bank(items, ("theta",), Normal(np.zeros(1), np.eye(1)))
+    layout, responses = layout_of(bank.arrays, False), Responses(np.tri(4, 3, -1, np.int8))
+    for method in ("lattice", "sampled"):
+        target, start, _ = prepare(bank, layout, Priors(), responses, method)
+        target.density(np.ones(target.size))
+        target.moments(np.ones(target.size))
+        target.nodes(start)
