@@ -104,7 +104,11 @@ def free_numbers(result):
     for j, item in enumerate(result["items"]):
         for name, errors in (item["se"] or {}).items():
             entries = (
-                errors.items() if name == "slopes" else enumerate(errors) if type(errors) is list else [((), errors)]
+                errors.items()
+                if type(errors) is dict
+                else enumerate(errors)
+                if type(errors) is list
+                else [((), errors)]
             )
             for key, error in entries if name not in ("a", "b") else ():
                 tied = name == "slopes" and item["model"] == "1pl"

@@ -24,7 +24,7 @@ CASES = {
     "probit": case(["2pl", "2pl", "graded", "sequential"], link="probit"),
     "cloglog": case(["2pl", "2pl", "graded", "sequential"], link="cloglog"),
     "loglog": case(["2pl", "2pl", "graded", "sequential"], link="loglog"),
-    "asymptotes": case(["3pl", "4pl", "normal", "normal"], persons=2500),
+    "asymptotes": case(["3pl", "4pl"] + ["graded"] * 4, persons=2500),
     "partial credit": case(["pcm", "gpcm", "nominal", "2pl"]),
     "weights": case(["2pl"] * 4, weights="w"),
     "groups": case(["2pl", "2pl", "graded"], group="g"),

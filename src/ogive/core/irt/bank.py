@@ -29,9 +29,14 @@ MODELS = {
     "nominal": "nominal",
     "latent_class": "nominal",
     **{name: name for name in ("poisson", "gamma", "beta", *location_scale.NAMES)},
+    # The parts of joint items only borrow a family's layout of parameters: see `joint_items`.
+    "multivariate_normal": "normal",
+    **dict.fromkeys(("dirichlet", "rank_logit", "max_bernoulli"), "poisson"),
 }
+JOINT_MODELS = {"multivariate_normal": "scale", "dirichlet": None, "rank_logit": None, "max_bernoulli": None}
 # The models of counts and real responses, which have no categories, and the name of each one's `dispersion`.
 VALUE_MODELS = {"poisson": None, "gamma": "shape", "beta": "precision", **dict.fromkeys(location_scale.NAMES, "scale")}
+VALUE_MODELS |= JOINT_MODELS
 
 # A response as people write it.
 Code = int | float | str
@@ -45,6 +50,8 @@ class Item:
     `key` holds the right choices of a binary item that takes raw choices. `aliases` are other names for `id`.
     `enemies` are items that an adaptive test must not give with this one. A `latent_class` item has
     `probabilities` by class and category; its slopes and intercepts are zeros that mean nothing.
+    Parts of one item share a `joint` name, and may have residual `correlations` with each other. `second` holds the
+    slopes and the intercept of a second predictor.
     """
 
     id: str
@@ -61,6 +68,9 @@ class Item:
     enemies: tuple[str, ...] = ()
     dispersion: float | None = None
     probabilities: tuple[tuple[float, ...], ...] = ()
+    joint: str = ""
+    correlations: tuple[tuple[str, float], ...] = ()
+    second: tuple[float, ...] = ()
 
     @property
     def family(self) -> str:
@@ -73,7 +83,9 @@ class Item:
             return (*self.intercepts, self.c, self.u)
         if self.family == "nominal":
             return (*self.intercepts, *(self.scoring or range(1, len(self.intercepts) + 1)))
-        return self.intercepts if self.dispersion is None else (*self.intercepts, self.dispersion)
+        if self.dispersion is None:
+            return self.intercepts
+        return (*self.intercepts, self.dispersion, *(value for _, value in self.correlations))
 
 
 @dataclass(frozen=True, eq=False)

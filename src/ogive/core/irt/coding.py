@@ -24,7 +24,11 @@ _DOMAINS = {
     "lognormal": _POSITIVE,
     "gamma": _POSITIVE,
     "beta": ("a number strictly between 0 and 1", 1e-100, 1.0),
+    "dirichlet": ("a share strictly between 0 and 1", 1e-100, 1.0),
+    "rank_logit": ("a rank from 1, or 0 for unranked", -1.0, 1e3),
+    "max_bernoulli": ("0 or 1", -1.0, 2.0),
 }
+_WHOLE = ("poisson", "rank_logit", "max_bernoulli")
 
 
 def canonical(code: object) -> float | str:
@@ -107,7 +111,7 @@ class Codebook:
 def possible_values(model: str, values: Floats) -> Bools:
     """Which numbers are responses to a count or real item."""
     _, above, below = _DOMAINS.get(model, _ANY_NUMBER)
-    return (values > above) & (values < below) & ((values == np.floor(values)) | (model != "poisson"))
+    return (values > above) & (values < below) & ((values == np.floor(values)) | (model not in _WHOLE))
 
 
 def _value(item: Item, code: float | str) -> tuple[int, float] | None:

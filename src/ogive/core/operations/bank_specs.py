@@ -12,6 +12,7 @@ from ogive.core.irt.latent import Latent
 from ogive.core.irt.scale import Scale
 from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.operations.item_specs import build_item, describe_item
+from ogive.core.operations.joint_specs import check_joints, refuse_joints
 from ogive.core.operations.prior_specs import build_latent, describe_latent
 from ogive.core.schemas.banks import BankSpec, PriorSpec, ScaleSpec
 
@@ -28,6 +29,7 @@ def build_bank(spec: BankSpec, at: str = "") -> Bank:
     scales = _build_scales(spec, dimensions, at)
     bank = Bank(items, dimensions, latent.moments, scales, latent.distribution, latent.support)
     _check_classes(bank, latent, f"{at}/prior")
+    check_joints(bank, f"{at}/items")
     if scales and latent.distribution == "classes":
         raise InvalidInputError("Latent classes have probabilities, and no scale.", f"{at}/scale")
     for j, item in enumerate(items):
@@ -55,9 +57,10 @@ def request_latent(bank: Bank, prior: PriorSpec | None) -> Latent:
 
 
 def refuse_classes(bank: Bank, what: str, at: str = "/bank") -> None:
-    """Refuse `what`, which needs a continuous θ, for a bank of latent classes."""
+    """Refuse `what`, which needs a continuous θ and single items, for a bank of latent classes or joint items."""
     if bank.distribution == "classes":
         raise InvalidInputError(f"{what} needs a continuous θ, and this bank has latent classes.", at)
+    refuse_joints(bank, what, at)
 
 
 def item_positions(bank: Bank, names: Sequence[str], at: str) -> Ints:
@@ -90,7 +93,7 @@ def bank_notices(bank: Bank) -> list[Notice]:
     def notice(code: str, doubtful: list[Item], what: str) -> list[Notice]:
         return [Notice(code, f"Items {what}: {listed([item.id for item in doubtful])}.")] if doubtful else []
 
-    flat = [item for item in bank.items if not any(item.slopes) and not item.probabilities]
+    flat = [item for item in bank.items if not (any(item.slopes) or item.probabilities or item.joint)]
     bounded = [
         item
         for item in bank.items
@@ -127,6 +130,8 @@ def _check_classes(bank: Bank, latent: Latent, at: str) -> None:
     if odd := [item.id for item in bank.items if bool(item.probabilities) != (latent.distribution == "classes")]:
         message = f"A prior of `classes` and `latent_class` items go only with each other: see {listed(odd)}."
         raise InvalidInputError(message, f"{at}/distribution")
+    if latent.distribution != "normal":
+        refuse_joints(bank, f"A {latent.distribution} prior", f"{at}/distribution")
 
 
 def _build_scales(spec: BankSpec, dimensions: tuple[str, ...], at: str) -> tuple[Scale | None, ...]:

@@ -6,7 +6,7 @@ from itertools import accumulate, pairwise
 from typing import NoReturn
 
 from ogive.core.errors import InvalidInputError, listed, quoted, suggestion
-from ogive.core.irt.bank import MODELS, VALUE_MODELS, Item
+from ogive.core.irt.bank import JOINT_MODELS, MODELS, VALUE_MODELS, Item
 from ogive.core.irt.coding import canonical
 from ogive.core.schemas.banks import ItemSpec
 
@@ -46,6 +46,9 @@ def build_item(spec: ItemSpec, scaling: float, dimensions: Sequence[str], at: st
             enemies=tuple(spec.enemies or ()),
             dispersion=_dispersion(spec),
             probabilities=tuple(tuple(chance / sum(row) for chance in row) for row in spec.probabilities or ()),
+            joint=spec.joint or "",
+            correlations=tuple((spec.correlations or {}).items()),
+            second=_second_line(spec, dimensions),
         )
         _check_model(item, classical=spec.intercepts is None)
         _check_codes(item, has_categories=spec.categories is not None)
@@ -73,6 +76,10 @@ def describe_item(item: Item, dimensions: Sequence[str]) -> ItemSpec:
     }
     if name := VALUE_MODELS.get(item.model):
         fields[name] = item.dispersion
+    fields |= {"joint": item.joint or None, "correlations": dict(item.correlations) or None}
+    if item.second:
+        slopes = {name: slope for name, slope in zip(dimensions, item.second, strict=False) if slope}
+        fields |= {"second_slopes": slopes, "second_intercept": item.second[-1]}
     if item.probabilities:
         fields |= {"slopes": None, "intercepts": None, "probabilities": [list(row) for row in item.probabilities]}
     return ItemSpec.model_validate(fields)
@@ -108,6 +115,28 @@ def _class_line(spec: ItemSpec, classes: Sequence[str]) -> Line:
     if len(rows) != len(classes) or any(len(row) != len(rows[0]) or abs(sum(row) - 1) > 0.02 for row in rows):
         _refuse("probabilities", f"it needs {len(classes)} rows of one length, a row per class, each summing to 1.")
     return (0.0,) * len(classes), (0.0,) * (len(rows[0]) - 1)
+
+
+def _second_line(spec: ItemSpec, dimensions: Sequence[str]) -> tuple[float, ...]:
+    """Checks the fields of joint items, and gives a second predictor's slopes and intercept."""
+    twofold = spec.model == "max_bernoulli"
+    if (spec.joint is not None) != (spec.model in JOINT_MODELS and not twofold):
+        _refuse(
+            "joint",
+            "the parts of `multivariate_normal`, `dirichlet` and `rank_logit` items, and only they, have a `joint`.",
+        )
+    if spec.correlations is not None and spec.model != "multivariate_normal":
+        _refuse("correlations", "only `multivariate_normal` parts take `correlations`.")
+    if (spec.second_intercept is not None) != twofold or (spec.second_slopes is not None and not twofold):
+        _refuse(
+            "second_intercept", "`max_bernoulli` items, and only they, have a `second_intercept` and `second_slopes`."
+        )
+    if spec.second_intercept is None:
+        return ()
+    slopes = _spread(spec.second_slopes or {}, dimensions, "second_slopes")
+    if max(map(abs, slopes)) > MAX_SLOPE or abs(spec.second_intercept) > MAX_INTERCEPT:
+        _refuse("second_slopes", f"its second logit is past the limits of ±{MAX_SLOPE:g} and ±{MAX_INTERCEPT:g}.")
+    return (*slopes, spec.second_intercept)
 
 
 def _dispersion(spec: ItemSpec) -> float | None:

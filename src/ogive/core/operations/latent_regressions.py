@@ -13,6 +13,7 @@ from ogive.core.irt.calibration.nodes.choice import overall_normal
 from ogive.core.irt.calibration.plausible_values import plausible_values
 from ogive.core.irt.calibration.populations import LatentForm, moment_row
 from ogive.core.irt.calibration.search import Settings
+from ogive.core.irt.joint_items import expanded, joints_of
 from ogive.core.numerics.progress import Progress
 from ogive.core.operations.banks import resolve_bank
 from ogive.core.operations.calibrations import summaries, tables
@@ -105,7 +106,8 @@ def run(request: LatentRegressionRequest, services: Services, progress: Progress
 
 
 def _fit(plan: _Plan, persons: Persons, progress: Progress) -> Fit:
-    bank, count, size = plan.bank, len(plan.bank.items), len(plan.bank.dimensions)
+    bank = expanded(plan.bank)
+    count, size = len(bank.items), len(bank.dimensions)
     names, models = tuple(item.id for item in bank.items), tuple(item.model for item in bank.items)
     loads, anchored = bank.arrays.slopes != 0, np.ones(count, bool)
     structure = Structure(
@@ -113,8 +115,15 @@ def _fit(plan: _Plan, persons: Persons, progress: Progress) -> Fit:
     )
     covariance = 0.9 * bank.prior.covariance + 0.1 * np.diag(bank.prior.sd**2)
     row, effects = moment_row(bank.prior.mean, covariance), np.zeros((len(persons.covariates), size))
-    start = Model(bank.arrays, LatentForm("normal", size), row[None], effects)
-    return fit([start], structure, persons.sample(pool=False), plan.settings, _ERRORS[plan.errors], progress)
+    start = Model(bank.arrays, LatentForm("normal", size), row[None], effects, joints_of(bank))
+    return fit(
+        [start],
+        structure,
+        persons.sample(persons.answering(bank), pool=False),
+        plan.settings,
+        _ERRORS[plan.errors],
+        progress,
+    )
 
 
 KIND = JobKind("latent_regression", LatentRegressionRequest, LatentRegressionResult, check, run)

@@ -4,7 +4,9 @@ import numpy as np
 
 from ogive.core.errors import InvalidInputError, Notice, listed, pointer, quoted, suggestion
 from ogive.core.irt.bank import Bank
+from ogive.core.irt.calibration.joint_scoring import JointIntegrator
 from ogive.core.irt.coding import Codebook
+from ogive.core.irt.joint_items import joints_of
 from ogive.core.irt.latent import Latent
 from ogive.core.irt.scale import Scale
 from ogive.core.irt.scoring.choice import Grids, Integration, check_integration, integrator, mode_finder
@@ -13,6 +15,7 @@ from ogive.core.irt.scoring.rules import ClassRule
 from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.operations.bank_specs import bank_notices, build_scale, item_positions, refuse_classes
 from ogive.core.operations.grids import unused_option
+from ogive.core.operations.joint_specs import refuse_joints, refuse_split_joints
 from ogive.core.schemas.scores import IntegrationSpec, ScoreOptions
 
 _DEFAULTS = ScoreOptions()
@@ -29,14 +32,20 @@ def build_estimator(
     if latent.distribution == "classes" and latent.support:
         check_integration(latent, integration)
         return ClassRule(bank.class_curves, bank.arrays.size, latent.support)
+    if joints_of(bank):
+        if integration.method != "auto":
+            refuse_joints(bank, f"`{integration.method}` integration", "/integration/method")
+        return JointIntegrator(bank, latent.moments, integration)
     return integrator(bank.arrays, latent, integration, grids)
 
 
 def build_subscores(bank: Bank, options: ScoreOptions) -> dict[str, Ints]:
     """The positions of each subscore's items."""
-    return {
-        name: item_positions(bank, ids, pointer("subscores", name)) for name, ids in (options.subscores or {}).items()
-    }
+    subscores = {}
+    for name, ids in (options.subscores or {}).items():
+        subscores[name] = item_positions(bank, ids, pointer("subscores", name))
+        refuse_split_joints(bank, subscores[name], pointer("subscores", name))
+    return subscores
 
 
 def build_composites(bank: Bank, options: ScoreOptions) -> dict[str, tuple[Ints, Floats, Scale | None]]:
@@ -60,6 +69,8 @@ def check_extras(bank: Bank, options: ScoreOptions) -> None:
     """Refuse an extra that this bank cannot give."""
     if "person_fit" in (options.include or ()):
         refuse_classes(bank, "`person_fit`", "/include")
+    if "level_probabilities" in (options.include or ()):
+        refuse_joints(bank, "`level_probabilities`", "/include")
     if "level_probabilities" in (options.include or ()) and not any(scale and scale.levels for scale in bank.scales):
         raise InvalidInputError("`level_probabilities` needs a bank whose `scale` has `levels`.", "/include")
 

@@ -11,6 +11,7 @@ import polars as pl
 from ogive.core.errors import Notice, TooLargeError, listed
 from ogive.core.irt.bank import Bank
 from ogive.core.irt.coding import Codebook
+from ogive.core.irt.joint_items import check_joint_responses, joints_of
 from ogive.core.irt.responses import MISSING, Responses, tally
 from ogive.core.irt.scoring.choice import posterior_below
 from ogive.core.irt.scoring.estimates import AT_BOUND, EVALUATION_COST, IMPRECISE, REFINED, Estimates, Integrator
@@ -85,7 +86,7 @@ class Scorer:
         grids, amount = cached_grids(services), options.extreme_adjustment
         self._estimator = score_plan.build_estimator(bank, self.latent, options, integration, grids)
         self._adjust = ExtremeAdjustment(bank.arrays, amount) if amount and self.method == "mle" else None
-        self._below = None
+        self._below, self._is_joint = None, bool(joints_of(bank))
         if "level_probabilities" in self._extras and self.method == "eap":
             self._below = posterior_below(bank.arrays, self.latent, all_cuts(bank.scales), integration.seed, grids)
         extra_cost = 4 * EVALUATION_COST * len(bank.items) * bool(self._extras) + (
@@ -115,6 +116,8 @@ class Scorer:
     def score(self, responses: Responses, first_person: int = 0, seconds: float = math.inf) -> Report:
         """Warnings number the persons from `first_person` + 1. Past `seconds`, the work is given up."""
         count, deadline = len(responses.codes), time.monotonic() + seconds
+        if self._is_joint:
+            check_joint_responses(self.bank, responses, "Person", first_person)
 
         def work(start: int, stop: int) -> _Part:
             if time.monotonic() > deadline:

@@ -10,11 +10,13 @@ MAX_ITEMS = 20_000
 MAX_DIMENSIONS = 50
 MAX_CATEGORIES = 101
 MAX_LEVELS = 100
+MAX_JOINT_PARTS = 20
 MAX_PRIOR_NODES = 20_000
 
 CategoricalModel = Literal["rasch", "1pl", "2pl", "3pl", "4pl", "graded", "sequential", "pcm", "gpcm", "nominal"]
 ValueModel = Literal["poisson", "normal", "lognormal", "logistic", "gumbel_min", "gumbel_max", "gamma", "beta"]
 ItemModel = Literal[CategoricalModel, ValueModel]
+JointModel = Literal["multivariate_normal", "dirichlet", "rank_logit", "max_bernoulli"]
 Link = Literal["logit", "probit", "cloglog", "loglog"]
 Code = Integer | Number | Annotated[str, StringConstraints(max_length=256)]
 Steps = Annotated[list[Number], Field(min_length=1, max_length=MAX_CATEGORIES - 1)]
@@ -27,7 +29,7 @@ class ItemSpec(Request):
     """An item, in the classical form (`a`, `b`) or the slope-intercept form (`slopes`, `intercepts`)."""
 
     id: Name
-    model: Literal[ItemModel, "latent_class"]
+    model: Literal[ItemModel, JointModel, "latent_class"]
     link: Link | None = None
     """`logit` unless given. Binary, graded and sequential items take the others too."""
     a: Number | None = None
@@ -54,6 +56,15 @@ class ItemSpec(Request):
     """The precision φ of a `beta` item."""
     probabilities: Annotated[list[Chances], Field(min_length=2, max_length=MAX_DIMENSIONS)] | None = None
     """For a `latent_class` item, in place of all other parameters: each class's probability of each category."""
+    joint: Name | None = None
+    """The `multivariate_normal`, `dirichlet` or `rank_logit` item of which this is one column."""
+    correlations: (
+        Annotated[dict[Name, Annotated[Number, Field(gt=-1, lt=1)]], Field(max_length=MAX_JOINT_PARTS)] | None
+    ) = None
+    """A `multivariate_normal` part's residual correlations with other parts, by id; 0 unless given."""
+    second_slopes: Annotated[dict[Name, Number], Field(max_length=MAX_DIMENSIONS)] | None = None
+    """With `second_intercept`, the second logit of a `max_bernoulli` item."""
+    second_intercept: Number | None = None
     categories: Annotated[list[Code], Field(max_length=MAX_CATEGORIES)] | None = None
     """The response codes in category order; 0, 1, … unless given."""
     key: Code | Annotated[list[Code], Field(min_length=1, max_length=MAX_CATEGORIES)] | None = None

@@ -31,6 +31,9 @@ class ItemNumbers(Result):
     scale: float | None = _absent()
     shape: float | None = _absent()
     precision: float | None = _absent()
+    correlations: dict[str, float | None] | None = _absent()
+    second_slopes: dict[str, float | None] | None = _absent()
+    second_intercept: float | None = _absent()
     probabilities: list[Numbers] | None = _absent()
     """Of a latent class item: a row per class, an entry per category."""
 
@@ -40,6 +43,7 @@ class CalibratedItem(ItemNumbers):
 
     id: str
     model: str
+    joint: str | None = _absent()
     link: str | None = _absent()
     categories: list[Code] | None = _absent()
     key: list[Code] | None = _absent()

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
-from ogive.core.schemas.banks import MAX_DIMENSIONS, MAX_ITEMS, BankRef, ItemModel, Link
+from ogive.core.schemas.banks import MAX_DIMENSIONS, MAX_ITEMS, MAX_JOINT_PARTS, BankRef, ItemModel, JointModel, Link
 from ogive.core.schemas.base import Integer, Name, Number, Request, Seed
 from ogive.core.schemas.scores import MAX_SPECIAL_CODES, IntegrationSpec, ItemIds
 
@@ -76,6 +76,24 @@ class LatentSpec(Request):
         return self
 
 
+class JointItemSpec(Request):
+    """An item with several columns or two predictors. Each column has slopes by `dimensions`, and an intercept."""
+
+    model: JointModel
+    columns: Annotated[list[Name], Field(min_length=1, max_length=MAX_JOINT_PARTS)]
+    """The real responses, the shares, or each alternative's rank; one 0/1 column for `max_bernoulli`."""
+    second_dimensions: list[Name] = Field(default_factory=list, max_length=MAX_DIMENSIONS)
+    """For `max_bernoulli`: the dimensions of the second logit. Without any it is a constant chance of guessing."""
+
+    @model_validator(mode="after")
+    def _own_fields(self) -> Self:
+        if (self.model == "max_bernoulli") != (len(self.columns) == 1):
+            raise ValueError("A max_bernoulli item has one column, and the others two or more.")
+        if self.second_dimensions and self.model != "max_bernoulli":
+            raise ValueError("Only a max_bernoulli item takes `second_dimensions`.")
+        return self
+
+
 class MarginalRequest(Request):
     """What all fits by marginal maximum likelihood take."""
 
@@ -107,6 +125,8 @@ class CalibrationRequest(MarginalRequest):
     """For binary, graded and sequential items; `logit` by default."""
     dimensions: Annotated[dict[Name, ItemIds], Field(min_length=1, max_length=MAX_DIMENSIONS)] | None = None
     """The Q-matrix: each dimension's items."""
+    joint_items: dict[Name, JointItemSpec] = Field(default_factory=dict, max_length=MAX_ITEMS)
+    """Items that span several of the columns, or have two predictors, by name."""
     correlated: bool = True
     group: Name | None = None
     """A column of groups, which share the items and have a distribution of θ each."""

@@ -48,6 +48,7 @@ def information(likelihood: Likelihood, x: Floats, progress: Progress = silent) 
         for block in blocks:
             posterior, table_rows, masses = rule.visit(model, block, tables)
             sums.add(block, posterior, *items.at(block, posterior, curvature))
+            items.add_joints(block, posterior, sums.matrices[0])
             for number, tally in tallies.items():
                 scatter(masses[number], sample.weights[block.rows], table_rows[number], tally)
         for number, tally in tallies.items():
@@ -116,7 +117,7 @@ class _Sums:
         shift, weights = self.model.shift(self.sample.design[block.rows]), self.sample.weights[block.rows]
         feature, local = (part[free] for part in latent_terms(self.model))
         features, gaps = self.sample.features(block.rows)[:, feature], population.scores(shift, nodes)
-        gaps = np.require(np.broadcast_to(gaps, (*shares.shape, gaps.shape[2])), requirements="CW")
+        gaps = np.require(np.broadcast_to(gaps, (*shares.shape, gaps.shape[2])), requirements=["C", "W"])
         mean, turned = _centre(gaps, np.ascontiguousarray(shares), weights), gaps.transpose(0, 2, 1)
         cross, within = (
             turned @ item_gaps,

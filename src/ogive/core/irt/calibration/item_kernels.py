@@ -53,11 +53,18 @@ def add_log_likelihoods(items: Items, chosen: Ints, responses: Responses, nodes:
 
 @leaf
 def add_curvatures(
-    items: Items, responses: Responses, persons: Ints, theta: Floats, value: Floats, gradient: Floats, bend: Floats
+    items: Items,
+    chosen: Ints,
+    responses: Responses,
+    persons: Ints,
+    theta: Floats,
+    value: Floats,
+    gradient: Floats,
+    bend: Floats,
 ) -> None:
     """Add each listed person's log-likelihood at `theta` (n, D), its gradient, and minus its concave Hessians."""
     for row in range(len(persons)):
-        for j in range(len(items.size)):
+        for j in chosen:
             if responses.codes[persons[row], j] != MISSING:
                 y, link = _response(items, responses, persons[row], j)
                 parameters = items.parameters[items.start[j] : items.start[j + 1]]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ogive.core.irt.calibration.item_kernels import add_counts, add_persons
+from ogive.core.irt.calibration.joint_terms import joint_information, joint_scores
 from ogive.core.irt.calibration.model import Model
 from ogive.core.irt.calibration.nodes.rule import NodeRule
 from ogive.core.irt.calibration.nodes.sheets import Sheet
@@ -22,7 +23,7 @@ class ItemScores:
 
     def __init__(self, model: Model, slots: Slots, rule: NodeRule) -> None:
         self.model, self.slots, self.rule = model, slots, rule
-        self.direct = slots.size > 0
+        self.direct = (slots.size > 0) & model.alone
         self.tables: dict[int, tuple[Floats, Ints, Ints]] = {}
         for number, sheet in enumerate(rule.sheets):
             cells = sheet.nodes.shape[1] * sheet.size.max(initial=0) * slots.size[sheet.chosen].sum()
@@ -56,7 +57,7 @@ class ItemScores:
         sample, slots, (nodes, shares) = self.rule.sample, self.slots, posterior.joint
         responses, masses = sample.of_block(block), shares * sample.weights[block.rows, None]
         answered = (responses.codes != MISSING).any(axis=0)
-        own = np.unique(slots.column[answered])
+        own = np.unique(slots.column[answered | ~self.model.alone])
         own = own[own >= 0]
         scores = np.zeros((*shares.shape, len(own)))
         if len(chosen := np.flatnonzero(answered & self.direct)):
@@ -66,7 +67,18 @@ class ItemScores:
             spline = self.rule.sheets[number].spline
             assert spline is not None
             add_scores(spline, table, owner, np.searchsorted(own, column), responses.codes, nodes, scores)
+        for joint in self.model.joints:
+            item, slot, found = joint_scores(self.model.items, slots, joint, responses, nodes)
+            scores[:, :, np.searchsorted(own, slots.column[item, slot])] = found
         return own, scores
+
+    def add_joints(self, block: Block, posterior: Posterior, observed: Floats) -> None:
+        """Add the complete-data information of the joint items, which ties their parts, to `observed` (P, P)."""
+        sample, (nodes, shares) = self.rule.sample, posterior.joint
+        for joint in self.model.joints:
+            columns, masses = self.slots.column[joint.parts], shares * sample.weights[block.rows, None]
+            matrix = joint_information(self.model.items, self.slots, joint, sample.of_block(block), nodes, masses)
+            observed[np.ix_(columns[columns >= 0], columns[columns >= 0])] += matrix
 
     def add_counted(self, number: int, counts: Floats, curvature: Floats) -> None:
         """Add the complete-data information of a sheet that has a table, from its expected counts."""

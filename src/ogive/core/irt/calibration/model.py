@@ -11,6 +11,7 @@ from ogive.core.families.table import FAMILIES
 from ogive.core.irt.calibration.populations import LEAST_EIGENVALUE, LatentForm, NormalPopulation, Population
 from ogive.core.irt.calibration.priors import ItemPrior
 from ogive.core.irt.items import Items
+from ogive.core.irt.joint_items import Joint, residual_correlations
 from ogive.core.numerics.arrays import Bools, Floats, Ints
 
 BINARY, GRADED, NOMINAL = (FAMILIES[name] for name in ("binary", "graded", "nominal"))
@@ -55,6 +56,12 @@ class Model:
     latent: LatentForm
     groups: Floats
     coefficients: Floats
+    joints: tuple[Joint, ...] = ()
+
+    @cached_property
+    def alone(self) -> Bools:
+        """The items that are no part of a joint."""
+        return ~np.isin(np.arange(len(self.items.size)), [j for joint in self.joints for j in joint.parts])
 
     @cached_property
     def populations(self) -> list[Population]:
@@ -94,8 +101,16 @@ class Model:
         return bool(
             (items.parameters[later] < items.parameters[later - 1]).all()
             and (items.parameters[lower] < items.parameters[lower + 1]).all()
+            and all(_residual_eigenvalue(items, joint) > 0.5 * LEAST_EIGENVALUE for joint in self.joints)
             and all(population.least_eigenvalue > 0.5 * LEAST_EIGENVALUE for population in self.populations)
         )
+
+
+def _residual_eigenvalue(items: Items, joint: Joint) -> float:
+    if joint.model != "multivariate_normal":
+        return 1.0
+    rows = [items.parameters[items.start[j] + 2 : items.start[j + 1]] for j in joint.parts]
+    return float(np.linalg.eigvalsh(residual_correlations(rows))[0])
 
 
 def parameter_places(items: Items) -> tuple[Ints, Ints]:
@@ -105,9 +120,13 @@ def parameter_places(items: Items) -> tuple[Ints, Ints]:
 
 
 def parameter_roles(items: Items) -> np.ndarray:
-    """What each of `items.parameters` is: `intercept`, `c`, `u`, `scoring` or `dispersion`."""
+    """What each of `items.parameters` is: `intercept`, `c`, `u`, `scoring`, `dispersion` or `correlation`."""
     owner, place = parameter_places(items)
     family, size = items.family[owner], items.size[owner]
     binary = family == BINARY
     tests = [binary & (place == 1), binary & (place == 2), (family == NOMINAL) & (place >= size - 1)]
-    return np.select([*tests, (size == 0) & (place == 1)], ["c", "u", "scoring", "dispersion"], "intercept")
+    return np.select(
+        [*tests, (size == 0) & (place == 1), (size == 0) & (place > 1)],
+        ["c", "u", "scoring", "dispersion", "correlation"],
+        "intercept",
+    )

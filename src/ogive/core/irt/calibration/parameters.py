@@ -150,8 +150,13 @@ def _item_part(model: Model, structure: Structure, searching: bool) -> tuple[Boo
         slopes[nominal, structure.loads[nominal].argmax(axis=1)] = False
     else:
         scoring &= place < np.diff(items.start)[owner] - 1
-    free = scoring | (role == "dispersion") | ((role == "intercept") & (model.latent.kind != "classes"))
+    free = (
+        scoring
+        | np.isin(role, ("dispersion", "correlation"))
+        | ((role == "intercept") & (model.latent.kind != "classes"))
+    )
     free |= ((role == "c") & np.isin(own, ("3pl", "4pl"))) | ((role == "u") & (own == "4pl"))
+    free[[items.start[joint.parts[0]] for joint in model.joints if joint.model == "rank_logit"]] = False
     if model.latent.kind == "histogram" and not structure.located.all():
         # Free masses could shift and stretch over their nodes, so the steepest item holds them in place.
         steepest = np.abs(items.slopes[:, 0] / structure.spreads * (models != "nominal")).argmax()

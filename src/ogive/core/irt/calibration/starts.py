@@ -8,8 +8,9 @@ from ogive.core.irt.calibration.model import BINARY, GRADED, NOMINAL, UNIT_SLOPE
 from ogive.core.irt.calibration.populations import LatentForm, moment_row
 from ogive.core.irt.calibration.sample import Sample
 from ogive.core.irt.items import Items
+from ogive.core.irt.joint_items import Joint
 from ogive.core.irt.responses import MISSING
-from ogive.core.numerics.arrays import Floats
+from ogive.core.numerics.arrays import Bools, Floats
 from ogive.core.numerics.normal import Normal
 
 _CELLS = 400_000
@@ -36,7 +37,9 @@ def response_spreads(items: Items, sample: Sample) -> Floats:
     return spreads
 
 
-def starting_model(items: Items, structure: Structure, sample: Sample, kind: str, prior: Normal) -> Model:
+def starting_model(
+    items: Items, structure: Structure, sample: Sample, kind: str, prior: Normal, joints: tuple[Joint, ...] = ()
+) -> Model:
     """`items` has the shape of the result, and its anchors. θ starts at `prior`, with correlations from the data."""
     prior = Normal(np.where(structure.located, prior.mean, 0.0), np.diag(np.where(structure.located, prior.sd**2, 1.0)))
     step = max(1, len(sample) // max(2_000, _CELLS * len(sample) // max(int(sample.answered.sum()), 1) // 2))
@@ -44,6 +47,8 @@ def starting_model(items: Items, structure: Structure, sample: Sample, kind: str
     given, weights, scores = codes != MISSING, weights / weights.mean(), codes.astype(np.float64)
     for j in np.flatnonzero(items.size == 0).tolist():
         scores[given[:, j], j] = on_predictor_scale(items.family[j], values[given[:, j], j])
+    for joint in joints:
+        scores[:, joint.parts] = _joint_scale(joint, values[:, joint.parts], given[:, joint.parts])
     answered = np.maximum(weights @ given, 1e-9)
     means = weights @ (scores * given) / answered
     scores = (scores - means) * given
@@ -57,6 +62,9 @@ def starting_model(items: Items, structure: Structure, sample: Sample, kind: str
             _start_categorical(items, j, structure, loadings[j], counts, prior)
         else:
             _start_continuous(items, j, loadings[j], means[j], sds[j] or structure.spreads[j], prior)
+    for joint in joints:
+        if not structure.anchored[joint.parts].any():
+            _start_joint(items, joint, means, sds)
     covariance = np.diag(prior.sd**2)
     if structure.correlated:
         products = (totals.T * weights) @ totals + 1e-9 * np.eye(len(covariance))
@@ -65,7 +73,9 @@ def starting_model(items: Items, structure: Structure, sample: Sample, kind: str
         covariance = share * products * np.outer(sizes, sizes) + (1 - share) * covariance
         np.fill_diagonal(covariance, prior.sd**2)
     groups = np.tile(moment_row(prior.mean, covariance), (len(sample.groups), 1))
-    return Model(items, LatentForm(kind, len(covariance)), groups, np.zeros((sample.design.shape[1], len(covariance))))
+    return Model(
+        items, LatentForm(kind, len(covariance)), groups, np.zeros((sample.design.shape[1], len(covariance))), joints
+    )
 
 
 def _loadings(
@@ -90,7 +100,7 @@ def _loadings(
             signs[:] = 1.0
         totals[:, d] = own @ signs
         rest = (totals[:, d, None] - own * signs) * (own != 0)
-        strength = weights @ (own * rest) / np.sqrt(answered[mine] * (weights @ rest**2) + 1e-300)
+        strength = weights @ (own * rest) / np.sqrt(answered[mine] * (weights @ rest**2) + 1e-30)
         loadings[mine, d] = signs * np.clip(1.25 * signs * strength, 0.25, 0.85)
         # An item's further dimensions start from what this one leaves, or they would all start alike.
         reach = totals[:, d, None] * (own != 0)
@@ -132,6 +142,26 @@ def _start_continuous(items: Items, j: int, loadings: Floats, mean: float, sd: f
     elif name != "poisson":
         own[1] = noise / {"logistic": 1.8, "gumbel_min": 1.28, "gumbel_max": 1.28}.get(name, 1.0)
         own[0] += np.euler_gamma * own[1] * {"gumbel_min": 1.0, "gumbel_max": -1.0}.get(name, 0.0)
+
+
+def _joint_scale(joint: Joint, y: Floats, given: Bools) -> Floats:
+    """The responses (n, K) to a joint's parts, roughly as the predictors that would give them."""
+    if joint.model == "dirichlet":
+        return np.log(np.where(given, y, 1.0))
+    if joint.model == "rank_logit":
+        return -np.where(y > 0, y, y.shape[1]) * 3.0 / y.shape[1] * given
+    return (4.0 * y - 2.0 if joint.model == "max_bernoulli" else y) * given
+
+
+def _start_joint(items: Items, joint: Joint, means: Floats, sds: Floats) -> None:
+    """Corrects the intercepts that the parts got as items of their own."""
+    first = items.start[joint.parts]
+    if joint.model == "dirichlet":
+        items.parameters[first] += np.log(2.0 * np.mean(np.exp(-means[joint.parts]) / (sds[joint.parts] ** 2 + 1e-6)))
+    elif joint.model == "rank_logit":
+        items.parameters[first] -= items.parameters[first[0]]
+    elif joint.model == "max_bernoulli":
+        items.parameters[first] += (-0.5, -1.5)
 
 
 def histogram_start(fitted: Model, points: int) -> Model:

@@ -7,6 +7,7 @@ from ogive.core.errors import InvalidInputError, Notice, TooLargeError, pointer,
 from ogive.core.families import location_scale
 from ogive.core.irt.bank import Bank, Item
 from ogive.core.irt.calibration.search import Algorithm, Settings
+from ogive.core.irt.joint_items import expanded
 from ogive.core.operations.datasets import Dataset
 from ogive.core.operations.grids import build_integration
 from ogive.core.schemas.calibrations import MarginalRequest
@@ -74,7 +75,8 @@ def check_measurement(dataset: Dataset, items: Sequence[Item], background: Backg
 
 def unmeasured(bank: Bank) -> list[str]:
     """The dimensions on which no item has a slope."""
-    return [name for d, name in enumerate(bank.dimensions) if not bank.arrays.slopes[:, d].any()]
+    slopes = expanded(bank).arrays.slopes
+    return [name for d, name in enumerate(bank.dimensions) if not slopes[:, d].any()]
 
 
 def build_settings(request: MarginalRequest, algorithm: Algorithm, distribution: str) -> tuple[Settings, list[Notice]]:

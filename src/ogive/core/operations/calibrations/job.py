@@ -13,6 +13,7 @@ from ogive.core.irt.calibration.model import Structure
 from ogive.core.irt.calibration.priors import ItemPrior
 from ogive.core.irt.calibration.starts import histogram_start, response_spreads, starting_model
 from ogive.core.irt.calibration.summed_score_fit import summed_score_fit
+from ogive.core.irt.joint_items import expanded, joints_of, second_owners
 from ogive.core.numerics.progress import Progress
 from ogive.core.operations.calibrations import class_results, results, tables
 from ogive.core.operations.calibrations.categories import gap_notices, keep_used_categories
@@ -52,10 +53,10 @@ def run(request: CalibrationRequest, services: Services, progress: Progress) -> 
         found = (_fit_classes if classes else _fit_traits)(request, plan, bank, persons, part_of(progress, 0.05, 0.9))
         progress(0.9, "Scoring the persons and the items' fit")
         sample, posterior = found.rule.sample, found.rule.moments(found.model)
-        statistics = classical_statistics(
-            persons.sample() if classes else sample, bank.arrays.size, bank.arrays.slopes != 0
-        )
-        if not classes:
+        if classes:
+            statistics = classical_statistics(persons.sample(), bank.arrays.size, bank.arrays.slopes != 0)
+        else:
+            statistics = classical_statistics(sample, found.model.items.size, found.parameters.structure.loads)
             statistics |= mean_squares(found, posterior) | summed_score_fit(found.parameters, sample)
     estimates = (class_results if classes else results).estimates(found, bank, persons, posterior)
     stored, refusal = results.store_bank(estimates.bank, request.anchors, services)
@@ -73,13 +74,14 @@ def run(request: CalibrationRequest, services: Services, progress: Progress) -> 
 
 
 def _fit_traits(request: CalibrationRequest, plan: Plan, bank: Bank, persons: Persons, progress: Progress) -> Fit:
-    sample, items, distribution = persons.sample(), bank.arrays, request.latent.distribution
+    anchored, bank = np.append(plan.anchored, plan.anchored[second_owners(bank)]), expanded(bank)
+    sample, items, distribution = persons.sample(persons.answering(bank)), bank.arrays, request.latent.distribution
     structure = Structure(
         names=tuple(item.id for item in bank.items),
         models=tuple(item.model for item in bank.items),
         dimensions=bank.dimensions,
         loads=items.slopes != 0,
-        anchored=plan.anchored,
+        anchored=anchored,
         spreads=response_spreads(items, sample),
         correlated=request.correlated,
         reference=_reference(request, persons.group_names),
@@ -88,7 +90,7 @@ def _fit_traits(request: CalibrationRequest, plan: Plan, bank: Bank, persons: Pe
         covariates=persons.covariates,
     )
     start = starting_model(
-        items, structure, sample, "normal" if distribution == "histogram" else distribution, bank.prior
+        items, structure, sample, "normal" if distribution == "histogram" else distribution, bank.prior, joints_of(bank)
     )
     if distribution == "histogram":
         rough = replace(plan.settings, algorithm="em", tolerance=0.1, max_iterations=100)

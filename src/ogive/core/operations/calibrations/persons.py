@@ -10,6 +10,7 @@ from ogive.core.errors import InvalidInputError, Notice, TooLargeError, quoted
 from ogive.core.irt.bank import Bank
 from ogive.core.irt.calibration.sample import Sample
 from ogive.core.irt.coding import Codebook, Meaning
+from ogive.core.irt.joint_items import check_joint_responses, padded
 from ogive.core.irt.responses import CENSORED, FRACTIONAL, MISSING, NO_VALUES, VALUE, Responses
 from ogive.core.numerics.arrays import Bools, Floats, Ints
 from ogive.core.numerics.least_squares import independent_columns
@@ -45,6 +46,10 @@ class Persons:
     @property
     def covariates(self) -> tuple[str, ...]:
         return tuple(name for name, kept in zip(self.named, self.kept, strict=True) if kept)
+
+    def answering(self, bank: Bank) -> Responses:
+        """The responses to an expanded bank."""
+        return padded(self.responses, len(bank.items)) if self.responses.values.size else self.responses
 
     def sample(self, responses: Responses | None = None, pool: bool = True) -> Sample:
         return Sample.of(responses or self.responses, self.weights, self.groups, self.design, self.clusters, pool)
@@ -124,6 +129,7 @@ def _read_responses(
             values[done : done + part.height] = coded.values
         done += part.height
         progress(done / dataset.rows, "Reading the responses")
+    check_joint_responses(bank, Responses(codes, values), "Row")
     return Responses(codes, values), coder.notices()
 
 

@@ -21,7 +21,9 @@ from ogive.core.operations.calibrations.columns import (
     check_measurement,
     unmeasured,
 )
+from ogive.core.operations.calibrations.joint_plan import joint_parts
 from ogive.core.operations.datasets import Dataset, open_dataset
+from ogive.core.operations.joint_specs import check_joints, refuse_joints
 from ogive.core.schemas.banks import MAX_ITEMS
 from ogive.core.schemas.calibrations import CalibrationRequest
 from ogive.core.store.services import Services
@@ -53,10 +55,14 @@ def make_plan(request: CalibrationRequest, services: Services) -> Plan:
     fixed = {} if anchors is None else {c: anchors.items[j] for c, j in match_items(columns, anchors).items()}
     dimensions, loads = _q_matrix(request, dataset, columns, anchors, list(fixed))
     models, links = (_by_item(getattr(request, field), field, dataset, columns) for field in ("model", "link"))
-    items = []
+    items, parts = [], joint_parts(request, dataset, columns, dimensions, loads)
     for j, name in enumerate(columns):
         if anchors is not None and j in fixed:
             items.append(_on_dimensions(fixed[j], anchors.dimensions, dimensions))
+        elif name in parts and not (isinstance(request.model, dict) and name in models):
+            items.append(parts[name])
+        elif name in parts:
+            raise InvalidInputError(f"Column {quoted(name)} has its model from `joint_items`.", pointer("model", name))
         else:
             items.append(_blank_item(request, dataset, name, models.get(name), links.get(name), loads[j]))
     if isinstance(request.link, str) and request.link != "logit" and all(item.link == "logit" for item in items):
@@ -70,6 +76,9 @@ def make_plan(request: CalibrationRequest, services: Services) -> Plan:
         request, "em" if request.algorithm == "auto" else request.algorithm, distribution
     )
     bank = Bank(tuple(items), dimensions, _starting_prior(anchors, dimensions))
+    check_joints(bank, "/joint_items")
+    if distribution != "normal":
+        refuse_joints(bank, f"The distribution `{distribution}`", "/latent")
     if empty := unmeasured(bank):
         raise InvalidInputError(f"No item measures dimension {listed(empty)}.", "/dimensions")
     anchored = np.isin(np.arange(len(items)), list(fixed))

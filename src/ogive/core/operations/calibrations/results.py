@@ -12,6 +12,7 @@ from ogive.core.irt.calibration.fit import Fit
 from ogive.core.irt.calibration.model import Model
 from ogive.core.irt.calibration.nodes.choice import overall_normal
 from ogive.core.irt.calibration.populations import Posterior
+from ogive.core.irt.joint_items import contracted, expanded, second_owners
 from ogive.core.numerics.arrays import Floats
 from ogive.core.numerics.normal import Normal
 from ogive.core.numerics.quadrature import Rule
@@ -36,15 +37,24 @@ class Estimates(NamedTuple):
 def estimates(found: Fit, blank: Bank, persons: Persons, posterior: Posterior) -> Estimates:
     structure, shown = found.parameters.structure, Reported.of(found, persons.centre)
     model, with_errors = shown.model, found.covariance is not None
-    items = tuple(item if structure.anchored[j] else _fitted_item(item, model, j) for j, item in enumerate(blank.items))
+    items = tuple(
+        item if structure.anchored[j] else _fitted_item(item, model, j) for j, item in enumerate(expanded(blank).items)
+    )
     overall = overall_normal(found.model, found.rule.sample, structure.reference)
     prior = Normal((overall.mean - shown.origin) / shown.unit, overall.covariance / np.outer(shown.unit, shown.unit))
     nodes = model.latent.nodes
     support = None if nodes is None else Rule(nodes.T, log_softmax(model.groups[structure.reference]))
     bank = Bank(items, blank.dimensions, prior, (), model.latent.kind, support)
     counts = np.bincount(persons.groups).tolist()
+    described = [_describe(bank, j, shown, with_errors and not structure.anchored[j]) for j in range(len(items))]
+    owners = second_owners(blank)
+    for j, second in zip(owners, described[len(blank.items) :], strict=True):
+        for into, source in ((described[j], second), (described[j].se, second.se)):
+            if into and source and source.intercepts:
+                into.second_slopes, into.second_intercept = source.slopes, source.intercepts[0]
+    bank = replace(bank, items=contracted(items, owners))
     fields = {
-        "items": [_describe(bank, j, shown, with_errors and not structure.anchored[j]) for j in range(len(items))],
+        "items": described[: len(blank.items)],
         "groups": [_group(shown, g, name, counts[g], with_errors) for g, name in enumerate(structure.groups)],
         "coefficients": shown.coefficients(bank.dimensions, persons) if persons.named else [],
     }
@@ -62,7 +72,8 @@ def _fitted_item(item: Item, model: Model, j: int) -> Item:
         return replace(item, c=values[1], u=values[2])
     if item.model == "nominal":
         return replace(item, scoring=tuple(values[steps:]))
-    return item if item.dispersion is None else replace(item, dispersion=values[1])
+    correlations = tuple(zip(dict(item.correlations), values[2:], strict=False))
+    return item if item.dispersion is None else replace(item, dispersion=values[1], correlations=correlations)
 
 
 def _numbers(bank: Bank, j: int, model: Model) -> dict[str, Any]:
@@ -78,7 +89,7 @@ def _numbers(bank: Bank, j: int, model: Model) -> dict[str, Any]:
     elif item.model == "nominal":
         fields["scoring"] = values[steps:]
     elif name := VALUE_MODELS.get(item.model):
-        fields[name] = values[1]
+        fields |= {name: values[1], "correlations": dict(zip(dict(item.correlations), values[2:], strict=True)) or None}
     return fields
 
 
@@ -98,6 +109,7 @@ def _describe(bank: Bank, j: int, shown: Reported, with_errors: bool) -> Calibra
     return CalibratedItem(
         id=item.id,
         model=item.model,
+        joint=item.joint or None,
         link=item.link if item.family in ("binary", "graded", "sequential") else None,
         categories=None if item.key else list(item.categories) or None,
         key=list(item.key) or None,

@@ -63,7 +63,7 @@ def _free_name(name: str, taken: set[str]) -> str:
 
 
 def item_table(bank: Bank, statistics: Mapping[str, Floats]) -> pl.DataFrame:
-    values = {name: statistics.get(name, np.full(len(bank.items), np.nan)) for name in _ITEM_COLUMNS}
+    values = {name: statistics.get(name, np.full(len(bank.items), np.nan))[: len(bank.items)] for name in _ITEM_COLUMNS}
     columns = {
         name: pl.Series(np.where(np.isfinite(own), own, np.nan), nan_to_null=True) for name, own in values.items()
     }

@@ -3,8 +3,10 @@
 import numpy as np
 
 from ogive.core.irt.calibration.item_kernels import add_curvatures
+from ogive.core.irt.calibration.joint_terms import add_joint_curvatures
 from ogive.core.irt.calibration.model import Model
 from ogive.core.irt.calibration.sample import Block, Sample
+from ogive.core.irt.responses import Responses
 from ogive.core.numerics.arrays import Floats
 
 _STEPS = 60
@@ -29,7 +31,12 @@ def _search(model: Model, sample: Sample, block: Block) -> tuple[Floats, Floats]
         trial = theta[active] + step[active]
         gradient = (prior[active] - trial) @ precision
         value, bend = 0.5 * (gradient * (trial - prior[active])).sum(axis=1), np.tile(precision, (len(active), 1, 1))
-        add_curvatures(model.items, sample.responses, persons[active], trial, value, gradient, bend)
+        add_curvatures(
+            model.items, np.flatnonzero(model.alone), sample.responses, persons[active], trial, value, gradient, bend
+        )
+        if model.joints:
+            responses = Responses(*(part[persons[active]] for part in sample.responses))
+            add_joint_curvatures(model, responses, trial, value, gradient, bend)
         gained = value >= best[active]
         moved = active[gained]
         step[active[~gained]] *= 0.5

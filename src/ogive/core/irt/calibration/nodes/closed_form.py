@@ -15,7 +15,7 @@ from ogive.core.numerics.arrays import Floats
 
 
 def is_gaussian(model: Model, sample: Sample) -> bool:
-    normal = np.isin(model.items.family, (FAMILIES["normal"], FAMILIES["lognormal"])).all()
+    normal = np.isin(model.items.family, (FAMILIES["normal"], FAMILIES["lognormal"])).all() and not model.joints
     return bool(model.latent.kind == "normal" and normal and not (sample.responses.codes == CENSORED).any())
 
 

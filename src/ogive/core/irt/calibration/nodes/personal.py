@@ -8,7 +8,6 @@ import math
 
 import numpy as np
 
-from ogive.core.irt.calibration.item_kernels import add_log_likelihoods
 from ogive.core.irt.calibration.model import Model
 from ogive.core.irt.calibration.nodes.lattice import all_serve, spline_lattices
 from ogive.core.irt.calibration.nodes.rule import BLOCK_CELLS, NodeRule, central_moments, monomials
@@ -25,18 +24,19 @@ class PersonalNodes(NodeRule):
     """`standards` are rules of one size for the standard normal, which the blocks take in turn.
 
     `centres` are the posteriors' means (N, D) and covariances (N, D, D). Each person's copy of a rule is reflected
-    and has its axes shuffled at random, so that the persons' errors cancel instead of adding up.
+    and has its axes shuffled at random, so that the persons' errors cancel instead of adding up, unless `seed` is None.
+    Without the Q-matrix `loads`, every item is evaluated exactly, through no spline.
     """
 
     def __init__(
         self,
         model: Model,
         sample: Sample,
-        loads: Bools,
+        loads: Bools | None,
         standards: list[Rule],
         centres: tuple[Floats, Floats],
         method: str,
-        seed: int = 0,
+        seed: int | None,
     ) -> None:
         self.sample, self.method, (self.points, size) = sample, method, standards[0].nodes.shape
         self.monomials = [monomials(rule.nodes.T) for rule in standards]
@@ -46,9 +46,8 @@ class PersonalNodes(NodeRule):
         ]
         self.means, roots = centres[0], np.linalg.cholesky(centres[1])
         self.log_sizes = np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
-        rng = np.random.default_rng(seed)
-        order = rng.permuted(np.tile(np.arange(size), (len(sample), 1)), axis=1)
-        self.roots = np.take_along_axis(roots * rng.choice((-1.0, 1.0), (len(sample), 1, size)), order[:, None], axis=2)
+        self.roots = roots if seed is None else _shuffled(roots, seed)
+        loads = np.zeros(model.items.slopes.shape, bool) if loads is None else loads
         tabled = (loads.sum(axis=1) == 1) & (model.items.size > 0)
         self.direct, self.lattices = np.flatnonzero(~tabled), spline_lattices(model, sample)
         self.splines, self.sheets = [], []
@@ -57,7 +56,8 @@ class PersonalNodes(NodeRule):
             self.splines.append(Spline(d, float(axis[0]), float(1.0 / (axis[1] - axis[0])), len(axis)))
             chosen = np.flatnonzero(tabled & loads[:, d])
             self.sheets.append(Sheet.of(model.items, chosen, np.tile(axis, (size, 1)), len(sample), self.splines[-1]))
-        self.block_size = max(16, 3 * BLOCK_CELLS // ((size + 1) * self.points + 200 * size))
+        room = size + 1 + max((len(joint.parts) ** 2 for joint in model.joints), default=0)
+        self.block_size = max(4, 3 * BLOCK_CELLS // (room * self.points + 200 * size))
 
     def posterior(self, model: Model, block: Block, curves: list[Floats]) -> Posterior:
         rows, which = block.rows, block.number % len(self.monomials)
@@ -69,8 +69,7 @@ class PersonalNodes(NodeRule):
         np.add(linear @ self.monomials[which], self.log_volumes[which], out=weights)
         for curve, spline in zip(curves, self.splines, strict=True):
             add_curves(spline, curve, nodes, logs)
-        if len(self.direct):
-            add_log_likelihoods(model.items, self.direct, self.sample.of_block(block), nodes, logs)
+        self.add_direct_logs(model, block, nodes, logs)
         log_marginal = normalise(logs, self.points) + constant + self.log_sizes[rows]
         for curve, spline in zip(curves, self.splines, strict=True):
             spread_masses(spline, logs, nodes, curve)
@@ -99,3 +98,10 @@ class PersonalNodes(NodeRule):
     def suits(self, model: Model, drift: float) -> bool:
         near = drift <= 1.5 * self.first_drift + 0.01 * model.latent.dimensions
         return near and all_serve(self.lattices, spline_lattices(model, self.sample))
+
+
+def _shuffled(roots: Floats, seed: int) -> Floats:
+    """Other square roots (N, D, D) of the same covariances: each with its columns in random order and signs."""
+    rng, (count, size, _) = np.random.default_rng(seed), roots.shape
+    order = rng.permuted(np.tile(np.arange(size), (count, 1)), axis=1)
+    return np.take_along_axis(roots * rng.choice((-1.0, 1.0), (count, 1, size)), order[:, None], axis=2)

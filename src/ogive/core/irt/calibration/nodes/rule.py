@@ -6,7 +6,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from ogive.core.irt.calibration.item_kernels import add_persons
+from ogive.core.irt.calibration.item_kernels import add_log_likelihoods, add_persons
+from ogive.core.irt.calibration.joint_terms import add_joint_derivatives, joint_terms
 from ogive.core.irt.calibration.model import Model
 from ogive.core.irt.calibration.nodes.sheets import Sheet, gather
 from ogive.core.irt.calibration.parameters import Slots
@@ -38,13 +39,23 @@ class NodeRule(ABC):
     def posterior(self, model: Model, block: Block, curves: list[Floats]) -> Posterior:
         """Each sheet's `curves` (n, padded Q) come in as log-likelihoods, and are left as posterior masses."""
 
+    def add_direct_logs(self, model: Model, block: Block, nodes: Floats, logs: Floats) -> None:
+        """Add the direct items' log-likelihoods at `nodes` (n or 1, D, Q) to `logs` (n, padded Q)."""
+        if len(self.direct):
+            responses = self.sample.of_block(block)
+            add_log_likelihoods(model.items, self.direct[model.alone[self.direct]], responses, nodes, logs)
+            for joint in model.joints:
+                logs[:, : self.points] += joint_terms(model.items, joint, responses, nodes)[0]
+
     def add_direct(
         self, model: Model, slots: Slots, block: Block, posterior: Posterior, sums: tuple[Floats, Floats]
     ) -> None:
         """Add a block's share of the direct items' gradients (J, W) and complete-data information (J, W, W)."""
         nodes, shares = posterior.joint
         responses, masses = self.sample.of_block(block), shares * self.sample.weights[block.rows, None]
-        add_persons(model.items, slots, self.direct, responses, nodes, masses, sums, np.empty((len(masses), 0, 0)))
+        chosen, no_scores = self.direct[model.alone[self.direct]], np.empty((len(masses), 0, 0))
+        add_persons(model.items, slots, chosen, responses, nodes, masses, sums, no_scores)
+        add_joint_derivatives(model, slots, responses, nodes, masses, sums)
 
     def drift(self, block: Block, posterior: Posterior) -> float:
         """How far a block's posteriors lie from where the nodes expect them, summed over its rows."""

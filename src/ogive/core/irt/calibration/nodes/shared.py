@@ -4,7 +4,6 @@ import numpy as np
 from scipy.special import logsumexp
 
 from ogive.core.errors import TooLargeError
-from ogive.core.irt.calibration.item_kernels import add_log_likelihoods
 from ogive.core.irt.calibration.model import Model
 from ogive.core.irt.calibration.nodes.lattice import all_serve, integrating_lattices
 from ogive.core.irt.calibration.nodes.rule import BLOCK_CELLS, NodeRule, central_moments, monomials
@@ -39,8 +38,7 @@ class SharedNodes(NodeRule):
         weights = logs[:, : self.points]
         prior = model.populations[block.group].log_density(model.shift(self.sample.design[rows]), self.nodes)
         weights += prior + self.log_volumes[block.group]
-        if len(self.direct):
-            add_log_likelihoods(model.items, self.direct, self.sample.of_block(block), self.nodes[None], logs)
+        self.add_direct_logs(model, block, self.nodes[None], logs)
         log_marginal = normalise(logs, self.points)
         mean, covariance = central_moments(weights @ self.monomials, len(self.nodes))
         return Posterior(log_marginal, mean + self.centre, covariance, self.nodes[None], weights)
