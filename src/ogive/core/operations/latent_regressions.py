@@ -7,7 +7,7 @@ import numpy as np
 
 from ogive.core.errors import InvalidInputError, Notice, TooLargeError, listed
 from ogive.core.irt.bank import Bank
-from ogive.core.irt.calibration.fit import Errors, Fit, fit
+from ogive.core.irt.calibration.fit import MAX_MATRIX_PARAMETERS, Errors, Fit, fit
 from ogive.core.irt.calibration.model import Model, Structure
 from ogive.core.irt.calibration.nodes.choice import overall_normal
 from ogive.core.irt.calibration.plausible_values import plausible_values
@@ -108,6 +108,8 @@ def run(request: LatentRegressionRequest, services: Services, progress: Progress
 def _fit(plan: _Plan, persons: Persons, progress: Progress) -> Fit:
     bank = expanded(plan.bank)
     count, size = len(bank.items), len(bank.dimensions)
+    if (total := size * (len(persons.covariates) + 1) + size * (size + 1) // 2) > MAX_MATRIX_PARAMETERS:
+        raise TooLargeError(f"B and Σ have {total:,} parameters; the limit is {MAX_MATRIX_PARAMETERS:,}.", "/formula")
     names, models = tuple(item.id for item in bank.items), tuple(item.model for item in bank.items)
     loads, anchored = bank.arrays.slopes != 0, np.ones(count, bool)
     structure = Structure(

@@ -23,7 +23,7 @@ from ogive.core.numerics.optimisers import Optimum
 from ogive.core.numerics.optimisers.differences import jacobian
 from ogive.core.numerics.progress import Progress, silent
 
-MAX_MATRIX_PARAMETERS = 5_000
+MAX_MATRIX_PARAMETERS = 4_000
 
 Errors = Literal["observed", "outer_product", "sandwich", "none"]
 # Responses times nodes for which identification is checked although no errors are wanted.
@@ -67,7 +67,7 @@ def fit(
     progress: Progress = silent,
 ) -> Fit:
     """Maximise from the best of some starts. With the sample's clusters, `sandwich` errors are clustered."""
-    _check_size(len(Parameters.of(starts[0], structure, sample)), settings, errors)
+    check_size(len(Parameters.of(starts[0], structure, sample)), settings, errors)
     share = 0.95 if errors == "none" else 0.6
     start, made, notices = _best_start(
         starts, structure, sample, settings, lambda part, text: progress(0.4 * part, text)
@@ -105,10 +105,11 @@ def fit(
     return _with_errors(result, held, settings, errors, lambda part, text: progress(share + (1 - share) * part, text))
 
 
-def _check_size(count: int, settings: Settings, errors: Errors) -> None:
+def check_size(count: int, settings: Settings, errors: Errors) -> None:
+    """Refuse a fit of at least `count` parameters that needs their full matrix, if that is too large."""
     if count > MAX_MATRIX_PARAMETERS and (errors != "none" or settings.algorithm != "em"):
         raise TooLargeError(
-            f"The model has {count:,} parameters. Past {MAX_MATRIX_PARAMETERS:,}, a fit needs "
+            f"The model has {count:,} parameters or more. Past {MAX_MATRIX_PARAMETERS:,}, a fit needs "
             '`"standard_errors": "none"` and the algorithm `em`.'
         )
 

@@ -56,10 +56,11 @@ def class_shares(model: Model, sample: Sample) -> Floats:
 
 def _largest_first(model: Model, sample: Sample) -> Model:
     order = np.argsort(-np.array([cross[0, 0] for cross in sample.cross_products]) @ class_shares(model, sample))
+    groups, effects = (
+        np.ascontiguousarray(part[:, order] - part[:, order[:1]]) for part in (model.groups, model.coefficients)
+    )
     return Model(
-        model.items._replace(slopes=np.ascontiguousarray(model.items.slopes[:, order])),
-        model.latent,
-        *(np.ascontiguousarray(part[:, order] - part[:, order[:1]]) for part in (model.groups, model.coefficients)),
+        model.items._replace(slopes=np.ascontiguousarray(model.items.slopes[:, order])), model.latent, groups, effects
     )
 
 

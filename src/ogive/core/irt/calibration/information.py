@@ -20,6 +20,7 @@ from ogive.core.numerics.jit import kernel
 from ogive.core.numerics.progress import Progress, silent
 
 _SCORE_CELLS = 400_000
+_MOST_THREADED = 1_000
 
 
 class Information(NamedTuple):
@@ -40,10 +41,12 @@ def information(likelihood: Likelihood, x: Floats, progress: Progress = silent) 
     model, (values, first, second) = parameters.model(x), parameters.values(x)
     tables, items = [sheet.table(model.items) for sheet in rule.sheets], ItemScores(model, parameters.slots, rule)
     width = parameters.item_count + model.groups.shape[1]
-    block_size = max(2, max(_SCORE_CELLS, 2 * width**2) // (rule.points * width + model.groups.shape[1] ** 2))
+    block_size = max(
+        2, max(_SCORE_CELLS, min(2 * len(x) ** 2, 20_000_000)) // (rule.points * width + model.groups.shape[1] ** 2)
+    )
 
-    def run(blocks: list[Block]) -> tuple[_Sums, Floats]:
-        sums, curvature = _Sums(parameters, sample, model), items.no_curvature()
+    def run(blocks: list[Block], into: _Sums | None = None) -> tuple[_Sums, Floats]:
+        sums, curvature = into or _Sums(parameters, sample, model), items.no_curvature()
         tallies = {number: lanes.aligned_zeros(*tables[number].shape) for number in items.tables}
         for block in blocks:
             posterior, table_rows, masses = rule.visit(model, block, tables)
@@ -57,10 +60,14 @@ def information(likelihood: Likelihood, x: Floats, progress: Progress = silent) 
 
     total, curvature = _Sums(parameters, sample, model), items.no_curvature()
     clusters = np.zeros((0 if sample.clusters is None else sample.clusters.max() + 1, len(x)))
-    for sums, part in sample.map(run, block_size, 32):
-        total.merge(sums)
+    # Each thread would hold matrices of its own, so large ones are summed in place.
+    in_place = (run([block], total) for block in sample.blocks(block_size))
+    for sums, part in sample.map(run, block_size, 32) if len(x) <= _MOST_THREADED else in_place:
+        if sums is not total:
+            total.merge(sums)
         curvature += part
-        for labels, columns, scores in sums.clustered:
+        while sums.clustered:
+            labels, columns, scores = sums.clustered.pop()
             np.add.at(clusters, (labels[:, None], columns), scores)
         progress(total.rows / len(sample), "Computing the information matrix")
     (observed, outer, meat), (_, pull, bend) = total.matrices, parameters.prior_terms(values)

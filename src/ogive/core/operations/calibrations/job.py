@@ -7,9 +7,9 @@ import numpy as np
 from ogive.core.errors import InvalidInputError, Notice, listed, quoted, suggestion
 from ogive.core.irt.bank import Bank
 from ogive.core.irt.calibration.classes import as_steps, class_starts, step_model
-from ogive.core.irt.calibration.fit import Fit, fit
+from ogive.core.irt.calibration.fit import Fit, check_size, fit
 from ogive.core.irt.calibration.item_fit import classical_statistics, mean_squares
-from ogive.core.irt.calibration.model import Structure
+from ogive.core.irt.calibration.model import UNIT_SLOPE, Structure
 from ogive.core.irt.calibration.priors import ItemPrior
 from ogive.core.irt.calibration.starts import histogram_start, response_spreads, starting_model
 from ogive.core.irt.calibration.summed_score_fit import summed_score_fit
@@ -29,6 +29,9 @@ from ogive.core.store.services import Services
 
 def check(request: CalibrationRequest, services: Services) -> None:
     plan = make_plan(request, services)
+    free = [item for item, anchored in zip(plan.bank.items, plan.anchored, strict=True) if not anchored]
+    count = sum(len(item.intercepts) + (item.model not in (*UNIT_SLOPE, "1pl")) for item in free)
+    check_size(count, plan.settings, request.standard_errors)
     if request.reference_group is not None and plan.background.group:
         column = plan.dataset.column(plan.background.group)
         if column.values is not None and column.type in ("text", "integer"):

@@ -35,7 +35,7 @@ def _search(model: Model, sample: Sample, block: Block) -> tuple[Floats, Floats]
             model.items, np.flatnonzero(model.alone), sample.responses, persons[active], trial, value, gradient, bend
         )
         if model.joints:
-            responses = Responses(*(part[persons[active]] for part in sample.responses))
+            responses = Responses(sample.responses.codes[persons[active]], sample.responses.values[persons[active]])
             add_joint_curvatures(model, responses, trial, value, gradient, bend)
         gained = value >= best[active]
         moved = active[gained]

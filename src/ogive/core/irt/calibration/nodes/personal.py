@@ -44,7 +44,7 @@ class PersonalNodes(NodeRule):
             rule.log_weights + 0.5 * (np.square(rule.nodes).sum(axis=1) + size * math.log(math.tau))
             for rule in standards
         ]
-        self.means, roots = centres[0], np.linalg.cholesky(centres[1])
+        self.means, roots = centres[0], np.asarray(np.linalg.cholesky(centres[1]), np.float64)
         self.log_sizes = np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
         self.roots = roots if seed is None else _shuffled(roots, seed)
         loads = np.zeros(model.items.slopes.shape, bool) if loads is None else loads
