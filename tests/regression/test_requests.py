@@ -111,6 +111,23 @@ def test_levels_give_the_order(data):
     np.testing.assert_allclose(column(data("code ~ x", family="binomial", levels=[2, 1])), -plain)
 
 
+@pytest.mark.parametrize(
+    ("formula", "options", "code", "words"),
+    [
+        ("either ~ x", {"family": "logistic"}, "binary_response", "'binomial'"),
+        ("real ~ x", {"cluster": "school"}, "few_clusters", "'school' makes only 10"),
+        ("either ~ x", {"family": "max_bernoulli", "second_formula": "~ x"}, "interchangeable_parts", "'either'"),
+        ("either ~ seen", {"family": "max_bernoulli"}, "not_identified", "'seen'"),
+        ("cbind(I(0.99 * a), b, c) ~ x", {"family": "dirichlet"}, "shares_rescaled", "'b'"),
+        ("level ~ x", {"family": "graded", "levels": [0, 1, 2, 3, 4]}, "unused_levels", "'4'"),
+        ("hits ~ x", {"measurement_error": {"x": {"reliability": 0.2}}}, "negative_variance", "'x'"),
+        ("rank ~ x", RANKS | {"weights": "seen"}, "incomplete_cases", "'set'"),
+    ],
+)
+def test_warnings(data, formula, options, code, words):
+    assert words in warnings(data(formula, **options))[code]
+
+
 def test_true_and_false_are_levels(store):
     data = store(flag=[True, False, True, False, True], y=[3.0, 1, 4, 2, 5], x=[1, 2, 3, 4, 6])
     result = data("y ~ flag")

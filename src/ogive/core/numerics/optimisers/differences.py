@@ -1,4 +1,4 @@
-"""Derivatives by central differences, for parameters whose natural scale is about 1."""
+"""Derivatives by central differences, for parameters whose natural scale is about 1. NaN at a domain's edge."""
 
 from collections.abc import Callable
 from typing import Any
@@ -16,12 +16,14 @@ def _steps(x: Floats, size: float) -> Floats:
     return np.diag((x + size * np.maximum(1.0, np.abs(x))) - x)
 
 
+@np.errstate(invalid="ignore")
 def jacobian(function: Callable[[Floats], Any], x: Floats) -> Floats:
     """Shape (P, *the function's shape): the gradient of a number, or the Hessian from a gradient."""
     steps = _steps(x, FIRST_STEP)
     return np.array([(np.array(function(x + step)) - function(x - step)) / (2.0 * step.sum()) for step in steps])
 
 
+@np.errstate(invalid="ignore")
 def second_differences(function: Callable[[Floats], Any], x: Floats) -> Floats:
     """The Hessian (P, P, *the function's shape), from P² + P + 1 values."""
     steps, centre = _steps(x, SECOND_STEP), np.array(function(x))

@@ -44,5 +44,7 @@ def incomplete_notices(rows: Rows, column: str, cases: Ints) -> Iterator[Notice]
     codes[named.positions] = grouping(named, column).codes
     whole = np.bincount(codes[named.positions])[codes[rows.positions]]
     if count := len(np.unique(cases[whole > np.bincount(cases)[cases]])):
-        message = f"{count:,} choice sets of {quoted(column)} lost rows to missing values, and are ranked without them."
+        message = (
+            f"Rows were left out of {count:,} of the choice sets in {quoted(column)}, and the rest are ranked alone."
+        )
         yield Notice("incomplete_cases", message)

@@ -22,6 +22,7 @@ from ogive.core.regression.likelihood import Likelihood
 from ogive.core.regression.maximum import find_maximum
 from ogive.core.regression.responses import Response
 from ogive.core.regression.responses.categories import RankLogit
+from ogive.core.regression.responses.continuous import Logistic
 from ogive.core.regression.responses.multivariate import MultivariateNormal
 from ogive.core.tables.formula import Design, Rows, require_rows, weight_values
 from ogive.core.tables.formula.design import MAX_DESIGN_CELLS
@@ -37,6 +38,7 @@ def fit_general(plan: Plan, rows: Rows, progress: Progress) -> Fit:
     readers = [Reader.over(equation, lambda: [rows], rows) for equation in plan.equations]
     responses = [_response(plan, reader, rows, cases) for reader in readers]
     notices = [notice for reader in readers for notice in (*reader.notices, *_label_notices(reader))]
+    notices += [notice for response in responses for notice in _binary_notices(response)]
     if plan.case and cases is not None:
         choice_sets.require_constant(rows, cases, request.weights, given)
         choice_sets.require_constant(rows, cases, request.cluster, clusters)
@@ -100,6 +102,12 @@ def _label_notices(reader: Reader) -> Iterator[Notice]:
         if set(second.formula.offsets) == set(reader.design.formula.offsets):
             message = f"Both logits of {quoted(reader.equation.name)} have the same terms, so they could be swapped."
             yield Notice("interchangeable_parts", message)
+
+
+def _binary_notices(response: Response) -> Iterator[Notice]:
+    if isinstance(response, Logistic) and np.isin(response.y, (0.0, 1.0)).all():
+        message = f"{quoted(response.observed.labels[0])} is 0 or 1, but the family 'logistic' is for real numbers."
+        yield Notice("binary_response", f"{message} Logistic regression is the family 'binomial'.")
 
 
 def _check_cells(readers: Sequence[Reader], count: int) -> None:

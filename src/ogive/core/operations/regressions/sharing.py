@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 from ogive.core.errors import InvalidInputError, OgiveError, pointer, quoted, suggestion
 from ogive.core.regression.responses import Response
-from ogive.core.tables.formula import INTERCEPT, Design, Formula, Node, parse_formula, term_label
+from ogive.core.tables.formula import INTERCEPT, Design, Formula, Node, term_label
+from ogive.core.tables.formula.syntax import parse_sides
 
 Variables = frozenset[Node]
 
@@ -36,8 +37,9 @@ def shared_terms(names: Sequence[str], formulas: Sequence[Formula]) -> frozenset
     for place, name in enumerate(names):
         term = known.get(name)
         if term is None:
-            with suppress(OgiveError, ValueError):  # written with other spacing, or in another order
-                (term,) = parse_formula("~" + name, response=False).terms
+            with suppress(OgiveError):  # written with other spacing, or in another order
+                node = parse_sides("~" + name)[1]
+                term = node.parts if node.operators[:1] == (":",) else (node,)
         if term is None or sum(frozenset(term) in own for own in held) < 2:
             hint = "" if name in known else suggestion(name, known)
             detail = f"The shared term {quoted(name)} must be in the formulas of two components or more.{hint}"
