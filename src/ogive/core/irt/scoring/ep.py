@@ -1,10 +1,8 @@
-"""Posterior moments in several dimensions by expectation propagation, whole or given the strongest common factor."""
+"""Posterior moments in several dimensions by expectation propagation."""
 
 import math
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
-from scipy.special import logsumexp
 
 from ogive.core.irt.items import Items, select
 from ogive.core.irt.likelihood_table import category_curves, group_items, tabulate
@@ -24,7 +22,6 @@ from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.numerics.normal import Normal
 
 _REACH = 7.5  # in prior SDs
-_FACTOR_REACH = 20.0
 _MOVING_NODES = 64
 _MOST_NODES = 1024
 # Weights for the kernel's signs. Up to a gauge of TRUSTED_GAUGE, errors in simulations stayed below the gauge.
@@ -41,11 +38,10 @@ class Propagation:
 
     def __init__(self, items: Items, prior: Normal, tolerance: float) -> None:
         self.sites, self._order = find_sites(items)
-        self._prior, self._settled = prior, 0.1 * min(tolerance, 0.005 * float(prior.sd.max()))
+        self.prior, self._settled = prior, 0.1 * min(tolerance, 0.005 * float(prior.sd.max()))
         self._tables = _tabulate(self.sites, prior)
-        self._factor, self._factor_step = _common_factor(self.sites, prior)
-        self._whole = _frame(self.sites, prior.covariance, self._factor)
-        self._given = _frame(self.sites, prior.covariance - np.outer(self._factor, self._factor), self._factor)
+        self.strengths, self.axes = _principal_axes(self.sites, prior)
+        self._frame = build_frame(self.sites, prior.covariance, self.axes)
         self._is_ordered = bool((np.diff(self._order) > 0).all())
         sites, (rows, nodes) = len(self.sites.steepest), self._tables.table.shape
         self.nbytes = self._tables.table.nbytes
@@ -64,44 +60,11 @@ class Propagation:
     def fit(self, ordered: Responses, means: Floats | None = None) -> tuple[Estimates, Floats]:
         """`means` (N, D) gives each person a prior mean of their own."""
         count = len(ordered.codes)
-        means = np.tile(self._prior.mean, (count, 1)) if means is None else np.ascontiguousarray(means)
-        return self._run(self._whole, ordered, np.arange(count), means)
+        means = np.tile(self.prior.mean, (count, 1)) if means is None else np.ascontiguousarray(means)
+        return self.run(self._frame, ordered, np.arange(count), means)
 
-    def fit_given_factor(self, ordered: Responses, persons: Ints) -> tuple[Estimates, Floats]:
-        """Some persons' moments as mixtures of fits, one at each value of the factor that the sites share most.
-
-        Given that factor the sites are nearly independent, where the method is exact; and skewness or two modes
-        along it are a matter for the mixture's weights. Every third value is tried, then all near the likely ones.
-        """
-        half = math.ceil(_FACTOR_REACH / self._factor_step)
-        values, parts = self._factor_step * np.arange(-half, half + 1), []
-        heights, done = np.full((len(persons), len(values)), -np.inf), np.zeros((len(persons), len(values)), np.bool_)
-        wanted = ~done & (np.arange(-half, half + 1) % 3 == 0) & (np.abs(values) < 7)
-        while wanted.any():
-            who, where = np.nonzero(wanted)
-            means = self._prior.mean + np.outer(values[where], self._factor)
-            fits, gauges = self._run(self._given, ordered, persons[who], means)
-            parts.append((who, where, fits.theta, fits.covariance, gauges))
-            heights[wanted], done = (
-                np.nan_to_num(fits.log_likelihood, nan=-1e300) - 0.5 * values[where] ** 2,
-                done | wanted,
-            )
-            likely = heights >= heights.max(axis=1, keepdims=True) - 10
-            wanted = maximum_filter1d(likely, 5, axis=1, mode="constant") & ~done
-        order = np.argsort(np.concatenate([part[0] for part in parts]), kind="stable")
-        who, where, theta, covariance, gauges = (np.concatenate(part)[order] for part in zip(*parts, strict=True))
-        total, starts = logsumexp(heights, axis=1), np.searchsorted(who, np.arange(len(persons)))
-        shares = np.exp(heights[who, where] - total[who])
-        mean = np.add.reduceat(shares[:, None] * theta, starts)
-        gaps = theta - mean[who]
-        spread = np.add.reduceat(shares[:, None, None] * (covariance + gaps[:, None] * gaps[:, :, None]), starts)
-        # A failed part may have the wrong weight, too.
-        gauge = np.add.reduceat(shares * np.minimum(gauges, 20.0 * self._prior.sd.max()), starts)
-        gauge[likely[:, 0] | likely[:, -1] | ~np.isfinite(spread).all(axis=(1, 2))] = np.inf
-        log_likelihood = total + math.log(self._factor_step / math.sqrt(math.tau))
-        return Estimates(mean, spread, log_likelihood, np.zeros(len(persons), np.int8)), gauge
-
-    def _run(self, frame: Frame, ordered: Responses, persons: Ints, means: Floats) -> tuple[Estimates, Floats]:
+    def run(self, frame: Frame, ordered: Responses, persons: Ints, means: Floats) -> tuple[Estimates, Floats]:
+        """A fit for each of `persons` (N,), under the frame's covariance and the prior mean in that row of `means`."""
         estimates, signs = Estimates.empty(*means.shape), np.empty((len(persons), 3))
         propagate(self.sites, self._tables, frame, ordered, persons, means, self._settled, estimates, signs)
         gauge = (signs * _GAUGE).sum(axis=1)
@@ -114,9 +77,9 @@ def _padded(matrix: Floats) -> Floats:
     return padded
 
 
-def _frame(sites: Sites, covariance: Floats, factor: Floats) -> Frame:
-    """Hidden modes are sought along the common factor, and along each dimension with the others following it."""
-    lines = np.vstack((factor, covariance)) if factor.any() else covariance
+def build_frame(sites: Sites, covariance: Floats, axes: Floats) -> Frame:
+    """Hidden modes are sought along the leading `axes`, and along each dimension with the others following it."""
+    lines = np.vstack((axes[:2], covariance))
     duals = np.linalg.solve(covariance, lines.T).T
     lengths = np.sqrt((lines * duals).sum(axis=1, keepdims=True))
     lines, duals = lines / lengths, duals / lengths
@@ -124,14 +87,12 @@ def _frame(sites: Sites, covariance: Floats, factor: Floats) -> Frame:
     return Frame(_padded(covariance), _padded(sites.directions), _padded(lines), _padded(duals), paces)
 
 
-def _common_factor(sites: Sites, prior: Normal) -> tuple[Floats, float]:
-    """The loadings of a standard normal factor that takes out most of the sites' correlation, and a step in it."""
+def _principal_axes(sites: Sites, prior: Normal) -> tuple[Floats, Floats]:
+    """The eigenvalues of the sites' prior correlations, falling, and how θ moves with each standardised component."""
     whitened = sites.directions @ prior.factor
     whitened /= np.linalg.norm(whitened, axis=1, keepdims=True)
     strengths, axes = np.linalg.eigh(whitened.T @ whitened)
-    others = strengths[:-1][strengths[:-1] > 1e-9]
-    rest = float(np.clip(others.mean() / strengths[-1] if len(others) else 0.0, 0.01, 0.5))
-    return math.sqrt(1 - rest) * prior.factor @ axes[:, -1], 1.4 * math.sqrt(rest)
+    return strengths[::-1], (prior.factor @ axes).T[::-1]
 
 
 def _tabulate(sites: Sites, prior: Normal) -> SiteTable:

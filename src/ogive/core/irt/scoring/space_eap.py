@@ -1,7 +1,7 @@
 """Posterior moments in several dimensions, to a tolerance for every person.
 
 Each person gets the cheapest of three methods whose own error estimate is within the tolerance: expectation
-propagation; a mixture of such fits along the common factor; a lattice or importance sampling.
+propagation; a mixture of such fits along one common factor, or two; a lattice or importance sampling.
 """
 
 from collections.abc import Callable
@@ -12,6 +12,7 @@ from ogive.core.irt.items import Items
 from ogive.core.irt.pattern import pattern_of
 from ogive.core.irt.responses import Responses
 from ogive.core.irt.scoring.ep import TRUSTED_GAUGE, Propagation
+from ogive.core.irt.scoring.ep_mixture import factor_mixtures
 from ogive.core.irt.scoring.estimates import IMPRECISE, REFINED, Estimates
 from ogive.core.irt.scoring.sites import log_likelihood_at
 from ogive.core.numerics.arrays import Floats
@@ -21,7 +22,6 @@ from ogive.core.numerics.normal import Normal
 # Below this, propagation's own grids and gauge are not to be trusted.
 _FINEST_PROPAGATION = 2e-4
 _LEVEL_TOLERANCE = 0.005
-_PERSONS_AT_ONCE = 64
 
 
 class SpaceIntegrator:
@@ -33,6 +33,7 @@ class SpaceIntegrator:
 
     def __init__(self, items: Items, prior: Normal, tolerance: float, normals: Callable[[], list[Floats]]) -> None:
         self._propagation = Propagation(items, prior, tolerance)
+        self._mixtures = factor_mixtures(self._propagation)
         self._prior, self._tolerance, self._normals = prior, tolerance, normals
         dimensions = len(prior.mean)
         self._by_lattice = dimensions <= 3 or (dimensions == 4 and tolerance < _FINEST_PROPAGATION)
@@ -46,15 +47,16 @@ class SpaceIntegrator:
     def __call__(self, responses: Responses) -> Estimates:
         ordered = self._propagation.ordered(responses)
         estimates, gauges = self._propagation.fit(ordered)
-        flagged = np.flatnonzero(gauges > self._allowed)
-        for first in range(0, len(flagged), _PERSONS_AT_ONCE):
-            persons = flagged[first : first + _PERSONS_AT_ONCE]
-            fits, gauges = self._propagation.fit_given_factor(ordered, persons)
-            fits.outcome[:] = REFINED
-            for n in np.flatnonzero(gauges > self._allowed).tolist():
-                self._refine(self._mixture(ordered, persons[n], fits.rows(n, n + 1)), fits.rows(n, n + 1))
-            for whole, part in zip(estimates, fits, strict=True):
-                whole[persons] = part
+        for mixture in self._mixtures:
+            flagged = np.flatnonzero(gauges > self._allowed)
+            for first in range(0, len(flagged), mixture.persons_at_once):
+                persons = flagged[first : first + mixture.persons_at_once]
+                fits, gauges[persons] = mixture.fit(ordered, persons)
+                fits.outcome[:] = REFINED
+                for whole, part in zip(estimates, fits, strict=True):
+                    whole[persons] = part
+        for i in np.flatnonzero(gauges > self._allowed).tolist():
+            self._refine(self._proposal(ordered, i, estimates.rows(i, i + 1)), estimates.rows(i, i + 1))
         return estimates
 
     def _refine(self, mixture: Mixture, fit: Estimates) -> None:
@@ -67,11 +69,11 @@ class SpaceIntegrator:
         """The posterior probability that each dimension is below each of its `cuts` (D, C): (N, D, C)."""
         ordered, chances = self._propagation.ordered(responses), np.empty((len(responses.codes), *cuts.shape))
         for i in range(len(chances)):
-            fit = self._propagation.fit_given_factor(ordered, np.array([i]))[0]
-            chances[i] = self._mixture(ordered, i, fit).sample(_LEVEL_TOLERANCE, cuts).below
+            fit = self._mixtures[0].fit(ordered, np.array([i]))[0]
+            chances[i] = self._proposal(ordered, i, fit).sample(_LEVEL_TOLERANCE, cuts).below
         return chances
 
-    def _mixture(self, ordered: Responses, i: int, fit: Estimates) -> Mixture:
+    def _proposal(self, ordered: Responses, i: int, fit: Estimates) -> Mixture:
         sites = self._propagation.sites
         pattern, step = pattern_of(sites.items, ordered, i), min(0.3, 2 * self._tolerance**0.25)
 
