@@ -114,6 +114,7 @@ def test_no_persons(scores):
         ({"method": "mle", "integration": {"method": "ep"}}, "unused_option"),
         ({"method": "wle", "prior": {"mean": [1]}}, "unused_option"),
         ({"bounds": [-4, 4]}, "unused_option"),
+        ({"integration": {"method": "rectangular", "points": 5}}, "coarse_rule"),
         ({"extreme_adjustment": 0.3}, "unused_option"),
         ({"integration": {"points": 41}}, "unused_option"),
         ({"method": "map", "prior": {"mean": [50], "covariance": [[100]]}}, "narrow_bounds"),

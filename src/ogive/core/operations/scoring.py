@@ -2,18 +2,16 @@
 
 import math
 import time
-from dataclasses import dataclass
 from typing import Any, NamedTuple, cast
 
 import numpy as np
-import polars as pl
 
-from ogive.core.errors import Notice, TooLargeError, listed
+from ogive.core.errors import Notice, TooLargeError
 from ogive.core.irt.bank import Bank
 from ogive.core.irt.coding import Codebook
 from ogive.core.irt.joint_items import check_joint_responses, joints_of
 from ogive.core.irt.responses import MISSING, Responses, tally
-from ogive.core.irt.scoring.choice import posterior_below
+from ogive.core.irt.scoring.choice import integrator, posterior_below
 from ogive.core.irt.scoring.estimates import AT_BOUND, EVALUATION_COST, IMPRECISE, REFINED, Estimates, Integrator
 from ogive.core.irt.scoring.extremes import ExtremeAdjustment
 from ogive.core.irt.scoring.levels import all_cuts, level_chances, normal_below
@@ -28,12 +26,11 @@ from ogive.core.operations.score_fields import (
     Fields,
     Labels,
     Whole,
-    as_columns,
-    as_rows,
     joined,
     scale_fields,
     scale_fields_by_dimension,
 )
+from ogive.core.operations.score_report import Report, coarse_rule_notices, person_notices
 from ogive.core.schemas.scores import ScoreOptions
 from ogive.core.store.metrics import PERSONS_SCORED
 from ogive.core.store.services import Services
@@ -50,22 +47,6 @@ class _Part(NamedTuple):
     fields: Fields
     outcome: Codes
     fractional: int
-
-
-@dataclass(frozen=True)
-class Report:
-    """The scores of some persons. `integration` says what rule was used, if any."""
-
-    fields: Fields
-    dimensions: tuple[str, ...]
-    integration: dict[str, Any] | None
-    notices: list[Notice]
-
-    def rows(self) -> list[dict[str, Any]]:
-        return as_rows(self.fields)
-
-    def columns(self) -> dict[str, pl.Series]:
-        return as_columns(self.fields, self.dimensions)
 
 
 class Scorer:
@@ -87,14 +68,18 @@ class Scorer:
         self._estimator = score_plan.build_estimator(bank, self.latent, options, integration, grids)
         self._adjust = ExtremeAdjustment(bank.arrays, amount) if amount and self.method == "mle" else None
         self._below, self._is_joint = None, bool(joints_of(bank))
+        is_chosen = integration.method not in ("auto", "ep") and not self._is_joint
+        self._judge = integrator(bank.arrays, self.latent, grids=grids) if is_chosen else None
         if "level_probabilities" in self._extras and self.method == "eap":
             self._below = posterior_below(bank.arrays, self.latent, all_cuts(bank.scales), integration.seed, grids)
         extra_cost = 4 * EVALUATION_COST * len(bank.items) * bool(self._extras) + (
             self._below.cost if self._below else 0
         )
         self.cost = (self._estimator.cost + extra_cost) * (1 + len(self._subscores))
-        self.overhead = self._estimator.overhead * (1 + len(self._subscores))
-        self.nbytes = self._estimator.nbytes + (self._below.nbytes if self._below else 0)
+        self.overhead = sum(part.overhead for part in (self._estimator, self._judge) if part) * (
+            1 + len(self._subscores)
+        )
+        self.nbytes = sum(part.nbytes for part in (self._estimator, self._below, self._judge) if part)
         # Enough persons to repay a call, few enough to share among threads and to hold their covariances.
         most = min(16_384, 2**22 // len(bank.dimensions) ** 2, 2**24 // len(bank.items))
         self._block = int(np.clip(0.01 / self.cost, 256 if self.overhead else 1, most))
@@ -125,14 +110,14 @@ class Scorer:
             return self._score_block(responses.rows(start, stop))
 
         if count <= self._block:
-            fields, outcome, fractional = self._score_block(responses)
+            whole = self._score_block(responses)
         else:
             parts = list(map_blocks(work, count, self._block))
             fields, outcome = joined([part.fields for part in parts]), joined([part.outcome for part in parts])
-            fractional = sum(part.fractional for part in parts)
+            whole = _Part(fields, outcome, sum(part.fractional for part in parts))
         PERSONS_SCORED.inc(count)
-        notices = self.notices + self._person_notices(fields, outcome, fractional, first_person)
-        return Report(fields, self.bank.dimensions, self._integration(outcome), notices)
+        notices = self._notices(responses, whole, first_person)
+        return Report(whole.fields, self.bank.dimensions, self._integration(whole.outcome), notices)
 
     def _score_block(self, responses: Responses) -> _Part:
         whole, subscores = self._score_items(responses), {}
@@ -201,22 +186,11 @@ class Scorer:
         used = {"method": integrator.method, "points": integrator.points}
         return used | {"refined": int((outcome >= REFINED).sum())} if np.count_nonzero(outcome) else used
 
-    def _person_notices(self, fields: Fields, outcome: Codes, fractional: int, first_person: int) -> list[Notice]:
-        found = []
-        if np.count_nonzero(outcome):
-            what = "The integral may not be within its tolerance" if self.method == "eap" else "The search did not end"
-            found.append(("imprecise", outcome == IMPRECISE, what))
-        if not self._has_prior:
-            unknown = np.isnan(fields["theta"]).any(axis=1) & (fields["answered"] > 0)
-            found.append(("not_identified", unknown, "The answered items do not determine θ in some dimension"))
-        notices = [
-            Notice(code, f"{what} for person(s) {listed((np.flatnonzero(who) + first_person + 1).tolist())}.")
-            for code, who, what in found
-            if who.any()
-        ]
-        if fractional and "guess" not in self.codebook.special.values():
+    def _notices(self, responses: Responses, whole: _Part, first_person: int) -> list[Notice]:
+        notices = self.notices + person_notices(self.method, whole.fields, whole.outcome, first_person)
+        if whole.fractional and "guess" not in self.codebook.special.values():
             notices.append(Notice("fractional_scores", "Responses between 0 and 1 were taken as fractional scores."))
-        return notices
+        return notices + coarse_rule_notices(self._judge, responses, whole.fields) if self._judge else notices
 
 
 def scorer_for(bank: Bank, options: ScoreOptions, services: Services) -> Scorer:

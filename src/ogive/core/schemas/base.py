@@ -16,6 +16,9 @@ from pydantic_core import PydanticCustomError
 
 from ogive.core.errors import quoted, suggestion
 
+# More than any request has, so that one of them is unknown and the rest need not be looked at.
+_MOST_FIELDS = 100
+
 
 def _integer_as_text(value: Any) -> Any:
     return str(value) if type(value) is int else value
@@ -28,15 +31,33 @@ Seed = Annotated[Integer, Field(ge=0, lt=2**63, description="The same request an
 Name = Annotated[str, StringConstraints(min_length=1, max_length=256), BeforeValidator(_integer_as_text)]
 
 
+def _stop_at_first_fault(node: Any) -> None:
+    """A long list of faults takes hundreds of times the memory of the request that has them."""
+    if isinstance(node, dict):
+        if node.get("type") in ("list", "dict"):
+            node["fail_fast"] = True
+        node = [value for key, value in node.items() if key != "default"]
+    for each in node if isinstance(node, list | tuple) else ():
+        _stop_at_first_fault(each)
+
+
 class Request(BaseModel):
     """Input from a user. An unknown field is an error that suggests the nearest known one."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, serialize_by_alias=True, use_attribute_docstrings=True)
 
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: Any, handler: Any) -> Any:
+        schema = handler(source)
+        _stop_at_first_fault(handler.resolve_ref_schema(schema))
+        return schema
+
     @model_validator(mode="wrap")
     @classmethod
     def _name_unknown_fields(cls, data: Any, handler: Any) -> Any:
         try:
+            if isinstance(data, dict) and len(data) > _MOST_FIELDS:
+                raise ValueError("too many fields")
             return handler(data)
         except ValueError:
             known = [field.alias or name for name, field in cls.model_fields.items()]

@@ -69,7 +69,7 @@ class ScoreOptions(Request):
     subscores: Annotated[dict[Name, ItemIds], Field(max_length=MAX_SUBSCORES)] | None = None
     """Named sets of items, each scored as if it were the whole test."""
     composites: Annotated[dict[Name, CompositeSpec], Field(max_length=MAX_SUBSCORES)] | None = None
-    bounds: Interval = Field([-6.0, 6.0])
+    bounds: Interval = Field(default_factory=lambda: [-6.0, 6.0], json_schema_extra={"default": [-6, 6]})
     """The range that `map`, `mle` and `wle` search."""
     information: Literal["expected", "observed"] = "expected"
     """What the standard errors of `map`, `mle` and `wle` come from."""
