@@ -1,0 +1,49 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = {str(path.relative_to(ROOT)): path for path in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]}
+ADDRESS = "http://127.0.0.1:8000"
+# Any answer that is an error, or a job that did not succeed, ends the page's script.
+PRELUDE = """
+set -eo pipefail
+trap 'echo "failed: $BASH_COMMAND" >&2' ERR
+curl() { command curl --fail --noproxy '*' "$@" | tee -a answers; }
+"""
+
+
+def examples(page):
+    blocks = re.findall(r"^```sh\n(.*?)^```", PAGES[page].read_text(), re.MULTILINE | re.DOTALL)
+    return [block for block in blocks if re.search(r"\bcurl |\bogive (score|calibrate|fit)\b", block)]
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)])
+def test_examples_run(live, tmp_path, page):
+    for name in ("src", ".venv"):
+        (tmp_path / name).symlink_to(ROOT / "src" if name == "src" else sys.prefix)
+    (tmp_path / "answers").touch()
+    script = PRELUDE + "\n".join(examples(page)).replace(ADDRESS, live.url)
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    run = subprocess.run(["bash", "-c", script], cwd=tmp_path, env=environment, capture_output=True)
+    assert run.returncode == 0, run.stderr.decode()
+    assert b'"status":"failed"' not in (tmp_path / "answers").read_bytes()
+
+
+def anchors(path):
+    headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)(?:#([^)\s]*))?\)", PAGES[page].read_text()):
+        path = PAGES[page].parent / target if target else PAGES[page]
+        assert path.exists(), target
+        assert not anchor or anchor in anchors(path), f"{target}#{anchor}"
