@@ -66,7 +66,7 @@ class LineTable:
     def __init__(self, items: Items, latent: Latent, spacing: float) -> None:
         mean, sd = float(latent.moments.mean[0]), float(latent.moments.sd[0])
         blocks = math.ceil(latent.reach / (4 * spacing))
-        self._grid = _Grid(mean - 4 * blocks * spacing, spacing, blocks, 25 + 3 * math.log(max(sd, 1.0)))
+        self._grid = _Grid(mean - 4 * blocks * spacing, spacing, blocks, 23 + math.log(blocks * max(sd, 1.0) ** 3))
         nodes = self._grid.low + spacing * np.arange(8 * blocks + 1)
         curves, density = category_curves(items, items.slopes * nodes, 0), latent.log_density(nodes[:, None])
         curves = np.hstack((curves[:, :-1], curves[:, ::8], _tail_ceilings(items, nodes[[0, -1]])))
