@@ -39,7 +39,10 @@ def job_model(kind: JobKind) -> type[JobSummary]:
         "result": (kind.result | None, Field(description="Null until the job has succeeded.")),
     }
     name = "".join(word.capitalize() for word in re.split(r"[-_]", kind.name)) + "Job"
-    return create_model(name, __base__=JobSummary, __doc__=f"A job of kind `{kind.name}`.", **fields)
+    # The class has no source, and looking for it is slow.
+    config = {"use_attribute_docstrings": False}
+    about = f"A job of kind `{kind.name}`."
+    return create_model(name, __base__=JobSummary, __doc__=about, __cls_kwargs__=config, **fields)
 
 
 def add_job_route(router: Router, path: str, kind: JobKind, description: str) -> None:
