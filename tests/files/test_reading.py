@@ -3,6 +3,7 @@
 import gzip
 import io
 import json
+from contextlib import suppress
 
 import polars as pl
 import pytest
@@ -156,6 +157,10 @@ def test_options_name_missing_codes_types_and_the_header(read):
         (",a\n0,5\n", ["column_1", "a"], [0, 5]),
         ("full name\nAnn Lee\nBo Li\n", ["full name"], ["Ann Lee"]),
         ("*,^a.*$\n1,2\n", ["*", "^a.*$"], [1, 2]),
+        ("x\n1,5\n2,5\n", ["x"], [1.5]),
+        ("id,,\n1,2,3\n4,5,6\n", ["id", "column_2", "column_3"], [1, 2, 3]),
+        ("Test 5,2024\nid,1,2,3\n7,0,1,1\n8,1,1,1\n", ["id", "1", "2", "3"], [7, 0, 1, 1]),
+        ("Who,,What\nperson,item,score\np,q,1\n", ["person", "item", "score"], ["p", "q", 1]),
         ("#,a\n1,2\n", ["#", "a"], [1, 2]),
         ('a,b\nHow old?,Why?\n"{""ImportId"":""1""}",x\n3,4\n', ["a", "b"], [3, 4]),
     ],
@@ -193,6 +198,8 @@ def test_a_long_table_is_turned_wide_on_request(read):
     dataset = read(text, person="who")
     assert (dataset.names, cells(dataset)) == (["who", "school", "b", "a"], [["007", "X", 1, 2], ["8", "Y", None, 0]])
     assert codes(dataset) == ["columns_dropped"]
+    alike = read("person,item,score\nA B,x,1\nA\u00a0B ,y,0\na b,x,1\n", item="item")
+    assert (cells(alike), codes(alike)) == ([["A B", 1, 0], ["a b", 1, None]], ["similar_persons"])
     with pytest.raises(InvalidInputError, match=r"'007' has item 'b' twice, in rows 1 and 4"):
         read(text + "007,b,0,X,1\n", person="who")
 
@@ -232,6 +239,12 @@ def test_packed_files_are_held_to_a_limit(read):
             read(content, max_bytes=10_000)
     with pytest.raises(TooLargeError, match="unpacks"):
         read(gzip.compress(b"0" * 70 * 2**20, 4))
+
+
+def test_a_long_run_of_one_character_is_no_trap(read):
+    for run in "/ 1#,.-":
+        with suppress(InvalidInputError, TooLargeError):
+            assert read(run * 4000 + "x\n1\n").rows == 1
 
 
 def test_a_cell_in_a_sheets_far_corner_costs_only_a_refusal(read):

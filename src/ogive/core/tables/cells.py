@@ -73,7 +73,7 @@ def _narrowed(cells: pl.Series) -> pl.Series:
             if values.cast(pl.String).equals(cells) and (dtype == pl.Int64 or values.is_finite().all()):
                 return values
             break
-    return without(cells, cells == "")
+    return without(cells, cells == "").rechunk()
 
 
 def small_integers(cells: pl.Series, span: int) -> tuple[int, int, np.ndarray] | None:

@@ -1,12 +1,13 @@
 """What a column's cells show of its type, gathered while they pass by in parts."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from ogive.core.tables.cells import Notation, Storage, absent, numbers, small_integers, storage, trimmed
+from ogive.core.tables.cells import MISSING, Notation, Storage, absent, numbers, small_integers, storage, trimmed
 
 MAX_LISTED_VALUES = 128
 LONGEST_LISTED_TEXT = 256
@@ -14,6 +15,7 @@ LONGEST_LISTED_TEXT = 256
 _MOST_SPELLINGS = 2 * MAX_LISTED_VALUES
 # A float holds every whole number below this. Longer ones are ids.
 EXACT = 1e15
+_SHORT_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,8}")
 _NUMBER_LIKE = r"^\s*[+-]?[.,]?[0-9][0-9.,]*(?:[eE][+-]?[0-9]+)?\s*$"
 ID_LIKE = r"^\s*(?:[+-]?0[0-9]+|[+-]?[0-9]{16,})\s*$"
 
@@ -64,6 +66,8 @@ class Evidence:
             self.distinct = self.distinct if len(self.distinct) <= _MOST_SPELLINGS else None
         if cells.dtype.is_integer():
             self._add_integers(cells, offset)
+        elif self.distinct is not None and all(map(is_short_integer_or_missing, self.distinct)):
+            self._add_integers(cells.cast(pl.Int64, strict=False), offset)  # as R writes responses: 0, 1, NA
         else:
             self._add_text(cells, offset)
 
@@ -104,6 +108,10 @@ class Evidence:
         """Whether the column is numbers with this decimal mark and could not be with the other."""
         other: Notation = "comma" if notation == "point" else "point"
         return self.tallies[notation].stray is None and self.tallies[other].stray is not None
+
+
+def is_short_integer_or_missing(cell: Any) -> bool:
+    return cell is None or cell in MISSING or (type(cell) is not float and bool(_SHORT_INTEGER.fullmatch(str(cell))))
 
 
 def _some_distinct(cells: pl.Series, most: int) -> list[Any]:

@@ -64,6 +64,12 @@ def find_layout(lines: Sequence[str], separator: str | None, header_row: int | N
     lines = list(lines)
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?[,;\s]*', lines[0], re.IGNORECASE)):
         separator, lines[0] = separator or declared[1], "\n"
+    if (
+        len(lines) > 1
+        and not re.search(r"[,;|\t]", lines[0])
+        and all(_NUMBER.fullmatch(line[:64]) for line in lines[1:] if line.strip())
+    ):
+        separator = separator or ";"  # one column, perhaps with decimal commas
     separator = separator or max(SEPARATORS, key=lambda candidate: _regularity(lines, candidate))
     if separator in '"\r\n' or separator.isdigit() or not separator.isascii():
         raise InvalidInputError(f"{quoted(separator)} cannot separate cells.", "/separator")
@@ -145,7 +151,10 @@ def _header_position(rows: list[Row], notices: list[Notice]) -> int:
     while position < min(len(rows) - 1, _MOST_TITLE_ROWS) and is_title(position):
         position += 1
     skipped = [i for i in range(position) if len(rows[i].filled) > 1 and not rows[i].cells[0].startswith("#")]
-    if skipped and (rows[position].numbers):
+    skipped = [i for i in skipped if len(rows[i].cells) >= length - 1]
+    if position and rows[position].numbers == len(rows[position].filled) and not _is_data(rows[position]):
+        skipped.append(position - 1)
+    if skipped and rows[position].numbers:
         # That would take data for names. Rather the names miss some columns, which the reader will not let pass.
         position = next((i for i in reversed(skipped) if not rows[i].numbers), skipped[0])
     elif position + 2 < len(rows) and _is_group_labels(*rows[position : position + 3]):
@@ -164,12 +173,12 @@ def _header_position(rows: list[Row], notices: list[Notice]) -> int:
 
 def _is_group_labels(row: Row, below: Row, data: Row) -> bool:
     spans = len(set(row.filled)) < len(below.filled) == len(set(below.filled))
-    return spans and not below.numbers and data.numbers > 0 and len(row.cells) - len(set(row.filled)) > 1
+    return spans and not below.numbers and data.numbers > 0 and len(set(row.cells[1:]) - {""}) < len(row.cells) - 1
 
 
 def _looks_like_values(row: Row) -> bool:
     """Names may be numbers, as in id,1,2,3, but then they are whole and distinct."""
-    values = [cell.strip() for cell in row.cells if _NUMBER.fullmatch(cell[:64])]
+    values = [cell[:64].strip() for cell in row.cells if _NUMBER.fullmatch(cell[:64])]
     return len(set(values)) < len(values) or any(re.fullmatch(r"-.*|0[.,].*|.*[.,]\d{3,}", value) for value in values)
 
 

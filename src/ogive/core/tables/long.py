@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from ogive.core.errors import InvalidInputError, Notice, TooLargeError, listed, quoted
+from ogive.core.numerics.arrays import Ints
 from ogive.core.tables.cells import joined
 from ogive.core.tables.names import NameIndex, column_names
 from ogive.core.tables.table import ReadOptions, Table, part_rows, positional
@@ -68,18 +69,8 @@ def widened(table: Table, columns: LongColumns) -> Table:
     if len(first_rows) * len(item_rows) > MAX_WIDENED_CELLS:
         raise TooLargeError(f"Persons times items come to more than {MAX_WIDENED_CELLS:,}.")
     order = np.argsort(person * len(item_rows) + item, kind="stable")
-    repeats = np.flatnonzero((np.diff(person[order]) == 0) & (np.diff(item[order]) == 0))
-    if len(repeats):
-        first, second = (int(row) for row in order[repeats[0] : repeats[0] + 2])
-        raise InvalidInputError(
-            f"Person {quoted(frame[first, columns.person])} has item {quoted(frame[first, columns.item])} twice, "
-            f"in rows {first + 1:,} and {second + 1:,}."
-        )
-    others = [j for j in range(frame.width) if j not in columns]
-    constant = {j for j in others if frame.to_series(j).gather(first_rows[person]).equals(frame.to_series(j))}
-    if varying := [table.names[j] for j in others if j not in constant]:
-        table.notices.append(Notice("columns_dropped", f"{listed(varying)} vary within a person and were left out."))
-    kept = sorted([columns.person, *constant])
+    _refuse_repeats(frame, columns, order, person, item)
+    kept = _kept_columns(table, frame, columns, first_rows, person)
     items = frame.to_series(columns.item).gather(item_rows).cast(pl.String).to_list()
     names = column_names([*(table.names[j] for j in kept), *items])
     starts = np.searchsorted(person[order], np.arange(len(first_rows) + 1))
@@ -99,6 +90,29 @@ def widened(table: Table, columns: LongColumns) -> Table:
     return Table(names, parts(), dataclasses.replace(table.reading, layout="long"), table.notices, len(first_rows))
 
 
+def _refuse_repeats(frame: pl.DataFrame, columns: LongColumns, order: Ints, person: Ints, item: Ints) -> None:
+    repeats = np.flatnonzero((np.diff(person[order]) == 0) & (np.diff(item[order]) == 0))
+    if len(repeats):
+        first, second = (int(row) for row in order[repeats[0] : repeats[0] + 2])
+        raise InvalidInputError(
+            f"Person {quoted(frame[first, columns.person])} has item {quoted(frame[first, columns.item])} twice, "
+            f"in rows {first + 1:,} and {second + 1:,}."
+        )
+
+
+def _kept_columns(table: Table, frame: pl.DataFrame, columns: LongColumns, first_rows: Ints, person: Ints) -> list[int]:
+    """The person's column and those that are constant within each person."""
+    people = frame.to_series(columns.person).gather(first_rows).cast(pl.String)
+    if len(alike := people.filter(people.str.to_lowercase().str.strip_chars().is_duplicated())):
+        message = f"Ids that differ only in case were taken for different persons: {listed(alike.sort().to_list())}."
+        table.notices.append(Notice("similar_persons", message))
+    others = [j for j in range(frame.width) if j not in columns]
+    constant = {j for j in others if frame.to_series(j).gather(first_rows[person]).equals(frame.to_series(j))}
+    if varying := [table.names[j] for j in others if j not in constant]:
+        table.notices.append(Notice("columns_dropped", f"{listed(varying)} vary within a person and were left out."))
+    return sorted([columns.person, *constant])
+
+
 def _whole(table: Table) -> pl.DataFrame:
     parts, cells = [], 0
     for part in table.parts:
@@ -109,10 +123,10 @@ def _whole(table: Table) -> pl.DataFrame:
     return joined(parts).rechunk()
 
 
-def _numbered(cells: pl.Series, name: str) -> tuple[np.ndarray, np.ndarray]:
+def _numbered(cells: pl.Series, name: str) -> tuple[Ints, Ints]:
     """Each row's number among the distinct values (rows,), and the row where each of those first appears."""
     if cells.dtype == pl.String:
-        cells = cells.str.strip_chars().str.normalize("NFC").replace("", None)
+        cells = cells.str.replace_all(r"\s+", " ").str.strip_chars().str.normalize("NFC").replace("", None)
     if cells.has_nulls():
         raise InvalidInputError(f"Column {quoted(name)} is empty in row {cells.is_null().arg_true()[0] + 1:,}.")
     firsts = cells.arg_unique().sort()

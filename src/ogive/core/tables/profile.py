@@ -6,8 +6,16 @@ from typing import Any, Literal
 import polars as pl
 
 from ogive.core.errors import InvalidInputError, Notice, listed, quoted
-from ogive.core.tables.cells import Notation, Storage, common_storage, numbers, trimmed
-from ogive.core.tables.evidence import EXACT, ID_LIKE, LONGEST_LISTED_TEXT, MAX_LISTED_VALUES, Evidence, Stray
+from ogive.core.tables.cells import MISSING, Notation, Storage, common_storage, numbers, trimmed
+from ogive.core.tables.evidence import (
+    EXACT,
+    ID_LIKE,
+    LONGEST_LISTED_TEXT,
+    MAX_LISTED_VALUES,
+    Evidence,
+    Stray,
+    is_short_integer_or_missing,
+)
 from ogive.core.tables.names import NameIndex
 from ogive.core.tables.table import ReadOptions, Table
 
@@ -139,8 +147,8 @@ def _distinct(seen: Evidence, kind: ColumnType, notation: Notation) -> list[Any]
     if seen.distinct is None:
         return None
     cells = [cell for cell in seen.distinct if cell is not None]
-    if kind == "integer" and all(type(cell) is int for cell in cells):
-        values = set(cells)
+    if kind == "integer" and all(is_short_integer_or_missing(cell) for cell in cells):
+        values: set[Any] = {int(cell) for cell in cells if cell not in MISSING}
     else:
         text = pl.Series([str(cell) for cell in cells], dtype=pl.String)
         values = set(typed(text, kind, notation).drop_nulls().to_list())

@@ -105,7 +105,7 @@ class Source(ExitStack):
         head = self.read(4096).lstrip()
         if re.match(rb"<(\?xml|!doctype|html|table)", head, re.IGNORECASE):
             raise InvalidInputError("The file is HTML or XML. Save the table as CSV or xlsx.")
-        if re.match(rb"```|(//[^\n]*\s*){1,9}\n[\[{]", head):
+        if head.startswith(b"```") or (head.startswith(b"//") and re.search(rb"\n[\[{]", head)):
             raise InvalidInputError("The file starts with a Markdown fence or a // comment. Remove those lines.")
         if not re.match(rb'\{\s*["}]|\[\s*[\[\]{"]', head):
             return "csv"

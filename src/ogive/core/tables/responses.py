@@ -15,6 +15,8 @@ from ogive.core.numerics.arrays import Codes, Floats
 from ogive.core.tables.cells import MISSING_NUMBER, TRUTH, small_integers
 
 _SHORT_RANGE = 1024
+# Longer than any code, so what is cut to this length still matches none.
+_LONGEST_CELL = 300
 _DECIMAL_COMMA = re.compile(r"[+-]?[0-9]+,(?![0-9]{3}$)[0-9]+|[+-]?0,[0-9]+")
 _FEWEST_TO_DOUBT = 30
 
@@ -83,6 +85,7 @@ class ResponseCoder:
         """A cell without the habits of files. A code that the bank or the request declares is never a habit."""
         if not isinstance(cell, str):
             return cell
+        cell = cell[:_LONGEST_CELL]
         for text in (cell, unicodedata.normalize("NFKC", cell).replace("−", "-")):
             code = canonical(text)
             if code in self.codebook.own[j] or code in self.codebook.special:

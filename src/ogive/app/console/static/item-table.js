@@ -59,10 +59,11 @@ function parameterColumns(rows, dimensions) {
       return error == null ? fixed(value) : `${fixed(value)} (${fixed(error)})`;
     },
   });
-  const slopeTitle = (name) => (dimensions.length > 1 ? `Slope ${name}` : classical ? "a" : "Slope");
+  const slopeOn = (name) => parameter(`Slope ${name}`, (item) => new Map(Object.entries(item.slopes ?? {})).get(name));
+  const dimension = { title: "Dimension", text: true, value: ({ item }) => (dimensions.length > 1 ? Object.keys(item.slopes)[0] : null) };
   const stepTitle = (k) => (classical ? "b" : "Intercept ") + (most > 1 ? k + 1 : "");
   return [
-    ...dimensions.map((name) => parameter(slopeTitle(name), (item) => new Map(Object.entries(item.slopes ?? {})).get(name))),
+    ...(classical ? [dimension, parameter("a", (item) => item.a)] : dimensions.map(slopeOn)),
     ...d3.range(most).map((k) => parameter(stepTitle(k), (item) => steps(item)[k])),
     ...["c", "u", "scale", "shape", "precision"].map((name) => parameter(name, (item) => item[name])),
   ];

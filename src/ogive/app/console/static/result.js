@@ -68,7 +68,8 @@ function curlOf({ kind, request, source }) {
   const { dataset, ...rest } = request;
   const query = source.options.length ? `?${new URLSearchParams(source.options)}` : "";
   const id = `python3 -c 'import json, sys; print(json.load(sys.stdin)["id"])'`;
-  const upload = `DATASET=$(curl -s ${shellWord(`${address}v1/datasets${query}`)} --data-binary ${shellWord(`@${source.name}`)} |\n  ${id})\n`;
+  const first = request.bank ?? request.anchors ? "# First post the item file to /v1/banks, which gives it the same id.\n" : "";
+  const upload = `${first}DATASET=$(curl -s ${shellWord(`${address}v1/datasets${query}`)} --data-binary ${shellWord(`@${source.name}`)} |\n  ${id})\n`;
   return `${upload}${post}'{"dataset": "'"$DATASET"'", '${shellWord(inline(rest).slice(1))}`;
 }
 

@@ -38,10 +38,10 @@ export function scoreForm(dataset) {
   const items = h(
     ".fields",
     { onchange: look },
-    field("Item file", picker, "A table of parameters, or a bank in JSON"),
+    field("Item file", picker, "A table, or a bank in JSON"),
     field("Scaling constant D", reading.scaling),
     field("Code of the lowest response", reading.first_code),
-    field("Model of items with several steps", reading.model),
+    field("Polytomous model", reading.model),
     field("Or a stored bank's id", stored),
     field("Method", select("method", METHODS)),
   );
