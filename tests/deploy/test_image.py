@@ -20,7 +20,6 @@ import yaml
 from ogive.app.openapi_examples import EXAMPLES
 from ogive.core.numerics.jit import cache_folder
 from tests.live import Client, Server, until
-from tests.service.conftest import redis_url  # noqa: F401
 
 ROOT = Path(__file__).parents[2]
 LINES = (ROOT / "docker/Dockerfile").read_text().replace("\\\n", " ").splitlines()
@@ -67,7 +66,7 @@ def test_the_image_does_not_run_as_root():
     assert int(user.split(":")[0]) > 0
 
 
-def test_the_commands_of_the_compose_file_serve_a_job(image, tmp_path, redis_url):  # noqa: F811
+def test_the_commands_of_the_compose_file_serve_a_job(image, tmp_path, redis_url):
     services = yaml.safe_load((ROOT / "docker/compose.yaml").read_text())["services"]
     program = json.loads(arguments("ENTRYPOINT")[0])
     assert services["api"]["environment"].keys() == {"OGIVE_REDIS_URL"}

@@ -8,6 +8,7 @@ from ogive.core.errors import InvalidInputError, TooLargeError
 from ogive.core.numerics.progress import silent
 from ogive.core.operations.datasets import save_frame
 from ogive.core.operations.mixed_models import run
+from ogive.core.regression.mixed import checks, random_design
 from ogive.core.regression.mixed.sparse import symbolic
 from ogive.core.schemas.mixed_models import MixedModelRequest, MixedModelResult
 from tests.mixed.support import Dense, fit, pupils
@@ -26,6 +27,7 @@ def awkward():
         shifted=pl.col("x") + pl.col("a") ** 2,
         passed=(pl.col("y") > 0).cast(int),
         word=pl.lit("x"),
+        stray=pl.col("x").cast(str).replace({str(pupils()["x"][4]): "absent"}),
     )
 
 
@@ -48,6 +50,7 @@ def awkward():
         ("y ~ x", {}, "no random term"),
         ("y ~ x + (1 | schol)", {}, "no column 'schol'"),
         ("word ~ x + (1 | a)", {}, "word"),
+        ("y ~ (1 + stray | a)", {}, "absent"),
         ("cbind(y, x) ~ (1 | a)", {}, "one response"),
         ("y ~ (1 | a)", {"family": "poisson"}, "'y' is .* in row 1"),
         ("a ~ (1 | b)", BINOMIAL, "'a' is .* in row"),
@@ -79,6 +82,36 @@ def test_what_cannot_be_fitted_is_refused_by_name(services, formula, options, wo
 def test_limits(services, formula, options, words):
     with pytest.raises(TooLargeError, match=words):
         fit(services, awkward(), formula, **options)
+
+
+@pytest.mark.parametrize(
+    ("module", "limit", "size"),
+    [
+        (checks, "MAX_VARIANCE_PARAMETERS", 3),
+        (checks, "MAX_EFFECT_CELLS", 18 * 3),
+        (random_design, "MAX_ROW_PAIRS", 160),
+        (random_design, "MAX_GRAM_ENTRIES", 9 * 4),
+    ],
+)
+def test_each_limit_on_memory_holds_exactly_and_names_the_factor(services, monkeypatch, module, limit, size):
+    monkeypatch.setattr(module, limit, size)
+    assert fit(services, pupils(), "y ~ x + (1 + x | a)")[0].converged
+    monkeypatch.setattr(module, limit, size - 1)
+    with pytest.raises(TooLargeError, match="'a'"):
+        fit(services, pupils(), "y ~ x + (1 + x | a)")
+
+
+def test_ids_that_are_one_number_are_pointed_out(services):
+    frame = pupils().with_columns(room=pl.format("1.{}", pl.col("a") + 2).replace("1.2", "1.1"))
+    request = MixedModelRequest(dataset=save_frame(frame, services), formula="Y ~ x + (1 | Room)")
+    (warning,) = run(request, services, silent).result.warnings
+    assert "'1.1' and '1.10'" in warning.message
+
+
+def test_rows_without_trials_are_left_out(services):
+    frame = pupils().with_columns(yes=pl.col("a") // 3, no=pl.col("c"))
+    result, _ = fit(services, frame, "cbind(yes, no) ~ (1 | b)", family="binomial")
+    assert result.dropped == len(frame.filter(yes=0, no=0)) > 0
 
 
 def test_a_crossing_too_dense_for_memory_is_named(services, monkeypatch):

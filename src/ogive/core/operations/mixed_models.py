@@ -1,15 +1,17 @@
 """The job behind `/v1/mixed-models`."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import polars as pl
 from scipy import sparse
 
-from ogive.core.errors import InvalidInputError, Notice, listed, pointer
+from ogive.core.errors import Notice, listed
 from ogive.core.numerics.progress import Progress, silent
 from ogive.core.operations import fits
-from ogive.core.operations.datasets import Dataset, open_dataset
 from ogive.core.operations.job_kinds import JobKind, Outcome
-from ogive.core.operations.measurement_error import check_errors, error_columns, error_variances
+from ogive.core.operations.measurement_error import error_columns, error_variances
+from ogive.core.operations.mixed_checks import check, merged_levels
 from ogive.core.operations.random_terms import RandomFactor, effect_frames, random_factors
 from ogive.core.operations.regressions.plan import Equation
 from ogive.core.operations.regressions.reading import Reader
@@ -29,68 +31,31 @@ from ogive.core.tables.formula import (
     Design,
     Formula,
     Rows,
-    check_column,
-    check_formula,
     complete_rows,
     parse_formula,
     weight_values,
 )
 
 
-def check(request: MixedModelRequest, services: Services) -> tuple[Dataset, Formula]:
-    formula = parse_formula(request.formula, random=True)
-    _check_options(request, formula)
-    dataset = open_dataset(request.dataset, services)
-    types = dataset.types
-    check_formula(formula, types)
-    check_column(request.weights, types, "/weights", numeric=True)
-    check_errors(request.measurement_error, formula, types)
-    if request.family != "binomial" or len(formula.response) > 1:
-        dataset.require_numbers([name for node in formula.response for name in node.columns], "/formula")
-    return dataset, formula
-
-
-def _check_options(request: MixedModelRequest, formula: Formula) -> None:
-    gaussian, binomial = request.family == "gaussian", request.family == "binomial"
-    refusals = [
-        (not formula.random, "formula", "The formula has no random term, such as (1 | school). Use /v1/regressions."),
-        (len(formula.response) > 1 + binomial, "formula", "Give one response, or for `binomial` cbind(yes, no)."),
-        (request.link and not binomial, "link", "Only the `binomial` family takes a `link`."),
-        (
-            request.levels and (not binomial or len(formula.response) > 1),
-            "levels",
-            "`levels` is for a binary response.",
-        ),
-        (gaussian and request.points > 1, "points", "A `gaussian` likelihood is exact, so it takes no `points`."),
-        (not gaussian and request.method == "reml", "method", f"A `{request.family}` model is fitted by `ml` only."),
-        (
-            not gaussian and request.measurement_error,
-            "measurement_error",
-            "Measurement error can be corrected for in `gaussian` models only.",
-        ),
-        (
-            request.solver != "auto" and (not gaussian or request.measurement_error),
-            "solver",
-            f"The solver `{request.solver}` fits only `gaussian` models without measurement error. Use `auto`.",
-        ),
-    ]
-    for wrong, field, detail in refusals:
-        if wrong:
-            raise InvalidInputError(detail, pointer(field))
-
-
 def run(request: MixedModelRequest, services: Services, progress: Progress) -> Outcome:
-    dataset, formula = check(request, services)
-    columns = [*formula.columns, *error_columns(request.measurement_error), *filter(None, [request.weights])]
-    return fit_frame(request, fits.with_logicals(dataset.frame(columns), dataset), services, progress)
+    dataset, formula, columns = check(request, services)
+    frame = fits.with_logicals(dataset.frame(columns), dataset)
+    return fit_frame(request, frame, services, progress, list(merged_levels(dataset, formula, frame)))
 
 
 def fit_frame(
-    request: MixedModelRequest, frame: pl.DataFrame, services: Services, progress: Progress = silent
+    request: MixedModelRequest,
+    frame: pl.DataFrame,
+    services: Services,
+    progress: Progress = silent,
+    notices: Sequence[Notice] = (),
 ) -> Outcome:
     """Fit a checked request to a table in memory."""
     formula = parse_formula(request.formula, random=True)
     rows = complete_rows(frame, [*formula.required, *error_columns(request.measurement_error)], request.weights)
+    if len(formula.response) == 2 and len(rows):
+        # A row without trials says nothing.
+        rows = rows.where(Design.of(formula, rows).response(rows).any(axis=1))
     design = Design.of(formula, rows)
     factors = random_factors(formula.random, rows, design.scales)
     groupings, cache = [factor.grouping for factor in factors], _SpectrumCache(services)
@@ -103,7 +68,7 @@ def fit_frame(
         fit = fit_generalised(
             counts, design.matrix(rows, "F"), design.offset(rows), groupings, request.points, progress
         )
-    result = _result(request, design, rows, factors, fit, reader.notices if reader else [])
+    result = _result(request, design, rows, factors, fit, [*notices, *(reader.notices if reader else [])])
     result.cache_hit, result.levels = cache.hit, reader.levels or None if reader else None
     return Outcome(result, {"random_effects": effect_frames(factors, fit.components)})
 
