@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given, settings
@@ -112,6 +113,19 @@ def test_overload_is_shed_and_a_stalled_body_is_dropped(monkeypatch):
     assert (first.status_code, second.status_code) == (408, 408)
     assert list(map(type, others)) == [UnavailableError, BusyError, UnavailableError]
     assert (load.json_bytes, load.requests.total()) == (0, 0)
+
+
+def test_only_a_busy_process_closes_connections(monkeypatch):
+    def closed(seconds_apart):
+        clock = [0.0]
+        monkeypatch.setattr(admission, "time", SimpleNamespace(monotonic=lambda: clock[0]))
+        load, count = admission.Load(Settings()), 0
+        for _ in range(1000):
+            clock[0] += seconds_apart
+            count += load.should_reconnect()
+        return count
+
+    assert (closed(0.001), closed(0.1)) == (5, 0)
 
 
 def test_routes_methods_and_parameters(client):

@@ -14,7 +14,7 @@ from tests.live import Client, until
 from tests.service.probing import BANK, child_of, is_gone, probe_server, redis_of, submit
 
 PATTERN = [1, 1, 0, 1, 0]
-MAX_ROUNDS = 5000
+MAX_ROUNDS = 10_000
 
 
 def posterior_mean(bank):
@@ -84,10 +84,25 @@ def failing_writes(server):
     swap(lambda: [(folder.unlink(), folder.with_suffix(".away").rename(folder)) for folder in folders])
 
 
+def count_across_processes(server, bank):
+    """Each process answers in turn while the other is stopped, and both report the total."""
+    for total, idle in enumerate(2 * server.children("api_process public"), 1):
+        idle.suspend()
+        try:
+            with Client(server.url) as client:
+                score(client, bank).raise_for_status()
+                metrics = client.get("/metrics").text
+        finally:
+            idle.resume()
+        assert f"ogive_persons_scored_total {total}.0" in metrics
+        assert f'ogive_http_request_seconds_count{{method="POST",route="/v1/scores"}} {total}.0' in metrics
+
+
 def test_drill(tmp_path, gate):
-    with probe_server(tmp_path, api_processes=2) as server:
+    with probe_server(tmp_path, api_processes=2, warm="scoring", bulk_processes=0) as server:
         api = server.client
         bank = api.post("/v1/banks", json=BANK).json()["id"]
+        count_across_processes(server, bank)
         long = submit(api, rows=100, until=str(gate))
         traffic = Traffic(server.url, bank)
         traffic.start()

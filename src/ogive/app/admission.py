@@ -17,6 +17,7 @@ LARGEST_BODIES_HELD = 2
 MAX_ROOM_WAIT_SECONDS = 20
 # Bodies up to this size are not counted, so that large ones cannot crowd out single persons.
 SMALL_BODY_BYTES = 32 * 1024
+ANSWERS_PER_CLOSE = 200
 
 
 class Load:
@@ -26,6 +27,19 @@ class Load:
         self.settings = settings
         self.requests: Counter[str | None] = Counter()
         self.json_bytes = 0
+        self._answers, self._counted_at = 0, time.monotonic()
+
+    def should_reconnect(self) -> bool:
+        """Whether this answer should close its connection, as one does now and then while the process is busy.
+
+        One process often accepts a whole pool of connections, and would keep it while the others idle. A client
+        that reconnects is taken by whichever process, or machine, is free.
+        """
+        self._answers += 1
+        if self._answers % ANSWERS_PER_CLOSE:
+            return False
+        before, self._counted_at = self._counted_at, time.monotonic()
+        return self._counted_at - before < 1
 
 
 class Admission:

@@ -23,6 +23,7 @@ from ogive.app.responses import problem_response
 from ogive.app.routing import Route
 from ogive.core.discovery import modules
 from ogive.core.settings import Settings
+from ogive.core.store.metrics import rehearsing
 from ogive.core.store.services import Backend
 
 ROUTES = "ogive.app.routes"
@@ -99,6 +100,7 @@ def _hold_routes(module: ModuleType) -> asyncio.Event:
 
 
 def _warm(app: App, gates: dict[ModuleType, asyncio.Event], loop: asyncio.AbstractEventLoop) -> None:
+    rehearsing.set(True)
     outcome = "ready"
     for module, compiled in gates.items():
         try:

@@ -57,6 +57,8 @@ class Gateway:
                 status = message["status"]
                 own = (b"x-request-id", request_id), (b"x-content-type-options", b"nosniff")
                 message["headers"] = [*message.get("headers", ()), *own]
+                if self._load.should_reconnect():
+                    message["headers"].append((b"connection", b"close"))
             await send(message)
 
         try:

@@ -1,14 +1,26 @@
 """What the core counts for `/metrics`."""
 
+from contextvars import ContextVar
+
 import orjson
 from prometheus_client import Counter
 
-CACHE_LOOKUPS = Counter(
+# True while kernels are compiled by scoring made-up persons.
+rehearsing = ContextVar("rehearsing", default=False)
+
+
+class _Counter(Counter):
+    def inc(self, amount: float = 1, exemplar: dict[str, str] | None = None) -> None:
+        if not rehearsing.get():
+            super().inc(amount, exemplar)
+
+
+CACHE_LOOKUPS = _Counter(
     "ogive_cache_lookups",
     "Look-ups of cached arrays and banks, by where they were found: process, redis or miss.",
     ["cache", "result"],
 )
-PERSONS_SCORED = Counter("ogive_persons_scored", "Persons scored.")
+PERSONS_SCORED = _Counter("ogive_persons_scored", "Persons scored.")
 
 
 def counted() -> dict[str, float]:
