@@ -1,7 +1,5 @@
 import pytest
 
-from tests.conftest import redis_url  # noqa: F401
-
 
 @pytest.fixture
 def gate(tmp_path):

@@ -47,17 +47,14 @@ class Child:
 
     def tend(self) -> None:
         """Start the process if it is due, and notice if it has ended."""
-        now = time.monotonic()
-        if self._process is None:
-            if now >= self._due and (self.wanted is None or self.wanted()):
+        if self._process is not None:
+            if (status := self._process.poll()) is not None and not self.once:
+                self._retry(f"ended with status {status}")
+        elif time.monotonic() >= self._due and (self.wanted is None or self.wanted()):
+            try:
                 self._start()
-        elif not self.once and (status := self._process.poll()) is not None:
-            steady = now - self._due > STEADY_SECONDS
-            self._pause = 0.0 if steady else min(2 * self._pause + 0.1, MAX_RESTART_PAUSE)
-            self._process, self._due = None, now + self._pause
-            log.warning("The %s ended with status %d, and is being restarted.", self.name, status)
-        else:
-            self._process.poll()
+            except OSError as error:
+                self._retry(f"could not start ({error})")
 
     @property
     def running(self) -> bool:
@@ -67,10 +64,16 @@ class Child:
         if self._process is not None:
             self._process.send_signal(number)
 
+    def _retry(self, cause: str) -> None:
+        steady = time.monotonic() - self._due > STEADY_SECONDS
+        self._pause = 0.0 if steady else min(2 * self._pause + 0.1, MAX_RESTART_PAUSE)
+        self._process, self._due = None, time.monotonic() + self._pause
+        log.warning("The %s %s, and is being restarted.", self.name, cause)
+
     def _start(self) -> None:
+        self._due = time.monotonic()
         if self.prepare:
             self.prepare()
-        self._due = time.monotonic()
         # In a group of its own, so that Ctrl-C reaches only the supervisor, which stops the children in order.
         self._process = subprocess.Popen(
             self.command,
