@@ -15,7 +15,7 @@ from ogive.core.numerics.arrays import Bools, Floats
 
 Meaning = Literal["lowest", "highest", "skip", "guess"]
 
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?", re.ASCII)
+_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d{1,2})?", re.ASCII)
 # What an item without categories takes, in words, and the numbers that it lies strictly between.
 _ANY_NUMBER = ("a number within ±1e12", -1e12, 1e12)
 _POSITIVE = ("a positive number below 1e12", 1e-100, 1e12)
