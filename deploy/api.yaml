@@ -62,8 +62,8 @@ spec:
           ports:
             - {name: http, containerPort: 8000}
           resources:
-            requests: {cpu: "2", memory: 4Gi}
-            limits: {memory: 4Gi}
+            requests: {cpu: "2", memory: 5Gi}
+            limits: {memory: 5Gi}
           startupProbe:
             httpGet: {path: /healthz, port: http}
             periodSeconds: 2

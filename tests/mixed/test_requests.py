@@ -108,6 +108,14 @@ def test_ids_that_are_one_number_are_pointed_out(services):
     assert "'1.1' and '1.10'" in warning.message
 
 
+def test_a_few_numbers_and_a_word_are_a_factor(services):
+    frame = pupils().with_columns(grade=(pl.col("b") % 4).cast(str).replace("0", "K"))
+    request = MixedModelRequest(dataset=save_frame(frame, services), formula="y ~ grade + (1 | a)")
+    result = run(request, services, silent).result
+    assert [row.name for row in result.coefficients] == ["(Intercept)", "grade2", "grade3", "gradeK"]
+    assert [warning.code for warning in result.warnings] == ["numbers_as_factor"]
+
+
 def test_rows_without_trials_are_left_out(services):
     frame = pupils().with_columns(yes=pl.col("a") // 3, no=pl.col("c"))
     result, _ = fit(services, frame, "cbind(yes, no) ~ (1 | b)", family="binomial")

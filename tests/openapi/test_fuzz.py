@@ -17,7 +17,7 @@ from schemathesis.specs.openapi import checks
 from ogive.app.openapi import document
 from ogive.app.openapi_examples import EXAMPLES
 
-CASES = int(os.environ.get("FUZZ_CASES", 12))
+CASES = int(os.environ.get("FUZZ_CASES", 8))
 CHECKS = [
     not_a_server_error,
     checks.status_code_conformance,

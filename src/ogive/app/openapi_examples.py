@@ -25,5 +25,5 @@ EXAMPLES: dict[str, dict[str, Any]] = {
     "/v1/latent-regressions": _DATASET | {"bank": _BANK, "formula": "~ age + group", "plausible_values": 5},
     "/v1/regressions": _DATASET | {"formula": "score ~ prior", "measurement_error": {"prior": {"reliability": 0.85}}},
     "/v1/mixed-models": _DATASET | {"formula": "score ~ prior + (1 + prior | school)"},
-    "/v1/bayesian-models": _DATASET | {"items": ["q1", "q2", "q3", "q4"], "model": "2pl", "draws": 500},
+    "/v1/bayesian-models": _DATASET | {"items": ["q1", "q2", "q3", "q4"], "chains": 2, "warmup": 200, "draws": 200},
 }

@@ -55,7 +55,7 @@ def fit_frame(
     rows = complete_rows(frame, [*formula.required, *error_columns(request.measurement_error)], request.weights)
     if len(formula.response) == 2 and len(rows):
         # A row without trials says nothing.
-        rows = rows.where(Design.of(formula, rows).response(rows).any(axis=1))
+        rows = rows.where(np.count_nonzero(Design.of(formula, rows).response(rows), axis=1) > 0)
     design = Design.of(formula, rows)
     factors = random_factors(formula.random, rows, design.scales)
     groupings, cache = [factor.grouping for factor in factors], _SpectrumCache(services)
