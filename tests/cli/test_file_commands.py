@@ -2,7 +2,9 @@
 
 import io
 import json
+import os
 import re
+import signal
 import socket
 import subprocess
 import sys
@@ -15,6 +17,7 @@ import pytest
 
 import ogive.examples
 from ogive.app.cli import main
+from tests.live import until
 
 EXAMPLES = Path(ogive.examples.__file__).parent
 ITEMS, RESPONSES = EXAMPLES / "maths-items.csv", EXAMPLES / "maths-responses.csv"
@@ -118,6 +121,19 @@ def test_users_text_steers_neither_a_spreadsheet_nor_the_terminal(ogive_):
 )
 def test_an_error_is_one_line(ogive_, arguments, words):
     assert re.fullmatch(f"ogive: .*{words}.*\n", ogive_(*arguments, status=1).err)
+
+
+def test_ctrl_c_ends_a_long_fit_and_leaves_no_file(tmp_path):
+    start = "import signal; signal.signal(2, signal.default_int_handler); from ogive.app.cli import main; main()"
+    request = ["--set", "items=calm1,calm2,calm3", "--set", "draws=20000"]
+    command = [sys.executable, "-c", start, "fit", "bayesian-model", EXAMPLES / "wellbeing.csv", *request]
+    with subprocess.Popen(command, env=os.environ | {"TMPDIR": str(tmp_path)}) as process:
+        try:
+            until(lambda: list(tmp_path.glob("ogive-*/tmp*")))
+            process.send_signal(signal.SIGINT)
+            assert (process.wait(30), list(tmp_path.glob("ogive-*"))) == (130, [])
+        finally:
+            process.kill()
 
 
 def test_a_services_refusal_or_absence_is_one_line(ogive_, live):

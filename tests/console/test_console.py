@@ -104,7 +104,9 @@ def test_hostile_names_stay_text_in_the_page_its_curl_and_its_report(page, live,
 
 def test_a_file_is_read_again_and_scored_on_a_scale_with_levels(page, live):
     page.goto(live.url)
-    choose(page, "few.csv", "id,q1,q2\na,1,1\nb,0,0\nc,-99,0\n")
+    carry = "text => { const all = new DataTransfer(); all.items.add(new File([text], 'few.csv')); return all }"
+    dragged = page.evaluate_handle(carry, "id,q1,q2\na,1,1\nb,0,0\nc,-99,0\n")
+    page.get_by_text("Drop a file here").dispatch_event("drop", {"dataTransfer": dragged})
     page.get_by_text("Read it another way").click()
     page.get_by_label("Also missing").fill("-99")
     with page.expect_response("**/preview*"):
@@ -126,6 +128,15 @@ def test_a_file_is_read_again_and_scored_on_a_scale_with_levels(page, live):
     assert [row[:3] for row in cells(page, "Levels")] == [["Pass mark", "50", "1"], ["Below all levels", "", "2"]]
 
 
+def test_a_long_table_is_plotted_from_its_first_rows(page, live):
+    bank = {"items": [{"id": "q", "model": "rasch", "b": 0}]}
+    job = live.run_job("/v1/batch-scores", {"bank": bank}, "id,q\n" + '"a},{",1\nb,0\n' * 20_000)
+    page.goto(f"{live.url}/#/jobs/{job['id']}")
+    shown(page, "Distribution")
+    assert "the first 20,000 of 40,000 persons" in page.inner_text("main")
+    assert cells(page, "Scores")[0][0] == "a},{"
+
+
 def test_a_mixed_model_by_keyboard_alone(page, live):
     page.goto(f"{live.url}/#/datasets/{live.upload(EXAMPLES / 'value-added.csv')}")
     shown(page, "How it was read")
@@ -143,6 +154,17 @@ def test_a_mixed_model_by_keyboard_alone(page, live):
     slope = job_of(page, live)["result"]["coefficients"][1]
     assert cells(page, "Coefficients")[1][:2] == ["prior", f"{slope['estimate']:.3f}"]
     assert marks(page, "Random effects of school: (Intercept)", "circle") == 20
+
+
+def test_a_bayesian_fit_shows_traces_and_intervals(page, live):
+    request = {"items": ["algebra1", "algebra2", "algebra4", "algebra8"], "chains": 2, "warmup": 150, "draws": 100}
+    job = live.run_job("/v1/bayesian-models", request, EXAMPLES / "maths-responses.csv")
+    page.goto(f"{live.url}/#/jobs/{job['id']}")
+    shown(page, "Traces")
+    worst = max(job["result"]["parameters"], key=lambda parameter: parameter["rhat"])
+    assert marks(page, f"Trace of {worst['name']}", "[aria-label=line] path") == 2
+    assert marks(page, "Intervals of slope", "circle") == 4
+    assert "/v1/bayesian-models" in page.inner_text("#curl")
 
 
 def test_a_key_is_asked_for_and_a_waiting_job_is_cancelled(page, tmp_path):

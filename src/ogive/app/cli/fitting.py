@@ -10,6 +10,7 @@ from ogive.app.cli.sessions import Finished, Json
 from ogive.app.cli.summaries import main_table, show_result
 from ogive.app.cli.workbench import Workbench
 from ogive.core.errors import OgiveError
+from ogive.core.irt.bank import JOINT_MODELS
 from ogive.core.schemas.banks import MAX_ITEMS
 
 
@@ -49,6 +50,9 @@ def _save_outputs(
 
 
 def _save_estimates(bench: Workbench, finished: Finished, path: Path) -> None:
+    items = finished.result.get("items")
+    if isinstance(items, list) and any(item["model"] in ("latent_class", *JOINT_MODELS) for item in items):
+        raise OgiveError(f"{path}: latent classes and joint items do not fit in a table. Save the bank as .json.")
     if not (rows := main_table(finished.result)):
         raise OgiveError(f"{path}: this result has no table of estimates. Save it as .json, or a table with --table.")
     save_table(pl.DataFrame(rows, infer_schema_length=None), path)

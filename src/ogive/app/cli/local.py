@@ -9,13 +9,12 @@ from typing import Any
 
 import orjson
 
-from ogive.app.cli.sessions import Finished, Json, Pairs
+from ogive.app.cli.sessions import Finished, Json, Pairs, kinds
 from ogive.core.errors import Notice
 from ogive.core.numerics.progress import Progress
 from ogive.core.operations.banks import load_bank_spec, save_bank
 from ogive.core.operations.datasets import save_dataset
 from ogive.core.operations.item_files.reading import read_bank, show_bank
-from ogive.core.operations.job_kinds import job_kinds
 from ogive.core.schemas.datasets import DatasetOptions
 from ogive.core.schemas.item_files import ItemFileOptions
 from ogive.core.schemas.parsing import validate
@@ -43,7 +42,7 @@ class LocalSession:
         return orjson.loads(orjson.dumps(show_bank(identifier, spec, notices, self._services)))
 
     def run(self, kind: str, request: Json, progress: Progress) -> Finished:
-        job, folder = job_kinds()[kind], Path(tempfile.mkdtemp(dir=self._folder))
+        job, folder = kinds()[kind], Path(tempfile.mkdtemp(dir=self._folder))
         checked = validate(job.request, request)
 
         def work() -> Finished:
@@ -67,7 +66,10 @@ def _interruptibly(work: Callable[[], Finished]) -> Finished:
         except BaseException as error:
             answers.put(error)
 
-    threading.Thread(target=attempt, daemon=True).start()
+    thread = threading.Thread(target=attempt, daemon=True)
+    thread.start()
+    while thread.is_alive():
+        thread.join(0.05)  # Once polars is loaded, a signal does not end a wait that has no time limit.
     if isinstance(answer := answers.get(), BaseException):
         raise answer
     return answer

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Protocol
 import polars as pl
 
 from ogive.core.numerics.progress import Progress
+from ogive.core.operations.job_kinds import JobKind, job_kinds
 
 Json = dict[str, Any]
 Pairs = list[tuple[str, str]]
@@ -43,6 +44,11 @@ class Session(Protocol):
         """See a job through, or raise its refusal."""
 
 
+def kinds() -> dict[str, JobKind]:
+    """Every kind of job, spelled with hyphens as its route is."""
+    return {name.replace("_", "-"): kind for name, kind in job_kinds().items()}
+
+
 def route_of(kind: str) -> str:
     return f"/v1/{kind.removesuffix('s')}s"
 
@@ -50,7 +56,7 @@ def route_of(kind: str) -> str:
 @contextmanager
 def open_session(url: str | None, key: str | None) -> Iterator[Session]:
     """A session whose datasets and jobs are gone when it ends."""
-    with tempfile.TemporaryDirectory(prefix="ogive-") as folder:
+    with tempfile.TemporaryDirectory(prefix="ogive-", ignore_cleanup_errors=True) as folder:
         if url:
             from ogive.app.cli.remote import RemoteSession
 

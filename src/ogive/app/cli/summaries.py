@@ -50,7 +50,11 @@ def show_result(result: Json, display: Display, item_fit: list[Json] | None = No
     display.table([row for part in result.get("variance_components") or () for row in _variances(part)], "Variances")
     display.table([{"share": entry["share"]} for entry in result.get("classes") or ()], "Classes")
     groups = result.get("groups") or []
-    if groups and [(group["mean"], group["covariance"]) for group in groups] != [([0], [[1]])]:
+    if (
+        groups
+        and not result.get("classes")
+        and [(group["mean"], group["covariance"]) for group in groups] != [([0], [[1]])]
+    ):
         display.table([{name: group[name] for name in ("name", "mean", "covariance")} for group in groups], "Groups")
 
 

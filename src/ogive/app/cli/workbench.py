@@ -1,6 +1,8 @@
 """The steps that `score`, `calibrate` and `fit` are made of."""
 
+import os
 import re
+import signal
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -11,10 +13,9 @@ import orjson
 from ogive.app.cli.display import Display
 from ogive.app.cli.file_flags import TABLE_SUFFIXES, given
 from ogive.app.cli.outputs import check_target, save, save_table
-from ogive.app.cli.sessions import Finished, Json, Pairs, Session, open_session
+from ogive.app.cli.sessions import Finished, Json, Pairs, Session, kinds, open_session
 from ogive.app.console.pages import report_page
 from ogive.core.errors import OgiveError, listed, quoted
-from ogive.core.operations.job_kinds import job_kinds
 from ogive.core.schemas.query import as_fields
 
 # The tables that a report's plots are drawn from, and how much of each it holds.
@@ -57,7 +58,7 @@ class Workbench:
 
     def fields(self, kind: str, pairs: Pairs) -> Json:
         """A request's fields, from a command's own flags and from --set."""
-        return as_fields(job_kinds()[kind].request, [*pairs, *self.arguments.set])
+        return as_fields(kinds()[kind].request, [*pairs, *self.arguments.set])
 
     def run(self, kind: str, request: Json, label: str) -> Finished:
         with self.display.progress(label) as progress:
@@ -85,7 +86,7 @@ class Workbench:
         reference = finished.result.get("bank") or request.get("bank")
         bank = self.session.bank(reference) if isinstance(reference, str) else reference
         curves = None
-        if kind == "calibration" and bank and not finished.result.get("classes"):
+        if kind == "calibration" and bank and not (finished.result.get("classes") or request.get("joint_items")):
             asked = {"dataset": dataset["id"], "bank": reference, "special_codes": request.get("special_codes")}
             with self.display.progress("Drawing curves") as progress:
                 curves = self.session.run("item-curves", asked, progress).result
@@ -107,6 +108,9 @@ def workbench(arguments: Namespace, inputs: Sequence[Path | None], tables: Seque
             taken.append(path)
         with open_session(arguments.url, arguments.key) as session:
             yield Workbench(session, arguments)
+    except KeyboardInterrupt:
+        # Everything is tidied by now, and an ordinary exit would wait for the threads that still compute.
+        os._exit(128 + signal.SIGINT)
     except BrokenPipeError:
         raise SystemExit(0) from None
     except OSError as error:

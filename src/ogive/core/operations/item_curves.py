@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from ogive.core.errors import InvalidInputError, Notice, TooLargeError, listed
+from ogive.core.errors import Notice, TooLargeError, listed
 from ogive.core.irt.bank import Bank
 from ogive.core.irt.empirical_curves import Bins
 from ogive.core.irt.items import select
 from ogive.core.irt.likelihood_table import category_curves, information_curves
 from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.numerics.progress import Progress
+from ogive.core.operations.bank_specs import refuse_classes
 from ogive.core.operations.banks import resolve_bank
 from ogive.core.operations.datasets import open_dataset
 from ogive.core.operations.job_kinds import JobKind, Outcome
@@ -26,8 +27,7 @@ _SLICE_CELLS = 2_000_000
 
 def check(request: ItemCurvesRequest, services: Services) -> None:
     bank, names = resolve_bank(request.bank, services), open_dataset(request.dataset, services).names
-    if bank.distribution == "classes":
-        raise InvalidInputError("A bank of latent classes has no curves along θ.", "/bank")
+    refuse_classes(bank, "Drawing item curves")
     if sum(len(item.categories) for item in bank.items) > MAX_CURVES:
         raise TooLargeError(f"Curves are drawn for banks of up to {MAX_CURVES:,} categories in all.", "/bank")
     mismatches(names, bank, match_items(names, bank))

@@ -11,8 +11,8 @@ from ogive.core.errors import OgiveError, quoted
 
 
 def configure(parser: ArgumentParser) -> None:
-    kinds = "regression, mixed-model, latent-regression, bayesian-model, or any other kind of job"
-    parser.add_argument("kind", metavar="KIND", help=kinds)
+    usual = "regression, mixed-model, latent-regression, bayesian-model, or any other kind of job"
+    parser.add_argument("kind", metavar="KIND", help=usual)
     parser.add_argument("data", type=Path, metavar="DATA", help="a table")
     parser.add_argument("formula", nargs="?", metavar="FORMULA", help="such as 'score ~ prior + (1 | school)'")
     parser.add_argument("--family", help="such as binomial (default: gaussian)")
@@ -27,13 +27,13 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from ogive.app.cli.fitting import finish
+    from ogive.app.cli.sessions import kinds
     from ogive.app.cli.workbench import workbench
-    from ogive.core.operations.job_kinds import job_kinds
     from ogive.core.schemas.parsing import parse_json
 
-    kind = next((name for name in job_kinds() if arguments.kind in (name, f"{name}s")), None)
+    kind = next((name for name in kinds() if arguments.kind.replace("_", "-") in (name, f"{name}s")), None)
     if kind is None:
-        raise OgiveError(f"There is no kind {quoted(arguments.kind)}. The kinds are {', '.join(sorted(job_kinds()))}.")
+        raise OgiveError(f"There is no kind {quoted(arguments.kind)}. The kinds are {', '.join(sorted(kinds()))}.")
     inputs = [arguments.data, arguments.request, arguments.bank]
     with workbench(arguments, inputs, [path for _, path in arguments.table]) as bench:
         request = parse_json(arguments.request.read_bytes()) if arguments.request else {}

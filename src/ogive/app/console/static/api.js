@@ -91,10 +91,10 @@ export async function firstRows(job, name, signal) {
     const { value, done } = await reader.read();
     if (done) return JSON.parse(text).slice(0, MOST_ROWS);
     text += value;
-    rows += value.split('},{"').length - 1;
+    rows += value.split(/\},\{"(?![,}])/).length - 1;
   }
   await reader.cancel();
-  // A quote inside a text is escaped, so only the last text of a row could end like this, and that would not parse.
+  // A text may end in these characters too, but cutting there would not parse.
   for (let end = text.length; (end = text.lastIndexOf('},{"', end - 1)) > 0;) {
     try {
       return JSON.parse(`${text.slice(0, end)}}]`).slice(0, MOST_ROWS);

@@ -4,11 +4,12 @@ import { badge, card, column, count, estimate, fixed, h, panels, table, textColu
 
 const MOST_PLOTTED = 60;
 const MOST_TRACED = 500;
+const DEFAULT_DRAWS = 1000;
 
 // After Vehtari and others (2021).
-const doubt = (row) => (row.rhat > 1.01 ? "high R̂" : Math.min(row.ess_bulk, row.ess_tail) < 400 ? "few effective draws" : null);
+const doubt = (row) => (row.rhat > 1.01 ? "high R̂" : Math.min(row.ess_bulk ?? Infinity, row.ess_tail ?? Infinity) < 400 ? "few effective draws" : null);
 
-export function bayesView({ result: { parameters }, tables }) {
+export function bayesView({ result: { parameters, chains }, request, tables }) {
   const columns = [
     textColumn("Parameter", "name"),
     { title: "Flags", text: true, value: doubt, show: (text) => badge(text) },
@@ -19,6 +20,7 @@ export function bayesView({ result: { parameters }, tables }) {
   ];
   return [
     intervalCard(parameters),
+    tables.draws?.length < chains.length * (request.draws ?? DEFAULT_DRAWS) && h("p.note", `The traces show the first ${count(tables.draws.length)} draws.`),
     tables.draws?.length > 0 && traceCard(parameters, tables.draws),
     card("Parameters", null, table("Parameters", columns, parameters)),
   ];

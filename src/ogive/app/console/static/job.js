@@ -31,7 +31,7 @@ export async function jobPage(id, show, signal) {
     bank: typeof reference === "string" ? await get(`v1/banks/${reference}`, { signal }) : reference,
     source: { name: dataset?.name, address: new URL(".", location).href, keyed: Boolean(key()) },
   };
-  const drawable = job.kind === "calibration" && dataset && job.result.bank && !job.result.classes;
+  const drawable = job.kind === "calibration" && dataset && job.result.bank && !job.result.classes && !request.joint_items;
   const page = () => resultPage(content, { sourceLink, ...controls(job, content, dataset) });
   content.curves = drawable ? undefined : null;
   show(page());

@@ -16,13 +16,15 @@ const KINDS = new Map([
   ["bayesian-model", ["Bayesian model", bayesView, "draws"]],
 ]);
 
-export const titleOf = (kind) => KINDS.get(kind)?.[0] ?? kind;
-export const plottedTable = (kind) => KINDS.get(kind)?.[2];
-export const routeOf = (kind) => `v1/${kind.replace(/s$/, "")}s`;
+const hyphenated = (kind) => kind.replaceAll("_", "-");
+
+export const titleOf = (kind) => KINDS.get(hyphenated(kind))?.[0] ?? kind;
+export const plottedTable = (kind) => KINDS.get(hyphenated(kind))?.[2];
+export const routeOf = (kind) => `v1/${hyphenated(kind).replace(/s$/, "")}s`;
 
 export function resultPage(content, { sourceLink, actions = [], downloads } = {}) {
   const { kind, request, result, source } = content;
-  const view = KINDS.get(kind)?.[1] ?? (() => card("Result", null, h("pre", JSON.stringify(result, null, 2))));
+  const view = KINDS.get(hyphenated(kind))?.[1] ?? (() => card("Result", null, h("pre", JSON.stringify(result, null, 2))));
   const about = [sourceLink ?? source.name, request.formula && [" · ", h("code", request.formula)]];
   const summary = summaryOf(result);
   return h(
@@ -39,11 +41,11 @@ export function resultPage(content, { sourceLink, actions = [], downloads } = {}
 function summaryOf(result) {
   return facts([
     ["Persons", count(result.persons)],
-    [result.items ? "Persons" : "Rows used", count(result.observations)],
+    [result.items || result.parameters ? "Persons" : "Rows used", count(result.observations)],
     ["Left out", result.dropped > 0 && count(result.dropped)],
     ["Items", count(result.items?.length ?? result.items)],
     ["Reliability", [result.reliability ?? []].flat().map((value) => fixed(value)).join(", ")],
-    ["Method", result.method?.toUpperCase()],
+    ["Method", !result.parameters && result.method?.toUpperCase()],
     ["R²", fixed(result.r_squared, 3)],
     ["Residual SD", fixed(result.sigma, 3)],
     ["Log-likelihood", fixed(result.log_likelihood, 1)],
