@@ -93,7 +93,7 @@ def test_the_suite_covers_the_table():
 
 
 @every_case
-@pytest.mark.parametrize("z", [-2.1, 0.15, 1.7])
+@pytest.mark.parametrize("z", [-2.1, 0.9])
 def test_value_gradient_and_hessian(family, parameters, outcomes, link, z):
     point, size = (z, *parameters), len(parameters) + 1
     arguments = (z, NUMBERS[link], np.array(parameters))

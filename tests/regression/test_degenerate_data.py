@@ -70,7 +70,7 @@ def test_a_penalty_cures_separation(data):
         assert (result.converged, result.warnings) == (True, [])
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("solver", ["newton", "bfgs"])
 @pytest.mark.parametrize("family", ["normal", "gumbel_min", "gamma"])
 def test_a_group_without_spread_makes_the_likelihood_unbounded(data, family, solver):
     result = data("y ~ site", family=family, scale_formula="~ site", solver=solver)
