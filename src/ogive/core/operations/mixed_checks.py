@@ -7,7 +7,7 @@ import polars as pl
 from ogive.core.errors import InvalidInputError, Notice, TooLargeError, pointer, quoted
 from ogive.core.operations.datasets import Dataset, open_dataset
 from ogive.core.operations.measurement_error import check_errors, error_columns
-from ogive.core.operations.predictors import refuse_stray_predictors
+from ogive.core.operations.predictors import check_predictors
 from ogive.core.schemas.mixed_models import MixedModelRequest
 from ogive.core.store.services import Services
 from ogive.core.tables.formula import Formula, check_formula, parse_formula
@@ -24,8 +24,7 @@ def check(request: MixedModelRequest, services: Services) -> tuple[Dataset, Form
     dataset.require_numbers(errors, "/measurement_error")
     if request.family != "binomial" or len(formula.response) > 1:
         dataset.require_numbers([name for node in formula.response for name in node.columns], "/formula")
-    variables = [*formula.variables, *(node for term in formula.random for node in term.effects.variables)]
-    refuse_stray_predictors(dataset, [node.text for node in variables if node.kind == "column"], "/formula")
+    check_predictors(formula, dataset, "/formula")
     types = {name: dataset.column(name, "/formula").type for name in (*formula.columns, *weights, *errors)}
     check_formula(formula, types)
     check_errors(request.measurement_error, formula, types)

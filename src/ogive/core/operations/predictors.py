@@ -1,16 +1,27 @@
-"""Telling a factor from a column of numbers that a stray word has made text."""
-
-from collections.abc import Sequence
+"""Whether a dataset's columns can be a formula's predictors."""
 
 from ogive.core.operations.datasets import Dataset
+from ogive.core.tables.formula import Formula
+from ogive.core.tables.formula.arithmetic import FACTOR
+from ogive.core.tables.formula.syntax import Node
 
 # With no more levels than this, numbers and words together are a factor, as in 0, 1, 2, 3+ or K, 1, 2.
 _FEW_LEVELS = 16
 
 
-def refuse_stray_predictors(dataset: Dataset, names: Sequence[str], at: str) -> None:
-    """Refuse a column that has too many different numbers to be meant as a factor."""
-    for name in names:
-        values = dataset.column(name, at).values
-        if values is None or len(values) > _FEW_LEVELS:
-            dataset.refuse_strays([name], at)
+def check_predictors(formula: Formula, dataset: Dataset, at: str) -> None:
+    """Refuse text where numbers are needed, naming its row."""
+    slopes = (node for term in formula.random for node in term.effects.variables)
+    for node in (*formula.variables, *slopes, *formula.offsets):
+        check_variable(node, dataset, at, numeric=node in formula.offsets)
+
+
+def check_variable(node: Node, dataset: Dataset, at: str, numeric: bool) -> None:
+    """A plain column may be text, unless it only seems so for a stray word. In `factor()` any column may."""
+    inner = node.parts[0] if node.calls(*FACTOR) else node
+    if numeric or inner.kind != "column":
+        dataset.require_numbers(inner.columns, at)
+        return
+    values = dataset.column(inner.text, at).values
+    if inner is node and (values is None or len(values) > _FEW_LEVELS):
+        dataset.refuse_strays([inner.text], at)

@@ -10,6 +10,7 @@ from ogive.core.irt.calibration.search import Algorithm, Settings
 from ogive.core.irt.joint_items import expanded
 from ogive.core.operations.datasets import Dataset
 from ogive.core.operations.grids import build_integration
+from ogive.core.operations.predictors import check_predictors
 from ogive.core.schemas.calibrations import MarginalRequest
 from ogive.core.tables.formula import Formula, check_formula, parse_formula
 
@@ -41,7 +42,7 @@ def check_background(
     """`at` points to the formula."""
     parsed = parse_formula(formula, at, response=False)
     check_formula(parsed, dataset.types, at)
-    dataset.refuse_strays(parsed.columns, at)
+    check_predictors(parsed, dataset, at)
     if parsed.offsets:
         raise InvalidInputError("A regression of θ takes no `offset()`.", at)
     dataset.require_numbers([request.weights] if request.weights else [], "/weights")

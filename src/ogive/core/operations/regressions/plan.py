@@ -10,6 +10,7 @@ from ogive.core.numerics.covariance import StandardErrors
 from ogive.core.operations.datasets import Dataset
 from ogive.core.operations.fits import with_logicals
 from ogive.core.operations.measurement_error import check_errors, error_columns
+from ogive.core.operations.predictors import check_predictors, check_variable
 from ogive.core.operations.regressions import options
 from ogive.core.operations.regressions.correlation import check_correlation
 from ogive.core.operations.regressions.sharing import shared_terms
@@ -120,12 +121,12 @@ def _equation(spec: ModelSpec, at: str, dataset: Dataset) -> Equation:
     kind, formula, second = RESPONSES.get(family, SquaredError), parse_formula(spec.formula, f"{at}/formula"), None
     formula = formula if kind.intercept == "own" else replace(formula, intercept=True)
     _check_response(formula, kind, family, dataset, f"{at}/formula")
-    _check_predictors(formula, dataset, f"{at}/formula")
+    check_predictors(formula, dataset, f"{at}/formula")
     if kind.second:
         field = "second_formula" if "second_formula" in kind.options else "scale_formula"
         text = getattr(spec, field)
         second = parse_formula("~ 1" if text is None else text, f"{at}/{field}", response=False)
-        _check_predictors(second, dataset, f"{at}/{field}")
+        check_predictors(second, dataset, f"{at}/{field}")
         if repeated := [node for node in formula.response if node in second.variables]:
             raise InvalidInputError(f"The response {quoted(repeated[0].label)} cannot predict itself.", f"{at}/{field}")
     dataset.require_numbers([spec.event] if spec.event else [], f"{at}/event")
@@ -146,23 +147,7 @@ def _check_response(formula: Formula, kind: type[Response], family: str, dataset
         hint = "cbind(successes, failures) or one column" if kind.reads == "trials" else "one response column"
         raise InvalidInputError(f"Family {quoted(family)} takes {hint}. For more, see 'multivariate_normal'.", at)
     for node in formula.response:
-        _check_variable(node, dataset, at, numeric=count > 1 or kind.reads not in ("levels", "binary", "trials"))
-
-
-def _check_predictors(formula: Formula, dataset: Dataset, at: str) -> None:
-    for node in (*formula.variables, *formula.offsets):
-        _check_variable(node, dataset, at, numeric=node in formula.offsets)
-
-
-def _check_variable(node: Node, dataset: Dataset, at: str, numeric: bool) -> None:
-    """A plain column may be text, unless it only seems so for a stray word. In `factor()` any column may."""
-    inner = node.parts[0] if node.calls(*FACTOR) else node
-    if numeric or inner.kind != "column":
-        dataset.require_numbers(inner.columns, at)
-    elif inner is node:
-        dataset.refuse_strays(inner.columns, at)
-    else:
-        dataset.column(inner.text, at)
+        check_variable(node, dataset, at, numeric=count > 1 or kind.reads not in ("levels", "binary", "trials"))
 
 
 def _check_together(equations: Sequence[Equation]) -> None:
