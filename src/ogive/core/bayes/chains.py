@@ -83,18 +83,25 @@ def load_nutpie() -> ModuleType:
 
 def run_chains(target: Target, start: Floats, settings: Settings, progress: Progress = silent) -> Chains:
     """The chains set out from scattered points about the parameters `start` (P,). If `progress` raises, they stop."""
-    nutpie, recorders = load_nutpie(), [_Recorder(target, start, settings) for _ in range(settings.chains)]
+    nutpie, scatter = load_nutpie(), _scatter(target.layout, start, target.size)
+    recorders: list[_Recorder] = []
+
+    def new_recorder(*_: int) -> _Recorder:
+        """nutpie asks once for each chain and once more, and gives 0 as every chain's number."""
+        recorders.append(recorder := _Recorder(target, start, settings))
+        return recorder
+
     model = nutpie.compiled_pyfunc.from_pyfunc(
         target.size,
         lambda: target.density,
-        lambda _seed, _other_seed, chain: recorders[chain],
+        new_recorder,
         [np.dtype(np.float64)],
         [(target.layout.parameters,)],
         ["values"],
-        make_initial_point_fn=_scatter(target.layout, start, target.size),
+        make_initial_point_fn=scatter,
     )
     # Compiles here, where a failure is an ordinary exception.
-    target.density(_scatter(target.layout, start, target.size)(0))
+    target.density(scatter(0))
     sampler = nutpie.sample(
         model,
         draws=settings.draws,
@@ -109,6 +116,8 @@ def run_chains(target: Target, start: Floats, settings: Settings, progress: Prog
         blocking=False,
     )
     trace = _await(sampler, recorders, settings, progress)
+    # The order in which the threads began must not decide the last bits of a sum.
+    recorders.sort(key=lambda own: np.asarray(own.sums).tobytes())
     first, second = sum(own.sums for own in recorders) / sum(own.scored for own in recorders)
     stats = {
         name: np.asarray(trace.sample_stats[name]) for name in ("diverging", "maxdepth_reached", "n_steps", "step_size")

@@ -5,7 +5,7 @@ from collections import Counter
 from ogive.core.bayes.layout import Layout, layout_of, pairs, slope_items
 from ogive.core.bayes.priors import Priors
 from ogive.core.bayes.targets import method_for
-from ogive.core.errors import InvalidInputError, TooLargeError, listed
+from ogive.core.errors import InvalidInputError, TooLargeError, listed, quoted
 from ogive.core.irt.bank import Bank
 from ogive.core.operations.calibrations.plan import Plan, make_plan
 from ogive.core.schemas.bayesian_models import BayesianModelRequest
@@ -16,6 +16,7 @@ MAX_BAYESIAN_ITEMS = 1_000
 MAX_BAYESIAN_CELLS = 20_000_000
 MAX_SAMPLED_THETAS = 500_000
 MAX_STORED_NUMBERS = 50_000_000
+MAX_RESPONSE_SIZE = 1e9
 
 
 def check(request: BayesianModelRequest, services: Services) -> Plan:
@@ -24,6 +25,7 @@ def check(request: BayesianModelRequest, services: Services) -> Plan:
     plan = make_plan(CalibrationRequest(**shared), services)
     layout = layout_of(plan.bank.arrays, request.correlated)
     _check_limits(request, layout, plan.dataset.rows)
+    _check_units(plan)
     if same := [name for name, count in Counter(parameter_names(plan.bank, layout)).items() if count > 1]:
         message = (
             f"Two parameters would be named {listed(same)}. Take the commas out of the items' or dimensions' names."
@@ -48,6 +50,17 @@ def _check_limits(request: BayesianModelRequest, layout: Layout, rows: int) -> N
         raise TooLargeError(
             f"{message} of {MAX_STORED_NUMBERS:,} numbers. Lower `chains`, `warmup` or `draws`.", "/draws"
         )
+
+
+def _check_units(plan: Plan) -> None:
+    """Beyond these sizes no prior that a request may hold suits the responses."""
+    for column in (plan.dataset.column(item.id) for item in plan.bank.items if not item.categories):
+        if column.minimum is not None and column.maximum is not None:
+            low, high = float(column.minimum), float(column.maximum)
+            if max(-low, high) > MAX_RESPONSE_SIZE or high - low < 1 / MAX_RESPONSE_SIZE:
+                message = f"Item {quoted(column.name)} runs from {low:g} to {high:g}."
+                limits = f"stay within ±{MAX_RESPONSE_SIZE:g} and span {1 / MAX_RESPONSE_SIZE:g} or more"
+                raise InvalidInputError(f"{message} Rescale it: a normal item must {limits}.", "/items")
 
 
 def parameter_names(bank: Bank, layout: Layout) -> list[str]:
