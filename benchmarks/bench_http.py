@@ -139,13 +139,13 @@ def main(folder: Path) -> None:
     empty, *ours = measure(folder, answered)
     if set(answered) != {200}:
         sys.exit(f"Large requests were answered with {set(answered)}.")
-    rows = [["an empty FastAPI route", *_figures(empty), "", ""]]
+    rows = [["an empty FastAPI route", *_figures(empty), "", "", ""]]
     names = ["Ogive", "with a key and limits", f"the same, beside requests of {LARGE:,} persons"]
     for name, run in zip(names, ours, strict=True):
-        rate = run.per_second / empty.per_second
-        shown = f"{rate:.2f}×" if run is ours[-1] else verdict(rate, 0.6)
-        rows.append([name, *_figures(run), shown, verdict(run.p99_ms / empty.p99_ms, 3, at_most=True)])
-    header = ["", "requests/s", "requests/CPU-s", "median ms", "p99 ms", "rate", "p99"]
+        rates = [run.per_second / empty.per_second, run.per_cpu_second / empty.per_cpu_second]
+        shown = [f"{rate:.2f}×" if run is ours[-1] else verdict(rate, 0.6) for rate in rates]
+        rows.append([name, *_figures(run), *shown, verdict(run.p99_ms / empty.p99_ms, 3, at_most=True)])
+    header = ["", "requests/s", "requests/CPU-s", "median ms", "p99 ms", "rate", "rate by CPU time", "p99"]
     report(f"One person a request, 50 3PL items, one API process, {CONNECTIONS} connections", header, rows)
     print(f"\nLarge requests answered meanwhile: {len(answered)}")
 
