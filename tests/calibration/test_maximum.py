@@ -127,6 +127,7 @@ PRIORS = [
         lambda v: stats.norm(-1.4, 0.5).logpdf(special.logit(v)),
     ),
     ("c", {"distribution": "beta", "alpha": 5, "beta": 17}, stats.beta(5, 17).logpdf),
+    ("c", {"distribution": "beta", "mean": 0.2, "sd": 0.1}, stats.beta(3, 12).logpdf),
     ("slope", {"distribution": "lognormal", "mean": 0.2, "sd": 0.3}, stats.lognorm(0.3, scale=np.exp(0.2)).logpdf),
     ("intercept", {"distribution": "normal", "mean": 0.5, "sd": 0.2}, stats.norm(0.5, 0.2).logpdf),
 ]

@@ -54,7 +54,7 @@ def test_refusals_name_the_cause(calibrate, columns, options, words):
 @pytest.mark.parametrize(
     "options",
     [
-        {"priors": {"c": {"distribution": "beta", "mean": 0.2, "sd": 0.1}}},
+        {"priors": {"c": {"distribution": "beta", "mean": 0.2, "sd": 0.3}}},
         {"priors": {"slope": {"distribution": "beta", "alpha": 2, "beta": 2}}},
         {"latent": {"distribution": "classes"}},
         {"latent": {"points": 11}},

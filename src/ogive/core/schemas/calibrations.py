@@ -26,15 +26,25 @@ class ParameterPrior(Request):
     """Of the parameter, its log or its logit."""
     sd: Positive | None = None
     alpha: Annotated[Number, Field(ge=1, le=1e6)] | None = None
-    """With `beta`, the shapes of a beta distribution. Below 1 it would have no mode."""
+    """With `beta`, a beta distribution's shapes, in place of its mean and SD. Below 1 it would have no mode."""
     beta: Annotated[Number, Field(ge=1, le=1e6)] | None = None
 
     @model_validator(mode="after")
     def _own_fields(self) -> Self:
         given = [name for name in ("mean", "sd", "alpha", "beta") if getattr(self, name) is not None]
-        if given != (wanted := ["alpha", "beta"] if self.distribution == "beta" else ["mean", "sd"]):
-            raise ValueError(f"A {self.distribution} prior takes `{wanted[0]}` and `{wanted[1]}`.")
+        if given != ["mean", "sd"] and (self.distribution, given) != ("beta", ["alpha", "beta"]):
+            raise ValueError("A prior takes `mean` and `sd`; a beta prior may take `alpha` and `beta` instead.")
+        if self.distribution == "beta" and min(self.numbers) < 1:
+            raise ValueError("A beta distribution with that mean and SD has no mode: use a smaller `sd`.")
         return self
+
+    @property
+    def numbers(self) -> tuple[float, float]:
+        """A beta's shapes, or else the mean and SD."""
+        if self.mean is None or self.sd is None:
+            return self.alpha or 0.0, self.beta or 0.0
+        total = self.mean * (1 - self.mean) / self.sd**2 - 1
+        return (self.mean * total, (1 - self.mean) * total) if self.distribution == "beta" else (self.mean, self.sd)
 
 
 class ItemPriors(Request):

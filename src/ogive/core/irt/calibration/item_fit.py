@@ -52,9 +52,10 @@ def mean_squares(fit: Fit, posterior: Posterior) -> dict[str, Floats]:
     model, rule, squares = fit.model, fit.rule, np.full((2, len(fit.model.items.size)), np.nan)
     assert fit.point.expectations is not None
     for sheet, counts in zip(rule.sheets, fit.point.expectations.counts, strict=True):
-        for j, own in zip(sheet.chosen, np.split(counts, np.cumsum(sheet.size)), strict=False):
+        # With every item fixed, the E-step collects no counts.
+        for j, own in zip(sheet.chosen, np.split(counts, np.cumsum(sheet.size)) if counts.size else (), strict=False):
             squares[:, j] = _mean_squares(model, j, model.items.slopes[j] @ sheet.nodes, own)
-    for j in rule.direct[model.items.size[rule.direct] > 0]:
+    for j in np.flatnonzero(np.isnan(squares[0]) & (model.items.size > 0)).tolist():
         squares[:, j] = _mean_squares(model, j, *_binned_counts(model, rule.sample, posterior, j))
     return {"infit": squares[0], "outfit": squares[1]}
 
@@ -65,15 +66,17 @@ def _mean_squares(model: Model, j: int, z: Floats, counts: Floats) -> tuple[floa
     squares = np.square(scores - (scores * chances).sum(axis=0))
     variance, observed = (squares * chances).sum(axis=0), (squares * counts).sum(axis=0)
     telling = variance > 1e-10
-    return observed.sum() / (counts.sum(axis=0) @ variance), (
-        observed[telling] / variance[telling]
-    ).sum() / counts.sum()
+    with np.errstate(all="ignore"):
+        outfit = (observed[telling] / variance[telling]).sum() / counts.sum()
+        return observed.sum() / (counts.sum(axis=0) @ variance), outfit
 
 
 def _binned_counts(model: Model, sample: Sample, posterior: Posterior, j: int) -> tuple[Floats, Floats]:
-    """Expected counts along z of an item that is on no sheet, taking each posterior as normal."""
+    """Expected counts along z of an item that has none from a sheet, taking each posterior as normal."""
     slopes, codes, rule = model.items.slopes[j], sample.responses.codes[:, j].astype(np.int64), gauss_hermite(5)
     given = codes != MISSING
+    if not given.any():
+        return np.zeros(1), np.full((model.items.size[j], 1), np.nan)
     sds = np.sqrt(np.maximum((posterior.covariance @ slopes @ slopes)[given], 0.0))
     z = (posterior.mean @ slopes)[given, None] + sds[:, None] * rule.nodes[:, 0]
     bins = np.rint((z - z.min()) / (np.ptp(z) or 1.0) * (_BINS - 1)).astype(np.int64) + _BINS * codes[given, None]

@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from ogive.core.errors import InvalidInputError
 from ogive.core.irt.calibration.em import AcceleratedEm
 from ogive.core.irt.calibration.information import Information, information
 from ogive.core.irt.calibration.likelihood import Likelihood, Point
@@ -101,7 +102,7 @@ class Search:
         rule = choose_rule(model, self.parameters.structure, self.sample, wish, level)
         point = Likelihood(self.parameters, rule).at(x)
         if point.expectations is None:
-            raise FloatingPointError("The likelihood is not finite.")
+            raise InvalidInputError("The likelihood cannot be computed: look for extreme responses, covariates or anchors.")
         rule.first_drift = point.expectations.drift
         return rule, point
 

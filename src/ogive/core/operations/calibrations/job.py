@@ -121,11 +121,7 @@ def _reference(request: CalibrationRequest, names: tuple[str, ...]) -> int:
 
 
 def _priors(request: CalibrationRequest) -> dict[str, ItemPrior]:
-    return {
-        role: ItemPrior(prior.distribution, *((prior.alpha, prior.beta) if prior.alpha else (prior.mean, prior.sd)))
-        for role, prior in request.priors or ()
-        if prior is not None
-    }
+    return {role: ItemPrior(prior.distribution, *prior.numbers) for role, prior in request.priors or () if prior}
 
 
 def _unused(request: CalibrationRequest, found: Fit) -> list[Notice]:
