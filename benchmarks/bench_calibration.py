@@ -121,11 +121,11 @@ def whole_job(folder: str, dataset: str) -> None:
 
 def growth() -> None:
     codes = binary_test(1_000_000, 100, guessing=False).responses
-    (small, _), (large, _) = (timed(lambda n=n: calibrate(codes[:n]), 2) for n in (100_000, 1_000_000))
-    walls = []
+    small, walls = timed(lambda: calibrate(codes[:100_000]), 2)[0], []
     for threads in "21":
         os.environ["OGIVE_THREADS"] = threads
-        walls.append(timed(lambda: calibrate(codes), 1, time.perf_counter)[0])
+        wall, (large, _) = timed(lambda: timed(lambda: calibrate(codes), 1), 1, time.perf_counter)
+        walls.append(wall)
     rows = [
         ["1,000,000 against 100,000 persons", f"{large:.2f} s, {small:.2f} s", verdict(large / small, 12, True)],
         ["one core against two, wall time", f"{walls[1]:.2f} s, {walls[0]:.2f} s", verdict(walls[1] / walls[0], 1.7)],

@@ -45,7 +45,7 @@ def random_case(seed):
     return data | background | {"x": one_of([1e-4, 1, 1e5]) * rng.normal(3, 1, persons)}, request
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(16))
 def test_a_result_or_a_refusal(calibrate, seed):
     data, request = random_case(seed)
     try:

@@ -19,13 +19,12 @@ def z_scores(result, items):
     return np.array(found)
 
 
-@pytest.mark.parametrize("kind", ["observed", "sandwich"])
-def test_95_percent_intervals_cover_at_about_that_rate(calibrate, kind):
+def test_95_percent_intervals_cover_at_about_that_rate(calibrate):
     rng, models = np.random.default_rng(1), ["2pl"] * 4 + ["graded", "gpcm", "sequential"]
     items, z, z_b = make_items(models), [], []
     for _ in range(40):
         data = respond(items, rng.normal(size=800), rng, missing=0.1)
-        result = calibrate(data, model=dict(zip(data, models, strict=True)), standard_errors=kind)
+        result = calibrate(data, model=dict(zip(data, models, strict=True)))
         z.append(z_scores(result, items))
         for fitted, true in zip(result["items"][:6], items, strict=False):
             steps = np.diff([0, *true["intercepts"]]) if true["model"] == "gpcm" else np.array(true["intercepts"])

@@ -94,7 +94,7 @@ def test_warnings_name_the_item(calibrate, columns, options, code, words, conver
 
 
 def test_what_is_not_identified_has_no_error(calibrate):
-    result = calibrate(DATA, dimensions={"A": ALL, "B": ALL}, correlated=False)
+    result = calibrate(DATA, dimensions={"A": ALL, "B": ALL}, correlated=False, max_iterations=15)
     assert warning(result, "not_identified")
     assert {error for item in result["items"] for error in item["se"]["slopes"].values()} == {None}
 

@@ -102,7 +102,9 @@ class Search:
         rule = choose_rule(model, self.parameters.structure, self.sample, wish, level)
         point = Likelihood(self.parameters, rule).at(x)
         if point.expectations is None:
-            raise InvalidInputError("The likelihood cannot be computed: look for extreme responses, covariates or anchors.")
+            raise InvalidInputError(
+                "The likelihood cannot be computed: look for extreme responses, covariates or anchors."
+            )
         rule.first_drift = point.expectations.drift
         return rule, point
 
