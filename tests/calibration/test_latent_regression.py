@@ -110,6 +110,13 @@ def test_rows_left_out_and_aliased_columns_keep_their_places(regress):
     assert table["school"].to_list() == data["school"].tolist()
 
 
+def test_factors_are_named_as_r_names_them(regress):
+    data = pupils()
+    data |= {"older": data["x"] > 2, "siblings": np.array(["0", "1", "2", "3+"])[data["school"] % 4]}
+    result = regress(data, bank={"items": ITEMS}, formula="~ older + siblings")
+    assert [row["name"] for row in result["coefficients"]][1:] == ["olderTRUE", "siblings1", "siblings2", "siblings3+"]
+
+
 @pytest.mark.parametrize(
     ("options", "words"),
     [

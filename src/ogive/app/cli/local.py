@@ -9,12 +9,13 @@ from typing import Any
 
 import orjson
 
-from ogive.app.cli.sessions import Finished, Json, Pairs, kinds
+from ogive.app.cli.sessions import Finished, Json, Pairs
 from ogive.core.errors import Notice
 from ogive.core.numerics.progress import Progress
 from ogive.core.operations.banks import load_bank_spec, save_bank
 from ogive.core.operations.datasets import save_dataset
 from ogive.core.operations.item_files.reading import read_bank, show_bank
+from ogive.core.operations.job_kinds import job_kinds
 from ogive.core.schemas.datasets import DatasetOptions
 from ogive.core.schemas.item_files import ItemFileOptions
 from ogive.core.schemas.parsing import validate
@@ -42,7 +43,7 @@ class LocalSession:
         return orjson.loads(orjson.dumps(show_bank(identifier, spec, notices, self._services)))
 
     def run(self, kind: str, request: Json, progress: Progress) -> Finished:
-        job, folder = kinds()[kind], Path(tempfile.mkdtemp(dir=self._folder))
+        job, folder = job_kinds()[kind], Path(tempfile.mkdtemp(dir=self._folder))
         checked = validate(job.request, request)
 
         def work() -> Finished:

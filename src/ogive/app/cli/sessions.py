@@ -10,7 +10,6 @@ from typing import Any, NamedTuple, Protocol
 import polars as pl
 
 from ogive.core.numerics.progress import Progress
-from ogive.core.operations.job_kinds import JobKind, job_kinds
 
 Json = dict[str, Any]
 Pairs = list[tuple[str, str]]
@@ -42,11 +41,6 @@ class Session(Protocol):
 
     def run(self, kind: str, request: Json, progress: Progress) -> Finished:
         """See a job through, or raise its refusal."""
-
-
-def kinds() -> dict[str, JobKind]:
-    """Every kind of job, spelled with hyphens as its route is."""
-    return {name.replace("_", "-"): kind for name, kind in job_kinds().items()}
 
 
 def route_of(kind: str) -> str:

@@ -13,9 +13,10 @@ import orjson
 from ogive.app.cli.display import Display
 from ogive.app.cli.file_flags import TABLE_SUFFIXES, given
 from ogive.app.cli.outputs import check_target, save, save_table
-from ogive.app.cli.sessions import Finished, Json, Pairs, Session, kinds, open_session
+from ogive.app.cli.sessions import Finished, Json, Pairs, Session, open_session
 from ogive.app.console.pages import report_page
 from ogive.core.errors import OgiveError, listed, quoted
+from ogive.core.operations.job_kinds import job_kinds
 from ogive.core.schemas.query import as_fields
 
 # The tables that a report's plots are drawn from, and how much of each it holds.
@@ -58,7 +59,7 @@ class Workbench:
 
     def fields(self, kind: str, pairs: Pairs) -> Json:
         """A request's fields, from a command's own flags and from --set."""
-        return as_fields(kinds()[kind].request, [*pairs, *self.arguments.set])
+        return as_fields(job_kinds()[kind].request, [*pairs, *self.arguments.set])
 
     def run(self, kind: str, request: Json, label: str) -> Finished:
         with self.display.progress(label) as progress:

@@ -128,4 +128,4 @@ def _fit(plan: _Plan, persons: Persons, progress: Progress) -> Fit:
     )
 
 
-KIND = JobKind("latent_regression", LatentRegressionRequest, LatentRegressionResult, check, run)
+KIND = JobKind("latent-regression", LatentRegressionRequest, LatentRegressionResult, check, run)

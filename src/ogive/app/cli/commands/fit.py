@@ -27,13 +27,13 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from ogive.app.cli.fitting import finish
-    from ogive.app.cli.sessions import kinds
     from ogive.app.cli.workbench import workbench
+    from ogive.core.operations.job_kinds import job_kinds
     from ogive.core.schemas.parsing import parse_json
 
-    kind = next((name for name in kinds() if arguments.kind.replace("_", "-") in (name, f"{name}s")), None)
+    kind = next((name for name in job_kinds() if arguments.kind.replace("_", "-") in (name, f"{name}s")), None)
     if kind is None:
-        raise OgiveError(f"There is no kind {quoted(arguments.kind)}. The kinds are {', '.join(sorted(kinds()))}.")
+        raise OgiveError(f"There is no kind {quoted(arguments.kind)}. The kinds are {', '.join(sorted(job_kinds()))}.")
     inputs = [arguments.data, arguments.request, arguments.bank]
     with workbench(arguments, inputs, [path for _, path in arguments.table]) as bench:
         request = parse_json(arguments.request.read_bytes()) if arguments.request else {}

@@ -16,15 +16,13 @@ const KINDS = new Map([
   ["bayesian-model", ["Bayesian model", bayesView, "draws"]],
 ]);
 
-const hyphenated = (kind) => kind.replaceAll("_", "-");
-
-export const titleOf = (kind) => KINDS.get(hyphenated(kind))?.[0] ?? kind;
-export const plottedTable = (kind) => KINDS.get(hyphenated(kind))?.[2];
-export const routeOf = (kind) => `v1/${hyphenated(kind).replace(/s$/, "")}s`;
+export const titleOf = (kind) => KINDS.get(kind)?.[0] ?? kind;
+export const plottedTable = (kind) => KINDS.get(kind)?.[2];
+export const routeOf = (kind) => `v1/${kind.replace(/s$/, "")}s`;
 
 export function resultPage(content, { sourceLink, actions = [], downloads } = {}) {
   const { kind, request, result, source } = content;
-  const view = KINDS.get(hyphenated(kind))?.[1] ?? (() => card("Result", null, h("pre", JSON.stringify(result, null, 2))));
+  const view = KINDS.get(kind)?.[1] ?? (() => card("Result", null, h("pre", JSON.stringify(result, null, 2))));
   const about = [sourceLink ?? source.name, request.formula && [" · ", h("code", request.formula)]];
   const summary = summaryOf(result);
   return h(

@@ -5,4 +5,4 @@ from ogive.core.operations.bayesian_models.plan import check
 from ogive.core.operations.job_kinds import JobKind
 from ogive.core.schemas.bayesian_models import BayesianModelRequest, BayesianModelResult
 
-KIND = JobKind("bayesian_model", BayesianModelRequest, BayesianModelResult, check, run)
+KIND = JobKind("bayesian-model", BayesianModelRequest, BayesianModelResult, check, run)

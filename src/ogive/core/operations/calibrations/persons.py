@@ -17,7 +17,7 @@ from ogive.core.numerics.least_squares import independent_columns
 from ogive.core.numerics.progress import Progress
 from ogive.core.operations.calibrations.columns import Background
 from ogive.core.operations.datasets import Dataset
-from ogive.core.operations.fits import aliased_notices, cluster_codes
+from ogive.core.operations.fits import aliased_notices, cluster_codes, with_logicals
 from ogive.core.tables.formula import Design, Rows, complete_rows, grouping, require_rows, weight_values
 from ogive.core.tables.responses import ResponseCoder
 
@@ -69,6 +69,8 @@ def read_persons(
     frame = (
         dataset.frame(background.columns) if background.columns else pl.DataFrame({"": np.zeros(dataset.rows, bool)})
     )
+    covariates = pl.DataFrame([column for column in frame if column.name in background.formula.columns])
+    frame = frame.with_columns(with_logicals(covariates, dataset).get_columns())
     rows = complete_rows(
         frame, [*background.formula.required, background.group, background.cluster], background.weights
     )
