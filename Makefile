@@ -19,7 +19,10 @@ install: .venv/installed
 run: install
 	exec $(BIN)/ogive serve $(ARGS)
 
+# The tests start many processes, each of which would otherwise compile every module again.
+unexport PYTHONDONTWRITEBYTECODE
 test: install
+	$(BIN)/ogive warm
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 check: install
