@@ -33,6 +33,14 @@ def column(result: BayesianModelResult, field: str) -> np.ndarray:
     return np.array([getattr(row, field) for row in result.parameters])
 
 
+def turned(test: BinaryTest, draws: np.ndarray) -> np.ndarray:
+    """A peer's draws under Ogive's rule for the direction of a dimension."""
+    slopes, intercepts, correlation = np.split(draws, [len(test.a), 2 * len(test.a)], axis=2)
+    signs = np.sign(slopes @ np.eye(2)[test.dimension])
+    parts = slopes * signs[..., test.dimension], intercepts, correlation * signs.prod(axis=2, keepdims=True)
+    return np.concatenate(parts, axis=2)
+
+
 def beside_peers(services: Services) -> None:
     test = binary_test(1_000, 10, 2, guessing=False)
     seconds, result = ogive(services, test)
@@ -43,7 +51,7 @@ def beside_peers(services: Services) -> None:
         ("Stan", bayes_peers.stan, 20),
     ):
         if found := sample(test):
-            theirs = summarise(found[1])
+            theirs = summarise(turned(test, found[1]))
             gaps = np.abs(theirs["mean"] - column(result, "mean")) / np.hypot(theirs["mcse"], column(result, "mcse"))
             ess = theirs["ess_bulk"].min()
             figures = [f"{found[0]:.1f}", f"{ess:.0f}", f"{ess / found[0]:.1f}", f"{gaps.max():.1f}"]
@@ -58,7 +66,7 @@ def other_models(services: Services) -> None:
     for name, test, options in (
         ("normal, 1,000 × 10, 2 dimensions", factors, {"table": normal, "model": "normal"}),
         ("2PL, 500 × 25, 5 dimensions", binary_test(500, 25, 5, guessing=False), {}),
-        ("2PL, 500 × 50, 10 dimensions", binary_test(500, 50, 10, guessing=False), {}),
+        ("2PL, 300 × 50, 10 dimensions", binary_test(300, 50, 10, guessing=False), {}),
     ):
         seconds, result = ogive(services, test, chains=1, **options)
         least = column(result, "ess_bulk").min()

@@ -11,7 +11,7 @@ from ogive.core.errors import Notice, listed, quoted
 from ogive.core.irt.bank import Bank
 from ogive.core.numerics.arrays import Floats
 from ogive.core.operations.grids import unused_option
-from ogive.core.schemas.bayesian_models import BayesianModelRequest
+from ogive.core.schemas.bayesian_models import BayesianModelRequest, BayesianPriors, ScalePrior
 
 HIGHEST_RHAT = 1.01
 LOWEST_ESS = 400
@@ -70,21 +70,31 @@ def of_priors(
     request: BayesianModelRequest, names: list[str], layout: Layout, start: Floats, means: Floats
 ) -> list[Notice]:
     """Priors that the data contradict, as the defaults do for responses in large units; and priors on nothing."""
-    priors, slopes, scales = request.priors, len(layout.axis), scale_places(layout)
-    both = np.stack((start, means))[:, : layout.start[-1]]
-    far = np.abs(both - priors.intercept.mean) > _FAR_SDS * priors.intercept.sd
-    far[:, :slopes] = np.abs(np.abs(both[:, :slopes]) - abs(priors.slope.mean)) > _FAR_SDS * priors.slope.sd
-    far[:, scales] = both[:, scales] * priors.scale.rate > _FAR_MEANS
+    priors, scales = request.priors, scale_places(layout)
+    # A normal item's start is a fair estimate without the prior, good to about half its scale. No other's is.
+    slack = np.full(len(layout.size), np.inf)
+    slack[layout.size == 0] = 0.5 * start[scales]
+    slack = np.append(np.repeat(slack, np.diff(layout.first)), np.repeat(slack, np.diff(layout.start)))
+    far = (_excess(priors, layout, means) > 0) | (_excess(priors, layout, start) > slack)
     found = []
-    if strained := [names[p] for p in np.flatnonzero(far.any(axis=0))]:
+    if strained := [names[p] for p in np.flatnonzero(far)]:
         message = f"The data put {listed(strained, 5)} far outside the priors, which pull hard on the estimates."
         advice = "Unless that is meant, set `priors` in the responses' units, or standardise the responses."
         found.append(Notice("prior_conflict", f"{message} {advice}"))
-    if priors.scale != type(priors.scale)() and not len(scales):
+    if priors.scale != ScalePrior() and not len(scales):
         found.append(unused_option("priors.scale", "a model without normal items"))
     if priors.lkj != 1 and layout.parameters == layout.start[-1]:
         found.append(unused_option("priors.lkj", "a model without correlations"))
     return found
+
+
+def _excess(priors: BayesianPriors, layout: Layout, values: Floats) -> Floats:
+    """By how much each of the items' parameters passes what its prior makes credible."""
+    slopes, scales = len(layout.axis), scale_places(layout)
+    excess = np.abs(values[: layout.start[-1]] - priors.intercept.mean) - _FAR_SDS * priors.intercept.sd
+    excess[:slopes] = np.abs(np.abs(values[:slopes]) - abs(priors.slope.mean)) - _FAR_SDS * priors.slope.sd
+    excess[scales] = values[scales] - _FAR_MEANS / priors.scale.rate
+    return excess
 
 
 def of_nodes(target: Target, draws: Floats) -> list[Notice]:
