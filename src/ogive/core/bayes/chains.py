@@ -118,7 +118,7 @@ def run_chains(target: Target, start: Floats, settings: Settings, progress: Prog
     trace = _await(sampler, recorders, settings, progress)
     # The order in which the threads began must not decide the last bits of a sum.
     recorders.sort(key=lambda own: np.asarray(own.sums).tobytes())
-    first, second = sum(own.sums for own in recorders) / sum(own.scored for own in recorders)
+    first, second = sum((own.sums for own in recorders), np.zeros(1)) / sum(own.scored for own in recorders)
     stats = {
         name: np.asarray(trace.sample_stats[name]) for name in ("diverging", "maxdepth_reached", "n_steps", "step_size")
     }

@@ -43,8 +43,8 @@ def table_rows(
     arrays = np.empty(count), np.empty((count, size)), np.empty((count, varying, size))
     corner, at = np.zeros((len(constants), len(constants))), np.array(point, dtype=np.float64)
     at[list(slots[varying:])] = constants
-    given = (np.array(array, np.float64, order="C") for array in (y, predictors, weights))
-    places = np.array(slots, dtype=np.int64)
+    y, predictors, weights = (np.array(array, np.float64, order="C") for array in (y, predictors, weights))
+    places, given = np.array(slots, dtype=np.int64), (y, predictors, weights)
     _table_rows(table.FAMILIES[family], np.full(count, links, np.int64), *given, at, places, logged, *arrays, corner)
     return Terms(*arrays, corner)
 
@@ -93,7 +93,7 @@ def binomial_rows(link: int, counts: Floats, z: Floats) -> Terms:
         out = logit_rows(counts, z)
     else:
         out = np.empty((3, len(z)))
-        _binomial_rows(link, np.require(counts, np.float64, "CW"), np.require(z, np.float64, "CW"), out)
+        _binomial_rows(link, np.require(counts, np.float64, ["C", "W"]), np.require(z, np.float64, ["C", "W"]), out)
     return Terms(out[0], out[1, :, None], out[2, :, None, None])
 
 

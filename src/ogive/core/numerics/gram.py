@@ -19,7 +19,9 @@ def weighted_gram(x: Floats, rows: slice, weights: Floats | None = None) -> Floa
         return _by_blas(x[rows], weights)
     start, stop, _ = rows.indices(len(x))
     gram = np.zeros((x.shape[1], x.shape[1]))
-    _add_gram(x.T, start, np.ones(stop - start) if weights is None else np.require(weights, np.float64, "CW"), gram)
+    _add_gram(
+        x.T, start, np.ones(stop - start) if weights is None else np.require(weights, np.float64, ["C", "W"]), gram
+    )
     return gram
 
 

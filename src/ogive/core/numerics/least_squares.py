@@ -82,7 +82,7 @@ def _cholesky(gram: Floats) -> tuple[Floats, float]:
 
 def stack_factor(factor: Floats, rows: Floats) -> Floats:
     """The square R of some `rows` (N, P) together with those behind `factor` (P, P)."""
-    return np.linalg.qr(np.concatenate([factor, rows]), mode="r")
+    return np.asarray(np.linalg.qr(np.concatenate([factor, rows]), mode="r"))
 
 
 def _qr(x: Floats, y: Floats, weights: Floats | None) -> Floats:
@@ -90,7 +90,8 @@ def _qr(x: Floats, y: Floats, weights: Floats | None) -> Floats:
 
     def part(start: int, stop: int) -> Floats:
         block = np.hstack([x[start:stop], y[start:stop]])
-        return np.linalg.qr(block if weights is None else block * np.sqrt(weights[start:stop, None]), mode="r")
+        weighted = block if weights is None else block * np.sqrt(weights[start:stop, None])
+        return np.asarray(np.linalg.qr(weighted, mode="r"))
 
     size = x.shape[1] + y.shape[1]
     factor = np.zeros((size, size))

@@ -54,7 +54,7 @@ class Component:
         rest = self.response.start(
             self.first.predict(first, slice(None)), np.ones(count) if weights is None else weights
         )
-        second = self.second.project(np.full((count, 1), rest.second), weights)[:, 0] if self.second else []
+        second = self.second.project(np.full((count, 1), rest.second), weights)[:, 0] if self.second else np.empty(0)
         starts = [np.concatenate([first.T.ravel(), second, rest.constants])]
         for shifts in self.response.restarts:
             level = np.full(count, 1.0 / count) if weights is None else weights / count

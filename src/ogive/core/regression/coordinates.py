@@ -57,7 +57,8 @@ class Coordinates:
         reach = scaled @ axes[:, moving]
         theta = np.linalg.lstsq(reach, start / units)[0] if penalty.l1 else start / units @ reach
         thresholds = np.zeros(axes.shape[1]) if thresholds is None else thresholds
-        return cls(factor, units, axes, axes[:, moving] @ theta, kept, count * penalty.l2 * ~free, thresholds)
+        ridge = np.where(free, 0.0, count * penalty.l2)
+        return cls(factor, units, axes, axes[:, moving] @ theta, kept, ridge, thresholds)
 
     @cached_property
     def directions(self) -> Floats:
@@ -80,7 +81,7 @@ class Coordinates:
 
     def towards(self, move: Floats) -> Floats:
         """The θ that comes nearest to a `move` in γ."""
-        return np.linalg.lstsq(self.directions / self.units[:, None], move / self.units)[0]
+        return np.linalg.lstsq(self.directions / self.units[:, None], move / self.units)[0].astype(np.float64)
 
 
 def _orthonormal(scaled: Floats, free: Bools, l2: float) -> tuple[Floats, Bools]:

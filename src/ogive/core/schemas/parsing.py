@@ -121,7 +121,7 @@ def _complaint(errors: list[Mapping[str, Any]]) -> str:
     if not telling:
         kinds = dict.fromkeys(_EXPECTED[error["type"]] for error in errors)
         given = errors[0]["input"]
-        shown = {list: "a list", dict: "an object"}.get(type(given)) or orjson.dumps(given).decode()[:80]
+        shown = {"list": "a list", "dict": "an object"}.get(type(given).__name__) or orjson.dumps(given).decode()[:80]
         return f"must be {' or '.join(kinds)}, not {shown}."
     error = telling[0]
     if error["type"] == "missing":

@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ogive.core.irt.responses import Responses
-from ogive.core.numerics.arrays import Codes, Floats
+from ogive.core.numerics.arrays import Codes, Floats, Ints
 
 # How a person's estimate came about. REFINED marks one that needed the slower of an estimator's two methods,
 # and IMPRECISE one that did not reach its tolerance or did not converge.
@@ -39,7 +39,12 @@ class Estimates(NamedTuple):
 
     def rows(self, start: int, stop: int) -> "Estimates":
         """A view of some persons."""
-        return self._make(part[start:stop] for part in self)
+        span = slice(start, stop)
+        return Estimates(self.theta[span], self.covariance[span], self.log_likelihood[span], self.outcome[span])
+
+    def put(self, persons: Ints, other: "Estimates") -> None:
+        """Overwrite some persons' estimates with those of `other`, in turn."""
+        self.theta[persons], self.covariance[persons], self.log_likelihood[persons], self.outcome[persons] = other
 
 
 class Estimator(Protocol):

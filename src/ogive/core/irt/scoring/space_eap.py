@@ -53,8 +53,7 @@ class SpaceIntegrator:
                 persons = flagged[first : first + mixture.persons_at_once]
                 fits, gauges[persons] = mixture.fit(ordered, persons)
                 fits.outcome[:] = REFINED
-                for whole, part in zip(estimates, fits, strict=True):
-                    whole[persons] = part
+                estimates.put(persons, fits)
         for i in np.flatnonzero(gauges > self._allowed).tolist():
             self._refine(self._proposal(ordered, i, estimates.rows(i, i + 1)), estimates.rows(i, i + 1))
         return estimates

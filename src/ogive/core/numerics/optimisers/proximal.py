@@ -22,7 +22,7 @@ def proximal_newton(
     objective: Objective, x: Floats, thresholds: Floats, tolerance: float = 1e-6, progress: Progress = silent
 ) -> Optimum:
     """The columns should be centred and of like size. A coordinate at 0 is exactly 0."""
-    whole = Objective(lambda x: objective.value(x) - thresholds @ np.abs(x), magnitude=objective.magnitude)
+    whole = Objective(lambda x: objective.value(x) - float(thresholds @ np.abs(x)), magnitude=objective.magnitude)
     value, iterations = whole.value_at(x), 0
     while True:
         gradient = objective.gradient_at(x)
@@ -58,7 +58,7 @@ def proximal_step(information: Floats, gradient: Floats, x: Floats, thresholds: 
         if (slopes <= thresholds * (1.0 + 1e-9) + floor)[point == 0].all():
             break
     step = point - x
-    return step, math.sqrt(max(step @ curvature @ step, 0.0))
+    return step, math.sqrt(max(float(step @ curvature @ step), 0.0))
 
 
 def _solve_with_signs(curvature: Floats, gradient: Floats, x: Floats, thresholds: Floats, point: Floats) -> None:

@@ -30,7 +30,7 @@ class _Categories(Response):
 
     def totals(self, weights: Floats | None = None) -> Floats:
         """Each level's weight, with a little more so that none is near 0."""
-        return np.bincount(self.y[:, 0].astype(np.int64), weights, len(self.columns)) + 0.01
+        return np.bincount(self.y[:, 0].astype(np.int64), weights, len(self.columns)).astype(np.float64) + 0.01
 
 
 class Multinomial(_Categories):
