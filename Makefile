@@ -23,7 +23,7 @@ run: install
 unexport PYTHONDONTWRITEBYTECODE
 test: install
 	$(BIN)/ogive warm
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 check: install
 	$(BIN)/ruff check .

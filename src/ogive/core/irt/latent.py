@@ -25,7 +25,7 @@ class _Shape(NamedTuple):
 
 
 _SHAPES = {
-    "normal": _Shape(0.0, 1.0, 10.0, 0.0, 1.0),
+    "normal": _Shape(0.0, 1.0, 9.0, 0.0, 1.0),
     "logistic": _Shape(0.0, math.pi / math.sqrt(3), 26.0, 1.9, 1.7),
     "gumbel_min": _Shape(-np.euler_gamma, math.pi / math.sqrt(6), 36.0, 3.3, 8.0),
     "gumbel_max": _Shape(np.euler_gamma, math.pi / math.sqrt(6), 36.0, 3.3, 8.0),
@@ -66,7 +66,7 @@ class Latent:
 
     @property
     def reach(self) -> float:
-        """The distance from the mean, in one dimension, past which the density has fallen by e⁻⁴⁵."""
+        """The distance from the mean, in one dimension, past which the density has fallen by e⁻⁴⁰."""
         return float(_SHAPES[self.distribution].reach * self.moments.sd[0])
 
     @property

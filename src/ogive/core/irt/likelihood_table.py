@@ -12,7 +12,7 @@ from ogive.core.irt.items import Items, category_terms, item_information
 from ogive.core.irt.responses import FRACTIONAL, Responses
 from ogive.core.numerics import lanes
 from ogive.core.numerics.arrays import Floats, Ints
-from ogive.core.numerics.jit import inline, kernel
+from ogive.core.numerics.jit import inline, kernel, leaf
 
 _GROUP_ROWS = (256, 81, 27, 9, 1)
 
@@ -108,22 +108,38 @@ def pattern_rows(
 
     `rows` gets flat positions in a table `width` wide. It and `weights` need room for twice the items.
     """
+    # This is the innermost loop of all scoring. One running sum is faster than a short loop for each group, and
+    # unsigned indices spare the check for negative ones.
+    codes, first, running, signs = responses.codes[i], np.uint64(layout.first_item[groups[0]]), 0, 0
+    for j in range(first, np.uint64(layout.first_item[groups[1]])):
+        running, signs = running + (codes[j] + 1) * layout.stride[j], signs | (codes[j] + 1)
+        rows[j - first] = running
+    if signs < 0:
+        return _rows_with_fractions(layout, responses, i, groups, width, rows, weights)
+    count, before = np.uint64(0), 0
+    for g in range(np.uint64(groups[0]), np.uint64(groups[1])):
+        running = rows[np.uint64(layout.first_item[g + np.uint64(1)] - 1) - first]
+        rows[count], weights[count] = (layout.first_row[g] + running - before) * width, 1.0
+        count, before = count + np.uint64(running > before), running
+    return int(np.int64(count))
+
+
+@leaf
+def _rows_with_fractions(
+    layout: Layout, responses: Responses, i: int, groups: tuple[int, int], width: int, rows: Ints, weights: Floats
+) -> int:
     count, codes = 0, responses.codes[i]
     for g in range(groups[0], groups[1]):
-        offset, lowest = 0, 0
-        # Unsigned indices spare the check for negative ones, in the innermost loop of all scoring.
-        for j in range(np.uint64(layout.first_item[g]), np.uint64(layout.first_item[g + 1])):
-            offset += (codes[j] + 1) * layout.stride[j]
-            lowest = min(lowest, codes[j])
-        if lowest == FRACTIONAL:
-            for j in range(layout.first_item[g], layout.first_item[g + 1]):
-                if codes[j] == FRACTIONAL:
-                    offset += layout.stride[j]
-                    k = int(responses.values[i, j])
-                    rows[count] = (layout.first_row[g] + (k + 1) * layout.stride[j]) * width
-                    rows[count + 1] = rows[count] + layout.stride[j] * width
-                    weights[count], weights[count + 1] = k + 1 - responses.values[i, j], responses.values[i, j] - k
-                    count += 2
+        offset = 0
+        for j in range(layout.first_item[g], layout.first_item[g + 1]):
+            if codes[j] == FRACTIONAL:
+                k = int(responses.values[i, j])
+                rows[count] = (layout.first_row[g] + (k + 1) * layout.stride[j]) * width
+                rows[count + 1] = rows[count] + layout.stride[j] * width
+                weights[count], weights[count + 1] = k + 1 - responses.values[i, j], responses.values[i, j] - k
+                count += 2
+            else:
+                offset += (codes[j] + 1) * layout.stride[j]
         if offset > 0:
             rows[count], weights[count] = (layout.first_row[g] + offset) * width, 1.0
             count += 1

@@ -18,7 +18,7 @@ from ogive.core.numerics.quadrature import Rule, gauss_hermite, normalised
 
 # The kept grid serves posteriors down to about a tenth of the prior's SD.
 _NARROWEST = 100.0
-_NEGLIGIBLE = 25.0
+_NEGLIGIBLE = 18.0
 _MARGIN = gauss_hermite(15)
 
 
@@ -54,7 +54,7 @@ class PosteriorMerit:
     def __init__(self, items: Items, latent: Latent, variance: bool) -> None:
         self._items, self._latent, self._variance = items, latent, variance
         self._first, self._locate = first_categories(items.size), integrator(items, latent)
-        self._kept = self._prior_grid()
+        self._owner, self._kept = np.repeat(np.arange(len(items.size)), items.size), self._prior_grid()
         self._logs = self._table = np.empty((0, 0))
         if self._kept:
             self._logs = category_curves(items, items.slopes @ self._kept.nodes.T, 0)
@@ -73,7 +73,7 @@ class PosteriorMerit:
                 add_log_likelihood(self._items, pattern, self._kept.nodes.T.copy(), heights)
             held = np.flatnonzero(heights >= heights.max() - _NEGLIGIBLE)
             span = slice(held[0], held[-1] + 1)
-            if self._latent.support or (len(held) >= 12 and span.start > 0 and span.stop < len(heights)):
+            if self._latent.support or (len(held) >= 11 and span.start > 0 and span.stop < len(heights)):
                 return self._over_nodes(self._kept.nodes[span], heights[span], self._table[span])
         located = self._locate(person)
         mean, covariance = located.theta[0], located.covariance[0]
@@ -106,8 +106,8 @@ class PosteriorMerit:
         weights /= weights.sum()
         if not self._variance:
             return weights @ table
-        moved = sum(np.square(column @ table) for column in (nodes - weights @ nodes).T * weights)
-        return np.add.reduceat(moved / (weights @ table + 1e-300), self._first)
+        sums = np.vstack((weights, (nodes - weights @ nodes).T * weights)) @ table
+        return np.bincount(self._owner, np.square(sums[1:]).sum(axis=0) / (sums[0] + 1e-300))
 
     def _over_normal(self, mean: Floats, covariance: Floats) -> Floats:
         slopes, standard, weights = self._items.slopes, _MARGIN.nodes[:, 0], _MARGIN.weights
@@ -116,5 +116,5 @@ class PosteriorMerit:
         curves = self._curves((slopes @ mean)[:, None] + np.outer(np.sqrt(variances), standard))
         if not self._variance:
             return curves @ weights
-        explained = np.add.reduceat(np.square(curves @ (weights * standard)) / (curves @ weights + 1e-300), self._first)
+        explained = np.bincount(self._owner, np.square(curves @ (weights * standard)) / (curves @ weights + 1e-300))
         return explained * np.square(links).sum(axis=1) / variances

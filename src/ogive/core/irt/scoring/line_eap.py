@@ -12,7 +12,7 @@ import numpy as np
 
 from ogive.core.irt.items import Items
 from ogive.core.irt.latent import Latent
-from ogive.core.irt.likelihood_table import Layout, category_curves, group_items, pattern_rows, sum_rows, tabulate
+from ogive.core.irt.likelihood_table import Layout, category_curves, group_items, pattern_rows, tabulate
 from ogive.core.irt.responses import Responses
 from ogive.core.irt.scoring.estimates import (
     GROUPED_TABLE_CELLS,
@@ -25,8 +25,8 @@ from ogive.core.irt.scoring.estimates import (
 from ogive.core.irt.scoring.line_panels import LinePanels
 from ogive.core.irt.shapes import is_concave, largest_curvature, steepest
 from ogive.core.numerics import lanes
-from ogive.core.numerics.arrays import Floats
-from ogive.core.numerics.jit import kernel
+from ogive.core.numerics.arrays import Floats, Ints
+from ogive.core.numerics.jit import inline, kernel
 
 
 class _Grid(NamedTuple):
@@ -36,7 +36,7 @@ class _Grid(NamedTuple):
     spacing: float
     blocks: int
     depth: float
-    """Blocks whose ends lie this far below the peak are skipped. Their insides can be up to 7 higher."""
+    """Blocks whose ends lie this far below the peak are skipped. Their insides can be up to 8 higher."""
 
 
 def spacing_for(slope: float, curvature: float) -> float:
@@ -52,6 +52,8 @@ def line_integrator(items: Items, latent: Latent) -> Integrator:
     if items.size.all() and spacing > finest:
         probes = latent.moments.mean[0] + np.arange(-reach, reach, spacing)
         spacing = spacing_for(slope, largest_curvature(items, probes) + latent.curvature)
+        # The rule's error is a share of the posterior's SD, and the tolerance is not.
+        spacing *= math.sqrt(46 / (40 + 2 * math.log(max(latent.moments.sd[0], 1.0))))
         if spacing > finest:
             return LineTable(items, latent, spacing)
     return LinePanels(items, latent)
@@ -65,16 +67,16 @@ class LineTable:
 
     def __init__(self, items: Items, latent: Latent, spacing: float) -> None:
         mean, sd = float(latent.moments.mean[0]), float(latent.moments.sd[0])
-        blocks = math.ceil(latent.reach / (4 * spacing))
+        blocks = 2 * math.ceil(latent.reach / (8 * spacing))
         self._grid = _Grid(mean - 4 * blocks * spacing, spacing, blocks, 23 + math.log(blocks * max(sd, 1.0) ** 3))
         nodes = self._grid.low + spacing * np.arange(8 * blocks + 1)
         curves, density = category_curves(items, items.slopes * nodes, 0), latent.log_density(nodes[:, None])
         curves = np.hstack((curves[:, :-1], curves[:, ::8], _tail_ceilings(items, nodes[[0, -1]])))
         tails = density[[0, -1]] + math.log(max(sd / spacing, 1.0))
-        self._prior = np.full(lanes.padded(curves.shape[1]), -1e300)
-        self._prior[: curves.shape[1]] = np.concatenate((density[:-1], density[::8], tails))
+        spare = -curves.shape[1] % 16
+        self._prior = np.concatenate((density[:-1], density[::8], tails, np.full(spare, -1e300)))
         self._layout = group_items(items.size, GROUPED_TABLE_CELLS // len(self._prior))
-        self._table = tabulate(curves, items.size, self._layout)
+        self._table = tabulate(np.pad(curves, ((0, 0), (0, spare))), items.size, self._layout)
         self._panels = LinePanels(items, latent)
         self.points: int | None = 8 * blocks
         self.nbytes = self._table.nbytes
@@ -97,6 +99,18 @@ def _tail_ceilings(items: Items, ends: Floats) -> Floats:
     return np.where(np.repeat(is_concave(items), items.size)[:, None], concave, np.maximum(at_ends, limits))
 
 
+@inline
+def _sum_two(
+    table: Floats, prior: Floats, rows: Ints, weights: Floats, count: int, column: int
+) -> tuple[lanes.Lanes, lanes.Lanes]:
+    """The log-posterior in sixteen columns. Two sums side by side keep the processor busy where one would wait."""
+    first, second = lanes.load(prior, column), lanes.load(prior, column + 8)
+    for r in range(np.uint64(count)):
+        first = lanes.fma(lanes.load(table, rows[r] + column), weights[r], first)
+        second = lanes.fma(lanes.load(table, rows[r] + column + 8), weights[r], second)
+    return first, second
+
+
 @kernel
 def _integrate(table: Floats, prior: Floats, layout: Layout, grid: _Grid, responses: Responses, out: Estimates) -> int:
     """Returns how many persons were marked REFINED instead."""
@@ -106,28 +120,37 @@ def _integrate(table: Floats, prior: Floats, layout: Layout, grid: _Grid, respon
     for i in range(len(responses.codes)):
         count = pattern_rows(layout, responses, i, groups, width, rows, weights)
         top = lanes.repeat(-np.inf)
-        for column in range(fine, width, 8):
-            values = sum_rows(table, rows, weights, count, column) + lanes.load(prior, column)
-            lanes.store(coarse, column - fine, values)
-            top = lanes.maximum(top, values)
-        peak, origin = lanes.largest(top), -1
+        for column in range(fine, width, 16):
+            lower, upper = _sum_two(table, prior, rows, weights, count, column)
+            lanes.store(coarse, column - fine, lower)
+            lanes.store(coarse, column - fine + 8, upper)
+            top = lanes.maximum(top, lanes.maximum(lower, upper))
+        peak, start, stop = lanes.largest(top), grid.blocks, 0
+        for b in range(grid.blocks + 1):
+            is_high = coarse[np.uint64(b)] > peak - grid.depth
+            start, stop = min(start, b if is_high else start), b if is_high else stop
+        start, stop = max(start - 1, 0), min(stop + 1, grid.blocks)
+        # An even number of blocks, which the grid has too.
+        origin = 8 * (start - (start + stop) % 2 * (start > 0))
         masses = firsts = seconds = lanes.repeat(0.0)
-        for b in range(np.uint64(grid.blocks)):
-            if max(coarse[b], coarse[b + np.uint64(1)]) > peak - grid.depth:
-                column = 8 * int(np.int64(b))
-                origin = column if origin < 0 else origin
-                heights = lanes.exp(sum_rows(table, rows, weights, count, column) + lanes.load(prior, column) - peak)
-                steps = lanes.ramp() + float(column - origin)
-                masses, firsts = masses + heights, lanes.fma(heights, steps, firsts)
-                seconds = lanes.fma(heights * steps, steps, seconds)
+        for column in range(origin, 8 * stop, 16):
+            lower, upper = _sum_two(table, prior, rows, weights, count, column)
+            lower, upper, steps = (
+                lanes.exp(lower - peak),
+                lanes.exp(upper - peak),
+                lanes.ramp() + float(column - origin),
+            )
+            later = steps + 8.0
+            masses, lower, upper = masses + (lower + upper), lower * steps, upper * later
+            firsts, seconds = firsts + (lower + upper), lanes.fma(lower, steps, lanes.fma(upper, later, seconds))
         mass = lanes.total(masses)
         mean = lanes.total(firsts) / mass
         variance = lanes.total(seconds) / mass - mean * mean
         out.theta[i, 0] = grid.low + grid.spacing * (origin + mean)
         out.covariance[i, 0, 0] = grid.spacing**2 * variance
         out.log_likelihood[i] = peak + math.log(mass * grid.spacing)
-        # The alternating sum is the error of the rule on every other node; the spacing allows for 0.0064.
-        is_smooth = abs(lanes.total(masses * lanes.alternating())) < 0.01 * mass and variance > 1.0
+        # The alternating sum is the error of the rule on every other node; the spacing allows for 0.014.
+        is_smooth = abs(lanes.total(masses * lanes.alternating())) < 0.015 * mass and variance > 0.9
         if not (is_smooth and max(coarse[grid.blocks + 1], coarse[grid.blocks + 2]) < peak - grid.depth):
             out.outcome[i] = REFINED
             left += 1
