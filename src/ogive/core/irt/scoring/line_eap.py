@@ -60,7 +60,7 @@ def line_integrator(items: Items, latent: Latent) -> Integrator:
 
 
 class LineTable:
-    """Posterior means and variances to about 1e-8."""
+    """Posterior means and variances to 1e-6 at worst, and usually to 1e-10."""
 
     method = "rectangular"
     overhead = 0.0
@@ -117,6 +117,8 @@ def _integrate(table: Floats, prior: Floats, layout: Layout, grid: _Grid, respon
     width, fine, groups, left = table.shape[1], 8 * grid.blocks, (0, len(layout.first_item) - 1), 0
     rows, weights = np.empty(2 * len(layout.stride), np.int64), np.empty(2 * len(layout.stride))
     coarse = np.empty(width - fine)
+    # In squared steps. At this, the rule errs by about 1e-7 on a normal curve.
+    least_variance = 1.0 + 0.05 * math.log(max(grid.spacing, 1.0))
     for i in range(len(responses.codes)):
         count = pattern_rows(layout, responses, i, groups, width, rows, weights)
         top = lanes.repeat(-np.inf)
@@ -150,7 +152,7 @@ def _integrate(table: Floats, prior: Floats, layout: Layout, grid: _Grid, respon
         out.covariance[i, 0, 0] = grid.spacing**2 * variance
         out.log_likelihood[i] = peak + math.log(mass * grid.spacing)
         # The alternating sum is the error of the rule on every other node; the spacing allows for 0.014.
-        is_smooth = abs(lanes.total(masses * lanes.alternating())) < 0.015 * mass and variance > 0.9
+        is_smooth = abs(lanes.total(masses * lanes.alternating())) < 0.015 * mass and variance > least_variance
         if not (is_smooth and max(coarse[grid.blocks + 1], coarse[grid.blocks + 2]) < peak - grid.depth):
             out.outcome[i] = REFINED
             left += 1
