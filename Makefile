@@ -5,18 +5,22 @@ BIN := .venv/bin
 
 install: .venv/installed
 
-.venv/installed: pyproject.toml requirements.lock
+# The service alone, which is all that `run` waits for.
+.venv/service: pyproject.toml requirements.lock
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Ogive needs Python 3.11 or later: try make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint requirements.lock --editable .
+	@touch $@
+
+.venv/installed: .venv/service
 	$(BIN)/python -m pip install --quiet --requirement requirements.lock
-	$(BIN)/python -m pip install --quiet --no-deps --editable .
 	@touch $@
 
 .venv/peers: .venv/installed benchmarks/requirements.lock
 	$(BIN)/python -m pip install --quiet --constraint requirements.lock --requirement benchmarks/requirements.lock
 	@touch $@
 
-run: install
+run: .venv/service
 	exec $(BIN)/ogive serve $(ARGS)
 
 # The tests start many processes, each of which would otherwise compile every module again.
