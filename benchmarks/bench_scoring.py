@@ -67,7 +67,7 @@ def compare(title: str, programs: dict, truth: tuple[np.ndarray, ...], target: f
     rows, own = [], 0.0
     for name, (persons, run) in programs.items():
         if run is not None:
-            seconds, found = timed(run, 5 if name == "Ogive" else 2)
+            seconds, found = timed(run, 5)
             pairs = zip(found, truth, strict=False)
             error = max(np.abs(got[: len(want)].reshape(want.shape) - want).max() for got, want in pairs)
             own = own or persons / seconds

@@ -26,6 +26,7 @@ class Layout(NamedTuple):
     first_item: Ints  # (G + 1,)
     first_row: Ints  # (G + 1,)
     stride: Ints  # (J,)
+    strides: Floats  # (G, 8) the same by group, and then zeros
 
 
 def group_items(size: Ints, most_rows: int, blocks: Ints | None = None) -> Layout:
@@ -35,10 +36,12 @@ def group_items(size: Ints, most_rows: int, blocks: Ints | None = None) -> Layou
     """
     labels = np.zeros(len(size), np.int64) if blocks is None else blocks
     for group_rows in _GROUP_ROWS:
-        layout = Layout(*_group(size, labels, group_rows))
-        if layout.first_row[-1] <= most_rows:
+        first_item, first_row, stride = _group(size, labels, group_rows)
+        if first_row[-1] <= most_rows:
             break
-    return layout
+    places = first_item[:-1, None] + np.arange(lanes.WIDTH)
+    strides = np.where(places < first_item[1:, None], stride.take(places, mode="clip"), 0.0)
+    return Layout(first_item, first_row, stride, strides)
 
 
 @kernel
@@ -108,24 +111,23 @@ def pattern_rows(
 
     `rows` gets flat positions in a table `width` wide. It and `weights` need room for twice the items.
     """
-    # This is the innermost loop of all scoring. One running sum is faster than a short loop for each group, and
-    # unsigned indices spare the check for negative ones.
-    codes, first, running, signs = responses.codes[i], np.uint64(layout.first_item[groups[0]]), 0, 0
-    for j in range(first, np.uint64(layout.first_item[groups[1]])):
-        running, signs = running + (codes[j] + 1) * layout.stride[j], signs | (codes[j] + 1)
-        rows[j - first] = running
-    if signs < 0:
-        return _rows_with_fractions(layout, responses, i, groups, width, rows, weights)
-    count, before = np.uint64(0), 0
+    # This is the innermost loop of all scoring. It reads eight codes at a time, and so may read past the person's.
+    codes, count, lowest = responses.codes, np.uint64(0), lanes.repeat(0.0)
+    start = i * codes.shape[1]
+    if start + codes.shape[1] + 8 > codes.size:
+        return _rows_item_by_item(layout, responses, i, groups, width, rows, weights)
     for g in range(np.uint64(groups[0]), np.uint64(groups[1])):
-        running = rows[np.uint64(layout.first_item[g + np.uint64(1)] - 1) - first]
-        rows[count], weights[count] = (layout.first_row[g] + running - before) * width, 1.0
-        count, before = count + np.uint64(running > before), running
+        steps = lanes.load_bytes(codes, start + layout.first_item[g]) + 1.0
+        offset = int(lanes.total(steps * lanes.load(layout.strides, 8 * np.int64(g))))
+        rows[count], weights[count] = (layout.first_row[g] + offset) * width, 1.0
+        count, lowest = count + np.uint64(offset > 0), lanes.maximum(lowest, 0.0 - steps)
+    if lanes.largest(lowest) > 0:
+        return _rows_item_by_item(layout, responses, i, groups, width, rows, weights)
     return int(np.int64(count))
 
 
 @leaf
-def _rows_with_fractions(
+def _rows_item_by_item(
     layout: Layout, responses: Responses, i: int, groups: tuple[int, int], width: int, rows: Ints, weights: Floats
 ) -> int:
     count, codes = 0, responses.codes[i]

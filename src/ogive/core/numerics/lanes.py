@@ -23,6 +23,7 @@ Lanes = Any
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
+_BYTES = ir.VectorType(ir.IntType(8), WIDTH)
 _INDICES = ir.VectorType(ir.IntType(32), WIDTH)
 
 
@@ -69,8 +70,8 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.bitcast(builder.gep(data, [values[1]]), _DOUBLES.as_pointer())
 
 
-def _is_table(kind: Any) -> bool:
-    return isinstance(kind, types.Array) and kind.layout == "C" and kind.dtype == types.float64
+def _is_table(kind: Any, dtype: Any = types.float64) -> bool:
+    return isinstance(kind, types.Array) and kind.layout == "C" and kind.dtype == dtype
 
 
 def _fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
@@ -120,6 +121,17 @@ def load(typing: Any, array: Any, start: Any) -> Any:
         return builder.load(_address(context, builder, signature, values), align=8)
 
     return (_LANES(array, types.intp), generate) if _is_table(array) else None
+
+
+@_intrinsic
+def load_bytes(typing: Any, array: Any, start: Any) -> Any:
+    """`load` for an array of int8."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        place = builder.bitcast(_address(context, builder, signature, values), _BYTES.as_pointer())
+        return builder.sitofp(builder.load(place, align=1), _DOUBLES)
+
+    return (_LANES(array, types.intp), generate) if _is_table(array, types.int8) else None
 
 
 @_intrinsic
