@@ -64,22 +64,17 @@ def by_theta(test: BinaryTest) -> Callable[[], Moments] | None:
 
 def compare(title: str, programs: dict, truth: tuple[np.ndarray, ...], target: float) -> None:
     """`programs` maps a name to a number of persons and a run; the target is against PyPI mirt."""
-    rows, own = [], 0.0
-    for name, (persons, run) in programs.items():
-        if run is not None:
-            seconds, found = timed(run, 5)
-            pairs = zip(found, truth, strict=False)
-            error = max(np.abs(got[: len(want)].reshape(want.shape) - want).max() for got, want in pairs)
-            own = own or persons / seconds
-            ratio = own * seconds / persons
-            rows.append(
-                [
-                    name,
-                    f"{persons / seconds:,.0f}",
-                    f"{error:.1e}",
-                    verdict(ratio, target) if "mirt" in name else f"{ratio:.1f}×",
-                ]
-            )
+    present = {name: program for name, program in programs.items() if program[1] is not None}
+    # They take turns, since a shared machine's speed drifts.
+    rounds = [{name: timed(run, 2 if "EAP" in title else 1) for name, (_, run) in present.items()} for _ in range(4)]
+    rates = {name: persons / min(times[name][0] for times in rounds) for name, (persons, _) in present.items()}
+    rows = []
+    for name, rate in rates.items():
+        pairs, ratio = zip(rounds[-1][name][1], truth, strict=False), rates["Ogive"] / rate
+        error = max(np.abs(got[: len(want)].reshape(want.shape) - want).max() for got, want in pairs)
+        rows.append(
+            [name, f"{rate:,.0f}", f"{error:.1e}", verdict(ratio, target) if "mirt" in name else f"{ratio:.1f}×"]
+        )
     report(title, HEADER, rows)
 
 

@@ -28,6 +28,8 @@ from ogive.core.numerics import lanes
 from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.numerics.jit import inline, kernel
 
+_BATCH = 16
+
 
 class _Grid(NamedTuple):
     """The table's columns are 8·`blocks` nodes, the `blocks` + 1 ends of the blocks, and a ceiling for each tail."""
@@ -111,49 +113,67 @@ def _sum_two(
     return first, second
 
 
+@inline
+def _find_mass(
+    table: Floats, prior: Floats, grid: _Grid, rows: Ints, weights: Floats, count: int, coarse: Floats
+) -> tuple[float, int, int]:
+    """The peak of the coarse columns, and the columns of an even number of blocks that hold all the mass.
+
+    There are none if the mass may reach beyond the grid.
+    """
+    top = lanes.repeat(-np.inf)
+    for column in range(0, len(coarse), 16):
+        lower, upper = _sum_two(table, prior, rows, weights, count, 8 * grid.blocks + column)
+        lanes.store(coarse, column, lower)
+        lanes.store(coarse, column + 8, upper)
+        top = lanes.maximum(top, lanes.maximum(lower, upper))
+    peak, start, stop = lanes.largest(top), grid.blocks, 0
+    for b in range(grid.blocks + 1):
+        is_high = coarse[np.uint64(b)] > peak - grid.depth
+        start, stop = min(start, b if is_high else start), b if is_high else stop
+    start, stop = max(start - 1, 0), min(stop + 1, grid.blocks)
+    is_held = max(coarse[grid.blocks + 1], coarse[grid.blocks + 2]) < peak - grid.depth
+    return peak, 8 * (start - (start + stop) % 2 * (start > 0)), 8 * stop * is_held
+
+
 @kernel
 def _integrate(table: Floats, prior: Floats, layout: Layout, grid: _Grid, responses: Responses, out: Estimates) -> int:
-    """Returns how many persons were marked REFINED instead."""
-    width, fine, groups, left = table.shape[1], 8 * grid.blocks, (0, len(layout.first_item) - 1), 0
-    rows, weights = np.empty(2 * len(layout.stride), np.int64), np.empty(2 * len(layout.stride))
-    coarse = np.empty(width - fine)
+    """Returns how many persons were marked REFINED instead.
+
+    Each stage is done for a few persons in turn, so that the processor need not wait for one's result to go on.
+    """
+    width, groups, left = table.shape[1], (0, len(layout.first_item) - 1), 0
+    rows, weights = np.empty((_BATCH, 2 * len(layout.stride)), np.int64), np.empty((_BATCH, 2 * len(layout.stride)))
+    coarse, spans, sums = np.empty(width - 8 * grid.blocks), np.empty((_BATCH, 3), np.int64), np.empty((_BATCH, 5))
     # In squared steps. At this, the rule errs by about 1e-7 on a normal curve.
     least_variance = 1.0 + 0.05 * math.log(max(grid.spacing, 1.0))
-    for i in range(len(responses.codes)):
-        count = pattern_rows(layout, responses, i, groups, width, rows, weights)
-        top = lanes.repeat(-np.inf)
-        for column in range(fine, width, 16):
-            lower, upper = _sum_two(table, prior, rows, weights, count, column)
-            lanes.store(coarse, column - fine, lower)
-            lanes.store(coarse, column - fine + 8, upper)
-            top = lanes.maximum(top, lanes.maximum(lower, upper))
-        peak, start, stop = lanes.largest(top), grid.blocks, 0
-        for b in range(grid.blocks + 1):
-            is_high = coarse[np.uint64(b)] > peak - grid.depth
-            start, stop = min(start, b if is_high else start), b if is_high else stop
-        start, stop = max(start - 1, 0), min(stop + 1, grid.blocks)
-        # An even number of blocks, which the grid has too.
-        origin = 8 * (start - (start + stop) % 2 * (start > 0))
-        masses = firsts = seconds = lanes.repeat(0.0)
-        for column in range(origin, 8 * stop, 16):
-            lower, upper = _sum_two(table, prior, rows, weights, count, column)
-            lower, upper, steps = (
-                lanes.exp(lower - peak),
-                lanes.exp(upper - peak),
-                lanes.ramp() + float(column - origin),
-            )
-            later = steps + 8.0
-            masses, lower, upper = masses + (lower + upper), lower * steps, upper * later
-            firsts, seconds = firsts + (lower + upper), lanes.fma(lower, steps, lanes.fma(upper, later, seconds))
-        mass = lanes.total(masses)
-        mean = lanes.total(firsts) / mass
-        variance = lanes.total(seconds) / mass - mean * mean
-        out.theta[i, 0] = grid.low + grid.spacing * (origin + mean)
-        out.covariance[i, 0, 0] = grid.spacing**2 * variance
-        out.log_likelihood[i] = peak + math.log(mass * grid.spacing)
-        # The alternating sum is the error of the rule on every other node; the spacing allows for 0.014.
-        is_smooth = abs(lanes.total(masses * lanes.alternating())) < 0.015 * mass and variance > least_variance
-        if not (is_smooth and max(coarse[grid.blocks + 1], coarse[grid.blocks + 2]) < peak - grid.depth):
-            out.outcome[i] = REFINED
-            left += 1
+    for first in range(0, len(responses.codes), _BATCH):
+        batch = min(_BATCH, len(responses.codes) - first)
+        for n in range(batch):
+            spans[n, 0] = pattern_rows(layout, responses, first + n, groups, width, rows[n], weights[n])
+        for n in range(batch):
+            found = _find_mass(table, prior, grid, rows[n], weights[n], spans[n, 0], coarse)
+            sums[n, 0], spans[n, 1], spans[n, 2] = found
+        for n in range(batch):
+            masses = firsts = seconds = lanes.repeat(0.0)
+            for column in range(spans[n, 1], spans[n, 2], 16):
+                lower, upper = _sum_two(table, prior, rows[n], weights[n], spans[n, 0], column)
+                lower, upper = lanes.exp(lower - sums[n, 0]), lanes.exp(upper - sums[n, 0])
+                steps = lanes.ramp() + float(column - spans[n, 1])
+                later = steps + 8.0
+                masses, lower, upper = masses + (lower + upper), lower * steps, upper * later
+                firsts, seconds = firsts + (lower + upper), lanes.fma(lower, steps, lanes.fma(upper, later, seconds))
+            sums[n, 1], sums[n, 2], sums[n, 3] = lanes.total(masses), lanes.total(firsts), lanes.total(seconds)
+            sums[n, 4] = lanes.total(masses * lanes.alternating())
+        for n in range(batch):
+            i, share = first + n, 1.0 / sums[n, 1]
+            mean = share * sums[n, 2]
+            variance = share * sums[n, 3] - mean * mean
+            out.theta[i, 0] = grid.low + grid.spacing * (spans[n, 1] + mean)
+            out.covariance[i, 0, 0] = grid.spacing**2 * variance
+            out.log_likelihood[i] = sums[n, 0] + math.log(sums[n, 1] * grid.spacing)
+            # The alternating sum is the error of the rule on every other node; the spacing allows for 0.014.
+            if not (abs(share * sums[n, 4]) < 0.015 and variance > least_variance):
+                out.outcome[i] = REFINED
+                left += 1
     return left
