@@ -107,7 +107,7 @@ class PosteriorMerit:
         if not self._variance:
             return weights @ table
         sums = np.vstack((weights, (nodes - weights @ nodes).T * weights)) @ table
-        return np.bincount(self._owner, np.square(sums[1:]).sum(axis=0) / (sums[0] + 1e-300))
+        return np.asarray(np.bincount(self._owner, np.square(sums[1:]).sum(axis=0) / (sums[0] + 1e-300)), np.float64)
 
     def _over_normal(self, mean: Floats, covariance: Floats) -> Floats:
         slopes, standard, weights = self._items.slopes, _MARGIN.nodes[:, 0], _MARGIN.weights

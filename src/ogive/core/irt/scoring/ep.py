@@ -38,7 +38,7 @@ class Propagation:
 
     def __init__(self, items: Items, prior: Normal, tolerance: float) -> None:
         self.sites, self._order = find_sites(items)
-        self.prior, self._settled = prior, 0.1 * min(tolerance, 0.005 * float(prior.sd.max()))
+        self.prior, self._settled = prior, 0.4 * min(tolerance, 0.005 * float(prior.sd.max()))
         self._tables = _tabulate(self.sites, prior)
         self.strengths, self.axes = _principal_axes(self.sites, prior)
         self._frame = build_frame(self.sites, prior.covariance, self.axes)

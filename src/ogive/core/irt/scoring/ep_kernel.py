@@ -180,7 +180,12 @@ def propagate(
                 log_volume += 0.5 * math.log(growth)
             if moved < settled:
                 break
-        log_likelihood, doubt, is_concave = -log_volume, moved if moved < settled else np.inf, True
+        # Undamped sweeps converge so fast that little of the last one's move is left to go.
+        log_likelihood, doubt, is_concave = (
+            -log_volume,
+            (0.25 if sweep < 8 else 4.0) * moved if moved < settled else np.inf,
+            True,
+        )
         for s in range(count):
             site, direction = state[s], frame.directions[active[s]]
             combine(covariance, direction, dimensions, along)

@@ -29,6 +29,8 @@ from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.numerics.jit import inline, kernel
 
 _BATCH = 16
+# Past these, a likelihood is too near underflow to be a product of probabilities.
+_LEAST_PRODUCT, _MOST_PRODUCT_ITEMS = -600.0, 500
 
 
 class _Grid(NamedTuple):
@@ -76,17 +78,19 @@ class LineTable:
         curves = np.hstack((curves[:, :-1], curves[:, ::8], _tail_ceilings(items, nodes[[0, -1]])))
         tails = density[[0, -1]] + math.log(max(sd / spacing, 1.0))
         spare = -curves.shape[1] % 16
-        self._prior = np.concatenate((density[:-1], density[::8], tails, np.full(spare, -1e300)))
-        self._layout = group_items(items.size, GROUPED_TABLE_CELLS // len(self._prior))
-        self._table = tabulate(np.pad(curves, ((0, 0), (0, spare))), items.size, self._layout)
+        prior = np.concatenate((density[:-1], density[::8], tails, np.full(spare, -1e300)))
+        self._layout = group_items(items.size, GROUPED_TABLE_CELLS // len(prior))
+        table = tabulate(np.pad(curves, ((0, 0), (0, spare))), items.size, self._layout)
+        chances = lanes.aligned_zeros(len(table) * (len(items.size) <= _MOST_PRODUCT_ITEMS), len(prior))
+        self._tables = table, prior, np.exp(table[: len(chances)], out=chances), np.exp(prior)
         self._panels = LinePanels(items, latent)
         self.points: int | None = 8 * blocks
-        self.nbytes = self._table.nbytes
+        self.nbytes = table.nbytes + chances.nbytes
         self.cost = 2e-7 + LOOKUP_COST * len(items.size) * (50 + blocks)
 
     def __call__(self, responses: Responses) -> Estimates:
         estimates = Estimates.empty(len(responses.codes), 1)
-        if _integrate(self._table, self._prior, self._layout, self._grid, responses, estimates):
+        if _integrate(self._tables, self._layout, self._grid, responses, estimates):
             self._panels.fill(responses, np.flatnonzero(estimates.outcome), estimates)
         return estimates
 
@@ -114,6 +118,20 @@ def _sum_two(
 
 
 @inline
+def _multiply_two(
+    chances: Floats, densities: Floats, rows: Ints, count: int, column: int
+) -> tuple[lanes.Lanes, lanes.Lanes]:
+    """The exponential of `_sum_two` at a fraction of the cost, for whole scores and where nothing underflows."""
+    first, second = lanes.load(densities, column), lanes.load(densities, column + 8)
+    for r in range(np.uint64(count)):
+        first, second = (
+            first * lanes.load(chances, rows[r] + column),
+            second * lanes.load(chances, rows[r] + column + 8),
+        )
+    return first, second
+
+
+@inline
 def _find_mass(
     table: Floats, prior: Floats, grid: _Grid, rows: Ints, weights: Floats, count: int, coarse: Floats
 ) -> tuple[float, int, int]:
@@ -137,11 +155,14 @@ def _find_mass(
 
 
 @kernel
-def _integrate(table: Floats, prior: Floats, layout: Layout, grid: _Grid, responses: Responses, out: Estimates) -> int:
+def _integrate(
+    tables: tuple[Floats, Floats, Floats, Floats], layout: Layout, grid: _Grid, responses: Responses, out: Estimates
+) -> int:
     """Returns how many persons were marked REFINED instead.
 
     Each stage is done for a few persons in turn, so that the processor need not wait for one's result to go on.
     """
+    table, prior, chances, densities = tables
     width, groups, left = table.shape[1], (0, len(layout.first_item) - 1), 0
     rows, weights = np.empty((_BATCH, 2 * len(layout.stride)), np.int64), np.empty((_BATCH, 2 * len(layout.stride)))
     coarse, spans, sums = np.empty(width - 8 * grid.blocks), np.empty((_BATCH, 3), np.int64), np.empty((_BATCH, 5))
@@ -155,10 +176,17 @@ def _integrate(table: Floats, prior: Floats, layout: Layout, grid: _Grid, respon
             found = _find_mass(table, prior, grid, rows[n], weights[n], spans[n, 0], coarse)
             sums[n, 0], spans[n, 1], spans[n, 2] = found
         for n in range(batch):
+            is_product = len(chances) > 0 and sums[n, 0] > _LEAST_PRODUCT
+            for r in range(spans[n, 0] if responses.values.size else 0):
+                is_product = is_product and weights[n, r] == 1
+            sums[n, 0] = 0.0 if is_product else sums[n, 0]
             masses = firsts = seconds = lanes.repeat(0.0)
             for column in range(spans[n, 1], spans[n, 2], 16):
-                lower, upper = _sum_two(table, prior, rows[n], weights[n], spans[n, 0], column)
-                lower, upper = lanes.exp(lower - sums[n, 0]), lanes.exp(upper - sums[n, 0])
+                if is_product:
+                    lower, upper = _multiply_two(chances, densities, rows[n], spans[n, 0], column)
+                else:
+                    lower, upper = _sum_two(table, prior, rows[n], weights[n], spans[n, 0], column)
+                    lower, upper = lanes.exp(lower - sums[n, 0]), lanes.exp(upper - sums[n, 0])
                 steps = lanes.ramp() + float(column - spans[n, 1])
                 later = steps + 8.0
                 masses, lower, upper = masses + (lower + upper), lower * steps, upper * later
