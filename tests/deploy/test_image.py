@@ -47,6 +47,8 @@ def image(tmp_path_factory):
     variables["PATH"] = variables["PATH"].replace("$PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
     variables |= {"PYTHONPATH": sysconfig.get_path("purelib"), "OGIVE_KERNEL_DIR": str(cache_folder())}
     variables |= {"OGIVE_HOST": "127.0.0.1"}
+    # Some builds of Python find their own library only through this.
+    variables |= {name: value for name, value in os.environ.items() if name == "LD_LIBRARY_PATH"}
     # pip reads the last as the value of `build_isolation`.
     offline = {"PIP_NO_INDEX": "1", "PIP_NO_DEPS": "1", "PIP_IGNORE_INSTALLED": "1", "PIP_NO_BUILD_ISOLATION": "0"}
     for command in (moved(rest) for rest in arguments("RUN") if not rest.startswith("useradd")):
