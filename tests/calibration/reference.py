@@ -9,13 +9,15 @@ import itertools
 import numpy as np
 from scipy import special, stats
 
+from tests.scoring.reference import LOCATED
+from tests.scoring.reference import distribution as value_distribution
+
 LINKS = {
     "logit": special.expit,
     "probit": special.ndtr,
     "cloglog": lambda z: -np.expm1(-np.exp(z)),
     "loglog": lambda z: np.exp(-np.exp(-z)),
 }
-SHAPES = {"normal": stats.norm, "logistic": stats.logistic, "gumbel_min": stats.gumbel_l, "gumbel_max": stats.gumbel_r}
 
 
 def category_probabilities(item, z):
@@ -28,19 +30,6 @@ def category_probabilities(item, z):
     c, u = item.get("c", 0.0), item.get("u", 1.0)
     above = np.cumprod(curve(z + d), axis=0) if model == "sequential" else c + (u - c) * curve(z + d)
     return -np.diff(np.vstack((one, above, zero)), axis=0)
-
-
-def value_distribution(item, z):
-    location, model = z + item["intercepts"][0], item["model"]
-    if model == "poisson":
-        return stats.poisson(np.exp(location))
-    if model == "gamma":
-        return stats.gamma(item["shape"], scale=np.exp(location) / item["shape"])
-    if model == "beta":
-        return stats.beta(special.expit(location) * item["precision"], special.expit(-location) * item["precision"])
-    if model == "lognormal":
-        return stats.lognorm(item["scale"], scale=np.exp(location))
-    return SHAPES[model](location, item["scale"])
 
 
 def item_log_likelihood(item, z, y, event):
@@ -65,7 +54,7 @@ def log_prior(result, request, data, nodes):
     for row in result["coefficients"]:
         if row["name"] != "(Intercept)":
             shift[:, result["dimensions"].index(row["part"])] += row["estimate"] * data[row["name"]]
-    logs, shape = np.empty((count, len(nodes))), SHAPES[request.get("latent", {}).get("distribution", "normal")]
+    logs, shape = np.empty((count, len(nodes))), LOCATED[request.get("latent", {}).get("distribution", "normal")]
     for group in groups:
         mine = names == group["name"]
         means, covariance = group["mean"] + (shift[mine] if shift.any() else shift[:1]), np.array(group["covariance"])

@@ -5,7 +5,8 @@ import polars as pl
 
 from ogive.core.numerics.progress import silent
 from ogive.core.operations.datasets import save_frame
-from tests.calibration.reference import category_probabilities, value_distribution
+from tests.calibration.reference import category_probabilities
+from tests.scoring.reference import distribution
 
 _EXTRAS = {
     "3pl": {"c": 0.2},
@@ -46,7 +47,7 @@ def respond(items, theta, rng, names=("theta",), missing=0.0):
     for j, item in enumerate(items):
         z = theta @ [item["slopes"].get(name, 0.0) for name in names]
         if item["model"] in _VALUES:
-            y = value_distribution(item, z).rvs(random_state=rng)
+            y = distribution(item, z).rvs(random_state=rng)
         else:
             y = (rng.random(len(z)) > np.cumsum(category_probabilities(item, z), axis=0)[:-1]).sum(axis=0)
         data[item["id"]] = np.where(rng.random(len(z)) < missing * (j > 0), np.nan, y)

@@ -59,6 +59,17 @@ def term_information(items: Items, pattern: Floats, r: int, z: float) -> tuple[f
 
 
 @leaf
+def line_log_likelihood(items: Items, pattern: Floats, x: float) -> tuple[float, float, float]:
+    """A pattern's log-likelihood and its first two derivatives at x, for items with one slope each."""
+    value = first = second = 0.0
+    for r in range(len(pattern)):
+        a = items.slopes[int(pattern[r, ITEM]), 0]
+        part = term(items, pattern, r, a * x)
+        value, first, second = value + part[0], first + a * part[1], second + a * a * part[2]
+    return value, first, second
+
+
+@leaf
 def add_log_likelihood(items: Items, pattern: Floats, coordinates: Floats, into: Floats) -> None:
     """Add a pattern's log-likelihood at the first `len(into)` columns of `coordinates` (D, Q) to `into`."""
     for r in range(len(pattern)):

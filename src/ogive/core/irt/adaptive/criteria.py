@@ -57,8 +57,9 @@ class PosteriorMerit:
         self._owner, self._kept = np.repeat(np.arange(len(items.size)), items.size), self._prior_grid()
         self._logs = self._table = np.empty((0, 0))
         if self._kept:
-            self._logs = category_curves(items, items.slopes @ self._kept.nodes.T, 0)
-            self._table = np.ascontiguousarray(self._curves(items.slopes @ self._kept.nodes.T).T)
+            z = items.slopes @ self._kept.nodes.T
+            self._logs = category_curves(items, z, 0)
+            self._table = np.ascontiguousarray((np.exp(self._logs) if variance else self._curves(z)).T)
         self.nbytes = self._logs.nbytes + self._table.nbytes + self._locate.nbytes
         self.cost = LOOKUP_COST * self._table.size if self._kept else 0.05
 

@@ -57,11 +57,10 @@ class Propagation:
         """Responses in the order of the sites' items, as the other methods take them."""
         return responses if self._is_ordered else responses.columns(self._order)
 
-    def fit(self, ordered: Responses, means: Floats | None = None) -> tuple[Estimates, Floats]:
-        """`means` (N, D) gives each person a prior mean of their own."""
+    def fit(self, ordered: Responses) -> tuple[Estimates, Floats]:
+        """Everyone's fit under the prior, and its gauge."""
         count = len(ordered.codes)
-        means = np.tile(self.prior.mean, (count, 1)) if means is None else np.ascontiguousarray(means)
-        return self.run(self._frame, ordered, np.arange(count), means)
+        return self.run(self._frame, ordered, np.arange(count), np.tile(self.prior.mean, (count, 1)))
 
     def run(self, frame: Frame, ordered: Responses, persons: Ints, means: Floats) -> tuple[Estimates, Floats]:
         """A fit for each of `persons` (N,), under the frame's covariance and the prior mean in that row of `means`."""

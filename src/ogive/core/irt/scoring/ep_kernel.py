@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ogive.core.irt.likelihood_table import Layout, pattern_rows, sum_rows
-from ogive.core.irt.pattern import gather, pattern_room
+from ogive.core.irt.pattern import gather, line_log_likelihood, pattern_room
 from ogive.core.irt.responses import Responses
 from ogive.core.irt.scoring.estimates import Estimates
-from ogive.core.irt.scoring.sites import Sites, site_curve, split_by_site
+from ogive.core.irt.scoring.sites import Sites, split_by_site
 from ogive.core.numerics import lanes
 from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.numerics.jit import inline, kernel, leaf
@@ -55,7 +55,7 @@ def _tilt_site(
     for attempt in range(30):
         middle, spacing = site[_MIDDLE], site[_SPACING]
         for q in range(nodes if is_stale else 0):
-            curve[q] = site_curve(sites.items, terms, middle + spacing * (q - 0.5 * nodes))[0]
+            curve[q] = line_log_likelihood(sites.items, terms, middle + spacing * (q - 0.5 * nodes))[0]
         linear, quadratic = spacing * (pull - precision * middle), -0.5 * precision * spacing**2
         log_sum, mean, variance, roughness = tilt(curve, linear, quadratic, heights)
         is_cut = max(heights[0], heights[nodes - 1]) > 1e-7
@@ -76,7 +76,7 @@ def _tilt_site(
 def _height(sites: Sites, terms: Floats, site: Floats, curve: Floats, u: float) -> float:
     place = (u - site[_MIDDLE]) / site[_SPACING] + 0.5 * len(curve)
     if not 1 <= place < len(curve) - 2:
-        return site_curve(sites.items, terms, u)[0]
+        return line_log_likelihood(sites.items, terms, u)[0]
     q = int(place + 0.5)
     t = place - q
     return curve[q] + 0.5 * t * (curve[q + 1] - curve[q - 1] + t * (curve[q + 1] + curve[q - 1] - 2 * curve[q]))

@@ -13,7 +13,7 @@ import numpy as np
 from ogive.core.irt.items import Items
 from ogive.core.irt.latent import Line, line_terms
 from ogive.core.irt.likelihood_table import pattern_rows, sum_rows
-from ogive.core.irt.pattern import ITEM, gather, pattern_room, term, term_information
+from ogive.core.irt.pattern import ITEM, gather, line_log_likelihood, pattern_room, term_information
 from ogive.core.irt.responses import Responses
 from ogive.core.irt.scoring.estimates import AT_BOUND, EVALUATION_COST, LOOKUP_COST, PLAIN, Estimates
 from ogive.core.irt.scoring.line_scan import Scan, build_scan
@@ -58,12 +58,9 @@ class LineModes:
 @leaf
 def _objective(items: Items, pattern: Floats, equation: Equation, x: float) -> tuple[float, float, float]:
     """The log-likelihood plus the log-prior, with two derivatives."""
-    value, first, second = line_terms(equation.prior, x) if equation.precision else (0.0, 0.0, 0.0)
-    for r in range(len(pattern)):
-        a = items.slopes[int(pattern[r, ITEM]), 0]
-        part = term(items, pattern, r, a * x)
-        value, first, second = value + part[0], first + a * part[1], second + a * a * part[2]
-    return value, first, second
+    value, first, second = line_log_likelihood(items, pattern, x)
+    prior = line_terms(equation.prior, x) if equation.precision else (0.0, 0.0, 0.0)
+    return value + prior[0], first + prior[1], second + prior[2]
 
 
 @inline

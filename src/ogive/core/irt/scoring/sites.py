@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ogive.core.irt.items import Items, select
-from ogive.core.irt.pattern import ITEM, term
+from ogive.core.irt.pattern import ITEM, line_log_likelihood
 from ogive.core.irt.shapes import is_concave, sharpness
 from ogive.core.numerics.arrays import Bools, Floats, Ints
 from ogive.core.numerics.jit import kernel, leaf
@@ -58,17 +58,6 @@ def split_by_site(sites: Sites, pattern: Floats, active: Ints, first_row: Ints) 
     return count
 
 
-@leaf
-def site_curve(items: Items, terms: Floats, u: float) -> tuple[float, float]:
-    """The log-likelihood of one site's part of a pattern, and its slope in u."""
-    value = slope = 0.0
-    for r in range(len(terms)):
-        a = items.slopes[int(terms[r, ITEM]), 0]
-        part = term(items, terms, r, a * u)
-        value, slope = value + part[0], slope + a * part[1]
-    return value, slope
-
-
 @kernel
 def log_likelihood_at(sites: Sites, pattern: Floats, points: Floats, step: float) -> Floats:
     """A pattern's log-likelihood at `points` (D, N).
@@ -91,11 +80,11 @@ def log_likelihood_at(sites: Sites, pattern: Floats, points: Floats, step: float
         spacing = step / max(sites.steepest[active[s]], 1e-9)
         if (high - low) / spacing + 2 > len(u) / 2:
             for n in range(len(u)):
-                total[n] += site_curve(sites.items, terms, u[n])[0]
+                total[n] += line_log_likelihood(sites.items, terms, u[n])[0]
             continue
         curve = np.empty((int((high - low) / spacing) + 2, 2))
         for q in range(len(curve)):
-            curve[q, 0], curve[q, 1] = site_curve(sites.items, terms, low + q * spacing)
+            curve[q, 0], curve[q, 1], _ = line_log_likelihood(sites.items, terms, low + q * spacing)
         for n in range(len(u)):
             q = int((u[n] - low) / spacing)
             t, rise = (u[n] - low) / spacing - q, curve[q + 1, 0] - curve[q, 0]
