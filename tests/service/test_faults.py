@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 
 import httpx
 import numpy as np
+import psutil
 import pytest
 from scipy.integrate import quad
 
@@ -76,7 +77,8 @@ def failing_writes(server):
         everyone = [each for process in family for each in (process, *process.children())]
         for number, then in ((signal.SIGSTOP, action), (signal.SIGCONT, lambda: None)):
             for process in everyone:
-                process.send_signal(number)
+                with suppress(psutil.NoSuchProcess):  # a job's child may have just ended
+                    process.send_signal(number)
             then()
 
     swap(lambda: [(folder.rename(folder.with_suffix(".away")), folder.touch()) for folder in folders])
