@@ -15,8 +15,8 @@ from benchmarks.integrals import factor_posterior
 from benchmarks.simulate import BinaryTest, binary_test
 from ogive.core.errors import TooLargeError
 from ogive.core.irt.responses import Responses
-from ogive.core.operations.bank_specs import build_bank
-from ogive.core.operations.scoring import Scorer
+from ogive.core.operations.scoring.scorer import Scorer
+from ogive.core.operations.specs.bank import build_bank
 from ogive.core.schemas.banks import BankSpec
 from ogive.core.schemas.scores import ScoreOptions
 from ogive.core.store.services import Services, local_services

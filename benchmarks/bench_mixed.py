@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from benchmarks.harness import peer, report, timed, verdict
-from ogive.core.operations.mixed_models import fit_frame
+from ogive.core.operations.mixed_models.job import fit_frame
 from ogive.core.schemas.mixed_models import MixedModelRequest, MixedModelResult
 from ogive.core.store.services import Services, local_services
 

@@ -14,8 +14,8 @@ from benchmarks.harness import peer, report, timed, verdict
 from benchmarks.integrals import factor_posterior, line_mode, line_posterior
 from benchmarks.simulate import BinaryTest, binary_test
 from ogive.core.irt.responses import Responses
-from ogive.core.operations.bank_specs import build_bank
-from ogive.core.operations.scoring import Scorer
+from ogive.core.operations.scoring.scorer import Scorer
+from ogive.core.operations.specs.bank import build_bank
 from ogive.core.schemas.banks import BankSpec
 from ogive.core.schemas.scores import ScoreOptions
 from ogive.core.store.services import Services, local_services

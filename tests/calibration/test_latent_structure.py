@@ -6,7 +6,7 @@ from scipy import special, stats
 
 from ogive.core.irt.responses import Responses
 from ogive.core.operations.banks import resolve_bank
-from ogive.core.operations.scoring import Scorer
+from ogive.core.operations.scoring.scorer import Scorer
 from ogive.core.schemas.scores import ScoreOptions
 from tests.calibration import reference
 from tests.calibration.support import correlated, make_items, respond, simple_structure, warning

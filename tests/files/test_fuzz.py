@@ -11,8 +11,8 @@ import polars as pl
 import pytest
 
 from ogive.core.errors import OgiveError
-from ogive.core.operations.bank_specs import build_bank
 from ogive.core.operations.item_files.reading import read_bank
+from ogive.core.operations.specs.bank import build_bank
 from ogive.core.schemas.item_files import ItemFileOptions
 from ogive.core.tables import delimited
 from ogive.core.tables.cells import joined

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 from scipy import linalg
 
-from ogive.core.operations.mixed_models import fit_frame
+from ogive.core.operations.mixed_models.job import fit_frame
 from ogive.core.schemas.mixed_models import MixedModelRequest
 
 

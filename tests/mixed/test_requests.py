@@ -7,7 +7,7 @@ import pytest
 from ogive.core.errors import InvalidInputError, TooLargeError
 from ogive.core.numerics.progress import silent
 from ogive.core.operations.datasets import save_frame
-from ogive.core.operations.mixed_models import run
+from ogive.core.operations.mixed_models.job import run
 from ogive.core.regression.mixed import checks, random_design
 from ogive.core.regression.mixed.sparse import symbolic
 from ogive.core.schemas.mixed_models import MixedModelRequest, MixedModelResult

@@ -5,7 +5,7 @@ from datetime import timedelta
 
 from ogive.core.operations.banks import save_bank
 from ogive.core.operations.datasets import save_dataset
-from ogive.core.operations.retention import DAY, expire
+from ogive.core.operations.jobs.retention import DAY, expire
 from ogive.core.schemas.banks import BankSpec
 from ogive.core.settings import Settings
 from ogive.core.store.job_records import Ending, JobRecord, Ticket, new_job_id, now

@@ -12,8 +12,8 @@ from pydantic import Field, create_model
 
 from ogive.app.responses import json_response
 from ogive.app.routing import Router, Tenant, read_body
-from ogive.core.operations.job_kinds import JobKind
-from ogive.core.operations.jobs import read_job, submit_job
+from ogive.core.operations.jobs.kinds import JobKind
+from ogive.core.operations.jobs.lifecycle import read_job, submit_job
 from ogive.core.schemas.jobs import JobSummary
 from ogive.core.store.job_records import JobRecord
 

@@ -15,7 +15,7 @@ from ogive.core.numerics.progress import Progress
 from ogive.core.operations.banks import load_bank_spec, save_bank
 from ogive.core.operations.datasets import save_dataset
 from ogive.core.operations.item_files.reading import read_bank, show_bank
-from ogive.core.operations.job_kinds import job_kinds
+from ogive.core.operations.jobs.kinds import job_kinds
 from ogive.core.schemas.datasets import DatasetOptions
 from ogive.core.schemas.item_files import ItemFileOptions
 from ogive.core.schemas.parsing import validate

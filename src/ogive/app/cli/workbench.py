@@ -16,7 +16,7 @@ from ogive.app.cli.outputs import check_target, save, save_table
 from ogive.app.cli.sessions import Finished, Json, Pairs, Session, open_session
 from ogive.app.console.pages import report_page
 from ogive.core.errors import OgiveError, listed, quoted
-from ogive.core.operations.job_kinds import job_kinds
+from ogive.core.operations.jobs.kinds import job_kinds
 from ogive.core.schemas.query import as_fields
 
 # The tables that a report's plots are drawn from, and how much of each it holds.

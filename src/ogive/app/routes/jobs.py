@@ -12,9 +12,9 @@ from ogive.app.job_routes import Prefer, await_job, job_model
 from ogive.app.responses import json_response
 from ogive.app.routing import Router, Tenant
 from ogive.app.table_responses import TABLE_RESPONSES, table_format, table_response
-from ogive.core.operations import jobs
-from ogive.core.operations.job_kinds import job_kinds
-from ogive.core.operations.job_tables import read_table
+from ogive.core.operations.jobs import lifecycle as jobs
+from ogive.core.operations.jobs.kinds import job_kinds
+from ogive.core.operations.jobs.tables import read_table
 from ogive.core.schemas.jobs import JobList, JobSummary
 from ogive.core.tables.writing import TableFormat
 

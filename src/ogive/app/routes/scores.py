@@ -6,7 +6,7 @@ from fastapi.concurrency import run_in_threadpool
 from ogive.app.responses import json_response
 from ogive.app.routing import Router, Tenant
 from ogive.core.operations import scores
-from ogive.core.operations.scoring_warmup import warm_scoring
+from ogive.core.operations.scoring.warmup import warm_scoring
 from ogive.core.schemas.scores import ScoreRequest, ScoreResult
 
 router = Router("Scoring")

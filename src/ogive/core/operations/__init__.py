@@ -1,1 +1,1 @@
-"""A function per request, from its schema to its result."""
+"""A module or package per request, from its schema to its result; `specs`, `scoring` and `fitting` are shared."""

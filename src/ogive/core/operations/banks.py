@@ -7,7 +7,7 @@ import orjson
 
 from ogive.core.errors import NotFoundError, UnavailableError, quoted
 from ogive.core.irt.bank import Bank
-from ogive.core.operations.bank_specs import build_bank
+from ogive.core.operations.specs.bank import build_bank
 from ogive.core.schemas.banks import BankSpec
 from ogive.core.store.files import FORMAT
 from ogive.core.store.metrics import CACHE_LOOKUPS

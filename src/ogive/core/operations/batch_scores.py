@@ -9,8 +9,8 @@ from ogive.core.numerics.progress import Progress
 from ogive.core.operations.banks import resolve_bank
 from ogive.core.operations.datasets import Dataset, open_dataset
 from ogive.core.operations.file_scores import TableScoring, long_columns, merged
-from ogive.core.operations.job_kinds import JobKind, Outcome, Sharding
-from ogive.core.operations.scoring import Scorer, scorer_for
+from ogive.core.operations.jobs.kinds import JobKind, Outcome, Sharding
+from ogive.core.operations.scoring.scorer import Scorer, scorer_for
 from ogive.core.schemas.base import ResultWarning
 from ogive.core.schemas.file_scores import BatchScoreRequest, BatchScoreResult
 from ogive.core.store.services import Services

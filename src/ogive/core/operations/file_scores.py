@@ -10,7 +10,7 @@ import polars as pl
 
 from ogive.core.errors import Notice, listed, quoted
 from ogive.core.irt.bank import Bank
-from ogive.core.operations.scoring import MAX_SECONDS, Scorer, scorer_for
+from ogive.core.operations.scoring.scorer import MAX_SECONDS, Scorer, scorer_for
 from ogive.core.schemas.file_scores import FileScoreOptions
 from ogive.core.store.services import Services
 from ogive.core.tables.cells import blanked, joined

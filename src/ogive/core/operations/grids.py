@@ -7,7 +7,7 @@ import numpy as np
 from ogive.core.errors import InvalidInputError, Notice, TooLargeError
 from ogive.core.irt.scoring.choice import Grids, Integration
 from ogive.core.numerics.quadrature import MAX_AXIS_POINTS, RANDOM, Grid, Rule
-from ogive.core.operations.prior_specs import build_normal
+from ogive.core.operations.specs.prior import build_normal
 from ogive.core.schemas.quadratures import QuadratureRequest
 from ogive.core.schemas.scores import IntegrationSpec
 from ogive.core.store.services import Services

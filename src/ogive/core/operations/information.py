@@ -7,8 +7,8 @@ import numpy as np
 from ogive.core.errors import TooLargeError
 from ogive.core.irt.items import select
 from ogive.core.irt.likelihood_table import category_curves, first_categories, information_curves
-from ogive.core.operations.bank_specs import chosen_items, points_of, refuse_classes
 from ogive.core.operations.banks import resolve_bank
+from ogive.core.operations.specs.bank import chosen_items, points_of, refuse_classes
 from ogive.core.schemas.information import InformationRequest
 from ogive.core.store.services import Services
 

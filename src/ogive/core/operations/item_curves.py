@@ -9,11 +9,11 @@ from ogive.core.irt.items import select
 from ogive.core.irt.likelihood_table import category_curves, information_curves
 from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.numerics.progress import Progress
-from ogive.core.operations.bank_specs import refuse_classes
 from ogive.core.operations.banks import resolve_bank
 from ogive.core.operations.datasets import open_dataset
-from ogive.core.operations.job_kinds import JobKind, Outcome
-from ogive.core.operations.scoring import scorer_for
+from ogive.core.operations.jobs.kinds import JobKind, Outcome
+from ogive.core.operations.scoring.scorer import scorer_for
+from ogive.core.operations.specs.bank import refuse_classes
 from ogive.core.schemas.item_curves import DimensionCurves, ItemCurve, ItemCurvesRequest, ItemCurvesResult
 from ogive.core.schemas.scores import ScoreOptions
 from ogive.core.store.services import Services

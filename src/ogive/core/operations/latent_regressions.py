@@ -26,7 +26,7 @@ from ogive.core.operations.calibrations.columns import (
 )
 from ogive.core.operations.calibrations.persons import Persons, read_persons
 from ogive.core.operations.datasets import Dataset, open_dataset
-from ogive.core.operations.job_kinds import JobKind, Outcome
+from ogive.core.operations.jobs.kinds import JobKind, Outcome
 from ogive.core.schemas.latent_regressions import LatentRegressionRequest, LatentRegressionResult
 from ogive.core.store.services import Services
 from ogive.core.tables.item_columns import match_items, mismatches

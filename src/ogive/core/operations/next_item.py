@@ -9,11 +9,11 @@ from ogive.core.irt.adaptive.criteria import PointInformation, PosteriorMerit
 from ogive.core.irt.adaptive.selection import choose, enemy_pairs, neediest_areas
 from ogive.core.irt.bank import Bank
 from ogive.core.numerics.arrays import Bools
-from ogive.core.operations.bank_specs import item_positions, refuse_classes
 from ogive.core.operations.banks import cached_bank, resolve_bank
-from ogive.core.operations.prepared import find_prepared, prepared
 from ogive.core.operations.scores import QUICK_SECONDS, code_persons
-from ogive.core.operations.scoring import Scorer, options_key
+from ogive.core.operations.scoring.prepared import find_prepared, prepared
+from ogive.core.operations.scoring.scorer import Scorer, options_key
+from ogive.core.operations.specs.bank import item_positions, refuse_classes
 from ogive.core.schemas.next_item import NextItemRequest, StopRule
 from ogive.core.store.services import Services
 

@@ -14,10 +14,10 @@ from ogive.core.irt.scoring.choice import SPACE_TOLERANCE, Integration, check_in
 from ogive.core.irt.shapes import scoring_values
 from ogive.core.numerics.arrays import Ints
 from ogive.core.numerics.quadrature import Rule
-from ogive.core.operations.bank_specs import chosen_items, points_of, refuse_classes, request_latent
 from ogive.core.operations.banks import resolve_bank
 from ogive.core.operations.grids import build_integration, cached_grids, unused_option
-from ogive.core.operations.score_fields import as_rows, scale_fields_by_dimension
+from ogive.core.operations.scoring.fields import as_rows, scale_fields_by_dimension
+from ogive.core.operations.specs.bank import chosen_items, points_of, refuse_classes, request_latent
 from ogive.core.schemas.score_tables import ScoreTableRequest
 from ogive.core.store.services import Services
 

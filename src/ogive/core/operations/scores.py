@@ -9,7 +9,7 @@ from ogive.core.errors import InvalidInputError, TooLargeError, pointer, quoted,
 from ogive.core.irt.coding import Codebook
 from ogive.core.irt.responses import MISSING, NO_VALUES, Responses
 from ogive.core.operations.banks import cached_bank, resolve_bank
-from ogive.core.operations.scoring import MAX_SECONDS, Scorer, find_scorer, scorer_for
+from ogive.core.operations.scoring.scorer import MAX_SECONDS, Scorer, find_scorer, scorer_for
 from ogive.core.schemas.scores import MAX_PERSONS, ScoreRequest
 from ogive.core.store.services import Services
 

@@ -3,7 +3,8 @@
 import numpy as np
 import polars as pl
 
-from ogive.core.operations.mixed_models import KIND, fit_frame
+from ogive.core.operations.mixed_models import KIND
+from ogive.core.operations.mixed_models.job import fit_frame
 from ogive.core.schemas.mixed_models import MixedModelRequest
 from ogive.core.store.services import Services
 

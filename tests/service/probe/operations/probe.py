@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from ogive.core.errors import InvalidInputError
-from ogive.core.operations.job_kinds import JobKind, Outcome, Sharding
+from ogive.core.operations.jobs.kinds import JobKind, Outcome, Sharding
 from ogive.core.schemas.base import Request, Result
 
 RESPONSE = "a secret response"

@@ -28,7 +28,7 @@ def configure(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     from ogive.app.cli.fitting import finish
     from ogive.app.cli.workbench import workbench
-    from ogive.core.operations.job_kinds import job_kinds
+    from ogive.core.operations.jobs.kinds import job_kinds
     from ogive.core.schemas.parsing import parse_json
 
     kind = next((name for name in job_kinds() if arguments.kind.replace("_", "-") in (name, f"{name}s")), None)

@@ -22,8 +22,8 @@ from ogive.core.operations.calibrations.persons import read_persons
 from ogive.core.operations.calibrations.results import store_bank
 from ogive.core.operations.calibrations.summaries import numbers, one_thread, part_of
 from ogive.core.operations.calibrations.tables import person_table, score_columns
-from ogive.core.operations.fits import result_warnings
-from ogive.core.operations.job_kinds import Outcome
+from ogive.core.operations.fitting.results import result_warnings
+from ogive.core.operations.jobs.kinds import Outcome
 from ogive.core.schemas.bayesian_models import BayesianModelRequest, BayesianModelResult, ChainRecord, PosteriorSummary
 from ogive.core.store.services import Services
 

@@ -9,8 +9,8 @@ from ogive.core.irt.bank import Bank, Item
 from ogive.core.irt.calibration.search import Algorithm, Settings
 from ogive.core.irt.joint_items import expanded
 from ogive.core.operations.datasets import Dataset
+from ogive.core.operations.fitting.predictors import check_predictors
 from ogive.core.operations.grids import build_integration
-from ogive.core.operations.predictors import check_predictors
 from ogive.core.schemas.calibrations import MarginalRequest
 from ogive.core.tables.formula import Formula, check_formula, parse_formula
 

@@ -21,7 +21,7 @@ from ogive.core.operations.calibrations.persons import Persons, read_persons
 from ogive.core.operations.calibrations.plan import Plan, make_plan
 from ogive.core.operations.calibrations.summaries import fit_fields, one_thread, part_of, reliability
 from ogive.core.operations.grids import unused_option
-from ogive.core.operations.job_kinds import Outcome
+from ogive.core.operations.jobs.kinds import Outcome
 from ogive.core.schemas.calibration_results import CalibrationResult
 from ogive.core.schemas.calibrations import CalibrationRequest
 from ogive.core.store.services import Services

@@ -17,7 +17,7 @@ from ogive.core.numerics.least_squares import independent_columns
 from ogive.core.numerics.progress import Progress
 from ogive.core.operations.calibrations.columns import Background
 from ogive.core.operations.datasets import Dataset
-from ogive.core.operations.fits import aliased_notices, cluster_codes, with_logicals
+from ogive.core.operations.fitting.results import aliased_notices, cluster_codes, with_logicals
 from ogive.core.tables.formula import Design, Rows, complete_rows, grouping, require_rows, weight_values
 from ogive.core.tables.responses import ResponseCoder
 

@@ -23,7 +23,7 @@ from ogive.core.operations.calibrations.columns import (
 )
 from ogive.core.operations.calibrations.joint_plan import joint_parts
 from ogive.core.operations.datasets import Dataset, open_dataset
-from ogive.core.operations.joint_specs import check_joints, refuse_joints
+from ogive.core.operations.specs.joint_item import check_joints, refuse_joints
 from ogive.core.schemas.banks import MAX_ITEMS
 from ogive.core.schemas.calibrations import CalibrationRequest
 from ogive.core.store.services import Services

@@ -16,10 +16,10 @@ from ogive.core.irt.joint_items import contracted, expanded, second_owners
 from ogive.core.numerics.arrays import Floats
 from ogive.core.numerics.normal import Normal
 from ogive.core.numerics.quadrature import Rule
-from ogive.core.operations.bank_specs import describe_bank
 from ogive.core.operations.banks import load_bank_spec, save_bank
 from ogive.core.operations.calibrations.persons import Persons
 from ogive.core.operations.calibrations.summaries import Reported, numbers, posterior_sd
+from ogive.core.operations.specs.bank import describe_bank
 from ogive.core.schemas.banks import BankSpec
 from ogive.core.schemas.calibration_results import CalibratedItem, Group, Histogram, ItemNumbers, MomentErrors
 from ogive.core.store.services import Services

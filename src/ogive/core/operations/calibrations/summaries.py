@@ -16,9 +16,9 @@ from ogive.core.irt.calibration.sample import Sample
 from ogive.core.irt.calibration.uncertainty import Uncertainty
 from ogive.core.numerics.arrays import Floats
 from ogive.core.numerics.progress import Progress
-from ogive.core.operations import fits
 from ogive.core.operations.calibrations.persons import Persons
 from ogive.core.operations.datasets import Dataset
+from ogive.core.operations.fitting import results as fits
 from ogive.core.schemas.fits import Coefficient
 from ogive.core.schemas.scores import IntegrationUsed
 from ogive.core.tables.formula import INTERCEPT

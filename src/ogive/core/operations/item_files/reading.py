@@ -6,13 +6,13 @@ from typing import Any, BinaryIO
 import orjson
 
 from ogive.core.errors import InvalidInputError, Notice, TooLargeError
-from ogive.core.operations.bank_specs import bank_notices
 from ogive.core.operations.banks import resolve_bank
 from ogive.core.operations.item_files.completion import complete
 from ogive.core.operations.item_files.draft import Draft
 from ogive.core.operations.item_files.flexmirt import is_flexmirt, read_flexmirt
 from ogive.core.operations.item_files.general import read_general
 from ogive.core.operations.item_files.parscale import is_parscale, read_parscale
+from ogive.core.operations.specs.bank import bank_notices
 from ogive.core.schemas.banks import MAX_ITEMS, BankSpec
 from ogive.core.schemas.item_files import ItemFileOptions
 from ogive.core.schemas.parsing import parse_json, validate

@@ -2,7 +2,7 @@
 
 from ogive.core.numerics.progress import Progress, silent
 from ogive.core.operations.datasets import open_dataset
-from ogive.core.operations.job_kinds import JobKind, Outcome
+from ogive.core.operations.jobs.kinds import JobKind, Outcome
 from ogive.core.operations.regressions.general import fit_general
 from ogive.core.operations.regressions.linear import fit_linear
 from ogive.core.operations.regressions.plan import Plan, make_plan

@@ -8,7 +8,7 @@ import numpy as np
 from ogive.core.errors import InvalidInputError, Notice, TooLargeError, quoted
 from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.numerics.progress import Progress
-from ogive.core.operations.fits import cluster_codes, finite
+from ogive.core.operations.fitting.results import cluster_codes, finite
 from ogive.core.operations.regressions import cases as choice_sets
 from ogive.core.operations.regressions.plan import Plan
 from ogive.core.operations.regressions.reading import Reader

@@ -11,8 +11,8 @@ from ogive.core.numerics.arrays import Bools, Floats, Ints
 from ogive.core.numerics.covariance import Meat
 from ogive.core.numerics.least_squares import LeastSquares, block_rows, least_squares
 from ogive.core.numerics.progress import Progress
-from ogive.core.operations.fits import cluster_codes, spread
-from ogive.core.operations.measurement_error import error_variances
+from ogive.core.operations.fitting.measurement_error import error_variances
+from ogive.core.operations.fitting.results import cluster_codes, spread
 from ogive.core.operations.regressions.correlation import whitening_of
 from ogive.core.operations.regressions.plan import Plan
 from ogive.core.operations.regressions.reading import Reader

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from ogive.core.operations.fits import require_clusters
+from ogive.core.operations.fitting.results import require_clusters
 from ogive.core.operations.regressions.plan import Plan
 from ogive.core.operations.regressions.reading import Reader
 from ogive.core.regression.linear import Variation

@@ -8,9 +8,9 @@ import polars as pl
 from ogive.core.errors import InvalidInputError, TooLargeError, quoted
 from ogive.core.numerics.covariance import StandardErrors
 from ogive.core.operations.datasets import Dataset
-from ogive.core.operations.fits import with_logicals
-from ogive.core.operations.measurement_error import check_errors, error_columns
-from ogive.core.operations.predictors import check_predictors, check_variable
+from ogive.core.operations.fitting.measurement_error import check_errors, error_columns
+from ogive.core.operations.fitting.predictors import check_predictors, check_variable
+from ogive.core.operations.fitting.results import with_logicals
 from ogive.core.operations.regressions import options
 from ogive.core.operations.regressions.correlation import check_correlation
 from ogive.core.operations.regressions.sharing import shared_terms

@@ -9,7 +9,7 @@ import numpy as np
 
 from ogive.core.errors import Notice, listed, quoted
 from ogive.core.numerics.arrays import Bools, Floats
-from ogive.core.operations import fits
+from ogive.core.operations.fitting import results as fits
 from ogive.core.operations.regressions.plan import Plan
 from ogive.core.operations.regressions.sharing import Label
 from ogive.core.operations.regressions.tables import Pieces

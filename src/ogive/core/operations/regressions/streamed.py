@@ -9,7 +9,7 @@ import numpy as np
 from ogive.core.errors import Notice
 from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.numerics.progress import Progress
-from ogive.core.operations.fits import spread
+from ogive.core.operations.fitting.results import spread
 from ogive.core.operations.regressions.general import fitted
 from ogive.core.operations.regressions.linear import linear_fitted
 from ogive.core.operations.regressions.passes import Passes

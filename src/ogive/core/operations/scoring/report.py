@@ -10,7 +10,7 @@ from ogive.core.errors import Notice, listed
 from ogive.core.irt.responses import Responses
 from ogive.core.irt.scoring.estimates import IMPRECISE, Estimator
 from ogive.core.numerics.arrays import Bools, Codes
-from ogive.core.operations.score_fields import Fields, as_columns, as_rows
+from ogive.core.operations.scoring.fields import Fields, as_columns, as_rows
 
 _JUDGED_PERSONS = 16
 _COARSE = 0.05

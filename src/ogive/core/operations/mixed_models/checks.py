@@ -6,8 +6,8 @@ import polars as pl
 
 from ogive.core.errors import InvalidInputError, Notice, TooLargeError, pointer, quoted
 from ogive.core.operations.datasets import Dataset, open_dataset
-from ogive.core.operations.measurement_error import check_errors, error_columns
-from ogive.core.operations.predictors import check_predictors
+from ogive.core.operations.fitting.measurement_error import check_errors, error_columns
+from ogive.core.operations.fitting.predictors import check_predictors
 from ogive.core.schemas.mixed_models import MixedModelRequest
 from ogive.core.store.services import Services
 from ogive.core.tables.formula import Formula, check_formula, parse_formula

@@ -8,11 +8,11 @@ from scipy import sparse
 
 from ogive.core.errors import Notice, listed
 from ogive.core.numerics.progress import Progress, silent
-from ogive.core.operations import fits
-from ogive.core.operations.job_kinds import JobKind, Outcome
-from ogive.core.operations.measurement_error import error_columns, error_variances
-from ogive.core.operations.mixed_checks import check, merged_levels
-from ogive.core.operations.random_terms import RandomFactor, effect_frames, random_factors
+from ogive.core.operations.fitting import results as fits
+from ogive.core.operations.fitting.measurement_error import error_columns, error_variances
+from ogive.core.operations.jobs.kinds import Outcome
+from ogive.core.operations.mixed_models.checks import check, merged_levels
+from ogive.core.operations.mixed_models.random_terms import RandomFactor, effect_frames, random_factors
 from ogive.core.operations.regressions.plan import Equation
 from ogive.core.operations.regressions.reading import Reader
 from ogive.core.regression.mixed.fit import MixedFit
@@ -145,6 +145,3 @@ def _result(
             for (own, _, _), part in zip(factors, fit.components, strict=True)
         ],
     )
-
-
-KIND = JobKind("mixed-model", MixedModelRequest, MixedModelResult, check, run)

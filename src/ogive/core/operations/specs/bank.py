@@ -11,9 +11,9 @@ from ogive.core.irt.bank import Bank, Item
 from ogive.core.irt.latent import Latent
 from ogive.core.irt.scale import Scale
 from ogive.core.numerics.arrays import Floats, Ints
-from ogive.core.operations.item_specs import build_item, describe_item
-from ogive.core.operations.joint_specs import check_joints, refuse_joints
-from ogive.core.operations.prior_specs import build_latent, describe_latent
+from ogive.core.operations.specs.item import build_item, describe_item
+from ogive.core.operations.specs.joint_item import check_joints, refuse_joints
+from ogive.core.operations.specs.prior import build_latent, describe_latent
 from ogive.core.schemas.banks import BankSpec, PriorSpec, ScaleSpec
 
 MAX_SCALE_CONSTANT = 1e12

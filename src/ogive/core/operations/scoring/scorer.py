@@ -18,11 +18,9 @@ from ogive.core.irt.scoring.levels import all_cuts, level_chances, normal_below
 from ogive.core.irt.scoring.person_fit import STATISTICS, person_fit
 from ogive.core.numerics.arrays import Codes, Floats
 from ogive.core.numerics.threads import map_blocks
-from ogive.core.operations import score_plan
-from ogive.core.operations.bank_specs import request_latent
 from ogive.core.operations.grids import build_integration, cached_grids
-from ogive.core.operations.prepared import find_prepared, prepared
-from ogive.core.operations.score_fields import (
+from ogive.core.operations.scoring import plan
+from ogive.core.operations.scoring.fields import (
     Fields,
     Labels,
     Whole,
@@ -30,7 +28,9 @@ from ogive.core.operations.score_fields import (
     scale_fields,
     scale_fields_by_dimension,
 )
-from ogive.core.operations.score_report import Report, coarse_rule_notices, person_notices
+from ogive.core.operations.scoring.prepared import find_prepared, prepared
+from ogive.core.operations.scoring.report import Report, coarse_rule_notices, person_notices
+from ogive.core.operations.specs.bank import request_latent
 from ogive.core.schemas.scores import ScoreOptions
 from ogive.core.store.metrics import PERSONS_SCORED
 from ogive.core.store.services import Services
@@ -56,16 +56,16 @@ class Scorer:
     """
 
     def __init__(self, bank: Bank, options: ScoreOptions, services: Services, prior_is_used: bool = False) -> None:
-        score_plan.check_extras(bank, options)
+        plan.check_extras(bank, options)
         self.bank, self.method, self.latent = bank, options.method, request_latent(bank, options.prior)
         self.codebook, self._extras = Codebook(bank, options.special_codes), frozenset(options.include or ())
-        self._subscores = score_plan.build_subscores(bank, options)
-        self._composites = score_plan.build_composites(bank, options)
+        self._subscores = plan.build_subscores(bank, options)
+        self._composites = plan.build_composites(bank, options)
         self._has_prior = options.method in ("eap", "map")
         integration, self.notices = build_integration(options.integration if self.method == "eap" else None)
-        self.notices += score_plan.option_notices(self.codebook, self.latent, options, self._has_prior or prior_is_used)
+        self.notices += plan.option_notices(self.codebook, self.latent, options, self._has_prior or prior_is_used)
         grids, amount = cached_grids(services), options.extreme_adjustment
-        self._estimator = score_plan.build_estimator(bank, self.latent, options, integration, grids)
+        self._estimator = plan.build_estimator(bank, self.latent, options, integration, grids)
         self._adjust = ExtremeAdjustment(bank.arrays, amount) if amount and self.method == "mle" else None
         self._below, self._is_joint = None, bool(joints_of(bank))
         is_chosen = integration.method not in ("auto", "ep") and not self._is_joint

@@ -6,7 +6,7 @@ from itertools import chain
 import polars as pl
 
 from ogive.core.errors import ConflictError, NotFoundError, listed, quoted
-from ogive.core.operations.job_kinds import Outcome
+from ogive.core.operations.jobs.kinds import Outcome
 from ogive.core.store.job_records import Ending, JobRecord
 from ogive.core.tables.table import part_rows
 from ogive.core.tables.writing import write_parquet

@@ -13,9 +13,9 @@ from ogive.core.irt.scoring.choice import Grids, Integration, check_integration,
 from ogive.core.irt.scoring.estimates import Estimator
 from ogive.core.irt.scoring.rules import ClassRule
 from ogive.core.numerics.arrays import Floats, Ints
-from ogive.core.operations.bank_specs import bank_notices, build_scale, item_positions, refuse_classes
 from ogive.core.operations.grids import unused_option
-from ogive.core.operations.joint_specs import refuse_joints, refuse_split_joints
+from ogive.core.operations.specs.bank import bank_notices, build_scale, item_positions, refuse_classes
+from ogive.core.operations.specs.joint_item import refuse_joints, refuse_split_joints
 from ogive.core.schemas.scores import IntegrationSpec, ScoreOptions
 
 _DEFAULTS = ScoreOptions()

@@ -8,8 +8,8 @@ import orjson
 from pydantic import BaseModel
 
 from ogive.core.errors import BusyError, InvalidInputError, NotFoundError, UnavailableError
-from ogive.core.operations.job_kinds import JobKind
-from ogive.core.operations.job_status import summarise_job, unknown_job
+from ogive.core.operations.jobs.kinds import JobKind
+from ogive.core.operations.jobs.status import summarise_job, unknown_job
 from ogive.core.schemas.jobs import JobList, job_document
 from ogive.core.schemas.parsing import parse_json
 from ogive.core.store.job_queue import queue_of

@@ -2,9 +2,9 @@
 
 from ogive.core.errors import UnavailableError
 from ogive.core.numerics.progress import Progress
-from ogive.core.operations.job_kinds import JobKind, Outcome, Sharding
-from ogive.core.operations.job_status import unknown_job
-from ogive.core.operations.job_tables import store_outcome
+from ogive.core.operations.jobs.kinds import JobKind, Outcome, Sharding
+from ogive.core.operations.jobs.status import unknown_job
+from ogive.core.operations.jobs.tables import store_outcome
 from ogive.core.schemas.parsing import parse_json, validate
 from ogive.core.store.job_records import Ending, JobRecord, Task
 

@@ -1,0 +1,1 @@
+"""Between banks, items and priors as users write them and their checked forms."""
