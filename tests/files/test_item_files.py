@@ -67,6 +67,29 @@ def test_flexmirt(post):
     assert (two["items"][0]["slopes"], two["prior"]["covariance"]) == ({"F1": 1, "F2": 0.7}, [[1, 0.3], [0.3, 2]])
 
 
+def test_flexmirts_contrasts(post):
+    def item(*numbers):
+        return post("\t".join(map(str, (1, "v", 1, *numbers))))["items"][0]
+
+    # With four categories the trend's rows are (1, s, s), (2, s, −s) and (3, 0, 0), where s = sin 60°.
+    s = math.sqrt(3) / 2
+    intercepts = pytest.approx([0.5 + 0.3 * s, 1 + 0.1 * s, 1.5])
+    credit = item(1, 3, 4, 0, 1, 0, 0, 1.2, 0, 0.5, 0.2, 0.1)
+    assert credit == {"id": "v", "model": "gpcm", "slopes": {"theta": 1.2}, "intercepts": intercepts}
+    nominal = item(1, 3, 4, 0, 1, 0.4, 0, 1.2, 1, 0.5, 0.2, 0.1)
+    assert (nominal["scoring"], nominal["intercepts"]) == (
+        pytest.approx([1 + 0.4 * s, 2 + 0.4 * s, 3]),
+        [0.5, 0.2, 0.1],
+    )
+    two = item(2, 3, 4, 1, 1, 0.7, 2.4, 1.2, 0.6, 0, 0.5, 0.2, 0.1)
+    assert (two["scoring"], two["slopes"], two["intercepts"]) == ([0.7, 2.4, 3], {"F1": 1.2, "F2": 0.6}, intercepts)
+
+
+def test_codes_leave_real_items_alone(post):
+    items = post("id,model,a,b,scale\nq,2pl,1,0,\nt,lognormal,-0.4,2,0.5\n", "first_code=1")["items"]
+    assert [item.get("categories") for item in items] == [[1, 2], None]
+
+
 def test_parscale(post):
     bank = post(PARSCALE.replace("\n", "\r\n"))
     assert bank["items"] == [
@@ -153,7 +176,9 @@ def test_a_bank_in_json_keeps_its_id_through_a_round_trip(client, post):
         ('{"itmes": [{"id": "q"}]}', "", "'items'"),
         ('{"items": [{"id": "q", "b": NaN}]}', "", "null"),
         (FLEXMIRT.replace("\t0.8000000", ""), "", "'v2' has 2 parameters"),
-        (FLEXMIRT.replace("v2\t1\t1\t2", "v2\t1\t1\t3"), "", "'v2' has flexMIRT's model 3"),
+        (FLEXMIRT.replace("v2\t1\t1\t2", "v2\t1\t1\t4"), "", "'v2' has flexMIRT's model 4"),
+        ("1\tv\t1\t1\t3\t3\t0\t1\t0\t1.2\t0\t0.5\n", "", "'v' has 6 parameters, where 7"),
+        ("1\tv\t1\t1\t3\t2\t0\t1\t1.2\t2\t0\t1\t0.5\n", "", "'v' has a contrast matrix of its own"),
         (PARSCALE.rpartition("   0.02000   0.02000")[0], "", "ends before"),
         (PARSCALE.partition("RATINGS")[0], "", "announces 3 items"),
     ],

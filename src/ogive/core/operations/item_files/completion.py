@@ -3,9 +3,8 @@
 from typing import Any
 
 from ogive.core.errors import InvalidInputError, Notice, listed, quoted
-from ogive.core.irt.bank import MODELS
-from ogive.core.operations.item_files.draft import Draft, step_count
-from ogive.core.operations.item_files.general import codes_of
+from ogive.core.irt.bank import MODELS, VALUE_MODELS
+from ogive.core.operations.item_files.draft import Draft, split_codes, step_count
 from ogive.core.schemas.banks import BankSpec
 from ogive.core.schemas.item_files import ItemFileOptions
 from ogive.core.schemas.parsing import validate
@@ -74,11 +73,13 @@ def _set_codes(draft: Draft, options: ItemFileOptions) -> None:
                 f"but its {step_count(item)} step(s) make {step_count(item) + 1}."
             )
     open_items = [item for item in draft.items if "categories" not in item and "key" not in item]
-    if not open_items and (options.categories or options.first_code is not None):
-        raise InvalidInputError("Every item has its key or codes in the file, so the options cannot set them.")
-    for item in open_items:
+    # Counts and real responses have no codes, so `first_code=0` says nothing against them.
+    coded = [item for item in open_items if item["model"] not in VALUE_MODELS]
+    if (not open_items and options.first_code == 0) or (not coded and (options.categories or options.first_code)):
+        raise InvalidInputError("No item's codes are left open by the file, so the options cannot set them.")
+    for item in coded:
         if options.categories:
-            item["categories"] = codes_of("|".join(options.categories) + "|")[:-1]
+            item["categories"] = split_codes("|".join(options.categories))
         elif options.first_code:
             item["categories"] = [options.first_code + k for k in range(step_count(item) + 1)]
     rated = [item for item in open_items if step_count(item) > 1]

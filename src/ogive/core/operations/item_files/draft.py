@@ -1,5 +1,6 @@
 """What a file says of its items, before the options fill in the rest."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,7 +15,6 @@ class Draft:
     file's own D.
     """
 
-    layout: str
     items: list[dict[str, Any]] = field(default_factory=list)
     dimensions: list[str] | None = None
     prior: dict[str, Any] | None = None
@@ -27,6 +27,12 @@ class Draft:
 
 def dimension_names(count: int) -> list[str]:
     return [f"F{d + 1}" for d in range(count)] if count > 1 else ["theta"]
+
+
+def split_codes(text: str) -> list[int | str]:
+    """The codes in a cell such as `1|2|3` or `A, C`."""
+    parts = re.split(r"\s*[|;,]\s*", text) if re.search(r"[|;,]", text) else text.split()
+    return [int(part) if re.fullmatch(r"-?[0-9]{1,9}", part) else part for part in parts]
 
 
 def step_count(item: dict[str, Any]) -> int:

@@ -1,6 +1,7 @@
 """flexMIRT's `-prm.txt`: a line per item or group, cut by tabs, without a header.
 
 1  label  group  dimensions  model  categories  [logit of c]  intercepts  slopes
+1  label  group  dimensions  3      categories  kind of contrasts  α  slopes  kind of contrasts  γ
 0  label  group  dimensions  kind   [points  range]  means  covariances (the lower triangle by rows)  [weights]
 """
 
@@ -13,11 +14,12 @@ from scipy.special import expit
 
 from ogive.core.errors import InvalidInputError, Notice, listed, quoted
 from ogive.core.operations.item_files.draft import Draft, dimension_names
-from ogive.core.schemas.banks import MAX_DIMENSIONS
+from ogive.core.schemas.banks import MAX_CATEGORIES, MAX_DIMENSIONS
 from ogive.core.tables.layout import SEPARATORS, records
 from ogive.core.tables.names import clean_name
 
-_THREE_PL, _GRADED = 1, 2
+_THREE_PL, _GRADED, _NOMINAL = 1, 2, 3
+_TREND, _IDENTITY, _OWN_MATRIX = 0, 1, 2
 _MOST_TITLES = 10
 
 
@@ -68,7 +70,7 @@ def read_flexmirt(lines: list[str], group: int | None) -> Draft:
     chosen = groups[0] if group is None else group
     if chosen not in groups:
         raise InvalidInputError(f"The file has no group {chosen}; it has {listed(groups)}.", "/group")
-    draft = Draft("flexmirt", used_options={"group"})
+    draft = Draft(used_options={"group"})
     if group is None and len(groups) > 1:
         message = f"Of the file's {len(groups)} groups, group {chosen} was read. `group` chooses another."
         draft.notices.append(Notice("group_assumed", message))
@@ -98,19 +100,55 @@ def _row(cells: list[str], number: int) -> tuple[bool, str, list[float]]:
 
 def _item(label: str, values: list[float], dimensions: list[str]) -> dict[str, Any]:
     model, size, *parameters = values
-    if model not in (_THREE_PL, _GRADED):
+    if model not in (_THREE_PL, _GRADED, _NOMINAL):
         raise InvalidInputError(
-            f"Item {quoted(label)} has flexMIRT's model {model:g}; only 1 (3PL) and 2 (graded) are read from this "
-            "file. Put nominal and partial-credit items in a table, with the a and b that flexMIRT prints."
+            f"Item {quoted(label)} has flexMIRT's model {model:g}; 1 (3PL), 2 (graded) and 3 (nominal) are read."
         )
-    expected = size - 1 + len(dimensions) + (model == _THREE_PL)
-    if len(parameters) != expected or size < 2:
-        raise InvalidInputError(f"Item {quoted(label)} has {len(parameters)} parameters, where {expected:g} are due.")
+    if model == _NOMINAL:
+        return _nominal_item(label, size, parameters, dimensions)
+    _check_count(label, size, parameters, size - 1 + len(dimensions) + (model == _THREE_PL))
     item: dict[str, Any] = {"id": label, "model": "graded" if size > 2 else "2pl"}
     if model == _THREE_PL:
         item |= {"model": "3pl", "c": float(expit(parameters.pop(0)))}
     slopes = zip(dimensions, parameters[-len(dimensions) :], strict=True)
     return item | {"intercepts": parameters[: -len(dimensions)], "slopes": {name: a for name, a in slopes if a}}
+
+
+def _nominal_item(label: str, size: float, parameters: list[float], dimensions: list[str]) -> dict[str, Any]:
+    """Thissen, Cai and Bock's (2010) form: the scoring values are T·α and the intercepts T·γ, for contrasts T.
+
+    The layout is that of Cai and Houts's reader of these files, and the contrasts are those of the R package rpf.
+    """
+    steps = int(size) - 1
+    second = 1 + steps + len(dimensions)
+    if _OWN_MATRIX in (parameters[0], *parameters[second : second + 1]):
+        raise InvalidInputError(
+            f"Item {quoted(label)} has a contrast matrix of its own, which is not read. Put the items in a table."
+        )
+    _check_count(label, size, parameters, 2 * size + len(dimensions))
+    if not {parameters[0], parameters[second]} <= {_TREND, _IDENTITY}:
+        raise InvalidInputError(f"Item {quoted(label)} has contrasts that are neither trend (0) nor identity (1).")
+    alpha, gamma = parameters[1 : 1 + steps], parameters[second + 1 :]
+    scoring = _trend(alpha) if parameters[0] == _TREND else [*alpha[1:], steps * alpha[0]]
+    slopes = {name: a for name, a in zip(dimensions, parameters[1 + steps : second], strict=True) if a}
+    item = {"id": label, "slopes": slopes, "intercepts": _trend(gamma) if parameters[second] == _TREND else gamma}
+    return item | ({"model": "gpcm"} if scoring == [*range(1, steps + 1)] else {"model": "nominal", "scoring": scoring})
+
+
+def _trend(contrasts: list[float]) -> list[float]:
+    """For categories 1 to K: a line, plus a Fourier sine series that is 0 at both ends."""
+    steps = len(contrasts)
+    return [
+        round(k * contrasts[0] + sum(c * math.sin(math.pi * m * k / steps) for m, c in enumerate(contrasts)), 12)
+        for k in range(1, steps + 1)
+    ]
+
+
+def _check_count(label: str, size: float, parameters: list[float], expected: float) -> None:
+    if size not in range(2, MAX_CATEGORIES + 1):
+        raise InvalidInputError(f"Item {quoted(label)} must have 2 to {MAX_CATEGORIES} categories, not {size:g}.")
+    if len(parameters) != expected:
+        raise InvalidInputError(f"Item {quoted(label)} has {len(parameters)} parameters, where {expected:g} are due.")
 
 
 def _prior(label: str, values: list[float], size: int, notices: list[Notice]) -> dict[str, Any]:

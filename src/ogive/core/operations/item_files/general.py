@@ -1,12 +1,11 @@
 """Item tables with a header: people's own, and those of mirt, catR, ltm, PROsetta and the IEA."""
 
 import math
-import re
 from typing import Any
 
 from ogive.core.errors import InvalidInputError, Notice, listed, quoted
 from ogive.core.irt.bank import VALUE_MODELS
-from ogive.core.operations.item_files.draft import Draft, dimension_names
+from ogive.core.operations.item_files.draft import Draft, dimension_names, split_codes
 from ogive.core.operations.item_files.headers import MODEL_NAMES, bare
 from ogive.core.operations.item_files.sheet import ItemSheet
 from ogive.core.schemas.item_files import ItemFileOptions
@@ -31,7 +30,7 @@ def read_general(table: Table, options: ItemFileOptions) -> Draft:
 
 class _Reader:
     def __init__(self, sheet: ItemSheet, options: ItemFileOptions) -> None:
-        self.sheet, self.options, self.draft = sheet, options, Draft("table")
+        self.sheet, self.options, self.draft = sheet, options, Draft()
         self.single, self.series = sheet.roles.single, sheet.roles.series
         self.steps: set[str] = set()
         self.has_d = "d" in self.single or "d" in self.series
@@ -53,7 +52,7 @@ class _Reader:
                 )
             draft.stated_scaling = next(iter(constants), None)
         if {"slope (ai)", "location (bi)"} <= {name.casefold() for name in sheet.names}:
-            draft.layout, draft.scaling = "iea", 1.7
+            draft.scaling = 1.7  # the IEA's layout
         if self.steps and not self.options.steps:
             formulas = " or ".join(_FORMULAS[way] for way in sorted(self.steps))
             message = f"Thresholds were taken as b[k] = {formulas}. `steps` (subtract, add, absolute) says otherwise."
@@ -101,10 +100,10 @@ class _Reader:
         c, u, link, key = sheet.number("c", i), sheet.number("u", i), sheet.text("link", i), sheet.text("key", i)
         item |= {"c": c or None, "u": None if u == 1 else u, "link": link and link.casefold()}
         if key:
-            choices = codes_of(key)
+            choices = split_codes(key)
             item["key"] = choices if len(choices) > 1 else choices[0]
         if listing := sheet.text("categories", i):
-            codes = codes_of(listing)
+            codes = split_codes(listing)
             item["categories" if len(codes) > 1 else "size"] = codes if len(codes) > 1 else codes[0]
         return {name: value for name, value in item.items() if value is not None}
 
@@ -169,9 +168,3 @@ class _Reader:
         if scoring and (scoring != list(range(1, len(scoring) + 1)) or bare(sheet.text("model", i) or "") == "nominal"):
             item |= {"model": "nominal", "scoring": scoring}
         return item | {"intercepts": intercepts or [single or 0.0]}
-
-
-def codes_of(text: str) -> list[int | str]:
-    """The codes in a cell such as `1|2|3` or `A, C`."""
-    parts = re.split(r"\s*[|;,]\s*", text) if re.search(r"[|;,]", text) else text.split()
-    return [int(part) if re.fullmatch(r"-?[0-9]{1,9}", part) else part for part in parts]

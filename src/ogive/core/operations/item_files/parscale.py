@@ -26,7 +26,7 @@ def read_parscale(lines: list[str], group: int | None) -> Draft:
     starts = [i for i, line in enumerate(lines) if re.match(r"GROUP\s*[0-9]+\s*$", line)] + [len(lines)]
     if not 1 <= (group or 1) < len(starts):
         raise InvalidInputError(f"The PARSCALE file has no line GROUP {group or 1:02}.", "/group")
-    draft = Draft("parscale", used_options={"group"})
+    draft = Draft(used_options={"group"})
     if group is None and len(starts) > 2:
         message = f"Of the file's {len(starts) - 1} groups or tests, the first was read. `group` chooses another."
         draft.notices.append(Notice("group_assumed", message))
