@@ -17,6 +17,7 @@ import pytest
 
 import ogive.examples
 from ogive.app.cli import main
+from tests.files.samples import spss
 from tests.live import until
 
 EXAMPLES = Path(ogive.examples.__file__).parent
@@ -143,3 +144,31 @@ def test_a_services_refusal_or_absence_is_one_line(ogive_, live):
         unanswered.bind(("127.0.0.1", 0))
         url = f"http://127.0.0.1:{unanswered.getsockname()[1]}"
         assert re.fullmatch("ogive: No answer from .*\n", ogive_("calibrate", RESPONSES, "--url", url, status=1).err)
+
+
+def test_flags_that_meet_are_combined_or_warned_of(ogive_):
+    flags = [
+        "--set",
+        "items=number1,number2,number3,number4,number5",
+        "--ignore",
+        "number5",
+        "--set",
+        "dataset=x",
+        "--key",
+        "k",
+    ]
+    said = ogive_("calibrate", RESPONSES, *flags, "-o", "i.csv", "-q")
+    assert pl.read_csv("i.csv")["id"].to_list() == [f"number{k}" for k in range(1, 5)]
+    assert re.fullmatch("warning: --key has no effect.*\nwarning: The request's `dataset` gives way.*\n", said.err)
+
+
+def test_special_codes_outrank_spss_missing_values_in_a_calibration(ogive_):
+    scored = pl.read_csv(RESPONSES).select(pl.col(r"^number[1-4]$").fill_null(0))
+    scored.write_csv("r.csv")
+    omitted = scored.with_columns(
+        number1=pl.when(pl.col("number1") + pl.col("number2") == 0).then(9).otherwise("number1")
+    )
+    Path("r.sav").write_bytes(spss(omitted, missing_ranges={"number1": [9]}))
+    for name in ("r.csv", "r.sav"):
+        assert "keep" not in ogive_("calibrate", name, "--set", "special_codes.9=lowest", "-o", f"{name}.json").err
+    assert Path("r.sav.json").read_text() == Path("r.csv.json").read_text()

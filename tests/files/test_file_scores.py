@@ -10,10 +10,11 @@ import pytest
 from scipy.special import expit
 
 from ogive.core.numerics.progress import silent
-from ogive.core.operations import batch_scores, file_scores
+from ogive.core.operations import batch_scores, table_scoring
 from ogive.core.operations.datasets import save_dataset
 from ogive.core.schemas.file_scores import BatchScoreRequest
 from ogive.core.tables import delimited
+from ogive.core.tables.table import ReadOptions
 from tests.files.samples import parquet, spss
 
 A, B = np.array([1.2, 0.8, 1.5]), np.array([-0.5, 0.3, 1.0])
@@ -143,7 +144,7 @@ def test_scores_do_not_depend_on_how_the_table_is_cut(score, services, monkeypat
     whole = score(text).json()["scores"]
     monkeypatch.setattr(delimited, "PART_CELLS", 150)
     monkeypatch.setattr(delimited, "part_rows", lambda width: 1)
-    monkeypatch.setattr(file_scores, "_SLICE_CELLS", 1)
+    monkeypatch.setattr(table_scoring, "_SLICE_CELLS", 1)
     assert score(text).json()["scores"] == whole
     assert "Row 101 " in score(text + "last,0,5,1\n").json()["detail"]
 
@@ -169,3 +170,56 @@ def test_a_dataset_is_scored_by_a_worker(live):
     assert rows == [("7", eap([1, None, 1])), ("8", eap([0, None, None]))]
     refusal = live.post("/v1/batch-scores", json={"dataset": live.upload("x0\n1\nabsent\n"), "bank": bank})
     assert (refusal.status_code, "'x0', row 2: 'absent'" in refusal.json()["detail"]) == (422, True)
+
+
+def batch(services, text, items=ITEMS, shards=1, **reading):
+    """The table and the warnings of a batch job's shards."""
+    dataset = save_dataset(io.BytesIO(text.encode()), services, ReadOptions(**reading))
+    request = BatchScoreRequest(dataset=dataset.id, bank={"items": items})
+    batch_scores.check(request, services)
+    outcomes = [batch_scores.run(request, services, silent, shard, shards) for shard in range(shards)]
+    frame = pl.concat(part for outcome in outcomes for part in outcome.tables["scores"])
+    return frame, batch_scores.merge([outcome.result for outcome in outcomes]).warnings
+
+
+def test_without_ids_an_empty_row_keeps_its_place(score, services, monkeypatch):
+    monkeypatch.setattr(delimited, "PART_CELLS", 10)
+    monkeypatch.setattr(delimited, "part_rows", lambda width: 2)
+    order = [2, 0, 1, 0, 2, 2, 1, 0, 0, 1, 2, 0, 1, 1, 1, 0, 0, 2, 1]
+    text = "x0,x1,x2\n" + "".join(["1,0,1\n", "0,,0\n\n", ",,\n"][k] for k in order) + ",,\n"
+    expected = [eap(PATTERNS[k]) for k in order]
+    answer = score(text)
+    assert (column(answer, "theta"), codes(answer)) == (expected, ["empty_rows"])
+    for shards in (1, 3):
+        frame, (warning,) = batch(services, text, shards=shards)
+        assert (frame["theta"].to_list(), "5 empty row(s) were kept" in warning.message) == (expected, True)
+    assert "Row 21: 5 is not" in score(text + "5,0,0\n").json()["detail"]
+    assert column(score('x0\n1\n""\n0\n'), "answered") == [1, 0, 1]
+    assert column(score("id,x0\na,1\n,\nb,0\n"), "id") == ["a", "b"]
+
+
+@pytest.mark.parametrize(
+    ("cells", "decimal"),
+    [("1,250|2,500", ","), ("1,250|2,5", None), ("1.250|2.500", ",")],
+)
+def test_real_responses_follow_the_decimal_mark(score, services, cells, decimal):
+    items = [{"id": "t", "model": "lognormal", "a": -0.4, "b": 2, "scale": 0.5}]
+    text, unit = "id;t\n" + "".join(f"p;{cell}\n" for cell in cells.split("|")), 1000 if "." in cells else 1
+    expected = column(score(f"id,t\np,{1.25 * unit}\np,{2.5 * unit}\n", items=items), "theta")
+    assert column(score(text, f"decimal={decimal}" if decimal else "", items), "theta") == expected
+    assert batch(services, text, items, decimal=decimal)[0]["theta"].to_list() == expected
+    assert "`decimal` settles it" in score("id;t\np;1,250\n", items=items).json()["detail"]
+
+
+def test_a_code_that_no_cell_can_have_is_warned_of(score):
+    assert codes(score(WIDE, "special_codes.9=lowest&missing=9")) == ["unused_option"]
+    assert codes(score(WIDE, 'special_codes={"":"lowest"}')) == ["unused_option"]
+    assert codes(score(WIDE, "special_codes.9=skip&missing=9")) == []
+
+
+def test_the_lowest_code_is_unused_only_if_no_shard_has_it(services, monkeypatch):
+    monkeypatch.setattr(delimited, "PART_CELLS", 40)
+    monkeypatch.setattr(delimited, "part_rows", lambda width: 40)
+    items, text = [{"id": "r", "model": "graded", "b": [-1, 1]}], "r\n" + "1\n2\n" * 60
+    assert [warning.code for warning in batch(services, text, items, 2)[1]] == ["lowest_code_unused"]
+    assert batch(services, text + "0\n", items, 2)[1] == []

@@ -4,6 +4,8 @@ import gzip
 import io
 import json
 from contextlib import suppress
+from datetime import date
+from decimal import Decimal
 
 import polars as pl
 import pytest
@@ -183,13 +185,36 @@ def test_a_workbooks_error_cells_are_warned_of(read):
         sheet.write_column("A1", ["x", 1, 2])
         sheet.write_formula("B2", "=1/0", None, "#DIV/0!")
         sheet.write("B1", "y")
-    assert "#DIV/0! in B2" in read(buffer.getvalue()).notices[0].message
+        book.add_worksheet("Notes").write_formula("A1", "=Z1", None, "#REF!")
+    assert read(buffer.getvalue()).notices[1].message.endswith(": '#DIV/0! in B2'.")
 
 
 def test_spss_codes_declared_missing_are_missing_unless_kept(read):
-    content = spss(pl.DataFrame({"q": [1.0, 8.0, 9.0]}), missing_ranges={"q": [{"lo": 8, "hi": 9}]})
-    dataset = read(content, keep=["9"])
-    assert (cells(dataset), codes(dataset)) == ([[1], [None], [9]], ["declared_missing"])
+    frame = pl.DataFrame({"q": [1.0, 8.0, 9.0], "choice": ["X", "B", "A"], "day": date(2024, 1, 2)})
+    declared = {"q": [{"lo": 8, "hi": 9}], "choice": ["X"], "day": [0]}
+    dataset = read(
+        spss(frame, missing_ranges=declared, variable_value_labels={"q": {1: "yes"}}, compress=True), keep=["9"]
+    )
+    assert cells(dataset) == [[1, None, "2024-01-02"], [None, "B", "2024-01-02"], [9, "A", "2024-01-02"]]
+    assert codes(dataset) == ["declared_missing"]
+
+
+def test_parquets_types_are_numbers_or_text(read):
+    columns = {
+        "category": (pl.Series(["b"], dtype=pl.Categorical), "b"),
+        "decimal": (pl.Series([Decimal("1.500")]), 1.5),
+        "nothing": (pl.Series([None]), None),
+        "unmarked": (pl.Series(["Zoë".encode()]), "Zoë"),
+        "uuid": (pl.Series([b"\xff" * 16]), "ffffffff-ffff-ffff-ffff-ffffffffffff"),
+        "period": (pl.Series([648]).ext.to(pl.Extension("pandas.period", pl.Int64)), 648),
+    }
+    buffer, index = io.BytesIO(), {"kind": "range", "name": "id", "start": 101, "stop": 102, "step": 1}
+    frame = pl.DataFrame({name: cells for name, (cells, _) in columns.items()})
+    frame.write_parquet(buffer, metadata={"pandas": json.dumps({"index_columns": [index]})})
+    dataset = read(buffer.getvalue())
+    assert (cells(dataset), codes(dataset)) == ([[value for _, value in columns.values()]], ["index_left_out"])
+    with pytest.raises(InvalidInputError, match="'answers' has the type List"):
+        read(parquet(pl.DataFrame({"answers": [[1, 0]]})))
 
 
 def test_a_long_table_is_turned_wide_on_request(read):
@@ -255,3 +280,15 @@ def test_a_cell_in_a_sheets_far_corner_costs_only_a_refusal(read):
         sheet.write("XFD1048576", 1)
     with pytest.raises((InvalidInputError, TooLargeError), match="CSV"):
         read(buffer.getvalue())
+
+
+def test_an_option_that_may_not_do_what_was_meant_is_warned_of(read):
+    assert codes(read(CSV, keep=["9"])) == ["unused_option"]
+    assert codes(read("Student ID,q\n99,1\n5,99\n", missing=["99"])) == ["ids_emptied"]
+    assert codes(read("Student ID,q\n99,1\n5,99\n", missing=["99"], text=["Student ID"])) == []
+
+
+@pytest.mark.parametrize("text", ['[{"q": 0, "t": "1:2", "q": 1}]', '{"q": 0, "t": "1:2", "q": 1}\n{"q": 0}'])
+def test_a_name_twice_in_a_json_row_is_warned_of(read, text):
+    dataset = read(text)
+    assert (cells(dataset)[0], codes(dataset)) == ([1, "1:2"], ["repeated_name"])

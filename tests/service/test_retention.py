@@ -8,7 +8,8 @@ from ogive.core.operations.datasets import save_dataset
 from ogive.core.operations.jobs.retention import DAY, expire
 from ogive.core.schemas.banks import BankSpec
 from ogive.core.settings import Settings
-from ogive.core.store.job_records import Ending, JobRecord, Ticket, new_job_id, now
+from ogive.core.store.ids import new_id
+from ogive.core.store.job_records import Ending, JobRecord, Ticket, now
 from ogive.core.store.services import Backend
 from tests.service.probing import BANK
 
@@ -20,7 +21,7 @@ def test_old_datasets_and_jobs_expire_unless_they_are_in_use(tmp_path):
         return save_dataset(io.BytesIO(b"x\n1\n"), services).id
 
     def job(on, ended_days_ago=None):
-        record = JobRecord(services, new_job_id())
+        record = JobRecord(services, new_id())
         record.create(Ticket(kind="any", fingerprint=""), b'{"dataset": "%s"}' % on.encode())
         if ended_days_ago is not None:
             record.end(Ending(status="cancelled", ended_at=now() - timedelta(days=ended_days_ago)))

@@ -8,7 +8,7 @@ import pytest
 from redis import Redis
 
 from ogive.core.errors import ConflictError, NotFoundError, TooLargeError, UnavailableError
-from ogive.core.operations.banks import bank_id, cached_bank, resolve_bank, save_bank
+from ogive.core.operations.banks import cached_bank, resolve_bank, save_bank
 from ogive.core.schemas.banks import BankSpec
 from ogive.core.settings import Settings
 from ogive.core.store.local_files import LocalFiles
@@ -114,17 +114,17 @@ def test_a_silent_redis_is_waited_for_once(tmp_path):
         assert time.monotonic() - started < 10
 
 
-def test_a_banks_id_depends_on_its_content_alone():
+def test_a_banks_id_depends_on_its_content_alone(services):
     spelled = {"scaling": 1, "items": [{**dict(reversed(item.items())), "c": None} for item in ITEMS], "id": "x"}
-    assert bank_id(BankSpec(items=ITEMS)) == bank_id(BankSpec(**spelled))
-    assert bank_id(BankSpec(items=ITEMS)) != bank_id(BankSpec(items=ITEMS[::-1]))
+    assert save_bank(BankSpec(items=ITEMS), services) == save_bank(BankSpec(**spelled), services)
+    assert save_bank(BankSpec(items=ITEMS), services) != save_bank(BankSpec(items=ITEMS[::-1]), services)
 
 
 def test_banks_are_stored_cached_and_private(tmp_path):
     spec, first, later = BankSpec(items=ITEMS), local_services(tmp_path), local_services(tmp_path)
     assert resolve_bank(spec, first) is resolve_bank(BankSpec(items=ITEMS), first)
     with pytest.raises(NotFoundError):
-        resolve_bank(bank_id(spec), first)
+        resolve_bank(save_bank(spec, first.backend.services("elsewhere")), first)
     identifier = save_bank(spec, first)
     assert cached_bank(identifier, later) is None
     assert resolve_bank(identifier, later) is cached_bank(identifier, later)

@@ -16,8 +16,10 @@ from fastapi.routing import APIRoute
 from pydantic import BaseModel
 
 from ogive.app.admission import SMALL_BODY_BYTES
+from ogive.app.notices import add_notices, unknown_parameters
 from ogive.core.schemas.parsing import parse_json, validate
 from ogive.core.store.services import Services
+from ogive.core.tables.repeated_names import repeated_names
 
 Handler = Callable[[Request], Coroutine[Any, Any, Response]]
 
@@ -46,6 +48,7 @@ class Route(APIRoute):
     def get_route_handler(self) -> Handler:
         self.direct = _direct_handler(self.endpoint)
         takes_json = self.body_field is not None and not isinstance(self.body_field.field_info, params.Form)
+        takes_file = "parameters" in (self.openapi_extra or {})  # and checks its options itself
         ordinary = super().get_route_handler()
         handler = self.direct or (_reading_json(ordinary) if takes_json else ordinary)
 
@@ -53,7 +56,13 @@ class Route(APIRoute):
             # Compiling on the event loop would stop /healthz.
             if self.compiled is not None:
                 await self.compiled.wait()
-            return await handler(request)
+            response, scope = await handler(request), request.scope
+            notices = scope.get("notices", [])
+            if scope["query_string"] and not takes_file:
+                notices += unknown_parameters(request, [field.alias for field in self.dependant.query_params])
+            if notices:
+                await run_in_threadpool(add_notices, response, notices)
+            return response
 
         if self.direct:
             self.direct = handle
@@ -67,10 +76,17 @@ class Router(APIRouter):
         super().__init__(tags=[tag], route_class=Route, generate_unique_id_function=lambda route: route.name)
 
 
+def _parse(body: bytes, request: Request) -> Any:
+    parsed = parse_json(body)
+    request.scope["notices"] = repeated_names(body, parsed)
+    return parsed
+
+
 def _reading_json(handler: Handler) -> Handler:
     async def handle(request: Request) -> Response:
         body = await read_body(request)
-        parsed = parse_json(body) if len(body) <= SMALL_BODY_BYTES else await run_in_threadpool(parse_json, body)
+        is_small = len(body) <= SMALL_BODY_BYTES
+        parsed = _parse(body, request) if is_small else await run_in_threadpool(_parse, body, request)
         headers = [(name, value) for name, value in request.scope["headers"] if name != b"content-type"]
         request.scope["headers"] = [*headers, (b"content-type", b"application/json")]
         request = Request(request.scope, request.receive)
@@ -91,13 +107,14 @@ def _direct_handler(endpoint: Callable[..., Any]) -> Handler | None:
         return None
     body_name, model = bodies[0]
 
-    def parse(body: bytes) -> BaseModel:
-        return validate(model, parse_json(body))
+    def parse(body: bytes, request: Request) -> BaseModel:
+        return validate(model, _parse(body, request))
 
     async def handle(request: Request) -> Response:
         body = await read_body(request)
         arguments: dict[str, Any] = dict.fromkeys(tenants, request.scope["services"]) | dict.fromkeys(requests, request)
-        arguments[body_name] = parse(body) if len(body) <= SMALL_BODY_BYTES else await run_in_threadpool(parse, body)
+        is_small = len(body) <= SMALL_BODY_BYTES
+        arguments[body_name] = parse(body, request) if is_small else await run_in_threadpool(parse, body, request)
         return await endpoint(**arguments)
 
     return handle

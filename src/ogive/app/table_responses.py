@@ -1,6 +1,5 @@
 """Answering with a table, in the format that the caller accepts."""
 
-import json
 import re
 from collections.abc import Sequence
 from contextlib import suppress
@@ -11,12 +10,9 @@ import orjson
 from fastapi import Request, Response
 from fastapi.responses import StreamingResponse
 
+from ogive.app.notices import WARNINGS_HEADER, warnings_header
 from ogive.core.errors import InvalidInputError, Notice, quoted
 from ogive.core.tables.writing import MEDIA_TYPES, Frames, TableFormat, write_table
-
-WARNINGS_HEADER = "Ogive-Warnings"
-# Proxies commonly allow 4 KiB for all of an answer's headers.
-MAX_WARNINGS_BYTES = 3000
 
 _ACCEPTED: dict[str, TableFormat] = {media: form for form, media in MEDIA_TYPES.items()}
 _ACCEPTED |= {"application/x-parquet": "parquet", "application/parquet": "parquet", "text/*": "csv"}
@@ -35,13 +31,8 @@ TABLE_RESPONSES: dict[int | str, dict[str, Any]] = {
 }
 
 
-def table_format(request: Request, default: TableFormat = "csv") -> TableFormat:
-    """The format that the query's `format` names, else the one that `Accept` likes best."""
-    if (given := request.query_params.get("format")) is not None:
-        for form in MEDIA_TYPES:
-            if form == given:
-                return form
-        raise InvalidInputError(f"`format` must be csv, json or parquet, not {quoted(given)}.", "/format")
+def accepted_format(request: Request) -> TableFormat:
+    """The format that `Accept` likes best; CSV if it takes any."""
     offers: list[tuple[float, bool, TableFormat]] = []
     accept = request.headers.get("accept", "").lower().strip() or "*/*"
     for offer in accept.split(","):
@@ -50,7 +41,7 @@ def table_format(request: Request, default: TableFormat = "csv") -> TableFormat:
         with suppress(ValueError):
             quality = float(parameters.partition("q=")[2].partition(";")[0])
         if quality > 0 and (media in _ACCEPTED or media in ("*/*", "application/*", "application/octet-stream")):
-            offers.append((quality, media in _ACCEPTED, _ACCEPTED.get(media, default)))
+            offers.append((quality, media in _ACCEPTED, _ACCEPTED.get(media, "csv")))
     if not offers:
         raise InvalidInputError(f"`Accept` must allow {', '.join(MEDIA_TYPES.values())}; it is {quoted(accept)}.")
     return max(offers, key=lambda offer: offer[:2])[2]
@@ -68,22 +59,8 @@ def table_response(
         stem = re.sub(r"[^A-Za-z0-9_-]", "_", name)
         headers["Content-Disposition"] = f'attachment; filename="{stem}.{form}"'
     if notices:
-        headers[WARNINGS_HEADER] = _header(notices)
+        headers[WARNINGS_HEADER] = warnings_header(notices)
     content = write_table(frames, form)
     if envelope and form == "json":
         content = chain([orjson.dumps(envelope | {name: 0}).removesuffix(b"0}")], content, [b"}"])
     return StreamingResponse(content, headers=headers, media_type=MEDIA_TYPES[form])
-
-
-def _header(notices: Sequence[Notice]) -> str:
-    """ASCII JSON. Messages are cut to fit, so that every code gets through."""
-    length = MAX_WARNINGS_BYTES
-    while True:
-        warnings = [
-            {"code": notice.code, "message": notice.message[:length] + "..." * (len(notice.message) > length)}
-            for notice in notices[:30]
-        ]
-        text = json.dumps(warnings, separators=(",", ":")).replace("\x7f", "\\u007f")
-        if len(text) <= MAX_WARNINGS_BYTES or not length:
-            return text
-        length = length * 3 // 4

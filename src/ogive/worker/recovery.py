@@ -3,8 +3,9 @@
 import logging
 import time
 
+from ogive.core.store.ids import id_time
 from ogive.core.store.job_queue import queue_of
-from ogive.core.store.job_records import DamagedError, JobRecord, job_id_time, pending_jobs
+from ogive.core.store.job_records import DamagedError, JobRecord, pending_jobs
 from ogive.core.store.redis_link import redis_key
 from ogive.core.store.services import Backend
 
@@ -40,5 +41,5 @@ def _recover(record: JobRecord, waiting: set[str]) -> None:
         if task.name not in waiting and not queue.lease(task.name) and task.is_due():
             log.info("A job that no worker held is queued again.", extra={"fields": {"job": task.name}})
             queue.push(task.name, at_front=True)
-    if not tasks and (record.ending() or time.time() - job_id_time(record.id) > SUBMISSION_SECONDS):
+    if not tasks and (record.ending() or time.time() - id_time(record.id) > SUBMISSION_SECONDS):
         record.tidy()

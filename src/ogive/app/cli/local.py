@@ -12,9 +12,9 @@ import orjson
 from ogive.app.cli.sessions import Finished, Json, Pairs
 from ogive.core.errors import Notice
 from ogive.core.numerics.progress import Progress
-from ogive.core.operations.banks import load_bank_spec, save_bank
+from ogive.core.operations.banks import load_bank_spec, save_bank, show_bank
 from ogive.core.operations.datasets import save_dataset
-from ogive.core.operations.item_files.reading import read_bank, show_bank
+from ogive.core.operations.item_files.reading import read_bank
 from ogive.core.operations.jobs.kinds import job_kinds
 from ogive.core.schemas.datasets import DatasetOptions
 from ogive.core.schemas.item_files import ItemFileOptions
@@ -29,8 +29,9 @@ class LocalSession:
         self._folder, self._services = folder, local_services(folder)
 
     def upload(self, path: Path, options: Pairs) -> Json:
+        given = from_pairs(DatasetOptions, options)
         with path.open("rb") as file:
-            summary = save_dataset(file, self._services, from_pairs(DatasetOptions, options).reading(), path.name)
+            summary = save_dataset(file, self._services, given.reading(), given.name or path.name)
         return summary.model_dump(mode="json")
 
     def save_bank(self, path: Path, options: Pairs) -> Json:

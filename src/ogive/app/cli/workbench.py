@@ -1,7 +1,6 @@
 """The steps that `score`, `calibrate` and `fit` are made of."""
 
 import os
-import re
 import signal
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
@@ -18,6 +17,7 @@ from ogive.app.console.pages import report_page
 from ogive.core.errors import OgiveError, listed, quoted
 from ogive.core.operations.jobs.kinds import job_kinds
 from ogive.core.schemas.query import as_fields
+from ogive.core.store.ids import ID
 
 # The tables that a report's plots are drawn from, and how much of each it holds.
 _PLOTTED = {
@@ -33,16 +33,21 @@ class Workbench:
     def __init__(self, session: Session, arguments: Namespace) -> None:
         self.session, self.arguments, self.display = session, arguments, Display(arguments.quiet)
 
-    def dataset(self, path: Path, more: Sequence[tuple[str, str]] = ()) -> Json:
+    def dataset(self, path: Path, request: Json) -> Json:
+        """Upload a request's data. Its special codes are kept, even if an SPSS file declares them missing."""
+        options, codes = self.arguments.read, request.get("special_codes")
+        kept = [("keep", orjson.dumps([code]).decode()) for code in codes if code] if isinstance(codes, dict) else []
         with self.display.progress(f"Reading {path.name}"), _about(path):
-            summary = self.session.upload(path, [*self.arguments.read, *more])
-        self.display.warn(summary["warnings"])
+            summary = self.session.upload(path, [*options, *kept])
+        is_own = not kept or "keep" in dict(options)
+        self.display.warn(each for each in summary["warnings"] if is_own or each["code"] != "unused_option")
+        self.supersede(request, {"dataset": summary["id"]}, path.name)
         return summary
 
     def bank(self, path: Path) -> Json:
         """A bank from an item file, or a service's by its id."""
         options = [*given(self.arguments, "scaling", "first_code"), *self.arguments.read_items]
-        if self.arguments.url and re.fullmatch(r"[0-9a-f]{32}", str(path)) and not path.exists():
+        if self.arguments.url and ID.fullmatch(str(path)) and not path.exists():
             if options:
                 raise OgiveError(f"The option {options[0][0]} applies to an item file, not to a stored bank.")
             return self.session.bank(str(path))
@@ -51,15 +56,23 @@ class Workbench:
         self.display.warn(bank["warnings"])
         return bank
 
-    def optional_bank(self, field: str, path: Path | None) -> Json:
-        """The request's field for a bank, if an item file was given."""
+    def add_bank(self, request: Json, field: str, path: Path | None) -> None:
+        """Put a bank in a field of the request, if an item file was given."""
         if path is None and (self.arguments.read_items or given(self.arguments, "scaling", "first_code")):
             raise OgiveError(f"--scaling, --first-code and --read-items apply to the item file of --{field}.")
-        return {field: self.bank(path)["id"]} if path else {}
+        if path:
+            self.supersede(request, {field: self.bank(path)["id"]}, path.name)
 
     def fields(self, kind: str, pairs: Pairs) -> Json:
         """A request's fields, from a command's own flags and from --set."""
         return as_fields(job_kinds()[kind].request, [*pairs, *self.arguments.set])
+
+    def supersede(self, request: Json, fields: Json, source: str) -> None:
+        """Set fields of a request that other arguments decide, and warn of those that it had already."""
+        self.display.warn(
+            {"message": f"The request's `{name}` gives way to {source}."} for name in request.keys() & fields
+        )
+        request |= fields
 
     def run(self, kind: str, request: Json, label: str) -> Finished:
         with self.display.progress(label) as progress:
@@ -108,7 +121,10 @@ def workbench(arguments: Namespace, inputs: Sequence[Path | None], tables: Seque
             check_target(path, suffixes, taken)
             taken.append(path)
         with open_session(arguments.url, arguments.key) as session:
-            yield Workbench(session, arguments)
+            bench = Workbench(session, arguments)
+            if arguments.key and not arguments.url:
+                bench.display.warn([{"message": "--key has no effect without --url: the work is done here."}])
+            yield bench
     except KeyboardInterrupt:
         # Everything is tidied by now, and an ordinary exit would wait for the threads that still compute.
         os._exit(128 + signal.SIGINT)

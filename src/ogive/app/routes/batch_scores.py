@@ -6,8 +6,9 @@ from fastapi import Request, Response
 from fastapi.concurrency import run_in_threadpool
 
 from ogive.app.job_routes import add_job_route
+from ogive.app.notices import WARNINGS_HEADER
 from ogive.app.routing import Router, Tenant
-from ogive.app.table_responses import TABLE_RESPONSES, WARNINGS_HEADER, table_format, table_response
+from ogive.app.table_responses import TABLE_RESPONSES, accepted_format, table_response
 from ogive.app.uploads import file_request, received
 from ogive.core.operations.banks import resolve_bank
 from ogive.core.operations.batch_scores import KIND
@@ -34,7 +35,7 @@ async def score_table_file(id: str, request: Request, services: Tenant) -> Respo
     bank = await run_in_threadpool(resolve_bank, id, services, "")
     async with received(request, MAX_SCORED_FILE_BYTES, "Upload it as a dataset for /v1/batch-scores.") as upload:
         options = upload.options(FileScoreOptions)
-        form = options.format or table_format(request)
+        form = options.format or accepted_format(request)
 
         def score(file: BinaryIO) -> Response:
             frame, notices = score_file(file, bank, options, services)

@@ -11,11 +11,12 @@ from pydantic import Field, RootModel, create_model
 from ogive.app.job_routes import Prefer, await_job, job_model
 from ogive.app.responses import json_response
 from ogive.app.routing import Router, Tenant
-from ogive.app.table_responses import TABLE_RESPONSES, table_format, table_response
+from ogive.app.table_responses import TABLE_RESPONSES, accepted_format, table_response
 from ogive.core.operations.jobs import lifecycle as jobs
 from ogive.core.operations.jobs.kinds import job_kinds
 from ogive.core.operations.jobs.tables import read_table
-from ogive.core.schemas.jobs import JobList, JobSummary
+from ogive.core.schemas.jobs import JobList
+from ogive.core.store.ids import ID
 from ogive.core.tables.writing import TableFormat
 
 MAX_LISTED_JOBS = 1000
@@ -25,8 +26,6 @@ router = Router("Jobs")
 
 def _any_job() -> Any:
     models = [job_model(kind) for kind in job_kinds().values()]
-    if len(models) < 2:
-        return models[0] if models else JobSummary
     union: Any = Annotated[functools.reduce(operator.or_, models), Field(discriminator="kind")]
     return create_model("Job", __base__=RootModel[union], __doc__="A job. Its `kind` gives the type of its result.")
 
@@ -38,7 +37,7 @@ Job = _any_job()
 def list_jobs(
     services: Tenant,
     limit: Annotated[int, Query(ge=1, le=MAX_LISTED_JOBS)] = 100,
-    before: Annotated[str | None, Query(description="An earlier answer's `next`.", pattern="^[0-9a-f]{32}$")] = None,
+    before: Annotated[str | None, Query(description="An earlier answer's `next`.", pattern=f"^{ID.pattern}$")] = None,
 ) -> JobList:
     """Your jobs, newest first, without their results."""
     return jobs.list_jobs(services, limit, before)
@@ -80,5 +79,5 @@ def get_job_table(
     format: Annotated[TableFormat | None, Query(description="Overrides `Accept`.")] = None,
 ) -> Response:
     """One of a job's `tables`, as CSV (the default), Parquet or a JSON list of rows."""
-    form = format or table_format(request)
+    form = format or accepted_format(request)
     return table_response(read_table(jobs.find_job(id, services), name), form, name)

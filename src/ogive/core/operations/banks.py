@@ -1,30 +1,26 @@
 """Storing banks, and finding the one that a request names."""
 
 import hashlib
-import re
+from collections.abc import Sequence
+from typing import Any
 
 import orjson
 
-from ogive.core.errors import NotFoundError, UnavailableError, quoted
+from ogive.core.errors import NotFoundError, Notice, UnavailableError, quoted
 from ogive.core.irt.bank import Bank
-from ogive.core.operations.specs.bank import build_bank
+from ogive.core.operations.specs.bank import bank_notices, build_bank
 from ogive.core.schemas.banks import BankSpec
 from ogive.core.store.files import FORMAT
+from ogive.core.store.ids import ID
 from ogive.core.store.metrics import CACHE_LOOKUPS
 from ogive.core.store.services import Services
 
-_ID = re.compile(r"[0-9a-f]{32}")
 _BANK_OVERHEAD = 1000
 _PROCESS_HITS = CACHE_LOOKUPS.labels("bank", "process")
 
 
-def bank_id(spec: BankSpec) -> str:
-    """A hash of a bank's content, which neither the order of fields nor a spelled-out default changes."""
-    return _hash(_document(spec))
-
-
 def save_bank(spec: BankSpec, services: Services, at: str = "") -> str:
-    """Check a bank, store it for good, and return its id."""
+    """Check a bank, store it for good, and return its id: a hash that no order of fields or stated default changes."""
     bank, document = build_bank(spec, at), _document(spec)
     identifier = _hash(document)
     if services.files.read(_path(identifier)) != document:
@@ -36,7 +32,7 @@ def save_bank(spec: BankSpec, services: Services, at: str = "") -> str:
 
 def load_bank_spec(identifier: str, services: Services, at: str = "") -> BankSpec:
     """A stored bank as it was written."""
-    document = _find(identifier, services) if _ID.fullmatch(identifier) else None
+    document = _find(identifier, services) if ID.fullmatch(identifier) else None
     if document is None:
         raise NotFoundError(f"There is no bank {quoted(identifier)}. POST /v1/banks stores one and gives its id.", at)
     return BankSpec.model_validate(orjson.loads(document)["bank"])
@@ -57,6 +53,12 @@ def resolve_bank(ref: str | BankSpec, services: Services, at: str = "/bank") -> 
     # Under a key that no id can equal, since this bank is not stored.
     key = hashlib.sha256(ref.model_dump_json(exclude_none=True).encode()).digest()
     return services.backend.banks.get((services.tenant, key)) or _remember(key, build_bank(ref, at), services)
+
+
+def show_bank(identifier: str, spec: BankSpec, notices: Sequence[Notice], services: Services) -> dict[str, Any]:
+    """A stored bank as users get it."""
+    warnings = [*notices, *bank_notices(resolve_bank(identifier, services, ""))]
+    return {"id": identifier, "warnings": warnings, **spec.model_dump(mode="json", exclude_none=True)}
 
 
 def _document(spec: BankSpec) -> bytes:

@@ -8,18 +8,16 @@ from ogive.core.errors import InvalidInputError, Notice, quoted
 from ogive.core.numerics.progress import Progress
 from ogive.core.operations.banks import resolve_bank
 from ogive.core.operations.datasets import Dataset, open_dataset
-from ogive.core.operations.file_scores import TableScoring, long_columns, merged
 from ogive.core.operations.jobs.kinds import JobKind, Outcome, Sharding
 from ogive.core.operations.scoring.scorer import Scorer, scorer_for
+from ogive.core.operations.table_scoring import TableScoring, long_columns, merged
 from ogive.core.schemas.base import ResultWarning
 from ogive.core.schemas.file_scores import BatchScoreRequest, BatchScoreResult
 from ogive.core.store.services import Services
 from ogive.core.tables.item_columns import match_items, mismatches
-from ogive.core.tables.responses import ResponseCoder
+from ogive.core.tables.responses import LOWEST_UNUSED, ResponseCoder
 from ogive.core.tables.table import ReadOptions, positional
 
-# Scoring reads the cells as they were typed, so doubts about a column's type are not its own.
-_OF_TYPES = ("stray_text", "ambiguous_numbers")
 _CELL_SECONDS = 2e-8
 _SHARD_SECONDS = 2.0
 
@@ -33,8 +31,10 @@ def check(request: BatchScoreRequest, services: Services) -> None:
     coder = ResponseCoder(scorer.codebook, matched)
     for position, j in matched.items():
         column = dataset.summary.columns[position]
-        # A boolean column's listed values are 0 and 1, not its cells.
-        for value in column.values if column.values and column.type != "boolean" else ():
+        # In other notations the listed values are not what the cells say.
+        for value in column.values if column.values and dataset.notations[position] == "plain" else ():
+            if "," in str(value) and not scorer.bank.items[j].categories:
+                continue  # The column's other cells may settle what the comma is.
             try:
                 coder.read(j, value)
             except InvalidInputError as error:
@@ -45,7 +45,9 @@ def check(request: BatchScoreRequest, services: Services) -> None:
 def run(request: BatchScoreRequest, services: Services, progress: Progress, shard: int = 0, shards: int = 1) -> Outcome:
     dataset, scorer, options = _prepare(request, services)
     start, stop = (len(dataset.part_rows) * k // shards for k in (shard, shard + 1))
-    scoring = TableScoring(dataset.table(start, stop), scorer, options, sum(dataset.part_rows[:start]))
+    table = dataset.table(start, stop)
+    table.notices += _upload_notices(dataset, scorer)
+    scoring = TableScoring(table, scorer, options)
     dimensions = list(scorer.bank.dimensions)
     items = len(scoring.matched)
     result = BatchScoreResult(method=request.method, dimensions=dimensions, persons=0, items=items, warnings=[])
@@ -57,8 +59,7 @@ def run(request: BatchScoreRequest, services: Services, progress: Progress, shar
             yield scoring.frame(scored._replace(passed=passed))
             progress(scoring.persons / (scoring.table.rows or dataset.rows), f"Scored {scoring.persons:,} persons")
         result.persons = scoring.persons
-        of_reading = [notice for notice in dataset.notices if notice.code not in _OF_TYPES]
-        result.warnings = [ResultWarning.model_validate(notice) for notice in of_reading + scoring.notices]
+        result.warnings = [ResultWarning.model_validate(notice) for notice in scoring.notices]
 
     return Outcome(result, {"scores": frames()})
 
@@ -74,8 +75,17 @@ def count_shards(request: BatchScoreRequest, services: Services) -> int:
 
 def merge(results: list[BatchScoreResult]) -> BatchScoreResult:
     notices = merged(Notice(warning.code, warning.message) for result in results for warning in result.warnings)
+    if not all(any(warning.code == LOWEST_UNUSED for warning in result.warnings) for result in results):
+        notices = [notice for notice in notices if notice.code != LOWEST_UNUSED]
     warnings = [ResultWarning.model_validate(notice) for notice in notices]
     return results[0].model_copy(update={"persons": sum(result.persons for result in results), "warnings": warnings})
+
+
+def _upload_notices(dataset: Dataset, scorer: Scorer) -> list[Notice]:
+    """The upload's warnings that bear on scores. Categories are read as they were typed, whatever a column's type."""
+    has_reals = not all(item.categories for item in scorer.bank.items)
+    beside = {"stray_text", "unused_option"} | (set() if has_reals else {"ambiguous_numbers"})
+    return [notice for notice in dataset.notices if notice.code not in beside]
 
 
 def _prepare(request: BatchScoreRequest, services: Services) -> tuple[Dataset, Scorer, ReadOptions]:

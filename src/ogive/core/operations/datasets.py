@@ -1,35 +1,34 @@
 """Datasets: tables that are stored for jobs to work on.
 
 datasets/<id>/<n>.parquet     the parts, from 0: cells as typed, columns named by position
+datasets/<id>/empty-rows      `Table.empty_rows` as little-endian uint32, if the file had any
 datasets/<id>/entry.json      what a list shows
 datasets/<id>/summary.json    written last, so a dataset exists once this does
 """
 
 import dataclasses
 import io
-import re
-import secrets
-import time
+from array import array
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any, BinaryIO
 
+import numpy as np
 import orjson
 import polars as pl
 
 from ogive.core.errors import InvalidInputError, NotFoundError, Notice, OgiveError, quoted
 from ogive.core.schemas.datasets import ColumnSummary, DatasetEntry, DatasetList, DatasetPreview, DatasetSummary
 from ogive.core.store.files import FORMAT
+from ogive.core.store.ids import ID, new_id
 from ogive.core.store.services import Services
-from ogive.core.tables.cells import STORAGE_TYPES
+from ogive.core.tables.cells import STORAGE_TYPES, Notation
 from ogive.core.tables.long import asks_for_long, find_long_columns, widened
 from ogive.core.tables.names import NameIndex
 from ogive.core.tables.profile import Profiler, describe_stray, has_stray, typed
 from ogive.core.tables.reading import open_table
 from ogive.core.tables.table import ReadOptions, Table, named
-
-_ID = re.compile(r"[0-9a-f]{32}")
 
 
 class Dataset:
@@ -41,6 +40,7 @@ class Dataset:
         self.names = [column.name for column in self.summary.columns]
         self.notices = [Notice(warning.code, warning.message) for warning in self.summary.warnings]
         self._held = document["summary"]["columns"]
+        self.notations: list[Notation] = [held["notation"] for held in self._held]
         self.part_rows: list[int] = document["parts"]
         self._index, self._files = NameIndex(self.names), services.files
 
@@ -82,7 +82,10 @@ class Dataset:
     def table(self, start: int = 0, stop: int | None = None) -> Table:
         """The cells of the parts from `start` up to `stop`, as the reader gave them."""
         parts = self._parts(range(len(self.names)), slice(start, stop))
-        return Table(self.names, parts, rows=sum(self.part_rows[start:stop]))
+        table = Table(self.names, parts, rows=sum(self.part_rows[start:stop]), first_row=sum(self.part_rows[:start]))
+        table.notations = self.notations
+        table.empty_rows = array("I", np.frombuffer(self._files.read(f"datasets/{self.id}/empty-rows") or b"", "<u4"))
+        return table
 
     def verbatim(self, cells: pl.Series, name: str) -> pl.Series:
         """A column of one of `table`'s parts, in the type that holds that column in all parts."""
@@ -101,7 +104,7 @@ class Dataset:
 
 
 def open_dataset(identifier: str, services: Services, at: str = "/dataset") -> Dataset:
-    content = services.files.read(f"datasets/{identifier}/summary.json") if _ID.fullmatch(identifier) else None
+    content = services.files.read(f"datasets/{identifier}/summary.json") if ID.fullmatch(identifier) else None
     if content is None:
         hint = "POST /v1/datasets stores one and gives its id."
         raise NotFoundError(f"There is no dataset {quoted(identifier)}. {hint}", at)
@@ -113,10 +116,11 @@ def save_dataset(
 ) -> DatasetSummary:
     """Read a file of any format and store it, holding a part in memory at a time."""
     options = options or ReadOptions()
-    # The time comes first, so that ids sort by age.
-    identifier = f"{time.time_ns() // 1000:014x}{secrets.token_hex(9)}"
+    identifier = new_id()
     try:
         with open_table(file, options) as table:
+            if options.keep and table.reading.format != "spss":
+                table.notices.append(Notice("unused_option", "`keep` has no effect, as this is no SPSS file."))
             long = find_long_columns(table.names, options, table.notices) if asks_for_long(options) else None
             return _store(widened(table, long) if long else table, options, identifier, name, services)
     except BaseException:
@@ -135,7 +139,7 @@ def save_frame(frame: pl.DataFrame, services: Services) -> str:
 def list_datasets(services: Services, limit: int, after: str | None = None) -> DatasetList:
     found: list[DatasetEntry] = []
     for identifier in reversed(services.files.names("datasets")):
-        if _ID.fullmatch(identifier) and (after is None or identifier < after):
+        if ID.fullmatch(identifier) and (after is None or identifier < after):
             if len(found) == limit:
                 return DatasetList(datasets=found, next=found[-1].id)
             entry = services.files.read(f"datasets/{identifier}/entry.json")
@@ -146,6 +150,11 @@ def list_datasets(services: Services, limit: int, after: str | None = None) -> D
 
 def delete_dataset(identifier: str, services: Services) -> None:
     open_dataset(identifier, services, "")
+    remove_dataset(identifier, services)
+
+
+def remove_dataset(identifier: str, services: Services) -> None:
+    """Remove a dataset's files, whole or not. It ceases to exist before any part of it goes."""
     services.files.delete(f"datasets/{identifier}/summary.json")
     services.files.delete(f"datasets/{identifier}")
 
@@ -167,6 +176,8 @@ def _store(table: Table, options: ReadOptions, identifier: str, name: str | None
         part.write_parquet(content, compression="lz4", statistics=False)
         services.files.write(f"datasets/{identifier}/{len(parts)}.parquet", content.getvalue())
         parts.append(part.height)
+    if table.empty_rows:
+        services.files.write(f"datasets/{identifier}/empty-rows", np.array(table.empty_rows, "<u4").tobytes())
     created = datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
     entry = {"id": identifier, "name": name, "created_at": created, "rows": profiler.rows}
     columns = profiler.columns()

@@ -37,13 +37,14 @@ def run(request: ItemCurvesRequest, services: Services, progress: Progress) -> O
     bank, dataset = resolve_bank(request.bank, services), open_dataset(request.dataset, services)
     scorer = scorer_for(bank, ScoreOptions(special_codes=request.special_codes), services)
     matched = match_items(dataset.names, bank)
-    coder, loads = ResponseCoder(scorer.codebook, matched), bank.arrays.slopes != 0
+    table = dataset.table()
+    coder, loads = ResponseCoder(scorer.codebook, matched, table.notations), bank.arrays.slopes != 0
     drawn = (loads.sum(axis=1) == 1) & (bank.arrays.size > 0)
     members = [np.flatnonzero(drawn & column) for column in loads.T]
     edges = bank.prior.mean + np.sqrt(np.diag(bank.prior.covariance)) * np.linspace(-4, 4, _BINS + 1)[:, None]
     bins = [Bins(edges[:, d], bank.arrays.size[chosen]) for d, chosen in enumerate(members)]
     done = 0
-    for part in dataset.table().parts:
+    for part in table.parts:
         for rows in part.iter_slices(min(max(_SLICE_CELLS // len(bank.items), 16), 20_000)):
             responses = coder.code(rows, lambda i, done=done: f"Row {done + i + 1:,}")  # type: ignore[misc]
             fields = scorer.score(responses).fields

@@ -9,8 +9,6 @@ idempotency/<hash of the key>        the id of the job that the key made
 """
 
 import re
-import secrets
-import time
 from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any, Literal, NamedTuple, TypeVar
@@ -18,9 +16,8 @@ from typing import Any, Literal, NamedTuple, TypeVar
 from pydantic import BaseModel, Field, ValidationError
 
 from ogive.core.errors import OgiveError, UnavailableError
+from ogive.core.store.ids import ID
 from ogive.core.store.services import Backend, Services
-
-JOB_ID = re.compile(r"[0-9a-f]{32}")
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -31,16 +28,6 @@ class DamagedError(UnavailableError):
 
 def now() -> datetime:
     return datetime.now(UTC)
-
-
-def new_job_id() -> str:
-    """An id that sorts by time."""
-    return f"{time.time_ns() // 1000:014x}{secrets.token_hex(9)}"
-
-
-def job_id_time(identifier: str) -> float:
-    """When an id was made, in seconds since 1970."""
-    return int(identifier[:14], 16) / 1e6
 
 
 class Ticket(BaseModel):
@@ -150,7 +137,7 @@ class Task(NamedTuple):
 
     @classmethod
     def named(cls, name: str, services: Services) -> "Task | None":
-        found = re.fullmatch(rf"({JOB_ID.pattern})(?:-([0-9]{{1,4}}))?", name)
+        found = re.fullmatch(rf"({ID.pattern})(?:-([0-9]{{1,4}}))?", name)
         return cls(JobRecord(services, found[1]), int(found[2]) if found[2] else None) if found else None
 
     @property
@@ -178,5 +165,5 @@ class Task(NamedTuple):
 def pending_jobs(backend: Backend) -> list[JobRecord]:
     """Every tenant's jobs that have not been tidied away, oldest first."""
     marks = (name.partition(".") for name in backend.files.names("pending"))
-    records = (JobRecord(backend.services(tenant), job) for tenant, _, job in marks if JOB_ID.fullmatch(job))
+    records = (JobRecord(backend.services(tenant), job) for tenant, _, job in marks if ID.fullmatch(job))
     return sorted(records, key=lambda record: record.id)

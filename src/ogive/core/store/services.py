@@ -47,7 +47,7 @@ class Services:
         self.backend = backend
         self.tenant = tenant
         self.settings = backend.settings
-        quota = Quota(lambda: self.limits().max_stored_bytes, self._stored_bytes)
+        quota = Quota(lambda: self.limits().max_stored_bytes, self.stored_bytes)
         self.files: FileStore = QuotaFiles(backend.files.within(f"tenants/{tenant}"), quota)
         self.shared = SharedCache(backend.cache_redis, tenant)
         self.arrays = ArrayCache(backend.arrays, self.shared, tenant)
@@ -55,7 +55,7 @@ class Services:
     def limits(self) -> Limits:
         return own_limits(self.backend.files, self.tenant).over(self.settings)
 
-    def _stored_bytes(self) -> int:
+    def stored_bytes(self) -> int:
         return sum(entry.size for entry in self.backend.files.entries(f"tenants/{self.tenant}"))
 
 

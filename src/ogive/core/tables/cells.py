@@ -90,21 +90,6 @@ def small_integers(cells: pl.Series, span: int) -> tuple[int, int, np.ndarray] |
     return low, high - low + 1, (np.fmin(values, high + 1).astype(np.intp) if cells.has_nulls() else values) - low
 
 
-def blanked(part: pl.DataFrame, spellings: Sequence[str], positions: Collection[int]) -> pl.DataFrame:
-    """The part, null where those columns hold one of a user's own spellings of missing, as text or as a number."""
-    if not spellings:
-        return part
-    return pl.DataFrame([_blanked(cells, spellings) if j in positions else cells for j, cells in enumerate(part)])
-
-
-def _blanked(cells: pl.Series, spellings: Sequence[str]) -> pl.Series:
-    codes = numbers(pl.Series(spellings, dtype=pl.String), "plain").drop_nulls().to_list()
-    unwanted = numbers(cells, "plain").is_in(codes).fill_null(False)
-    if cells.dtype == pl.String:
-        unwanted |= cells.str.strip_chars().is_in(list(spellings)).fill_null(False)
-    return without(cells, unwanted)
-
-
 def storage(cells: pl.Series) -> Storage:
     """How a column of a part is held."""
     if cells.null_count() == len(cells):

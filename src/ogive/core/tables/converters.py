@@ -3,78 +3,31 @@
 Each reads `source` in a folder. A sheet becomes the CSV file `sheet`; the others become Arrow files 0, 1, ….
 """
 
-import re
 import sys
-import zipfile
+import uuid
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import orjson
 import polars as pl
 
-from ogive.core.errors import InvalidInputError, OgiveError, TooLargeError, listed, quoted, suggestion
+from ogive.core.errors import InvalidInputError, Notice, OgiveError, TooLargeError, listed, quoted
 from ogive.core.tables.cells import without
 from ogive.core.tables.json_rows import read_json
-from ogive.core.tables.names import column_names, folded
+from ogive.core.tables.names import column_names
 from ogive.core.tables.table import MAX_ROWS, ReadOptions, part_rows
+from ogive.core.tables.workbooks import read_sheet
 
 Report = dict[str, Any]
 
-_ERROR_CELL = re.compile(rb'<c r="([A-Z0-9]+)"[^<>]* t="e"[^<>]*>(?:<f[^<>]*>(?:[^<]*</f>)?)?<v>([^<]*)</v>')
-
 
 def convert_excel(folder: Path, options: ReadOptions) -> Report:
-    import fastexcel
-
-    book = fastexcel.read_excel((folder / "source").read_bytes())
-    names = book.sheet_names
-    if options.sheet:
-        names = [name for name in names if folded(name) == folded(options.sheet)]
-        if not names:
-            hint = suggestion(options.sheet, book.sheet_names) or f" It has {listed(book.sheet_names)}."
-            raise InvalidInputError(f"The workbook has no sheet {quoted(options.sheet)}.{hint}", "/sheet")
-    sizes = {}
-    for name in names:
-        try:
-            sheet = book.load_sheet(name, header_row=None, dtypes="string")
-        except fastexcel.FastExcelError:
-            continue  # a chart
-        if sheet.height and (sheet.visible == "visible" or options.sheet):
-            sizes[name] = sheet.height * sheet.width
-    if not sizes:
-        raise InvalidInputError("The workbook holds no table.")
-    chosen = max(sizes, key=lambda name: sizes[name])
-    text, values = (
-        book.load_sheet(chosen, header_row=None, skip_rows=0, dtypes=dtype).to_polars() for dtype in ("string", "float")
-    )
-    cells = pl.DataFrame([_in_full(*pair) for pair in zip(text.get_columns(), values.get_columns(), strict=True)])
-    _check_size(cells.estimated_size(), options)
-    cells.write_csv(folder / "sheet", include_header=False)
-    message = f"Sheet {quoted(chosen)} was read, as the largest of {listed(list(sizes))}. `sheet` chooses another."
-    notices = [["several_sheets", message]] if len(sizes) > 1 else []
-    if errors := _error_cells(folder / "source"):
-        notices.append(["error_cells", f"The workbook has errors, which are read as missing: {listed(errors)}."])
-    return {"sheet": chosen, "notices": notices}
-
-
-def _error_cells(path: Path) -> list[str]:
-    """The cells of an xlsx file that show an error other than #N/A, which fastexcel leaves empty without a word."""
-    if not zipfile.is_zipfile(path):
-        return []
-    found = []
-    with zipfile.ZipFile(path) as archive:
-        for name in archive.namelist():
-            if name.startswith("xl/worksheets/") and b't="e"' in (xml := archive.read(name)):
-                found += _ERROR_CELL.findall(xml)
-    return [f"{error.decode(errors='replace')} in {cell.decode()}" for cell, error in found if error != b"#N/A"]
-
-
-def _in_full(text: pl.Series, values: pl.Series) -> pl.Series:
-    """fastexcel writes a number with nine decimals at most, and a date with a time."""
-    rounded = (text.cast(pl.Float64, strict=False) != values).fill_null(False)
-    text = values.cast(pl.String).zip_with(rounded, text).alias(text.name)
-    return text.str.replace(r"^(\d{4}-\d\d-\d\d) 00:00:00$", "$1").str.replace_all(r"\r\n?", "\n")
+    sheet = read_sheet(folder / "source", options.sheet)
+    _check_size(sheet.cells.estimated_size(), options)
+    sheet.cells.write_csv(folder / "sheet", include_header=False)
+    return {"sheet": sheet.name, "notices": sheet.notices}
 
 
 def convert_parquet(folder: Path, options: ReadOptions) -> Report:
@@ -84,7 +37,18 @@ def convert_parquet(folder: Path, options: ReadOptions) -> Report:
     if rows > MAX_ROWS:
         raise TooLargeError(f"The table has {rows:,} rows; the limit is {MAX_ROWS:,}.")
     _check_size(rows * len(header), options)
-    return _write_parts(folder, header, table.collect_batches(chunk_size=size), options)
+    report = _write_parts(folder, header, table.collect_batches(chunk_size=size), options)
+    return report | {"notices": _unstored_index(folder / "source")}
+
+
+def _unstored_index(path: Path) -> list[Notice]:
+    """pandas saves an index of consecutive ids as a note of its range, and not as a column."""
+    with suppress(KeyError, TypeError, ValueError):
+        for index in orjson.loads(pl.read_parquet_metadata(path)["pandas"])["index_columns"]:
+            if isinstance(index, dict) and index["name"] is not None:
+                message = f"The pandas index {quoted(index['name'])} is no column of the file. Save it with index=True."
+                return [Notice("index_left_out", message)]
+    return []
 
 
 def convert_spss(folder: Path, options: ReadOptions) -> Report:
@@ -100,6 +64,8 @@ def convert_spss(folder: Path, options: ReadOptions) -> Report:
     _check_size((about.number_rows or 0) * len(header), options)
 
     def undeclared(name: str, cells: pl.Series) -> pl.Series:
+        if cells.dtype.is_temporal():
+            return cells  # Its codes are given as numbers, which its cells no longer are.
         kept = pl.Series(options.keep, dtype=pl.String).cast(cells.dtype, strict=False).drop_nulls().to_list()
         for span in about.missing_ranges.get(name, ()):
             unwanted = (cells >= span["lo"]) & (cells <= span["hi"]) & ~cells.is_in(kept)
@@ -117,11 +83,13 @@ def convert_spss(folder: Path, options: ReadOptions) -> Report:
     report = _write_parts(folder, header, parts(), options)
     codes = listed(sorted(f"{code:g}" if isinstance(code, float) else str(code) for code in declared))
     message = f"The codes {codes}, which the SPSS file declares missing, were read as missing. `keep` keeps them."
-    return report | {"notices": [["declared_missing", message]] if declared else []}
+    return report | {"notices": [Notice("declared_missing", message)] if declared else []}
 
 
 def convert_json(folder: Path, options: ReadOptions) -> Report:
-    return _write_parts(folder, *read_json((folder / "source").read_bytes()), options)
+    notices: list[Notice] = []
+    header, parts = read_json((folder / "source").read_bytes(), notices)
+    return _write_parts(folder, header, parts, options) | {"notices": notices}
 
 
 def _write_parts(folder: Path, header: list[str], parts: Iterable[pl.DataFrame], options: ReadOptions) -> Report:
@@ -140,6 +108,10 @@ def _write_parts(folder: Path, header: list[str], parts: Iterable[pl.DataFrame],
 
 def _plain(cells: pl.Series, name: str) -> pl.Series:
     """A column of any type as Int64, finite Float64 or String."""
+    if isinstance(cells.dtype, pl.BaseExtension):
+        cells = cells.ext.storage()
+    if cells.dtype == pl.Binary:
+        cells = _decoded(cells)
     if cells.dtype.is_nested() or cells.dtype in (pl.Binary, pl.Object):
         raise InvalidInputError(f"Column {quoted(name)} has the type {cells.dtype}; a cell must be a number or text.")
     if cells.dtype.is_float():
@@ -153,6 +125,15 @@ def _plain(cells: pl.Series, name: str) -> pl.Series:
         return whole
     text = cells.dt.to_string() if cells.dtype == pl.Duration else cells.cast(pl.String)
     return without(text, text == "")
+
+
+def _decoded(cells: pl.Series) -> pl.Series:
+    """Bytes as text, which older writers did not mark as such, or as UUIDs. Other bytes stay as they are."""
+    with suppress(pl.exceptions.PolarsError):
+        return cells.cast(pl.String)
+    if (cells.bin.size() == 16).all():
+        return pl.Series(cells.name, [cell and str(uuid.UUID(bytes=cell)) for cell in cells], pl.String)
+    return cells
 
 
 def _check_size(size: float, options: ReadOptions) -> None:

@@ -5,6 +5,7 @@ knows the line of a fault.
 """
 
 import csv
+from array import array
 from collections.abc import Iterator
 from typing import BinaryIO
 
@@ -15,7 +16,7 @@ from ogive.core.tables.cells import narrowed
 from ogive.core.tables.layout import Layout, find_layout, records
 from ogive.core.tables.names import column_names
 from ogive.core.tables.regular_blocks import parse_regular
-from ogive.core.tables.table import PART_CELLS, Reading, ReadOptions, Table, part_rows
+from ogive.core.tables.table import MAX_ROWS, PART_CELLS, Reading, ReadOptions, Table, part_rows
 
 MAX_LINE_BYTES = 4 * 2**20
 _SAMPLE_BYTES = 2**18
@@ -34,7 +35,8 @@ def read_delimited(
     names = column_names(layout.header)
     reading.separator, reading.header_row = layout.separator, layout.header_row
     file.seek(sum(len(line.encode()) for line in sample[: layout.skip]))
-    return Table(names, _Blocks(file, layout, notices, ragged).parts(), reading, notices)
+    blocks = _Blocks(file, layout, notices, ragged)
+    return Table(names, blocks.parts(), reading, notices, empty_rows=blocks.empty_rows)
 
 
 def _line(file: BinaryIO) -> bytes:
@@ -52,8 +54,8 @@ class _Blocks:
         self.named = max((j + 1 for j, name in enumerate(layout.header) if name.strip()), default=self.width)
         self.line = layout.skip  # how many lines are behind
         self.rows = 0
-        self.empty_rows = 0  # rows of nothing but separators, before the last row of data
-        self.pending_empty_rows = 0
+        self.empty_rows = array("I")
+        self.pending_empty_rows = 0  # since the last row of data; those that end the file are not counted
 
     def parts(self) -> Iterator[pl.DataFrame]:
         size = max(2 * PART_CELLS, 2 * self.width * part_rows(self.width))
@@ -68,7 +70,7 @@ class _Blocks:
             if part.height:
                 yield part
         if self.empty_rows:
-            message = f"{self.empty_rows:,} row(s) with every cell empty were skipped."
+            message = f"{len(self.empty_rows):,} row(s) with every cell empty were skipped."
             self.notices.append(Notice("empty_rows", message))
 
     def _parse_regular(self, block: bytes) -> pl.DataFrame | None:
@@ -79,8 +81,14 @@ class _Blocks:
         if part is None or self._has_empty_row(part) or any(map(pl.Series.count, part[:, self.width :])):
             return None
         self.line += block.count(b"\n")
-        self.empty_rows, self.pending_empty_rows = self.empty_rows + self.pending_empty_rows, 0
+        self._note_empty_rows(self.rows)
         return part[:, : self.width]
+
+    def _note_empty_rows(self, rows: int) -> None:
+        if len(self.empty_rows) + self.pending_empty_rows > MAX_ROWS:
+            raise TooLargeError(f"The table has more than {MAX_ROWS:,} rows.")
+        self.empty_rows += array("I", [rows]) * self.pending_empty_rows
+        self.pending_empty_rows = 0
 
     @staticmethod
     def _has_empty_row(part: pl.DataFrame) -> bool:
@@ -100,12 +108,13 @@ class _Blocks:
                 if self.exhausted and self.layout.separator != " ":
                     raise csv.Error
                 if "".join(cells).strip():
-                    self.empty_rows, self.pending_empty_rows = self.empty_rows + self.pending_empty_rows, 0
+                    if self.pending_empty_rows:
+                        self._note_empty_rows(self.rows + len(rows))
                     if len(cells) == self.width:
                         rows.append(cells)
                     elif not cells[0].startswith("#"):
                         rows.append(self._fitted(cells, start, self.rows + len(rows) + 1))
-                elif len(cells) > 1:
+                elif len(cells) > 1 or (self.width == 1 and cells == [""]):
                     self.pending_empty_rows += 1
                 start = self.line + 1
                 if len(rows) >= most or self.file.tell() >= stop:

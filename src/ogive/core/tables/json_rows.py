@@ -6,19 +6,22 @@ from typing import Any
 import orjson
 import polars as pl
 
-from ogive.core.errors import InvalidInputError, TooLargeError, quoted
+from ogive.core.errors import InvalidInputError, Notice, TooLargeError, quoted
 from ogive.core.tables.names import column_names
+from ogive.core.tables.repeated_names import repeated_names
 from ogive.core.tables.table import part_rows
 
 MAX_JSON_BYTES = 128 * 2**20
 MAX_JSON_CELLS = 200_000_000
 
 
-def read_json(text: bytes) -> tuple[list[str], Iterator[pl.DataFrame]]:
+def read_json(text: bytes, notices: list[Notice]) -> tuple[list[str], Iterator[pl.DataFrame]]:
     """The header and the parts."""
-    rows = _rows(_parse(text))
+    value = _parse(text)
+    rows = _rows(value)
     header = list(dict.fromkeys(key for row in rows for key in row))
     column_names(header)
+    notices += repeated_names(text, value)
     if len(header) * len(rows) > MAX_JSON_CELLS:
         raise TooLargeError(f"The JSON rows make a table of more than {MAX_JSON_CELLS:,} cells.")
     size = part_rows(len(header))

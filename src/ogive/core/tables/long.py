@@ -17,8 +17,9 @@ MAX_LONG_CELLS = 60_000_000
 MAX_WIDENED_CELLS = 2_000_000_000
 
 _PEOPLE = ("person", "examinee", "candidate", "student", "respondent", "participant", "subject", "pupil", "user")
+PERSON_NAMES = (*(name + end for name in _PEOPLE for end in ("", "id")), "id", "pid")
 _USUAL_NAMES = {
-    "person": (*(name + end for name in _PEOPLE for end in ("", "id")), "id", "pid"),
+    "person": PERSON_NAMES,
     "item": ("item", "itemid", "itemname", "question", "questionid", "variable"),
     "response": ("response", "resp", "score", "itemscore", "answer", "value", "correct"),
 }
@@ -87,7 +88,9 @@ def widened(table: Table, columns: LongColumns) -> Table:
             cells = [frame.to_series(j).gather(first_rows[start:stop]) for j in kept]
             yield positional([*cells, *map(responses.gather, source)])
 
-    return Table(names, parts(), dataclasses.replace(table.reading, layout="long"), table.notices, len(first_rows))
+    notations = table.notations and [table.notations[j] for j in (*kept, *[columns.response] * len(items))]
+    reading = dataclasses.replace(table.reading, layout="long")
+    return Table(names, parts(), reading, table.notices, len(first_rows), notations=notations)
 
 
 def _refuse_repeats(frame: pl.DataFrame, columns: LongColumns, order: Ints, person: Ints, item: Ints) -> None:

@@ -13,12 +13,13 @@ from typing import BinaryIO, cast
 import polars as pl
 
 from ogive.core.errors import InvalidInputError, Notice, TooLargeError
-from ogive.core.tables.cells import blanked
+from ogive.core.tables.cells import Notation
 from ogive.core.tables.delimited import read_delimited
 from ogive.core.tables.encoding import detect_encoding, is_ready, transcode
 from ogive.core.tables.isolation import convert_apart
 from ogive.core.tables.json_rows import MAX_JSON_BYTES, read_json
-from ogive.core.tables.names import NameIndex, column_names
+from ogive.core.tables.missing_codes import without_missing_codes
+from ogive.core.tables.names import column_names
 from ogive.core.tables.table import MAX_ROWS, Reading, ReadOptions, Table
 from ogive.core.tables.unpacking import sniff, unpack
 
@@ -74,10 +75,13 @@ class Source(ExitStack):
         if self.reading.format == "csv":
             table = read_delimited(self.file, self.options, self.reading, self.notices, ragged)
         elif self.reading.format == "json" and self.size <= _IN_MEMORY_BYTES:
-            header, parts = read_json(self.read())
+            header, parts = read_json(self.read(), self.notices)
             table = Table(column_names(header), parts, self.reading, self.notices)
         else:
             table = self._convert()
+        if self.options.decimal and self.reading.format == "csv":
+            notation: Notation = "comma" if self.options.decimal == "," else "point"
+            table.notations = [notation] * len(table.names)
         return dataclasses.replace(table, parts=self._checked(table))
 
     def _identify(self) -> None:
@@ -119,7 +123,7 @@ class Source(ExitStack):
         with (folder / "source").open("wb") as copy:
             shutil.copyfileobj(self.file, copy)
         report = convert_apart(self.reading.format, folder, self.options)
-        self.notices += [Notice(*notice) for notice in report.get("notices", ())]
+        self.notices += [Notice(**notice) for notice in report.get("notices", ())]
         if "sheet" not in report:
             parts = (pl.read_ipc((folder / str(i)).read_bytes()) for i in range(report["parts"]))
             return Table(column_names(report["header"]), parts, self.reading, self.notices)
@@ -130,17 +134,15 @@ class Source(ExitStack):
         return table
 
     def _checked(self, table: Table) -> Iterator[pl.DataFrame]:
-        rows, last, options, index = 0, "", self.options, NameIndex(table.names)
-        # 999 may be both a code for missing and someone's id.
-        ids = {index.find(name) for name in (*options.text, options.person, options.item) if name}
-        values = {j for j in range(len(table.names)) if j not in ids}
-        for part in table.parts:
+        rows, last = 0, ""
+        for part in without_missing_codes(table, self.options):
             rows, last = rows + part.height, str(part[-1, 0])
             if rows > MAX_ROWS:
                 raise TooLargeError(f"The table has more than {MAX_ROWS:,} rows.")
-            yield blanked(part, options.missing, values)
+            yield part
         if not rows:
-            hint = " curl's -d drops line ends: use --data-binary." if b"\n" not in self.read(2**16) else ""
+            is_one_line = self.reading.format == "csv" and b"\n" not in self.read(2**16)
+            hint = " curl's -d drops line ends: use --data-binary." * is_one_line
             raise InvalidInputError(f"The table has a header but no rows.{hint}")
         if re.fullmatch(r"\s*((grand )?totals?|sum|mean|average):?\s*", last, re.IGNORECASE):
             message = f"The last row, {last.strip()!r}, was read like any other. Remove it if it sums up the others."

@@ -2,30 +2,33 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from ogive.core.errors import InvalidInputError, Notice, listed
+from ogive.core.errors import InvalidInputError, Notice, listed, quoted
 from ogive.core.irt.coding import Codebook, canonical, possible_values
 from ogive.core.irt.responses import MISSING, NO_VALUES, VALUE, Responses
 from ogive.core.numerics.arrays import Codes, Floats
-from ogive.core.tables.cells import MISSING_NUMBER, TRUTH, small_integers
+from ogive.core.tables.cells import MISSING_NUMBER, TRUTH, Notation, numbers, small_integers
+
+LOWEST_UNUSED = "lowest_code_unused"
 
 _SHORT_RANGE = 1024
 # Longer than any code, so what is cut to this length still matches none.
 _LONGEST_CELL = 300
 _DECIMAL_COMMA = re.compile(r"[+-]?[0-9]+,(?![0-9]{3}$)[0-9]+|[+-]?0,[0-9]+")
+_TWO_WAYS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 _FEWEST_TO_DOUBT = 30
 
 
 class ResponseCoder:
-    """Codes the parts of one table. `columns` maps a column's position to its item's."""
+    """Codes the parts of one table. `columns` maps a column's position to its item's; `notations` are `Table`'s."""
 
-    def __init__(self, codebook: Codebook, columns: dict[int, int]) -> None:
-        self.codebook, self.columns = codebook, columns
+    def __init__(self, codebook: Codebook, columns: dict[int, int], notations: Sequence[Notation] = ()) -> None:
+        self.codebook, self.columns, self._notations = codebook, columns, notations
         self.items = codebook.bank.items
         self._rated = {j for j in columns.values() if self.items[j].categories[:3] == (0, 1, 2)}
         self._ratings = self._lowest_ratings = 0
@@ -36,10 +39,12 @@ class ResponseCoder:
         values = NO_VALUES
         for column, j in self.columns.items():
             cells = part.to_series(column)
-            codes[j], numbers = self._real(j, cells) or self._looked_up(j, cells, who)
-            if numbers is not None:
+            if not self.items[j].categories:
+                cells = _in_plain_notation(cells, self._notations[column] if self._notations else "plain")
+            codes[j], reals = self._real(j, cells) or self._looked_up(j, cells, who)
+            if reals is not None:
                 values = values if values.size else np.zeros((part.height, len(self.items)))
-                values[:, j] = numbers
+                values[:, j] = reals
             if j in self._rated:
                 self._ratings += int(np.count_nonzero(codes[j] >= 0))
                 self._lowest_ratings += int(np.count_nonzero(codes[j] == 0))
@@ -47,7 +52,15 @@ class ResponseCoder:
 
     def read(self, j: int, cell: Any) -> tuple[int, float]:
         """`Codebook.read` for a cell of a file."""
-        return self.codebook.read(j, self._meant(j, cell))
+        try:
+            return self.codebook.read(j, self._meant(j, cell))
+        except InvalidInputError:
+            if self.items[j].categories or not _TWO_WAYS.fullmatch(str(cell).strip()):
+                raise
+        raise InvalidInputError(
+            f"{quoted(cell)}, a response to item {quoted(self.items[j].id)}, can be read in two ways. "
+            "The reading option `decimal` settles it."
+        )
 
     def notices(self) -> list[Notice]:
         """Codes from 1 are refused as soon as someone uses the top one. Where nobody does, only this shows them."""
@@ -55,19 +68,17 @@ class ResponseCoder:
             return []
         rated = listed([self.items[j].id for j in sorted(self._rated)], 3)
         message = f"Nobody gave the lowest code, 0, to {rated}. If the codes start at 1, the bank must say so."
-        return [Notice("lowest_code_unused", f"{message} See `categories` and `first_code`.")]
+        return [Notice(LOWEST_UNUSED, f"{message} See `categories` and `first_code`.")]
 
     def _real(self, j: int, cells: pl.Series) -> tuple[Codes, Floats] | None:
         """A count or real item's column, if it holds nothing but plain responses. Nearly all of them differ."""
         if self.items[j].categories:
             return None
-        numbers, given = (
-            cells.cast(pl.Float64, strict=False).fill_null(np.nan).to_numpy(),
-            cells.is_not_null().to_numpy(),
-        )
-        if not possible_values(self.items[j].model, numbers[given]).all():
+        values = cells.cast(pl.Float64, strict=False).fill_null(np.nan).to_numpy()
+        given = cells.is_not_null().to_numpy()
+        if not possible_values(self.items[j].model, values[given]).all():
             return None
-        return np.where(given, VALUE, MISSING).astype(np.int8), np.where(given, numbers, 0.0)
+        return np.where(given, VALUE, MISSING).astype(np.int8), np.where(given, values, 0.0)
 
     def _looked_up(self, j: int, cells: pl.Series, who: Callable[[int], str]) -> tuple[Codes, Floats | None]:
         distinct, rows = _distinct(cells)
@@ -94,7 +105,21 @@ class ResponseCoder:
             return None
         if code in TRUTH and not self.items[j].key:
             return int(TRUTH[str(code)])
+        if self.items[j].key and any(isinstance(right, str) for right in self.codebook.own[j]):
+            return text  # 1,2 is a wrong choice where the key is 1,3
         return text.replace(",", ".") if _DECIMAL_COMMA.fullmatch(text.strip()) else text
+
+
+def _in_plain_notation(cells: pl.Series, notation: Notation) -> pl.Series:
+    """A count or real item's column with its numbers as programs write them, and its other cells as they are."""
+    if notation == "plain" and cells.dtype == pl.String and not cells.str.contains(r"[0-9]\.|\.[0-9]").any():
+        # One cell that cannot be grouped digits shows what the commas of the others are.
+        commas = cells.filter(cells.str.contains(",", literal=True))
+        notation = "comma" if numbers(commas, "point").count() < numbers(commas, "comma").count() else notation
+    if notation not in ("point", "comma"):
+        return cells
+    values = numbers(cells, notation)
+    return values if values.count() == cells.count() else values.cast(pl.String).fill_null(cells.cast(pl.String))
 
 
 def _distinct(cells: pl.Series) -> tuple[list[Any], np.ndarray]:

@@ -1,11 +1,13 @@
 """What the reader takes and gives."""
 
+from array import array
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import polars as pl
 
 from ogive.core.errors import Notice
+from ogive.core.tables.cells import Notation
 
 MAX_COLUMNS = 25_000
 MAX_ROWS = 100_000_000
@@ -60,6 +62,10 @@ class Table:
     reading: Reading = field(default_factory=Reading)
     notices: list[Notice] = field(default_factory=list)
     rows: int | None = None  # if known beforehand
+    first_row: int = 0  # how many rows come before these, in a table that is read in shards
+    notations: Sequence[Notation] = ()  # how each column writes its numbers, if that is known beforehand
+    # For each empty row that was skipped above a row read so far, how many rows of data precede it.
+    empty_rows: "array[int]" = field(default_factory=lambda: array("I"))
 
 
 def positional(columns: Sequence[pl.Series]) -> pl.DataFrame:

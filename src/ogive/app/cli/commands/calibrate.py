@@ -33,17 +33,26 @@ def run(arguments: Namespace) -> None:
     tables = [*arguments.table, *([("scores", arguments.scores)] if arguments.scores else [])]
     with workbench(arguments, [arguments.responses, arguments.anchors], [path for _, path in tables]) as bench:
         request = bench.fields("calibration", given(arguments, "model", "group", "weights"))
-        request |= bench.optional_bank("anchors", arguments.anchors)
-        dataset = bench.dataset(arguments.responses)
+        bench.add_bank(request, "anchors", arguments.anchors)
+        dataset = bench.dataset(arguments.responses, request)
         names = [column["name"] for column in dataset["columns"]]
         if arguments.dimension:
-            request["dimensions"] = {name: _matching(patterns, names) for name, patterns in arguments.dimension}
-        if "items" not in request or arguments.items:
+            bench.supersede(request, {"dimensions": _dimensions(arguments, names)}, "--dimension")
+        if arguments.items:
+            bench.supersede(request, {"items": _matching(arguments.items, names)}, "--items")
+        if "items" not in request or arguments.items or arguments.ignore:
             request["items"] = _items(arguments, request, dataset["columns"])
             if others := [name for name in names if name not in request["items"]]:
                 bench.display.note(f"{len(request['items']):,} items. Not taken as items: {listed(others, 12)}.")
-        request["dataset"] = dataset["id"]
         finish(bench, "calibration", request, dataset, tables, json_is_bank=True)
+
+
+def _dimensions(arguments: Namespace, names: list[str]) -> dict[str, list[str]]:
+    """A dimension that is named twice has the items of both, and none has those to be ignored."""
+    ignored, patterns = set(_matching(arguments.ignore or "", names)), dict[str, str]()
+    for dimension, more in arguments.dimension:
+        patterns[dimension] = f"{patterns.get(dimension, '')},{more}"
+    return {key: [name for name in _matching(both, names) if name not in ignored] for key, both in patterns.items()}
 
 
 def _items(arguments: Namespace, request: dict[str, Any], columns: list[dict[str, Any]]) -> list[str]:
@@ -53,8 +62,8 @@ def _items(arguments: Namespace, request: dict[str, Any], columns: list[dict[str
     unwanted = {request.get("group"), request.get("weights"), *_matching(arguments.ignore or "", names)}
     if request.get("covariates"):
         unwanted |= set(parse_formula(request["covariates"], "/covariates", response=False).columns)
-    if arguments.items:
-        chosen = _matching(arguments.items, names)
+    if "items" in request:
+        chosen = request["items"]
     elif arguments.dimension:
         chosen = [name for name in names if any(name in members for members in request["dimensions"].values())]
     else:

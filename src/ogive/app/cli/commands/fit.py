@@ -4,6 +4,7 @@ The request is made of --request, then the formula, --bank and --set.
 """
 
 from argparse import ArgumentParser, Namespace
+from dataclasses import asdict
 from pathlib import Path
 
 from ogive.app.cli.file_flags import add_item_flags, add_pairs, add_shared, given
@@ -30,16 +31,19 @@ def run(arguments: Namespace) -> None:
     from ogive.app.cli.workbench import workbench
     from ogive.core.operations.jobs.kinds import job_kinds
     from ogive.core.schemas.parsing import parse_json
+    from ogive.core.tables.repeated_names import repeated_names
 
     kind = next((name for name in job_kinds() if arguments.kind.replace("_", "-") in (name, f"{name}s")), None)
     if kind is None:
         raise OgiveError(f"There is no kind {quoted(arguments.kind)}. The kinds are {', '.join(sorted(job_kinds()))}.")
     inputs = [arguments.data, arguments.request, arguments.bank]
     with workbench(arguments, inputs, [path for _, path in arguments.table]) as bench:
-        request = parse_json(arguments.request.read_bytes()) if arguments.request else {}
+        text = arguments.request.read_bytes() if arguments.request else b"{}"
+        request = parse_json(text)
+        bench.display.warn(map(asdict, repeated_names(text, request)))
         if not isinstance(request, dict):
             raise OgiveError(f"{arguments.request} must hold a JSON object.")
         request |= bench.fields(kind, given(arguments, "formula", "family"))
-        request |= bench.optional_bank("bank", arguments.bank)
-        dataset = bench.dataset(arguments.data)
-        finish(bench, kind, request | {"dataset": dataset["id"]}, dataset, arguments.table)
+        bench.add_bank(request, "bank", arguments.bank)
+        dataset = bench.dataset(arguments.data, request)
+        finish(bench, kind, request, dataset, arguments.table)

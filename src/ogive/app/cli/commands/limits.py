@@ -18,7 +18,9 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from ogive.core.schemas.parsing import validate
+    from ogive.core.settings import load_settings
     from ogive.core.store.keys import check_tenant
+    from ogive.core.store.services import Backend
     from ogive.core.store.tenant_limits import Limits, own_limits, save_limits
 
     files, tenant = open_store(arguments), check_tenant(arguments.tenant)
@@ -29,4 +31,4 @@ def run(arguments: Namespace) -> None:
         save_limits(files, tenant, limits)
     for name, value in limits.model_dump().items():
         print(f"{name}: {'default' if value is None else value}")
-    print(f"stored_bytes: {sum(entry.size for entry in files.entries(f'tenants/{tenant}'))}")
+    print(f"stored_bytes: {Backend(load_settings(), files).services(tenant).stored_bytes()}")

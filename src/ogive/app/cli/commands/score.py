@@ -28,12 +28,8 @@ def run(arguments: Namespace) -> None:
 
     with workbench(arguments, [arguments.items, arguments.responses], []) as bench:
         request = bench.fields("batch-scores", given(arguments, "method"))
-        request["bank"] = bench.bank(arguments.items)["id"]
-        codes = request.get("special_codes")
-        dataset = bench.dataset(
-            arguments.responses, [("keep", code) for code in codes] if isinstance(codes, dict) else []
-        )
-        request["dataset"] = dataset["id"]
+        bench.add_bank(request, "bank", arguments.items)
+        dataset = bench.dataset(arguments.responses, request)
         finished = bench.run("batch-scores", request, "Scoring")
         for path in arguments.output:
             if path.suffix.lower() == ".html":

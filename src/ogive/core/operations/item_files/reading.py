@@ -1,23 +1,20 @@
 """Telling a bank in JSON from the layouts of item files, and reading either."""
 
-from collections.abc import Sequence
 from typing import Any, BinaryIO
 
 import orjson
 
 from ogive.core.errors import InvalidInputError, Notice, TooLargeError
-from ogive.core.operations.banks import resolve_bank
 from ogive.core.operations.item_files.completion import complete
 from ogive.core.operations.item_files.draft import Draft
 from ogive.core.operations.item_files.flexmirt import is_flexmirt, read_flexmirt
 from ogive.core.operations.item_files.general import read_general
 from ogive.core.operations.item_files.parscale import is_parscale, read_parscale
-from ogive.core.operations.specs.bank import bank_notices
 from ogive.core.schemas.banks import MAX_ITEMS, BankSpec
 from ogive.core.schemas.item_files import ItemFileOptions
 from ogive.core.schemas.parsing import parse_json, validate
-from ogive.core.store.services import Services
 from ogive.core.tables.reading import Source
+from ogive.core.tables.repeated_names import repeated_names
 
 MAX_ITEM_FILE_BYTES = 64 * 2**20
 _MAX_LINES = 10 * MAX_ITEMS
@@ -28,17 +25,11 @@ def read_bank(file: BinaryIO, options: ItemFileOptions) -> tuple[BankSpec, list[
     with Source(file, options.reading(MAX_ITEM_FILE_BYTES)) as source:
         if source.reading.format == "json" and (whole := _whole_bank(source.read())) is not None:
             _refuse_options(options, options.model_fields_set - {"encoding"}, "a bank in JSON, which has fields for it")
-            return validate(BankSpec, whole), source.notices
+            return validate(BankSpec, whole), source.notices + repeated_names(source.read(), whole)
         draft = _draft(source, options)
     spec = complete(draft, options)
     # A stray text in a parameter's column has been refused; in any other it does not matter.
     return spec, [notice for notice in source.notices + draft.notices if notice.code != "stray_text"]
-
-
-def show_bank(identifier: str, spec: BankSpec, notices: Sequence[Notice], services: Services) -> dict[str, Any]:
-    """A stored bank as users get it."""
-    warnings = [*notices, *bank_notices(resolve_bank(identifier, services, ""))]
-    return {"id": identifier, "warnings": warnings, **spec.model_dump(mode="json", exclude_none=True)}
 
 
 def _whole_bank(text: bytes) -> Any:

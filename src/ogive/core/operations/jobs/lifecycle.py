@@ -12,8 +12,9 @@ from ogive.core.operations.jobs.kinds import JobKind
 from ogive.core.operations.jobs.status import summarise_job, unknown_job
 from ogive.core.schemas.jobs import JobList, job_document
 from ogive.core.schemas.parsing import parse_json
+from ogive.core.store.ids import ID, new_id
 from ogive.core.store.job_queue import queue_of
-from ogive.core.store.job_records import JOB_ID, DamagedError, Ending, JobRecord, Ticket, new_job_id
+from ogive.core.store.job_records import DamagedError, Ending, JobRecord, Ticket
 from ogive.core.store.services import Services
 
 MAX_SHARDS = 64
@@ -31,7 +32,7 @@ def submit_job(kind: JobKind, request: BaseModel, body: bytes, services: Service
     limit = services.limits().max_queued_jobs
     if limit and len({name.partition("-")[0] for name in queue_of(services).waiting()}) >= limit:
         raise BusyError(f"{limit:,} of your jobs are queued, which is the limit: wait for some, or cancel them.")
-    record = JobRecord(services, new_job_id())
+    record = JobRecord(services, new_id())
     record.create(ticket, body)
     claim = f"idempotency/{ticket.idempotency}"
     if key and not services.files.create(claim, record.id.encode()):
@@ -47,7 +48,7 @@ def submit_job(kind: JobKind, request: BaseModel, body: bytes, services: Service
 
 
 def find_job(identifier: str, services: Services) -> JobRecord:
-    if JOB_ID.fullmatch(identifier) and (record := JobRecord(services, identifier)).files.exists("job.json"):
+    if ID.fullmatch(identifier) and (record := JobRecord(services, identifier)).files.exists("job.json"):
         return record
     raise unknown_job(identifier)
 
@@ -69,7 +70,7 @@ def read_request(record: JobRecord) -> Any:
 
 
 def list_jobs(services: Services, limit: int, before: str | None = None) -> JobList:
-    names = [name for name in reversed(services.files.names("jobs")) if JOB_ID.fullmatch(name)]
+    names = [name for name in reversed(services.files.names("jobs")) if ID.fullmatch(name)]
     names = [name for name in names if before is None or name < before]
     jobs = []
     for name in names[:limit]:

@@ -4,8 +4,10 @@ import logging
 import time
 
 from ogive.core.errors import OgiveError
+from ogive.core.operations.datasets import remove_dataset
 from ogive.core.schemas.parsing import parse_json
-from ogive.core.store.job_records import JOB_ID, JobRecord
+from ogive.core.store.ids import ID
+from ogive.core.store.job_records import JobRecord
 from ogive.core.store.services import Backend, Services
 
 DAY = 24 * 3600
@@ -31,7 +33,7 @@ def expire(backend: Backend) -> None:
 def _expire_jobs(services: Services, cutoff: float) -> set[str]:
     """Returns the datasets that open jobs still need."""
     in_use = set()
-    for name in filter(JOB_ID.fullmatch, services.files.names("jobs")):
+    for name in filter(ID.fullmatch, services.files.names("jobs")):
         record = JobRecord(services, name)
         if ending := record.ending():
             if ending.ended_at.timestamp() < cutoff:
@@ -52,6 +54,5 @@ def _expire_datasets(services: Services, cutoff: float, in_use: set[str]) -> Non
             complete.add(name)
     for name, modified in written.items():
         if name not in in_use and modified < (cutoff if name in complete else time.time() - DAY):
-            services.files.delete(f"datasets/{name}/summary.json")
-            services.files.delete(f"datasets/{name}")
+            remove_dataset(name, services)
             log.info("A dataset expired.", extra={"fields": {"dataset": name, "tenant": services.tenant}})

@@ -7,6 +7,7 @@ from ogive.core.operations.jobs.status import unknown_job
 from ogive.core.operations.jobs.tables import store_outcome
 from ogive.core.schemas.parsing import parse_json, validate
 from ogive.core.store.job_records import Ending, JobRecord, Task
+from ogive.core.tables.repeated_names import repeated_names
 
 
 def run_task(task: Task, kind: JobKind, folder: str, progress: Progress) -> Ending:
@@ -15,11 +16,13 @@ def run_task(task: Task, kind: JobKind, folder: str, progress: Progress) -> Endi
     ticket, body = record.ticket(), record.files.read("request.json")
     if ticket is None or body is None:
         raise unknown_job(record.id)
-    request = validate(kind.request, parse_json(body))
+    parsed = parse_json(body)
+    request, notices = validate(kind.request, parsed), repeated_names(body, parsed)
     if not (ticket.shards and kind.sharding):
-        return store_outcome(record, folder, kind.run(request, services, progress))
+        return store_outcome(record, folder, kind.run(request, services, progress), notices)
     if task.shard is not None:
-        return store_outcome(record, folder, kind.sharding.run(request, services, progress, task.shard, ticket.shards))
+        outcome = kind.sharding.run(request, services, progress, task.shard, ticket.shards)
+        return store_outcome(record, folder, outcome, notices)
     return _merge(record, ticket.shards, kind, kind.sharding, folder)
 
 

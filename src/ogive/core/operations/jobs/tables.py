@@ -1,23 +1,28 @@
 """A job's long outputs, kept as Parquet."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import chain
 
 import polars as pl
 
-from ogive.core.errors import ConflictError, NotFoundError, listed, quoted
+from ogive.core.errors import ConflictError, NotFoundError, Notice, listed, quoted
 from ogive.core.operations.jobs.kinds import Outcome
+from ogive.core.schemas.base import ResultWarning
 from ogive.core.store.job_records import Ending, JobRecord
 from ogive.core.tables.table import part_rows
 from ogive.core.tables.writing import write_parquet
 
 
-def store_outcome(record: JobRecord, folder: str, outcome: Outcome) -> Ending:
-    """Write an outcome in a folder of the job, and return the ending that refers to it."""
+def store_outcome(record: JobRecord, folder: str, outcome: Outcome, notices: Sequence[Notice] = ()) -> Ending:
+    """Write an outcome in a folder of the job, and return the ending that refers to it.
+
+    `notices` join the result's own warnings.
+    """
     tables = {name: [f"{folder}/{name}.parquet"] for name in outcome.tables}
     for name, frames in outcome.tables.items():
         with record.files.writing(tables[name][0]) as path:
             write_parquet(frames, path)
+    getattr(outcome.result, "warnings", []).extend(map(ResultWarning.model_validate, notices))
     result = f"{folder}/result.json"
     record.files.write(result, outcome.result.model_dump_json().encode())
     return Ending(status="succeeded", result=result, tables=tables)
