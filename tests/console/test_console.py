@@ -3,13 +3,13 @@
 import csv
 import json
 import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 
 import ogive.examples
-from tests.live import Server, until
+from tests.live import Server
+from tests.service.probing import make_key
 
 EXAMPLES = Path(ogive.examples.__file__).parent
 HOSTILE = ["<img src=x onerror=alert(1)>", "</script><b>x", "__proto__", "it's $(id) `id` $& {content}"]
@@ -168,10 +168,8 @@ def test_a_bayesian_fit_shows_traces_and_intervals(page, live):
 
 
 def test_a_key_is_asked_for_and_a_waiting_job_is_cancelled(page, tmp_path):
-    with Server(tmp_path, workers=0) as server:
-        command = [sys.executable, "-m", "ogive", "keys", "create", "--data-dir", server.data_dir]
-        key = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()[-1]
-        until(lambda: server.client.get("/v1/jobs").status_code == 401)
+    key = make_key(tmp_path / "ogive-data", "default")
+    with Server(tmp_path, workers=0, bulk_processes=0) as server:
         page.goto(server.url)
         page.get_by_label("Key", exact=True).fill("wrong")
         press(page, "Use this key")

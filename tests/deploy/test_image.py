@@ -53,7 +53,8 @@ def image(tmp_path_factory):
     offline = {"PIP_NO_INDEX": "1", "PIP_NO_DEPS": "1", "PIP_IGNORE_INSTALLED": "1", "PIP_NO_BUILD_ISOLATION": "0"}
     for command in (moved(rest) for rest in arguments("RUN") if not rest.startswith("useradd")):
         subprocess.run(command, shell=True, cwd=root, env=os.environ | variables | offline, check=True)
-    assert list(root.glob("opt/ogive/lib/*/site-packages/ogive/__init__.py"))
+    found = subprocess.check_output(["python", "-c", "import ogive; print(ogive.__file__)"], env=variables, text=True)
+    assert found.startswith(f"{root}/opt/ogive/lib/")
     return variables
 
 
@@ -68,7 +69,7 @@ def test_the_image_does_not_run_as_root():
     assert int(user.split(":")[0]) > 0
 
 
-def test_the_commands_of_the_compose_file_serve_a_job(image, tmp_path, redis_url):
+def test_the_commands_of_the_compose_file_serve_a_job(image, tmp_path, redis_url, client):
     services = yaml.safe_load((ROOT / "docker/compose.yaml").read_text())["services"]
     program = json.loads(arguments("ENTRYPOINT")[0])
     assert services["api"]["environment"].keys() == {"OGIVE_REDIS_URL"}
@@ -79,9 +80,10 @@ def test_the_commands_of_the_compose_file_serve_a_job(image, tmp_path, redis_url
         port = server.url.rpartition(":")[2]
         assert until(lambda: healthy(image, port))
         assert server.client.post("/v1/scores", json=EXAMPLES["/v1/scores"]).status_code == 401
-        with Client(server.url, key.strip()) as client:
-            assert len(client.post("/v1/scores", json=EXAMPLES["/v1/scores"]).json()["scores"]) == 2
-            job = client.run_job("/v1/regressions", {"formula": "y ~ 1"}, {"y": [1.0, 2.0, 6.0]})
+        with Client(server.url, key.strip()) as keyed:
+            installed, checkout = (api.post("/v1/scores", json=EXAMPLES["/v1/scores"]) for api in (keyed, client))
+            assert installed.raise_for_status().json() == checkout.json()
+            job = keyed.run_job("/v1/regressions", {"formula": "y ~ 1"}, {"y": [1.0, 2.0, 6.0]})
         assert job["result"]["coefficients"][0]["estimate"] == pytest.approx(3)
     assert not healthy(image, port)
     assert server.process.returncode == 0

@@ -1,8 +1,11 @@
 """The compose file and the Kubernetes manifests, against the schemas that their validators ship, and against Ogive."""
 
+import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import kubernetes_validate
 import pytest
@@ -66,3 +69,21 @@ def test_the_probes_and_the_scaling_metric_exist(live):
         assert live.get(container[probe]["httpGet"]["path"]).status_code == 200
     metric = OBJECTS["HorizontalPodAutoscaler", "ogive-worker"]["spec"]["metrics"][0]["external"]["metric"]["name"]
     assert f"\n{metric} " in live.get("/metrics").text
+
+
+@pytest.mark.skipif(not shutil.which("kubectl"), reason="Rendering the kustomization needs kubectl.")
+def test_the_kustomization_puts_its_image_settings_and_namespace_everywhere():
+    text = subprocess.check_output(
+        ["kubectl", "kustomize", ROOT / "deploy"], env=os.environ | {"KUBECONFIG": os.devnull}
+    )
+    rendered = list(yaml.safe_load_all(text))
+    (settings,) = (found for found in rendered if found["kind"] == "ConfigMap")
+    assert len(rendered) == len(OBJECTS) + 1
+    assert {found["metadata"]["namespace"] for found in rendered if found["kind"] != "Namespace"} == {"ogive"}
+    (image,) = KUSTOMIZATION["images"]
+    for spec in (found["spec"]["template"]["spec"] for found in rendered if found["kind"] == "Deployment"):
+        images = {container["image"] for container in spec["containers"] + spec["initContainers"]}
+        assert images == {f"{image['newName']}:{image['newTag']}"}
+        assert {"configMapRef": {"name": settings["metadata"]["name"]}} in spec["containers"][0]["envFrom"]
+    redis = urlsplit(settings["data"]["OGIVE_REDIS_URL"])
+    assert OBJECTS["Service", redis.hostname]["spec"]["ports"][0]["port"] == redis.port

@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from scipy import integrate, special, stats
 
 ROOT = Path(__file__).parents[2]
 PERSONS = 300
+HAS_NODE = bool(shutil.which("node") and shutil.which("npm"))
 
 
 def program(language):
@@ -29,17 +31,37 @@ def run(*command, cwd, **variables):
 def generate(language, folder):
     # With this environment's tools, and without installing anything into it.
     tools = Path(sys.executable).parent
-    run("make", "--old-file=install", f"sdk-{language}", f"SDK={folder}", f"BIN={tools}", cwd=ROOT)
+    run(
+        "make",
+        "--old-file=install",
+        f"sdk-{language}",
+        f"SDK={folder}",
+        f"BIN={tools}",
+        cwd=ROOT,
+        npm_config_prefer_offline="true",
+    )
     return folder / language
 
 
-@pytest.fixture
-def expected(live, tmp_path):
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("sdk")
+
+
+@pytest.fixture(scope="module")
+def packages(folder):
+    """Both are generated at once, since one mostly waits for npm."""
+    with ThreadPoolExecutor() as pool:
+        yield {language: pool.submit(generate, language, folder) for language in ["python", *["typescript"] * HAS_NODE]}
+
+
+@pytest.fixture(scope="module")
+def expected(packages, live, folder):
     """Writes responses.csv. The score is an integral by SciPy, and the likelihood is from plain HTTP."""
     random = np.random.default_rng(0)
     right = random.normal(size=(PERSONS, 1)) + random.logistic(size=(PERSONS, 6)) > np.linspace(-1, 1, 6)
     frame = pl.DataFrame(right.astype(int), schema=[f"q{number}" for number in range(6)])
-    frame.write_csv(tmp_path / "responses.csv")
+    frame.write_csv(folder / "responses.csv")
     job = live.run_job("/v1/calibrations", {"model": "2pl"}, frame)
 
     def posterior(theta, power):
@@ -55,19 +77,17 @@ def figures(printed):
     return {name: float(value) for name, value in map(str.split, printed.splitlines())}
 
 
-def test_the_python_client(live, tmp_path, expected):
-    package = generate("python", tmp_path)
+def test_the_python_client(live, folder, packages, expected):
+    package = packages["python"].result()
     variables = {"OGIVE_URL": live.url, "PYTHONPATH": str(package), "NO_PROXY": "127.0.0.1"}
-    assert figures(run(sys.executable, "-c", program("python"), cwd=tmp_path, **variables)) == expected
+    assert figures(run(sys.executable, "-c", program("python"), cwd=folder, **variables)) == expected
 
 
-@pytest.mark.skipif(
-    not (shutil.which("node") and shutil.which("npm")), reason="The TypeScript client needs Node and npm."
-)
-def test_the_typescript_client(live, tmp_path, expected):
-    package = generate("typescript", tmp_path)
+@pytest.mark.skipif(not HAS_NODE, reason="The TypeScript client needs Node and npm.")
+def test_the_typescript_client(live, folder, packages, expected):
+    package = packages["typescript"].result()
     # Inside the package, a program can import it by its name.
     (package / "example.ts").write_text(program("typescript"))
     options = "--strict", "--skipLibCheck", "--target", "es2022", "--module", "nodenext"
     run(package / "node_modules/.bin/tsc", *options, "example.ts", cwd=package)
-    assert figures(run("node", package / "example.js", cwd=tmp_path, OGIVE_URL=live.url)) == expected
+    assert figures(run("node", package / "example.js", cwd=folder, OGIVE_URL=live.url)) == expected

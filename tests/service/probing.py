@@ -17,7 +17,8 @@ BANK = {"items": [{"id": f"q{j}", "model": "2pl", "a": 1 + j / 10, "b": j / 2 - 
 
 
 def probe_server(folder, command="serve", **settings):
-    return Server(folder, command, PYTHONPATH=Path(__file__).parent / "probe", **{"lease_seconds": 2} | settings)
+    settings = {"lease_seconds": 2, "bulk_processes": 0} | settings
+    return Server(folder, command, PYTHONPATH=Path(__file__).parent / "probe", **settings)
 
 
 def submit(client, **request):

@@ -106,7 +106,7 @@ def test_processes_share_one_rate(redis_url, monkeypatch):
 def server(tmp_path_factory):
     folder = tmp_path_factory.mktemp("tenants")
     keys = [make_key(folder / "ogive-data", tenant) for tenant in ("north", "south")]
-    with probe_server(folder, access_log=True, express_seconds=2) as server:
+    with probe_server(folder, access_log=True, bulk_processes=1, express_seconds=2) as server:
         server.keys = keys
         with Client(server.url, keys[0]) as server.north, Client(server.url, keys[1]) as server.south:
             yield server

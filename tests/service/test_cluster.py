@@ -64,7 +64,7 @@ def test_s3_behaves_like_a_folder(s3):
 
 def test_a_cluster(tmp_path, s3, redis_url, gate):
     _, key = create_key(S3Files(s3["OGIVE_STORAGE_URL"]), "acme")
-    shared = s3 | {"redis_url": redis_url, "bulk_processes": 0, "express_seconds": 0, "lease_seconds": 5}
+    shared = s3 | {"redis_url": redis_url, "express_seconds": 0, "lease_seconds": 5}
     with ExitStack() as stack:
         servers = []
         for number, command in enumerate(["api", "api", "worker", "worker"]):

@@ -101,7 +101,7 @@ def count_across_processes(server, bank):
 
 
 def test_drill(tmp_path, gate):
-    with probe_server(tmp_path, api_processes=2, warm="scoring", bulk_processes=0) as server:
+    with probe_server(tmp_path, api_processes=2, warm="scoring") as server:
         api = server.client
         bank = api.post("/v1/banks", json=BANK).json()["id"]
         count_across_processes(server, bank)

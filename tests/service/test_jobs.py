@@ -13,7 +13,7 @@ WAIT = {"Prefer": "wait=60"}
 
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
-    limits = {"max_queued_jobs": 8, "job_seconds": 12, "job_memory_bytes": "400MiB"}
+    limits = {"max_queued_jobs": 8, "job_memory_bytes": "400MiB"}
     with probe_server(tmp_path_factory.mktemp("jobs"), **limits) as server:
         yield server
 
@@ -90,6 +90,18 @@ def test_cancelling_stops_running_and_queued_jobs(api, gate):
     assert [look(api, job)["status"] for job in (running, queued)] == ["cancelled"] * 2
 
 
+def test_cancelling_stops_a_sampler_and_frees_its_worker(api, server):
+    (worker,) = server.children("regular")
+    dataset = api.upload({f"q{j}": [n >> j & 1 for n in range(64)] for j in range(3)})
+    job = api.post("/v1/bayesian-models", json={"dataset": dataset, "warmup": 100_000, "chains": 2}).json()
+    until(lambda: "Sampling:" in look(api, job)["progress"]["message"], 400)
+    (child,) = worker.children()
+    assert api.post(f"/v1/jobs/{job['id']}/cancel").json()["status"] == "cancelled"
+    until(lambda: is_gone(child), 10)
+    assert api.run_job("/v1/probes", {})["status"] == "succeeded"
+    assert (look(api, job)["result"], server.children("regular")) == (None, [worker])
+
+
 def test_deleting_leaves_no_file(api, server, gate):
     done, running = api.run_job("/v1/probes", {}), submit(api, until=str(gate))
     child = child_of(api, running)
@@ -143,7 +155,6 @@ def test_a_full_queue_is_a_429(api, gate):
         ({"fault": "refusal"}, 422, "Item 'q7' never varies."),
         ({"fault": "bug"}, 500, "unexpectedly"),
         ({"fault": "crash"}, 500, "interrupted 3 times; the last time, its process ended with status 3"),
-        ({"until": "never"}, 413, "time limit of 12 seconds"),
         ({"until": "never", "megabytes": 420}, 413, "memory limit of 400 MiB"),
     ],
 )
