@@ -12,7 +12,6 @@ import numpy as np
 
 from ogive.core.bayes.layout import Layout
 from ogive.core.bayes.priors import Priors, add_item_priors, add_lkj_prior, add_slope_prior, constrain
-from ogive.core.irt.calibration.sample import Sample
 from ogive.core.numerics.arrays import Floats
 from ogive.core.numerics.jit import kernel, leaf
 
@@ -26,15 +25,6 @@ class Point(NamedTuple):
     precision: Floats  # (D, D)
     gradient: Floats  # in the items' parameters, and in any coordinates past the P
     by_precision: Floats  # (D, D), symmetric
-
-
-def gap_counts(layout: Layout, sample: Sample) -> Floats:
-    """At each intercept (P,), how many responses lie between it and the one before."""
-    counts = np.zeros(layout.parameters)
-    for j in np.flatnonzero(layout.size > 2):
-        chosen = np.bincount(sample.responses.codes[:, j] + 1, sample.weights, layout.size[j] + 1)
-        counts[layout.start[j] + 1 : layout.start[j + 1]] = chosen[2:-1]
-    return counts
 
 
 @leaf

@@ -12,14 +12,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ogive.core.bayes.density import Point, complete, point_at
+from ogive.core.bayes.density import complete, point_at
 from ogive.core.bayes.layout import Layout
 from ogive.core.bayes.priors import Priors
 from ogive.core.families.links import LOGIT, log_cdf
-from ogive.core.irt.calibration.nodes.sheets import gather, normalise, scatter
-from ogive.core.irt.calibration.sample import Sample
+from ogive.core.irt import likelihood_table
+from ogive.core.irt.calibration.curves import Listed, fold, gather, list_rows, normalise, scatter
+from ogive.core.irt.likelihood_table import fill, group_items
+from ogive.core.irt.responses import MISSING, Responses
 from ogive.core.numerics import lanes
-from ogive.core.numerics.arrays import Floats, Ints
+from ogive.core.numerics.arrays import Codes, Floats, Ints
 from ogive.core.numerics.jit import kernel, leaf
 
 MAX_NODES = 512
@@ -29,32 +31,47 @@ _CLOSEST = 0.999
 
 
 class Patterns(NamedTuple):
-    """Each dimension's distinct responses, as rows of the table of categories or −1, and N persons' pairs of them."""
+    """The distinct responses to the first dimension's items, and from `split` on those to the second's."""
 
-    first: Ints  # (U₁, J₁)
-    second: Ints  # (U₂, J₂)
-    pairs: Ints  # (N, 2)
+    listed: Listed  # U patterns, for a table that is one wide
+    split: int
+    order: Ints  # (J,) the first dimension's items first
+    size: Ints  # (J,) in that order
+    groups: likelihood_table.Layout
+    answered: tuple[int, int]  # the most responses that anyone gave on each dimension
+    pairs: Ints  # (N, 2) each person's pattern, counted within each dimension
     weights: Floats  # (N,)
-    answered: Ints  # (2,) the most responses that anyone gave on each dimension
 
 
 def serves(layout: Layout) -> bool:
     return bool(layout.dimensions <= 2 and layout.size.all() and len(layout.axis) == len(layout.size))
 
 
-def patterns_of(layout: Layout, sample: Sample) -> Patterns:
-    offsets, rows, places = np.cumsum(layout.size) - layout.size, [], []
+def patterns_of(layout: Layout, codes: Codes, weights: Floats) -> Patterns:
+    order, parts, places = np.argsort(layout.axis, kind="stable"), [], []
+    size, axis, codes = layout.size[order], layout.axis[order], codes[:, order]
     for d in range(2):
-        mine = layout.axis == d
-        codes, place = np.unique(sample.responses.codes[:, mine], axis=0, return_inverse=True)
-        rows.append(np.ascontiguousarray(np.where(codes >= 0, offsets[mine] + codes, -1)))
+        own, place = np.unique(codes[:, axis == d], axis=0, return_inverse=True)
+        parts.append(np.full((len(own), len(axis)), MISSING, np.int8))
+        parts[-1][:, axis == d] = own
         places.append(place.ravel())
-    answered = np.array([(own >= 0).sum(axis=1).max(initial=0) for own in rows])
-    return Patterns(rows[0], rows[1], np.column_stack(places), sample.weights, answered)
+    responses, (first, second) = Responses(np.vstack(parts)), (int((own >= 0).sum(axis=1).max()) for own in parts)
+    # A larger table would cost more to fill at every step than it saves.
+    groups = group_items(size, len(responses.codes) // 2, axis)
+    return Patterns(
+        list_rows(groups, responses, 1),
+        len(parts[0]),
+        order,
+        size,
+        groups,
+        (first, second),
+        np.column_stack(places),
+        weights,
+    )
 
 
 @leaf
-def _information(layout: Layout, values: Floats, answered: Ints, d: int) -> tuple[float, float]:
+def _information(layout: Layout, values: Floats, answered: tuple[int, int], d: int) -> tuple[float, float]:
     """A bound on what anyone's responses say of dimension d, and its steepest slope."""
     total = most = steepest = 0.0
     for j in range(len(layout.size)):
@@ -65,46 +82,61 @@ def _information(layout: Layout, values: Floats, answered: Ints, d: int) -> tupl
 
 
 @leaf
-def nodes_needed(layout: Layout, answered: Ints, values: Floats) -> float:
+def nodes_needed(layout: Layout, answered: tuple[int, int], values: Floats) -> float:
     """For an error of about 1e-6 in a person's likelihood: the posterior is resolved along the axes and diagonals."""
     rho = min(abs(values[-1]), _CLOSEST) if layout.parameters > layout.start[-1] else 0.0
-    first, steep = _information(layout, values, answered, 0)
-    second, steeper = _information(layout, values, answered, 1)
+    first, steep = _information(layout, values, answered, np.int64(0))
+    second, steeper = _information(layout, values, answered, np.int64(1))
     prior = 1.0 / (1.0 - rho * rho)
     a, b, c = prior + first, prior + second, rho * prior
-    variance = min(a, b, a + b - 2.0 * c) / (a * b - c * c)
+    variance = min(min(a, b), a + b - 2.0 * c) / (a * b - c * c)
     return 1.0 + 2.0 * _REACH / min(1.15 * math.sqrt(variance), 1.3 / max(steep, steeper))
 
 
 @kernel
-def _tables(layout: Layout, point: Point, needed: float) -> tuple[Floats, Floats, Floats, Floats]:
-    """The nodes (Q,), the weights (Q, Q), the categories' log curves (Σ size, Q) and each edge's 1 − F."""
-    count, rows = 8 * math.ceil(needed / 8) if needed < MAX_NODES else MAX_NODES, 0
-    for size in layout.size:
-        rows += size
-    nodes, weights, table, misses = (
-        np.zeros(count),
-        np.zeros((1, count**2)),
-        np.zeros((rows, count)),
-        np.zeros((rows, count)),
-    )
+def _lattice(precision: Floats, needed: float) -> tuple[Floats, Floats]:
+    """The nodes (Q,) and the prior's weights (Q, Q)."""
+    count = 8 * math.ceil(needed / 8) if needed < MAX_NODES else MAX_NODES
+    nodes, weights, total = np.zeros(count), np.zeros((count, count)), lanes.repeat(0.0)
+    for q in range(0, count, 8):
+        lanes.store(nodes, q, (lanes.ramp() + q) * (2.0 * _REACH / (count - 1)) - _REACH)
+    own, cross = precision[0, 0], precision[0, 1] if len(precision) > 1 else 0.0
+    # The highest weight is at the innermost nodes; unless it is taken out, a high correlation could leave none.
+    peak = (abs(cross) - own) * nodes[count // 2] * nodes[count // 2]
     for q in range(count):
-        nodes[q] = _REACH * (2.0 * q / (count - 1) - 1.0)
-    own, cross = point.precision[0, 0], point.precision[0, 1] if layout.dimensions > 1 else 0.0
-    for q in range(count):
-        for r in range(count):
-            weights[0, q * count + r] = -0.5 * own * (nodes[q] ** 2 + nodes[r] ** 2) - cross * nodes[q] * nodes[r]
-    normalise(weights, count**2)
-    row = 0
-    for j in range(len(layout.size)):
+        for r in range(0, count, 8):
+            other = lanes.load(nodes, r)
+            logs = -0.5 * own * (nodes[q] * nodes[q] + other * other) - cross * nodes[q] * other - peak
+            lanes.store(weights, q * count + r, lanes.exp(lanes.maximum(logs, -200.0)))
+            total += lanes.load(weights, q * count + r)
+    for at in range(0, weights.size, 8):
+        lanes.store(weights, at, lanes.load(weights, at) * (1.0 / lanes.total(total)))
+    return nodes, weights
+
+
+@kernel
+def _curves(layout: Layout, patterns: Patterns, values: Floats, nodes: Floats) -> tuple[Floats, Floats, Floats, Listed]:
+    """The patterns' likelihoods (U, Q) as shares, the logs of their sums, the edges' 1 − F, and the table's rows."""
+    count, row = len(nodes), 0
+    for size in patterns.size:
+        row += size
+    logs, misses, row = np.zeros((row, count)), np.zeros((row, count)), 0
+    for j in patterns.order:
         for p in range(layout.start[j], layout.start[j + 1]):
             for q in range(count):
-                z = point.values[j] * nodes[q] + point.values[p]
-                table[row + 1, q], misses[row, q], _ = log_cdf(LOGIT, z)
-                table[row, q] += table[row + 1, q] - z
+                z = values[j] * nodes[q] + values[p]
+                logs[row + 1, q], misses[row, q], _ = log_cdf(LOGIT, z)
+                logs[row, q] += logs[row + 1, q] - z
             row += 1
         row += 1
-    return nodes, weights.reshape(count, count), table, misses
+    table, curves = np.zeros((patterns.groups.first_row[-1], count)), np.zeros((len(patterns.listed.rows), count))
+    fill(logs, patterns.size, patterns.groups, table)
+    listed = Listed(np.empty(patterns.listed.rows.shape, np.int64), patterns.listed.counts, patterns.listed.ones)
+    for u in range(len(curves)):
+        for r in range(listed.counts[u]):
+            listed.rows[u, r] = patterns.listed.rows[u, r] * count
+    gather(table, listed, curves)
+    return curves, normalise(curves, count), misses, listed
 
 
 @leaf
@@ -124,72 +156,74 @@ def _join(patterns: Patterns, first: Floats, carried: Floats, by_first: Floats, 
     return value
 
 
-@leaf
-def _multiply(values: Floats, by: Floats) -> None:
-    for at in range(0, values.size, 8):
-        lanes.store(values, at, lanes.load(values, at) * lanes.load(by, at))
-
-
-@leaf
-def _add_item_scores(layout: Layout, nodes: Floats, misses: Floats, counts: Floats, gradient: Floats) -> None:
-    """From the expected `counts` (Σ size, Q) of the categories."""
-    row = 0
-    for j in range(len(layout.size)):
+@kernel
+def _add_item_scores(
+    layout: Layout,
+    patterns: Patterns,
+    nodes: Floats,
+    listed: Listed,
+    misses: Floats,
+    curves: Floats,
+    by_curves: Floats,
+    gradient: Floats,
+) -> None:
+    """`curves` (U, Q) times the gradient in them are the patterns' expected counts. The curves are used up."""
+    count, row = len(nodes), 0
+    for at in range(0, curves.size, 8):
+        lanes.store(curves, at, lanes.load(curves, at) * lanes.load(by_curves, at))
+    tally, counts = np.zeros((patterns.groups.first_row[-1], count)), np.zeros(misses.shape)
+    scatter(tally, listed, curves, np.ones(len(curves)))
+    fold(tally, patterns.size, patterns.groups, counts)
+    for j in patterns.order:
         for p in range(layout.start[j], layout.start[j + 1]):
-            intercept = slope = 0.0
-            for q in range(len(nodes)):
-                score = (counts[row + 1, q] + counts[row, q]) * misses[row, q] - counts[row, q]
-                intercept, slope = intercept + score, slope + score * nodes[q]
-            gradient[p], gradient[j], row = intercept, gradient[j] + slope, row + 1
+            intercept = slope = lanes.repeat(0.0)
+            for q in range(0, count, 8):
+                below, above = lanes.load(counts, row * count + q), lanes.load(counts, (row + 1) * count + q)
+                score = (above + below) * lanes.load(misses, row * count + q) - below
+                intercept, slope = intercept + score, slope + score * lanes.load(nodes, q)
+            gradient[p], gradient[j], row = lanes.total(intercept), gradient[j] + lanes.total(slope), row + 1
         row += 1
 
 
 @leaf
 def _add_prior_scores(nodes: Floats, weights: Floats, by_weights: Floats, persons: float, out: Floats) -> None:
     """The gradient in the precision: half of the prior's second moments less the posteriors'."""
-    square = cross = 0.0
-    for q in range(len(nodes)):
-        for r in range(len(nodes)):
-            excess = 0.5 * weights[q, r] * (persons - by_weights[q, r])
-            square += 0.5 * excess * (nodes[q] ** 2 + nodes[r] ** 2)
-            cross += excess * nodes[q] * nodes[r]
-    out[0, 0] = out[1, 1] = square
-    out[0, 1] = out[1, 0] = cross
+    count, square, cross = len(nodes), lanes.repeat(0.0), lanes.repeat(0.0)
+    for q in range(count):
+        for r in range(0, count, 8):
+            other, at = lanes.load(nodes, r), q * count + r
+            excess = 0.5 * lanes.load(weights, at) * (persons - lanes.load(by_weights, at))
+            square += 0.5 * excess * (nodes[q] * nodes[q] + other * other)
+            cross += excess * nodes[q] * other
+    out[0, 0] = out[1, 1] = lanes.total(square)
+    out[0, 1] = out[1, 0] = lanes.total(cross)
 
 
 @kernel
 def log_density(x: Floats, layout: Layout, priors: Priors, gaps: Floats, patterns: Patterns) -> tuple[float, Floats]:
     """Up to a constant, with its gradient."""
-    point = point_at(layout, x)
-    nodes, weights, table, misses = _tables(layout, point, nodes_needed(layout, patterns.answered, point.values))
-    first, second = gather(table, patterns.first), gather(table, patterns.second)
-    sizes, persons = (normalise(first, len(nodes)), normalise(second, len(nodes))), 0.0
-    by_first, by_carried, counts = np.zeros(first.shape), np.zeros(second.shape), np.zeros(table.shape)
-    value = _join(patterns, first, np.dot(second, weights), by_first, by_carried)
+    point, split, persons = point_at(layout, x), patterns.split, 0.0
+    nodes, weights = _lattice(point.precision, nodes_needed(layout, patterns.answered, point.values))
+    curves, sizes, misses, listed = _curves(layout, patterns, point.values, nodes)
+    first, second, by_curves = curves[:split], curves[split:], np.zeros(curves.shape)
+    carried, by_carried = np.dot(second, weights), np.zeros(second.shape)
+    value = _join(patterns, first, carried, by_curves, by_carried)
     for i, weight in enumerate(patterns.weights):
-        value += weight * (sizes[0][patterns.pairs[i, 0]] + sizes[1][patterns.pairs[i, 1]])
+        value += weight * (sizes[patterns.pairs[i, 0]] + sizes[split + patterns.pairs[i, 1]])
         persons += weight
     if layout.parameters > layout.start[-1]:
         _add_prior_scores(nodes, weights, np.dot(by_carried.T, second), persons, point.by_precision)
-    _multiply(first, by_first)
-    _multiply(second, np.dot(by_carried, weights))
-    ones = np.ones(max(len(first), len(second)))
-    scatter(first, ones, patterns.first, counts)
-    scatter(second, ones, patterns.second, counts)
-    _add_item_scores(layout, nodes, misses, counts, point.gradient)
+    np.dot(by_carried, weights, by_curves[split:])
+    _add_item_scores(layout, patterns, nodes, listed, misses, curves, by_curves, point.gradient)
     return value + complete(layout, priors, gaps, x, point), point.gradient
 
 
 def moments(x: Floats, layout: Layout, patterns: Patterns) -> tuple[Floats, Floats]:
     """Each person's mean of θ and of θ², given the parameters: (N, D) each."""
     point = point_at(layout, x)
-    nodes, weights, table, _ = _tables(layout, point, nodes_needed(layout, patterns.answered, point.values))
-    curves, found = (
-        [gather(table, rows) for rows in patterns[:2]],
-        np.empty((3, len(patterns.pairs), layout.dimensions)),
-    )
-    for curve in curves:
-        normalise(curve, len(nodes))
+    nodes, weights = _lattice(point.precision, nodes_needed(layout, patterns.answered, point.values))
+    curves = np.split(_curves(layout, patterns, point.values, nodes)[0], [patterns.split])
+    found = np.empty((3, len(patterns.pairs), layout.dimensions))
     for d in range(layout.dimensions):
         masses = curves[d][patterns.pairs[:, d]] * (curves[1 - d] @ weights)[patterns.pairs[:, 1 - d]]
         found[:, :, d] = np.vander(nodes, 3, increasing=True).T @ masses.T

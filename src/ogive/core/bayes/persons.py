@@ -17,18 +17,18 @@ from ogive.core.bayes.density import Point, complete, point_at
 from ogive.core.bayes.layout import Layout
 from ogive.core.bayes.priors import Priors
 from ogive.core.bayes.responses import Rows, add_responses, add_site_scores, add_sites
-from ogive.core.bayes.small_matrices import add, get, inverse_factor, put, times, transposed_times
 from ogive.core.numerics import lanes
 from ogive.core.numerics.arrays import Floats
 from ogive.core.numerics.jit import kernel, leaf
+from ogive.core.numerics.lane_matrices import add, get, inverse_factor, put, times, transposed_times
 
 
 class Room(NamedTuple):
     """What is worked out for eight persons, and the sums over all of them."""
 
-    matrix: Floats  # (D, D, 8) the precision, and later the gradient in it
-    root: Floats  # (D, D, 8) U⁻¹
-    product: Floats  # (D, D, 8)
+    matrix: Floats  # (D·D, 8) the precision, and later the gradient in it
+    root: Floats  # (D·D, 8) U⁻¹
+    product: Floats  # (D·D, 8)
     z: Floats  # (D, 8), as are the next six
     shift: Floats  # the precision times the mean, and later the gradient in that
     white: Floats  # U′m
@@ -37,8 +37,8 @@ class Room(NamedTuple):
     by_theta: Floats
     by_z: Floats
     by_values: Floats  # (P, 8)
-    by_precision: Floats  # (D, D, 8)
-    spare: Floats  # (4, 8)
+    by_precision: Floats  # (D·D, 8)
+    spare: Floats  # (2, 8)
 
 
 @leaf
@@ -50,7 +50,7 @@ def _place(layout: Layout, point: Point, rows: Rows, block: int, room: Room) -> 
         for e in range(d + 1):
             put(room.matrix, d * size + e, lanes.repeat(point.precision[d, e]))
     add_sites(layout, point.values, rows, block, room.matrix, room.shift)
-    inverse_factor(room.matrix, room.root)
+    inverse_factor(size, room.matrix, room.root)
     times(room.root, room.shift, room.white)
     transposed_times(room.root, room.white, room.mean)
     transposed_times(room.root, room.z, room.theta)
@@ -61,19 +61,18 @@ def _place(layout: Layout, point: Point, rows: Rows, block: int, room: Room) -> 
 @leaf
 def _add_prior(point: Point, weights: Floats, room: Room) -> float:
     """θ's log density and the log Jacobian; starts the gradient in θ."""
-    size, total, value = len(room.root), lanes.repeat(0.0), 0.0
+    size, total, volume, value = len(room.z), lanes.repeat(0.0), lanes.repeat(1.0), 0.0
     for d in range(size):
         pull = lanes.repeat(0.0)
         for e in range(size):
             pull = pull - point.precision[d, e] * get(room.theta, e)
         put(room.by_theta, d, pull)
         total += pull * get(room.theta, d)
+        volume *= get(room.root, d * size + d) * point.whitener[d, d]
+    lanes.store(room.spare, 0, volume)
     for lane in range(8):
-        volume = 1.0
-        for d in range(size):
-            volume *= room.root[d, d, lane] * point.whitener[d, d]
-        value += weights[lane] * math.log(volume)
-    return value + 0.5 * lanes.total(total * get(weights, 0))
+        value += weights[lane] * math.log(room.spare[0, lane])
+    return value + 0.5 * lanes.total(total * lanes.load(weights, 0))
 
 
 @leaf
@@ -83,7 +82,7 @@ def _pull_back(weights: Floats, room: Room) -> None:
     With V = U⁻¹ and Φ the lower triangle with half the diagonal, the last is the symmetric part of
     −V′(Φ(z·(Vg)′) + I/2)V − V′Vg·m′.
     """
-    size, root = len(room.root), room.root
+    size, root = len(room.z), room.root
     times(root, room.by_theta, room.by_z)
     transposed_times(root, room.by_z, room.shift)
     for e in range(size):
@@ -101,51 +100,43 @@ def _pull_back(weights: Floats, room: Room) -> None:
             put(room.matrix, d * size + e, -0.5 * total)
             put(room.matrix, e * size + d, -0.5 * total)
             total += get(room.theta, d) * get(room.theta, e)
-            add(room.by_precision, d * size + e, -0.5 * total * get(weights, 0))
-
-
-@kernel
-def _room(layout: Layout) -> Room:
-    size = layout.dimensions
-    m, v = np.zeros((4, size, size, 8)), np.zeros((7, size, 8))
-    return Room(
-        m[0],
-        m[1],
-        m[2],
-        v[0],
-        v[1],
-        v[2],
-        v[3],
-        v[4],
-        v[5],
-        v[6],
-        np.zeros((layout.parameters, 8)),
-        m[3],
-        np.zeros((4, 8)),
-    )
+            add(room.by_precision, d * size + e, -0.5 * total * lanes.load(weights, 0))
 
 
 @leaf
-def _read_z(x: Floats, first: int, block: int, z: Floats) -> None:
-    """Past the parameters, x holds z as (blocks, D, 8), or nothing."""
-    for d in range(len(z) if len(x) > first else 0):
-        for lane in range(8):
-            z[d, lane] = x[first + (block * len(z) + d) * 8 + lane]
+def _write_moments(room: Room, out: Floats) -> None:
+    """θ, and its variances if z is standard normal, to `out` (2, D, 8)."""
+    size = len(room.z)
+    for d in range(size):
+        put(out, d, get(room.theta, d))
+        for e in range(d, size):
+            add(out, size + d, get(room.root, e * size + d) * get(room.root, e * size + d))
 
 
 @kernel
-def log_density(x: Floats, layout: Layout, priors: Priors, gaps: Floats, rows: Rows) -> tuple[float, Floats]:
-    """Up to a constant, with its gradient. If x has no z, θ is integrated out, and only then may weights differ."""
-    point, room, size, value, persons = point_at(layout, x), _room(layout), layout.dimensions, 0.0, 0.0
+def log_density(
+    x: Floats, layout: Layout, priors: Priors, gaps: Floats, rows: Rows, moments: Floats
+) -> tuple[float, Floats]:
+    """Up to a constant, with its gradient. If x has no z, θ is integrated out, and only then may weights differ.
+
+    Past the parameters, x holds z as (blocks, D, 8). `moments` is empty, or zeros (blocks, 2, D, 8) to be written.
+    """
+    point, size, value, persons = point_at(layout, x), layout.dimensions, 0.0, 0.0
+    m, v, sampled = np.zeros((4, size * size, 8)), np.zeros((7, size, 8)), size if len(x) > layout.parameters else 0
+    by_values, spare = np.zeros((layout.parameters, 8)), np.zeros((2, 8))
+    room = Room(m[0], m[1], m[2], v[0], v[1], v[2], v[3], v[4], v[5], v[6], by_values, m[3], spare)
     for block in range(len(rows.weights)):
-        _read_z(x, layout.parameters, block, room.z)
+        for d in range(sampled):
+            put(room.z, d, lanes.load(x, layout.parameters + (block * size + d) * 8))
         _place(layout, point, rows, block, room)
+        if len(moments):
+            _write_moments(room, moments[block])
         value += _add_prior(point, rows.weights[block], room)
         value += add_responses(layout, point.values, rows, block, room.theta, room.by_theta, room.by_values, room.spare)
         _pull_back(rows.weights[block], room)
         add_site_scores(layout, point.values, rows, block, room.matrix, room.shift, room.by_values)
         persons += lanes.total(get(rows.weights, block))
-        for d in range(size if len(x) > layout.parameters else 0):
+        for d in range(sampled):
             lanes.store(point.gradient, layout.parameters + (block * size + d) * 8, get(room.by_z, d))
     for p in range(layout.parameters):
         point.gradient[p] = lanes.total(get(room.by_values, p))
@@ -160,18 +151,3 @@ def log_density(x: Floats, layout: Layout, priors: Priors, gaps: Floats, rows: R
                 total += 0.5 * persons * point.factor[d, f] * point.factor[e, f]
             point.by_precision[d, e] = point.by_precision[e, d] = total
     return value + complete(layout, priors, gaps, x, point), point.gradient
-
-
-@kernel
-def moments(x: Floats, layout: Layout, rows: Rows) -> Floats:
-    """θ and θ² as (2, blocks, 8, D); or if x has no z, their means given the parameters."""
-    point, room, out = point_at(layout, x), _room(layout), np.zeros((2, len(rows.weights), 8, layout.dimensions))
-    for block in range(len(rows.weights)):
-        _read_z(x, layout.parameters, block, room.z)
-        _place(layout, point, rows, block, room)
-        for lane in range(8):
-            for d in range(layout.dimensions):
-                out[0, block, lane, d], out[1, block, lane, d] = room.theta[d, lane], room.theta[d, lane] ** 2
-                for e in range(d, layout.dimensions if len(x) == layout.parameters else 0):
-                    out[1, block, lane, d] += room.root[e, d, lane] ** 2
-    return out

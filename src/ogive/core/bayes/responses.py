@@ -7,10 +7,10 @@ import math
 from typing import NamedTuple
 
 from ogive.core.bayes.layout import Layout
-from ogive.core.bayes.small_matrices import add, get, put
 from ogive.core.numerics import lanes
 from ogive.core.numerics.arrays import Codes, Floats
 from ogive.core.numerics.jit import inline, leaf
+from ogive.core.numerics.lane_matrices import add, get
 from ogive.core.numerics.lanes import Lanes
 
 # An edge this far away is as good as none.
@@ -43,7 +43,7 @@ def _site(layout: Layout, values: Floats, rows: Rows, block: int, j: int) -> tup
 
 @leaf
 def add_sites(layout: Layout, values: Floats, rows: Rows, block: int, precision: Floats, shift: Floats) -> None:
-    """Add to the lower triangle of θ's `precision` (D, D, 8), and to its `shift` (D, 8)."""
+    """Add to the lower triangle of θ's `precision` (D·D, 8), and to its `shift` (D, 8)."""
     for j in range(len(layout.size)):
         bend, pull = _site(layout, values, rows, block, j)
         for s in range(layout.first[j], layout.first[j + 1]):
@@ -84,15 +84,15 @@ def _graded(
         k = codes[lane]
         spare[0, lane] = values[first + k - 1] if k > 0 else _FAR
         spare[1, lane] = values[first + k] if 0 <= k < edges else -_FAR
-    below, above = lanes.exp(-1.0 * z - get(spare, 0)), lanes.exp(z + get(spare, 1))
+    below, above = lanes.exp(-1.0 * z - lanes.load(spare, 0)), lanes.exp(z + lanes.load(spare, 8))
     inverse = (1.0 + below) * (1.0 + above)
     probability = 1.0 / inverse
     up, down = below * (1.0 + above) * probability, above * (1.0 + below) * probability
     if edges == 1:
         add(out, first, up - down)
         return inverse, up - down
-    put(spare, 0, up)
-    put(spare, 1, down)
+    lanes.store(spare, 0, up)
+    lanes.store(spare, 8, down)
     for lane in range(8):
         out[first + max(codes[lane] - 1, 0), lane] += spare[0, lane]
         out[first + min(max(codes[lane], 0), edges - 1), lane] -= spare[1, lane]
@@ -101,7 +101,7 @@ def _graded(
 
 @inline
 def _log_sum(product: Lanes, spare: Floats) -> float:
-    put(spare, 0, product)
+    lanes.store(spare, 0, product)
     total = 0.0
     for lane in range(8):
         total += math.log(spare[0, lane])

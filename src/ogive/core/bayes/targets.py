@@ -8,11 +8,11 @@ import numpy as np
 from scipy.special import expit
 
 from ogive.core.bayes import lattice, persons
-from ogive.core.bayes.density import gap_counts
 from ogive.core.bayes.layout import Layout, values_of
 from ogive.core.bayes.priors import Priors
 from ogive.core.bayes.responses import Rows
 from ogive.core.irt.bank import Bank
+from ogive.core.irt.calibration.counts import category_counts
 from ogive.core.irt.calibration.model import Model, Structure
 from ogive.core.irt.calibration.nodes.centres import modes
 from ogive.core.irt.calibration.nodes.closed_form import ClosedForm
@@ -21,6 +21,7 @@ from ogive.core.irt.calibration.starts import response_spreads, starting_model
 from ogive.core.irt.responses import MISSING, Responses
 from ogive.core.numerics import lanes, quadrature
 from ogive.core.numerics.arrays import Floats
+from ogive.core.numerics.memory import reuse_freed_memory
 
 Method = Literal["closed_form", "lattice", "sampled"]
 
@@ -50,6 +51,7 @@ def prepare(
 ) -> tuple[Target, Floats, Sample]:
     """The posterior for items of the form of the `bank`'s, rough parameters (P,), and the rows of its θ."""
     method, items = method or method_for(layout), bank.arrays
+    reuse_freed_memory()
     sample = Sample.of(responses, pool=method == "lattice")
     structure = Structure(
         names=tuple(item.id for item in bank.items),
@@ -67,9 +69,9 @@ def prepare(
 
 def _target(layout: Layout, priors: Priors, sample: Sample, guess: Model, method: Method) -> Target:
     """The `guess` bears on efficiency alone."""
-    gaps, size = gap_counts(layout, sample), layout.parameters
+    gaps, size = _gap_counts(layout, sample), layout.parameters
     if method == "lattice":
-        patterns = lattice.patterns_of(layout, sample)
+        patterns = lattice.patterns_of(layout, sample.responses.codes, sample.weights)
         return Target(
             method,
             layout,
@@ -80,15 +82,28 @@ def _target(layout: Layout, priors: Priors, sample: Sample, guess: Model, method
         )
     rows = pooled = _rows(layout, sample, guess)
     if method == "closed_form":
-        pooled = _rows(layout, ClosedForm(guess, sample).pooled(guess).sample, guess)
+        pooled = _rows(layout, ClosedForm(guess, sample).pooled(guess), guess)
     else:
         size += rows.weights.size * layout.dimensions
 
     def moments(x: Floats) -> tuple[Floats, Floats]:
-        found = persons.moments(x, layout, rows).reshape(2, -1, layout.dimensions)[:, : len(sample)]
-        return found[0], found[1]
+        found = np.zeros((len(rows.weights), 2, layout.dimensions, 8))
+        persons.log_density(x, layout, priors, gaps, rows, found)
+        theta, variances = found.transpose(1, 0, 3, 2).reshape(2, -1, layout.dimensions)[:, : len(sample)]
+        return theta, theta**2 + variances * (method == "closed_form")
 
-    return Target(method, layout, size, lambda x: persons.log_density(x, layout, priors, gaps, pooled), moments)
+    unwanted = np.zeros((0, 2, layout.dimensions, 8))
+    return Target(
+        method, layout, size, lambda x: persons.log_density(x, layout, priors, gaps, pooled, unwanted), moments
+    )
+
+
+def _gap_counts(layout: Layout, sample: Sample) -> Floats:
+    """At each intercept (P,), how many responses lie between it and the one before."""
+    gaps, counts = np.zeros(layout.parameters), category_counts(sample.responses.codes, sample.weights, layout.size)
+    for j in np.flatnonzero(layout.size > 2):
+        gaps[layout.start[j] + 1 : layout.start[j + 1]] = counts[j][1:-1]
+    return gaps
 
 
 def _rows(layout: Layout, sample: Sample, guess: Model) -> Rows:

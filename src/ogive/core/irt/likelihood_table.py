@@ -86,12 +86,13 @@ def first_categories(size: Ints) -> Ints:
 def tabulate(curves: Floats, size: Ints, layout: Layout) -> Floats:
     """For each row of the layout, the sum of its categories' `curves` (Σ size, Q), padded with zero columns."""
     table = lanes.aligned_zeros(int(layout.first_row[-1]), curves.shape[1])
-    _fill(np.ascontiguousarray(curves), size, layout, table)
+    fill(np.ascontiguousarray(curves), size, layout, table)
     return table
 
 
-@kernel
-def _fill(curves: Floats, size: Ints, layout: Layout, table: Floats) -> None:
+@leaf
+def fill(curves: Floats, size: Ints, layout: Layout, table: Floats) -> None:
+    """`tabulate`, into a table of zeros."""
     category = 0
     for g in range(len(layout.first_item) - 1):
         for j in range(layout.first_item[g], layout.first_item[g + 1]):

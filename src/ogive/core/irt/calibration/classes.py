@@ -7,6 +7,7 @@ beyond it. With a free logit for each step in each class, the class's probabilit
 import numpy as np
 from scipy.special import expit
 
+from ogive.core.irt.calibration.counts import category_counts
 from ogive.core.irt.calibration.model import BINARY, Model, Structure
 from ogive.core.irt.calibration.populations import LatentForm
 from ogive.core.irt.calibration.sample import Sample
@@ -38,7 +39,7 @@ def step_model(
 def class_starts(items: Items, sample: Sample, starts: int, seed: int) -> list[Model]:
     """Classes of equal size, whose logits are scattered at random about those of the whole sample."""
     codes, count = sample.responses.codes, items.slopes.shape[1]
-    odds = np.array([np.bincount(column + 1, sample.weights, 3)[1:] + 0.5 for column in codes.T])
+    odds = np.array(category_counts(codes, sample.weights, items.size)) + 0.5
     draws = np.log(odds[:, 1:] / odds[:, :1]) + np.random.default_rng(seed).normal(size=(starts, *items.slopes.shape))
     latent = LatentForm("classes", count, np.eye(count))
     groups, effects = np.zeros((len(sample.groups), count)), np.zeros((sample.design.shape[1], count))

@@ -10,16 +10,14 @@ import numpy as np
 from ogive.core.irt.calibration.item_scores import ItemScores
 from ogive.core.irt.calibration.likelihood import Likelihood, item_entries, latent_terms
 from ogive.core.irt.calibration.model import Model
-from ogive.core.irt.calibration.nodes.sheets import scatter
 from ogive.core.irt.calibration.parameters import Parameters
 from ogive.core.irt.calibration.populations import Posterior
 from ogive.core.irt.calibration.sample import Block, Sample
-from ogive.core.numerics import lanes
 from ogive.core.numerics.arrays import Bools, Floats, Ints
 from ogive.core.numerics.jit import kernel
 from ogive.core.numerics.progress import Progress, silent
 
-_SCORE_CELLS = 400_000
+_SCORE_CELLS = 1_000_000
 _MOST_THREADED = 1_000
 
 
@@ -37,9 +35,9 @@ class Information(NamedTuple):
 
 def information(likelihood: Likelihood, x: Floats, progress: Progress = silent) -> Information:
     """The likelihood's rule must give joint nodes."""
-    parameters, rule, sample = likelihood.parameters, likelihood.rule, likelihood.rule.sample
+    parameters, rule, sample = likelihood.parameters, likelihood.rule.with_joint_nodes(), likelihood.rule.sample
     model, (values, first, second) = parameters.model(x), parameters.values(x)
-    tables, items = [sheet.table(model.items) for sheet in rule.sheets], ItemScores(model, parameters.slots, rule)
+    tables, items = rule.tables(model), ItemScores(model, parameters.slots, rule)
     width = parameters.item_count + model.groups.shape[1]
     block_size = max(
         2, max(_SCORE_CELLS, min(2 * len(x) ** 2, 20_000_000)) // (rule.points * width + model.groups.shape[1] ** 2)
@@ -47,22 +45,19 @@ def information(likelihood: Likelihood, x: Floats, progress: Progress = silent) 
 
     def run(blocks: list[Block], into: _Sums | None = None) -> tuple[_Sums, Floats]:
         sums, curvature = into or _Sums(parameters, sample, model), items.no_curvature()
-        tallies = {number: lanes.aligned_zeros(*tables[number].shape) for number in items.tables}
+        tallies = items.empty_tallies()
         for block in blocks:
-            posterior, table_rows, masses = rule.visit(model, block, tables)
+            posterior = rule.posterior(model, block, tables, tallies)
             sums.add(block, posterior, *items.at(block, posterior, curvature))
             items.add_joints(block, posterior, sums.matrices[0])
-            for number, tally in tallies.items():
-                scatter(masses[number], sample.weights[block.rows], table_rows[number], tally)
-        for number, tally in tallies.items():
-            items.add_counted(number, rule.sheets[number].counts(tally), curvature)
+        items.add_counted(tallies, curvature)
         return sums, curvature
 
     total, curvature = _Sums(parameters, sample, model), items.no_curvature()
     clusters = np.zeros((0 if sample.clusters is None else sample.clusters.max() + 1, len(x)))
     # Each thread would hold matrices of its own, so large ones are summed in place.
     in_place = (run([block], total) for block in sample.blocks(block_size))
-    for sums, part in sample.map(run, block_size, 32) if len(x) <= _MOST_THREADED else in_place:
+    for sums, part in sample.map(run, block_size) if len(x) <= _MOST_THREADED else in_place:
         if sums is not total:
             total.merge(sums)
         curvature += part

@@ -36,7 +36,7 @@ def classical_statistics(sample: Sample, size: Ints, loads: Bools) -> dict[str, 
             sums += [weights @ part for part in (given, score, paired, kept, rest, kept**2, rest**2, kept * rest)]
         return sums
 
-    count, total, pairs, *moments = sum(sample.map(add_up, max(16, 20_000 // len(size))), np.zeros((8, len(size))))
+    count, total, pairs, *moments = sum(sample.map(add_up, max(16, 100_000 // len(size))), np.zeros((8, len(size))))
     with np.errstate(all="ignore"):
         x, y, xx, yy, xy = moments / pairs
         correlation = (xy - x * y) / np.sqrt((xx - x * x) * (yy - y * y))
@@ -51,9 +51,8 @@ def mean_squares(fit: Fit, posterior: Posterior) -> dict[str, Floats]:
     """
     model, rule, squares = fit.model, fit.rule, np.full((2, len(fit.model.items.size)), np.nan)
     assert fit.point.expectations is not None
-    for sheet, counts in zip(rule.sheets, fit.point.expectations.counts, strict=True):
-        # With every item fixed, the E-step collects no counts.
-        for j, own in zip(sheet.chosen, np.split(counts, np.cumsum(sheet.size)) if counts.size else (), strict=False):
+    for sheet, counts in zip(rule.sheets, fit.point.expectations.counts, strict=False):
+        for j, own in zip(sheet.chosen, np.split(counts, np.cumsum(sheet.size)), strict=False):
             squares[:, j] = _mean_squares(model, j, model.items.slopes[j] @ sheet.nodes, own)
     for j in np.flatnonzero(np.isnan(squares[0]) & (model.items.size > 0)).tolist():
         squares[:, j] = _mean_squares(model, j, *_binned_counts(model, rule.sample, posterior, j))

@@ -1,16 +1,36 @@
 """Items' log-likelihoods and derivatives at nodes θ, laid out as (D, Q) or, person by person, (n, D, Q)."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ogive.core.families import location_scale, table
-from ogive.core.irt.calibration.parameters import Slots
 from ogive.core.irt.items import Items, predictor
 from ogive.core.irt.responses import CENSORED, MISSING, Responses
 from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.numerics.jit import inline, kernel, leaf
 
-# A posterior mass below this adds nothing that a sum could show.
-_NEGLIGIBLE = 1e-12
+# A mass below this share of the largest adds nothing that a sum could show.
+_NEGLIGIBLE = 1e-13
+
+NO_GRADIENT: Floats = np.empty((0, 0))
+_NO_SCORES: Floats = np.empty((0, 0, 0))
+
+
+class Slots(NamedTuple):
+    """Item j's `size[j]` free numbers. Each array but `size` is (J, W)."""
+
+    size: Ints
+    source: Ints  # its place in the family's gradient: 0 for a slope
+    axis: Ints  # a slope's dimension, or −1
+    column: Ints  # its place in x
+
+
+class Sums(NamedTuple):
+    """Derivatives by slot. With a `gradient`, `matrix` sums the scores' outer products; without, minus the Hessians."""
+
+    gradient: Floats  # (J, W), or NO_GRADIENT
+    matrix: Floats  # (J, W, W), lower triangles
 
 
 @inline
@@ -33,8 +53,9 @@ def _predictors(items: Items, j: int, nodes: Floats, z: Floats) -> None:
         z[q] = 0.0
     for d in range(len(nodes)):
         if items.slopes[j, d] != 0.0:
+            slope, along = items.slopes[j, d], nodes[d]
             for q in range(len(z)):
-                z[q] += items.slopes[j, d] * nodes[d, q]
+                z[q] += slope * along[q]
 
 
 @kernel
@@ -77,67 +98,19 @@ def add_curvatures(
                             bend[row, d, e] -= min(second, 0.0) * items.slopes[j, d] * items.slopes[j, e]
 
 
-@leaf
-def _add_response(
-    items: Items,
-    slots: Slots,
-    j: int,
-    response: tuple[float, int],
-    nodes: Floats,
-    masses: Floats,
-    sums: tuple[Floats, Floats],
-    scores: Floats,
-    room: tuple[Floats, Floats, Floats, Floats],
-) -> None:
-    """Add one response's derivatives in item j's slots, weighted by `masses` (Q,), to a gradient and a matrix.
-
-    The matrix gets the scores' outer product. If `scores` (Q, P) is not empty, it gets minus the Hessian instead,
-    and each node's scores are added there.
-    """
-    (gradient, matrix), (z, first, second, factor) = sums, room
-    parameters, count = items.parameters[items.start[j] : items.start[j + 1]], slots.size[j]
-    _predictors(items, j, nodes, z)
-    for q in range(len(z)):
-        if abs(masses[q]) < _NEGLIGIBLE:
-            continue
-        table.derivatives(items.family[j], response[0], z[q], response[1], parameters, first, second)
-        for a in range(count):
-            factor[a] = nodes[slots.axis[j, a], q] if slots.axis[j, a] >= 0 else 1.0
-            source, weight = slots.source[j, a], masses[q] * factor[a]
-            if len(scores):
-                scores[q, slots.column[j, a]] += factor[a] * first[source]
-                for b in range(a + 1):
-                    matrix[j, a, b] -= weight * factor[b] * second[source, slots.source[j, b]]
-            elif first[source] != 0.0:
-                gradient[j, a] += weight * first[source]
-                for b in range(a + 1):
-                    matrix[j, a, b] += weight * first[source] * factor[b] * first[slots.source[j, b]]
+def every_category(items: Items, chosen: Ints) -> Responses:
+    """Persons of whom number k chose category k of every item that has it."""
+    categories = np.arange(items.size[chosen].max(initial=0))[:, None]
+    return Responses(np.where(categories < items.size, categories, MISSING).astype(np.int8))
 
 
-@kernel
-def _room(items: Items, slots: Slots, nodes: int) -> tuple[Floats, Floats, Floats, Floats]:
-    size = 0
-    for j in range(len(items.size)):
-        size = max(size, items.start[j + 1] - items.start[j] + 1)
-    return np.empty(nodes), np.empty(size), np.empty((size, size)), np.empty(slots.source.shape[1])
+def add_counts(items: Items, slots: Slots, chosen: Ints, nodes: Floats, counts: Floats, sums: Sums) -> None:
+    """Add the derivatives for expected `counts` (Σ size, Q) of the `chosen` items' categories at `nodes` (D, Q)."""
+    first, responses = np.cumsum(items.size[chosen]) - items.size[chosen], every_category(items, chosen)
+    room = _room(items, slots, counts)
+    _add_derivatives(items, slots, chosen, responses, nodes[None], counts, first, sums, _NO_SCORES, room)
 
 
-@kernel
-def add_counts(
-    items: Items, slots: Slots, chosen: Ints, nodes: Floats, counts: Floats, sums: tuple[Floats, Floats], scores: Floats
-) -> None:
-    """`_add_response` for expected `counts` (Σ size, Q) of the `chosen` items' categories at shared nodes.
-
-    `sums` are the gradient (J, W) and the lower triangles of the matrices (J, W, W).
-    """
-    room, row = _room(items, slots, nodes.shape[1]), 0
-    for j in chosen:
-        for k in range(items.size[j] if slots.size[j] else 0):
-            _add_response(items, slots, j, (float(k), items.link[j]), nodes, counts[row + k], sums, scores, room)
-        row += items.size[j]
-
-
-@kernel
 def add_persons(
     items: Items,
     slots: Slots,
@@ -145,15 +118,58 @@ def add_persons(
     responses: Responses,
     nodes: Floats,
     masses: Floats,
-    sums: tuple[Floats, Floats],
-    scores: Floats,
+    sums: Sums,
+    scores: Floats = _NO_SCORES,
 ) -> None:
-    """`_add_response` for n persons with `masses` (n, Q). `scores` is (n, Q, P), or (n, 0, 0)."""
-    room = _room(items, slots, nodes.shape[2])
-    for i in range(len(masses)):
-        for j in chosen:
-            if slots.size[j] and responses.codes[i, j] != MISSING:
-                response = _response(items, responses, i, j)
-                _add_response(
-                    items, slots, j, response, nodes[min(i, len(nodes) - 1)], masses[i], sums, scores[i], room
-                )
+    """Add the derivatives for n persons with `masses` (n, Q), and each node's own scores to `scores` (n, Q, P)."""
+    room = _room(items, slots, masses)
+    _add_derivatives(items, slots, chosen, responses, nodes, masses, np.zeros_like(chosen), sums, scores, room)
+
+
+def _room(items: Items, slots: Slots, masses: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    size, floors = np.diff(items.start).max() + 1, _NEGLIGIBLE * np.abs(masses).max(axis=1, initial=0.0)
+    return np.empty(masses.shape[1]), np.empty(size), np.empty((size, size)), np.empty(slots.source.shape[1]), floors
+
+
+@leaf
+def _add_derivatives(
+    items: Items,
+    slots: Slots,
+    chosen: Ints,
+    responses: Responses,
+    nodes: Floats,
+    masses: Floats,
+    first_mass: Ints,
+    sums: Sums,
+    scores: Floats,
+    room: tuple[Floats, Floats, Floats, Floats, Floats],
+) -> None:
+    """Person i's response to chosen item c has the masses of row i + `first_mass[c]`.
+
+    It is one function since each layer above the families' derivatives would compile them all again.
+    """
+    (gradient, matrix), (z, first, second, factor, floors) = sums, room
+    for i in range(len(responses.codes)):
+        own = nodes[min(i, len(nodes) - 1)]
+        for c, j in enumerate(chosen):
+            if slots.size[j] == 0 or responses.codes[i, j] == MISSING:
+                continue
+            (y, link), row = _response(items, responses, i, j), i + first_mass[c]
+            parameters = items.parameters[items.start[j] : items.start[j + 1]]
+            _predictors(items, j, own, z)
+            for q in range(len(z)):
+                if abs(masses[row, q]) <= floors[row]:
+                    continue
+                table.derivatives(items.family[j], y, z[q], link, parameters, first, second)
+                for a in range(slots.size[j]):
+                    factor[a] = own[slots.axis[j, a], q] if slots.axis[j, a] >= 0 else 1.0
+                    source, weight = slots.source[j, a], masses[row, q] * factor[a]
+                    if len(scores):
+                        scores[i, q, slots.column[j, a]] += factor[a] * first[source]
+                    if not len(gradient):
+                        for b in range(a + 1):
+                            matrix[j, a, b] -= weight * factor[b] * second[source, slots.source[j, b]]
+                    elif first[source] != 0.0:
+                        gradient[j, a] += weight * first[source]
+                        for b in range(a + 1):
+                            matrix[j, a, b] += weight * first[source] * factor[b] * first[slots.source[j, b]]

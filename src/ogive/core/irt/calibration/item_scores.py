@@ -2,20 +2,19 @@
 
 import numpy as np
 
-from ogive.core.irt.calibration.item_kernels import add_counts, add_persons
+from ogive.core.irt.calibration.item_kernels import NO_GRADIENT, Slots, Sums, add_counts, add_persons, every_category
 from ogive.core.irt.calibration.joint_terms import joint_information, joint_scores
 from ogive.core.irt.calibration.model import Model
 from ogive.core.irt.calibration.nodes.rule import NodeRule
 from ogive.core.irt.calibration.nodes.sheets import Sheet
-from ogive.core.irt.calibration.nodes.splines import add_scores, sharpened
-from ogive.core.irt.calibration.parameters import Slots
+from ogive.core.irt.calibration.nodes.splines import Splines, add_scores, sharpened
 from ogive.core.irt.calibration.populations import Posterior
 from ogive.core.irt.calibration.sample import Block
-from ogive.core.irt.responses import MISSING, Responses
+from ogive.core.irt.responses import MISSING
+from ogive.core.numerics import lanes
 from ogive.core.numerics.arrays import Floats, Ints
 
 _TABLE_CELLS = 20_000_000
-_NO_GRADIENT = np.empty((0, 0))
 
 
 class ItemScores:
@@ -24,27 +23,27 @@ class ItemScores:
     def __init__(self, model: Model, slots: Slots, rule: NodeRule) -> None:
         self.model, self.slots, self.rule = model, slots, rule
         self.direct = (slots.size > 0) & model.alone
-        self.tables: dict[int, tuple[Floats, Ints, Ints]] = {}
-        for number, sheet in enumerate(rule.sheets):
-            cells = sheet.nodes.shape[1] * sheet.size.max(initial=0) * slots.size[sheet.chosen].sum()
-            if sheet.spline and 0 < cells <= _TABLE_CELLS // len(rule.sheets):
-                self.tables[number], self.direct[sheet.chosen] = self._tabulate(sheet), False
+        self.sheet = next((sheet for sheet in rule.sheets if sheet.splines and _is_worth_tables(sheet, slots)), None)
+        self.tables: list[tuple[Splines, int, Floats, Ints, Ints]] = []
+        if (sheet := self.sheet) and sheet.splines:
+            self.direct[sheet.chosen] = False
+            parts = np.split(sheet.chosen, sheet.layout.first_item[sheet.splines.first_group[1:-1]])
+            for d, own in enumerate(parts):
+                if slots.size[own].any():
+                    self.tables.append((sheet.splines, d, *self._tabulate(own, sheet.nodes)))
 
-    def _tabulate(self, sheet: Sheet) -> tuple[Floats, Ints, Ints]:
-        """The scores (Q, categories, S) of a sheet's S slots, with each slot's item and place in x."""
-        items, slots = self.model.items, self.slots
-        mine = (slots.column >= 0) & np.isin(np.arange(len(items.size)), sheet.chosen)[:, None]
-        categories = np.arange(sheet.size.max())[:, None]
-        everyone = Responses(np.where(categories < items.size, categories, MISSING).astype(np.int8))
+    def _tabulate(self, chosen: Ints, nodes: Floats) -> tuple[Floats, Ints, Ints]:
+        """The scores (Q, categories·S) of some items' S slots, with each slot's item and place in x."""
+        items, slots, everyone = self.model.items, self.slots, every_category(self.model.items, chosen)
+        mine = (slots.column >= 0) & np.isin(np.arange(len(items.size)), chosen)[:, None]
         untied = slots._replace(column=np.cumsum(mine).reshape(mine.shape) - 1)
-        table = np.zeros((len(categories), sheet.nodes.shape[1], mine.sum()))
-        sums = _NO_GRADIENT, self.no_curvature()
-        add_persons(items, untied, sheet.chosen, everyone, sheet.nodes[None], np.ones(table.shape[:2]), sums, table)
-        return (
-            np.ascontiguousarray(sharpened(table, 1).transpose(1, 0, 2)),
-            np.nonzero(mine)[0].copy(),
-            slots.column[mine],
+        table, sums = (
+            np.zeros((len(everyone.codes), nodes.shape[1], mine.sum())),
+            Sums(NO_GRADIENT, self.no_curvature()),
         )
+        add_persons(items, untied, chosen, everyone, nodes[None], np.ones(table.shape[:2]), sums, table)
+        table = np.ascontiguousarray(sharpened(table, 1).transpose(1, 0, 2).reshape(nodes.shape[1], -1))
+        return table, np.nonzero(mine)[0].copy(), slots.column[mine]
 
     def no_curvature(self) -> Floats:
         return np.zeros((*self.slots.column.shape, self.slots.column.shape[1]))
@@ -61,12 +60,12 @@ class ItemScores:
         own = own[own >= 0]
         scores = np.zeros((*shares.shape, len(own)))
         if len(chosen := np.flatnonzero(answered & self.direct)):
-            packed, sums = slots._replace(column=np.searchsorted(own, slots.column)), (_NO_GRADIENT, curvature)
+            packed, sums = slots._replace(column=np.searchsorted(own, slots.column)), Sums(NO_GRADIENT, curvature)
             add_persons(self.model.items, packed, chosen, responses, nodes, masses, sums, scores)
-        for number, (table, owner, column) in self.tables.items():
-            spline = self.rule.sheets[number].spline
-            assert spline is not None
-            add_scores(spline, table, owner, np.searchsorted(own, column), responses.codes, nodes, scores)
+        for splines, d, table, owner, column in self.tables:
+            along = np.zeros((len(nodes), lanes.padded(nodes.shape[2])))
+            along[:, : nodes.shape[2]] = nodes[:, d]
+            add_scores(splines, d, table, owner, np.searchsorted(own, column), responses.codes, along, scores)
         for joint in self.model.joints:
             item, slot, found = joint_scores(self.model.items, slots, joint, responses, nodes)
             scores[:, :, np.searchsorted(own, slots.column[item, slot])] = found
@@ -80,8 +79,16 @@ class ItemScores:
             matrix = joint_information(self.model.items, self.slots, joint, sample.of_block(block), nodes, masses)
             observed[np.ix_(columns[columns >= 0], columns[columns >= 0])] += matrix
 
-    def add_counted(self, number: int, counts: Floats, curvature: Floats) -> None:
-        """Add the complete-data information of a sheet that has a table, from its expected counts."""
-        sheet, slots = self.rule.sheets[number], self.slots._replace(column=np.zeros_like(self.slots.column))
-        unread = np.zeros((counts.shape[1], 1))
-        add_counts(self.model.items, slots, sheet.chosen, sheet.nodes, counts, (_NO_GRADIENT, curvature), unread)
+    def empty_tallies(self) -> list[Floats]:
+        """For the rule to fill and `add_counted` to read."""
+        return [self.sheet.empty_tally()] if self.sheet else []
+
+    def add_counted(self, tallies: list[Floats], curvature: Floats) -> None:
+        """Add the complete-data information of the items that have a table, from their expected counts."""
+        if sheet := self.sheet:
+            counts = sheet.counts(tallies[0])
+            add_counts(self.model.items, self.slots, sheet.chosen, sheet.nodes, counts, Sums(NO_GRADIENT, curvature))
+
+
+def _is_worth_tables(sheet: Sheet, slots: Slots) -> bool:
+    return bool(0 < sheet.nodes.shape[1] * sheet.size.max(initial=0) * slots.size[sheet.chosen].sum() <= _TABLE_CELLS)

@@ -8,8 +8,8 @@ from ogive.core.families.dirichlet import dirichlet_rows
 from ogive.core.families.links import LOG_ROOT_TAU
 from ogive.core.families.max_bernoulli import max_bernoulli_rows
 from ogive.core.families.rank_logit import rank_logit_rows
+from ogive.core.irt.calibration.item_kernels import Slots, Sums
 from ogive.core.irt.calibration.model import Model
-from ogive.core.irt.calibration.parameters import Slots
 from ogive.core.irt.items import Items
 from ogive.core.irt.joint_items import Joint, residual_correlations
 from ogive.core.irt.responses import MISSING, Responses
@@ -87,14 +87,14 @@ def joint_scores(
 
 
 def add_joint_derivatives(
-    model: Model, slots: Slots, responses: Responses, nodes: Floats, masses: Floats, sums: tuple[Floats, Floats]
+    model: Model, slots: Slots, responses: Responses, nodes: Floats, masses: Floats, sums: Sums
 ) -> None:
     """Add to the gradients (J, W), and within each part to the scores' outer products (J, W, W)."""
     for joint in model.joints:
         item, slot, scores = joint_scores(model.items, slots, joint, responses, nodes)
         flat, (a, b) = scores.reshape(masses.size, -1), np.nonzero(item[:, None] == item)
-        sums[0][item, slot] += masses.ravel() @ flat
-        sums[1][item[a], slot[a], slot[b]] += ((flat.T * masses.ravel()) @ flat)[a, b]
+        sums.gradient[item, slot] += masses.ravel() @ flat
+        sums.matrix[item[a], slot[a], slot[b]] += ((flat.T * masses.ravel()) @ flat)[a, b]
 
 
 def joint_information(

@@ -2,32 +2,36 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from ogive.core.irt.calibration.item_kernels import add_counts
+from ogive.core.irt.calibration.item_kernels import Sums, add_counts
 from ogive.core.irt.calibration.model import Model
 from ogive.core.irt.calibration.nodes.rule import NodeRule
-from ogive.core.irt.calibration.nodes.sheets import scatter
 from ogive.core.irt.calibration.parameters import Parameters
 from ogive.core.irt.calibration.sample import Block
-from ogive.core.numerics import lanes
 from ogive.core.numerics.arrays import Floats, Ints
 
 Entries = tuple[Ints, Ints, Floats]  # rows, columns and values of a sparse matrix
 
 
-class Expectations(NamedTuple):
+@dataclass(eq=False)
+class Expectations:
     """Sums over persons, from one E-step."""
 
     log_likelihood: float
     drift: float
-    counts: list[Floats]  # for each sheet, (Σ size, Q)
-    item_gradient: Floats  # (J, W)
-    item_outer: Floats  # (J, W, W), lower triangles
+    counts: list[Floats]  # for each sheet, (Σ size, Q); none if every item is fixed
+    items: Sums
     latent_gradient: Floats  # (P + 1,), whose last entry collects what is fixed
+
+    def add(self, other: "Expectations") -> None:
+        self.log_likelihood += other.log_likelihood
+        self.drift += other.drift
+        self.latent_gradient += other.latent_gradient
+        for into, part in zip((*self.counts, *self.items), (*other.counts, *other.items), strict=True):
+            into += part
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +66,7 @@ class Likelihood:
         if not (math.isfinite(sums.log_likelihood) and np.isfinite(gradient).all()):
             return Point(x, -math.inf, np.zeros(len(x)))
         diagonal = np.arange(len(x))
-        entries = [item_entries(self.parameters, sums.item_outer), (diagonal, diagonal, np.abs(bend))]
+        entries = [item_entries(self.parameters, sums.items.matrix), (diagonal, diagonal, np.abs(bend))]
         rows, columns, numbers = (
             np.concatenate(part) for part in zip(*entries, *self._latent_entries(model), strict=True)
         )
@@ -74,44 +78,40 @@ class Likelihood:
         size = len(self.parameters) + 1
         with np.errstate(over="ignore", invalid="ignore"):
             sums = self._expectations(model)
-            items = np.bincount(self.parameters.slots.column.ravel() % size, sums.item_gradient.ravel(), size)
+            items = np.bincount(self.parameters.slots.column.ravel() % size, sums.items.gradient.ravel(), size)
             return sums, (items + sums.latent_gradient)[:-1]
 
     def _expectations(self, model: Model) -> Expectations:
-        rule, slots = self.rule, self.parameters.slots
-        tables = [sheet.table(model.items) for sheet in rule.sheets]
+        rule, tables = self.rule, self.rule.tables(model)
         runs = rule.sample.map(lambda blocks: self._expect(model, tables, blocks), rule.block_size)
         total = next(runs)
         for run in runs:
-            for into, part in zip((*total.counts, *total[3:]), (*run.counts, *run[3:]), strict=True):
-                into += part
-            total = total._replace(log_likelihood=total[0] + run[0], drift=total[1] + run[1])
-        for sheet, counts in zip(rule.sheets, total.counts, strict=True):
-            sums, no_scores = (total.item_gradient, total.item_outer), np.empty((0, 0))
-            add_counts(model.items, slots, sheet.chosen, sheet.nodes, counts, sums, no_scores)
-        return total._replace(drift=total.drift / len(rule.sample))
+            total.add(run)
+        for sheet, counts in zip(rule.sheets, total.counts, strict=False):
+            add_counts(model.items, self.parameters.slots, sheet.chosen, sheet.nodes, counts, total.items)
+        total.drift /= len(rule.sample)
+        return total
 
+    # A trial step may overflow, and NumPy's settings belong to a thread.
+    @np.errstate(over="ignore", invalid="ignore")
     def _expect(self, model: Model, tables: list[Floats], blocks: list[Block]) -> Expectations:
         rule, sample, slots = self.rule, self.rule.sample, self.parameters.slots
-        tallies = [lanes.aligned_zeros(*table.shape) for table in tables] if slots.source.size else []
-        sums = np.zeros(slots.source.shape), np.zeros((*slots.source.shape, slots.source.shape[1]))
-        value, drift, latent = 0.0, 0.0, np.zeros(len(self.parameters) + 1)
+        tallies, shape = [sheet.empty_tally() for sheet in rule.sheets if slots.source.size], slots.source.shape
+        items = Sums(np.zeros(shape), np.zeros((*shape, shape[1])))
+        sums = Expectations(0.0, 0.0, [], items, np.zeros(len(self.parameters) + 1))
         for block in blocks:
-            (posterior, rows, masses), weights = rule.visit(model, block, tables), sample.weights[block.rows]
-            value, drift = value + float(weights @ posterior.log_marginal), drift + rule.drift(block, posterior)
-            for tally, own_rows, own_masses in zip(tallies, rows, masses, strict=False):
-                scatter(own_masses, weights, own_rows, tally)
+            posterior = rule.posterior(model, block, tables, tallies)
+            weights, design = sample.weights[block.rows], sample.design[block.rows]
+            sums.log_likelihood += float(weights @ posterior.log_marginal)
+            sums.drift += rule.drift(block, posterior)
             if len(rule.direct) and slots.source.size:
-                rule.add_direct(model, slots, block, posterior, sums)
-            design = sample.design[block.rows]
-            scores = model.populations[block.group].expected_scores(model.shift(design), posterior)
-            effects = design.T @ (scores[:, : model.latent.shifted] * weights[:, None])
-            latent[self.parameters.latent_columns(block.group)] += np.concatenate((weights @ scores, effects.ravel()))
-        if not tallies:
-            return Expectations(value, drift, [np.zeros((0, 0))] * len(tables), *sums, latent)
-        return Expectations(
-            value, drift, [s.counts(t) for s, t in zip(rule.sheets, tallies, strict=True)], *sums, latent
-        )
+                rule.add_direct(model, slots, block, posterior, items)
+            if ((columns := self.parameters.latent_columns(block.group)) >= 0).any():
+                scores = model.populations[block.group].expected_scores(model.shift(design), posterior)
+                effects = design.T @ (scores[:, : model.latent.shifted] * weights[:, None])
+                sums.latent_gradient[columns] += np.concatenate((weights @ scores, effects.ravel()))
+        sums.counts = [sheet.counts(tally) for sheet, tally in zip(rule.sheets, tallies, strict=False)]
+        return sums
 
     def _latent_entries(self, model: Model) -> list[Entries]:
         sample, entries = self.rule.sample, []

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, logit
 
 from ogive.core.families.table import FAMILIES
+from ogive.core.irt.calibration.item_kernels import Slots
 from ogive.core.irt.calibration.model import UNIT_SLOPE, Model, Structure, parameter_places, parameter_roles
 from ogive.core.irt.calibration.sample import Sample
 from ogive.core.numerics.arrays import Bools, Floats, Ints
@@ -22,15 +22,6 @@ _BOUNDS = {
     "variance": (-9.0, 14.0),
     "logit": (-25.0, 25.0),
 }
-
-
-class Slots(NamedTuple):
-    """Item j's `size[j]` free numbers, for kernels. Each array but `size` is (J, W)."""
-
-    size: Ints
-    source: Ints  # its place in the family's gradient: 0 for a slope
-    axis: Ints  # a slope's dimension, or −1
-    column: Ints  # its place in x
 
 
 @dataclass(frozen=True, eq=False)

@@ -40,7 +40,7 @@ def plausible_values(
         return posterior.mean[:, None] + math.sqrt(1.0 - _JITTER**2) * gaps + _JITTER * noise
 
     values, done = np.empty((len(sample), count, size)), 0
-    for part in rule.map(model, draw):
+    for part in rule.with_joint_nodes().map(model, draw):
         values[done : done + len(part)] = part
         done += len(part)
         progress(done / len(sample), "Drawing plausible values")

@@ -63,13 +63,15 @@ class NormalPopulation:
 
     @cached_property
     def whitener(self) -> Floats:
-        return np.asarray(np.linalg.inv(self.normal.factor))
+        return np.ascontiguousarray(np.linalg.inv(self.normal.factor), np.float64)
 
     def log_density(self, shift: Floats, nodes: Floats) -> Floats:
         """Shape (n, Q), at shared nodes."""
         points, centres = self.whitener @ (nodes - self.mean[:, None]), shift @ self.whitener.T
-        squares = np.square(points).sum(axis=0) + np.square(centres).sum(axis=1)[:, None]
-        return centres @ points + (self.normal.log_constant - 0.5 * squares)
+        # Written as one product, which passes over the result only once.
+        left = np.column_stack((centres, -0.5 * np.square(centres).sum(axis=1), np.ones(len(centres))))
+        heights = self.normal.log_constant - 0.5 * np.square(points).sum(axis=0)
+        return left @ np.vstack((points, np.ones(len(heights)), heights))
 
     def scores(self, shift: Floats, nodes: Floats) -> Floats:
         """The log-density's gradient in the row at each node: (n, Q, L)."""

@@ -3,16 +3,21 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ogive.core.irt.responses import MISSING, Responses
+from ogive.core.irt.calibration.counts import answered_bits
+from ogive.core.irt.responses import Responses, tally
 from ogive.core.numerics.arrays import Floats, Ints
-from ogive.core.numerics.threads import map_blocks
+from ogive.core.numerics.memory import reuse_freed_memory
+from ogive.core.numerics.threads import map_blocks, run_blocks
 
 Result = TypeVar("Result")
+
+# A thread takes a run of blocks at a time, with sums of its own: few enough to merge, and enough to share out evenly.
+_RUNS, _LONGEST_RUN = 24, 16
 
 
 class Block(NamedTuple):
@@ -74,7 +79,13 @@ class Sample:
     @cached_property
     def answered(self) -> Ints:
         """How many items each row answered."""
-        return np.count_nonzero(self.responses.codes != MISSING, axis=1)
+        answered = np.empty(len(self), np.int64)
+
+        def count(start: int, stop: int) -> None:
+            tally(self.responses.rows(start, stop), answered[start:stop], np.empty(stop - start))
+
+        run_blocks(count, len(self), 100_000)
+        return answered
 
     @cached_property
     def cross_products(self) -> list[Floats]:
@@ -97,16 +108,18 @@ class Sample:
         ]
         return [Block(*span, number) for number, span in enumerate(spans)]
 
-    def map(self, work: Callable[[list[Block]], Result], size: int, together: int = 16) -> Iterator[Result]:
-        """`work` on runs of blocks of at most `size` rows, on threads and in order."""
-        blocks = self.blocks(size)
-        return map_blocks(lambda start, stop: work(blocks[start:stop]), len(blocks), together)
+    def map(self, work: Callable[[list[Block]], Result], size: int) -> Iterator[Result]:
+        """`work` on runs of blocks of at most `size` rows, on threads and in order. The runs depend on sizes alone."""
+        reuse_freed_memory()
+        span = size * min(max(len(self) // (size * _RUNS), 1), _LONGEST_RUN)
+        runs = [list(run) for _, run in groupby(self.blocks(size), lambda block: block.rows.start // span)]
+        return map_blocks(lambda number, _: work(runs[number]), len(runs), 1)
 
 
 def _arrange(responses: Responses, groups: Ints, distinct: bool) -> tuple[Ints | slice, Ints]:
     """The persons who become rows, and each person's row. Patterns are pooled when one integer can name them."""
     codes = responses.codes
-    radix = int(codes.max(initial=0)) + 2
+    radix = int(codes.max(initial=0)) + 2 if codes.shape[1] < 63 else 2
     if not distinct and (int(groups.max()) + 1) * radix ** codes.shape[1] < 2**63:
         keys = groups.copy()
         for column in codes.T:
@@ -114,8 +127,9 @@ def _arrange(responses: Responses, groups: Ints, distinct: bool) -> tuple[Ints |
         _, kept, row_of = np.unique(keys, return_index=True, return_inverse=True)
         return kept, row_of
     # Rows that skip the same items become neighbours, so that a block of a booklet design touches few items.
-    given = np.packbits(codes != MISSING, axis=1)
-    if not groups.any() and (given == given[0]).all():
+    given = answered_bits(codes)
+    if not groups.any() and np.array_equal(given[1:], given[:-1]):
         return slice(None), np.arange(len(codes))
-    order = np.lexsort((*given.T[::-1], groups))
-    return order, np.argsort(order)
+    order, row_of = np.lexsort((*given.T[::-1], groups)), np.empty(len(codes), np.int64)
+    row_of[order] = np.arange(len(codes))
+    return order, row_of

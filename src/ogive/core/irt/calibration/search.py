@@ -192,10 +192,5 @@ def information_at(likelihood: Likelihood, x: Floats, wish: Integration, progres
     matrices = information(Likelihood(parameters, rule), x, progress)
     if not isinstance(rule, ClosedForm):
         return matrices
-
-    def gradient(x: Floats) -> Floats:
-        progress(1.0, "Computing the information matrix")
-        return pooled.at(x).gradient
-
-    pooled = Likelihood(parameters, rule.pooled(parameters.base))
-    return matrices._replace(observed=Objective(lambda x: pooled.at(x).value, gradient).information_at(x))
+    pooled = Likelihood(parameters, ClosedForm(parameters.base, rule.pooled(parameters.base), quartic=True))
+    return matrices._replace(observed=information(pooled, x, lambda _, text: progress(1.0, text)).observed)

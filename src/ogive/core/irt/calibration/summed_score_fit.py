@@ -4,11 +4,14 @@ Summed scores compare only among persons who answered the same items, so the sta
 largest such booklets. Where every item has one dimension, the score is that dimension's.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from itertools import pairwise
+from operator import add
 
 import numpy as np
 from scipy.special import chdtrc
 
+from ogive.core.irt.calibration.counts import answered_bits, score_counts
 from ogive.core.irt.calibration.model import Model
 from ogive.core.irt.calibration.nodes.lattice import integrating_lattices
 from ogive.core.irt.calibration.parameters import Parameters
@@ -42,13 +45,12 @@ def summed_score_fit(parameters: Parameters, sample: Sample) -> dict[str, Floats
             budget -= cost
             items = select(model.items, chosen)
             chances = np.split(np.exp(category_curves(items, items.slopes @ nodes, 0)), np.cumsum(items.size)[:-1])
-            codes, masses = sample.responses.codes[rows][:, chosen], sample.weights[rows]
-            scores = codes.sum(axis=1, dtype=np.int64)
+            observed = score_counts(sample.responses.codes, sample.weights, rows, chosen, items.size)
             for place, rest in enumerate(_without_each(weights[None], chances)):
-                part, free = _compare(rest @ chances[place].T, scores, codes[:, place], masses)
+                part, free = _compare(rest @ chances[place].T, observed[place])
                 statistic[chosen[place]] += part
                 cells[chosen[place]] += free
-            persons[chosen] += masses.sum()
+            persons[chosen] += observed[0].sum()
     df = np.where(cells > parameters.slots.size, cells - parameters.slots.size, np.nan)
     statistic[np.isnan(df)] = np.nan
     rmsea = np.sqrt(np.maximum(statistic - df, 0.0) / (df * np.maximum(persons - 1, 1)))
@@ -59,7 +61,7 @@ def _booklets(sample: Sample, chosen: Ints) -> Iterator[tuple[Ints, Ints]]:
     """The rows and the items of the commonest sets of three or more answered items."""
     if len(chosen) < 3:
         return
-    given = np.ascontiguousarray(np.packbits(sample.responses.codes[:, chosen] != MISSING, axis=1))
+    given = answered_bits(sample.responses.codes, chosen)
     changes = np.append(True, (given[1:] != given[:-1]).any(axis=1))
     patterns, runs = np.unique(given[changes].view(f"V{given.shape[1]}")[:, 0], return_inverse=True)
     booklet = runs[np.cumsum(changes) - 1]
@@ -106,8 +108,8 @@ def _without_each(base: Floats, chances: list[Floats]) -> Iterator[Floats]:
         yield from _without_each(shape * np.exp(log_scale)[:, None], kept)
 
 
-def _compare(joint: Floats, scores: Ints, codes: np.ndarray, weights: Floats) -> tuple[float, int]:
-    """X² and the free cells, from P(rest score, category) of shape (S, K + 1) and the persons' responses.
+def _compare(joint: Floats, observed: Floats) -> tuple[float, int]:
+    """X² and the free cells, from P(rest score, category) of shape (S, K + 1) and the `observed` weights by score.
 
     Neighbouring scores are merged until two categories expect a response, and then sparse neighbouring categories.
     """
@@ -115,22 +117,23 @@ def _compare(joint: Floats, scores: Ints, codes: np.ndarray, weights: Floats) ->
     expected = np.zeros((len(joint) + size - 1, size))
     for k in range(size):
         expected[k : k + len(joint), k] = joint[:, k]
-    observed = np.bincount(scores * size + codes, weights, expected.size).reshape(expected.shape)
     expected *= (observed.sum(axis=1) / np.maximum(expected.sum(axis=1), 1e-300))[:, None]
-    both = np.stack((observed, expected), axis=2)[1:-1]
-    rows = _merged(list(both), lambda row: np.count_nonzero(row[:, 1] >= _LEAST_EXPECTED) >= 2)
-    cells = [cell for row in rows for cell in _merged(list(row), lambda cell: cell[1] >= _LEAST_EXPECTED)]
-    return sum((seen - due) ** 2 / due for seen, due in cells), len(cells) - len(rows)
+    statistic, free = 0.0, 0
+    starts = _merged(expected[1:-1].tolist(), 2)
+    for seen, due in zip(*(np.add.reduceat(own[1:-1], starts).tolist() for own in (observed, expected)), strict=True):
+        cells = _merged([[number] for number in due], 1)
+        for start, stop in pairwise([*cells, size]):
+            statistic += (sum(seen[start:stop]) - sum(due[start:stop])) ** 2 / sum(due[start:stop])
+        free += len(cells) - 1
+    return statistic, free
 
 
-def _merged(parts: list[Floats], enough: Callable[[Floats], object]) -> list[Floats]:
-    """Sums of neighbouring parts that are each `enough`. What is left at the end joins the last."""
-    sums, waiting = [], None
-    for part in parts:
-        waiting = part if waiting is None else waiting + part
-        if enough(waiting):
-            sums.append(waiting)
+def _merged(parts: list[list[float]], least: int) -> Ints:
+    """Where runs of `parts` start whose sums expect a response in `least` places. What is left joins the last run."""
+    ends, waiting = [0], None
+    for place, part in enumerate(parts):
+        waiting = part if waiting is None else list(map(add, waiting, part))
+        if sorted(waiting)[-least] >= _LEAST_EXPECTED:
+            ends.append(place + 1)
             waiting = None
-    if sums and waiting is not None:
-        sums[-1] = sums[-1] + waiting
-    return sums
+    return np.array(ends[:-1], np.int64)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ogive.core.errors import InvalidInputError, Notice, listed, quoted
 from ogive.core.irt.bank import Code, Item
+from ogive.core.irt.calibration.counts import category_counts
 from ogive.core.irt.coding import canonical
 from ogive.core.irt.responses import MISSING, VALUE, Responses
 from ogive.core.numerics.arrays import Bools
@@ -70,14 +71,15 @@ def with_categories(item: Item, categories: Sequence[Code]) -> Item:
 
 def keep_used_categories(items: Sequence[Item], anchored: Bools, responses: Responses) -> tuple[Item, ...]:
     """Drop the categories that only rows left out had chosen, and renumber `responses` in place."""
-    kept = list(items)
+    kept, size = list(items), np.array([len(item.categories) for item in items])
+    counts = category_counts(responses.codes, np.ones(len(responses.codes)), size)
     for j in np.flatnonzero(~anchored).tolist():
         item, codes = items[j], responses.codes[:, j]
         if not item.categories:
             if np.ptp(values := responses.values[codes == VALUE, j] if (codes == VALUE).any() else np.zeros(1)) == 0:
                 raise _constant(item.id, values[: (codes == VALUE).any()].tolist())
             continue
-        used = np.bincount(codes + 1, minlength=len(item.categories) + 1)[1:] > 0
+        used = counts[j] > 0
         if not used.all():
             kept[j] = with_categories(item, [code for code, seen in zip(item.categories, used, strict=True) if seen])
             codes[:] = np.append(np.cumsum(used) - 1, MISSING)[codes]

@@ -8,10 +8,11 @@ import polars as pl
 
 from ogive.core.errors import InvalidInputError, Notice, TooLargeError, quoted
 from ogive.core.irt.bank import Bank
+from ogive.core.irt.calibration.counts import answered_bits
 from ogive.core.irt.calibration.sample import Sample
 from ogive.core.irt.coding import Codebook, Meaning
 from ogive.core.irt.joint_items import check_joint_responses, padded
-from ogive.core.irt.responses import CENSORED, FRACTIONAL, MISSING, NO_VALUES, VALUE, Responses
+from ogive.core.irt.responses import CENSORED, FRACTIONAL, NO_VALUES, VALUE, Responses
 from ogive.core.numerics.arrays import Bools, Floats, Ints
 from ogive.core.numerics.least_squares import independent_columns
 from ogive.core.numerics.progress import Progress
@@ -75,7 +76,7 @@ def read_persons(
         frame, [*background.formula.required, background.group, background.cluster], background.weights
     )
     require_rows(rows)
-    rows = rows.where((responses.codes != MISSING).any(axis=1)[rows.positions])
+    rows = rows.where(answered_bits(responses.codes).any(axis=1)[rows.positions])
     if len(rows) < 2:
         raise InvalidInputError("Fewer than two of the rows that can be used have any response.", "/dataset")
     if rows.dropped:

@@ -15,7 +15,7 @@ _STEPS = 60
 def modes(model: Model, sample: Sample) -> tuple[Floats, Floats]:
     """Modes (N, D) and inverse curvatures (N, D, D), under a normal prior with the population's moments."""
     size = max(64, 50_000 // model.latent.dimensions**2)
-    runs = sample.map(lambda blocks: [_search(model, sample, block) for block in blocks], size, 1)
+    runs = sample.map(lambda blocks: [_search(model, sample, block) for block in blocks], size)
     found = [part for run in runs for part in run]
     return np.concatenate([mode for mode, _ in found]), np.concatenate([spread for _, spread in found])
 

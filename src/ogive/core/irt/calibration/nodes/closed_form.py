@@ -1,13 +1,15 @@
 """Confirmatory factor analysis: with normal or lognormal items and a normal θ, every posterior is normal."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from ogive.core.families.table import FAMILIES
+from ogive.core.irt.calibration.item_kernels import Slots, Sums
 from ogive.core.irt.calibration.model import Model
 from ogive.core.irt.calibration.nodes.rule import BLOCK_CELLS, NodeRule
-from ogive.core.irt.calibration.parameters import Slots
+from ogive.core.irt.calibration.nodes.standards import quadratic_rule, quartic_rule
 from ogive.core.irt.calibration.populations import Posterior
 from ogive.core.irt.calibration.sample import Block, Sample
 from ogive.core.irt.responses import CENSORED, MISSING, VALUE, Responses
@@ -20,24 +22,29 @@ def is_gaussian(model: Model, sample: Sample) -> bool:
 
 
 class ClosedForm(NodeRule):
-    """Exact, with missing responses too. Its 2D nodes only carry a posterior's mean and covariance to the scores."""
+    """Exact, with missing responses too. Its nodes only carry a posterior to the scores, which are quadratic in θ.
+
+    They give the scores' means exactly, and if `quartic` their variances too.
+    """
 
     method = "closed_form"
 
-    def __init__(self, model: Model, sample: Sample) -> None:
+    def __init__(self, model: Model, sample: Sample, quartic: bool = False) -> None:
         self.sample, self.sheets, self.direct = sample, [], np.arange(len(model.items.size))
         self.given = sample.responses.codes != MISSING
         logged = self.given & (model.items.family == FAMILIES["lognormal"])
         self.values = np.where(self.given, sample.responses.values, 0.0)
         np.log(self.values, out=self.values, where=logged)
         self.log_jacobian, size = -(self.values * logged).sum(axis=1), model.latent.dimensions
-        self.points, self.block_size = 2 * size, max(16, BLOCK_CELLS // (len(self.direct) + 4 * size**2))
+        self.standard = quartic_rule(size) if quartic else quadratic_rule(size)
+        self.points = len(self.standard.nodes)
+        self.block_size = max(16, BLOCK_CELLS // (3 * len(self.direct) + 2 * size * self.points))
 
     def _residuals(self, model: Model, block: Block, theta: Floats) -> Floats:
         fitted = theta @ model.items.slopes.T + model.items.parameters[::2]
         return (self.values[block.rows] - fitted) * self.given[block.rows]
 
-    def posterior(self, model: Model, block: Block, curves: list[Floats]) -> Posterior:
+    def posterior(self, model: Model, block: Block, tables: list[Floats], tallies: Sequence[Floats] = ()) -> Posterior:
         normal, (slopes, scales) = model.normals[block.group].normal, (model.items.slopes, model.items.parameters[1::2])
         given, size = self.given[block.rows], model.latent.dimensions
         prior = normal.mean + model.shift(self.sample.design[block.rows])
@@ -50,13 +57,11 @@ class ClosedForm(NodeRule):
         misfit += (gap @ normal.precision * gap).sum(axis=1)
         log_sizes = np.log(np.diagonal(roots, axis1=1, axis2=2) / np.diag(normal.factor)).sum(axis=1)
         log_marginal = log_sizes - 0.5 * misfit - given @ np.log(scales * math.sqrt(math.tau))
-        nodes = (prior + gap)[:, :, None] + math.sqrt(size) * np.concatenate((roots, -roots), axis=2)
-        weights = np.full((len(gap), self.points), 1.0 / self.points)
+        nodes = np.ascontiguousarray((prior + gap)[:, :, None] + roots @ self.standard.nodes.T)
+        weights = np.tile(self.standard.weights, (len(gap), 1))
         return Posterior(log_marginal + self.log_jacobian[block.rows], prior + gap, covariance, nodes, weights)
 
-    def add_direct(
-        self, model: Model, slots: Slots, block: Block, posterior: Posterior, sums: tuple[Floats, Floats]
-    ) -> None:
+    def add_direct(self, model: Model, slots: Slots, block: Block, posterior: Posterior, sums: Sums) -> None:
         """Worked out over all the slopes, the intercept and the scale, from which the slots are then picked."""
         slopes, scales, weights = model.items.slopes, model.items.parameters[1::2], self.sample.weights[block.rows]
         (count, size), masses = slopes.shape, self.given[block.rows].T * weights
@@ -72,10 +77,10 @@ class ClosedForm(NodeRule):
         matrix[:, :-1, :-1], matrix[:, -1, -1] = (masses @ products).reshape(count, size + 1, size + 1), 2.0 * total
         matrix[:, :size, :size] += spread
         place, item = np.where(slots.axis >= 0, slots.axis, size - 1 + slots.source), np.arange(count)[:, None]
-        sums[0][:] += gradient[item, place] / scales[:, None] ** 2
-        sums[1][:] += matrix[item[:, None], place[:, :, None], place[:, None]] / scales[:, None, None] ** 2
+        sums.gradient[:] += gradient[item, place] / scales[:, None] ** 2
+        sums.matrix[:] += matrix[item[:, None], place[:, :, None], place[:, None]] / scales[:, None, None] ** 2
 
-    def pooled(self, model: Model) -> "ClosedForm":
+    def pooled(self, model: Model) -> Sample:
         """The same likelihood from fewer rows: those that answered the same items count only by two moments."""
         sample, count, parts = self.sample, len(self.direct), []
         for group, rows in enumerate(sample.groups):
@@ -93,7 +98,7 @@ class ClosedForm(NodeRule):
             table[:, :count], out=table[:, :count].copy(), where=model.items.family == FAMILIES["lognormal"]
         )
         responses = Responses(np.where(given, VALUE, MISSING).astype(np.int8), values)
-        return ClosedForm(model, Sample.of(responses, weights, groups, table[:, count:]))
+        return Sample.of(responses, weights, groups, table[:, count:])
 
 
 def _same_moments(points: Floats, weights: Floats) -> tuple[Floats, Floats]:

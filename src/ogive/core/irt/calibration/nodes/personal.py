@@ -4,24 +4,30 @@ Items on a single dimension add up to one curve per person and dimension, which 
 costs the same however many such items there are.
 """
 
+import copy
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from ogive.core.irt.calibration.model import Model
 from ogive.core.irt.calibration.nodes.lattice import all_serve, spline_lattices
-from ogive.core.irt.calibration.nodes.rule import BLOCK_CELLS, NodeRule, central_moments, monomials
-from ogive.core.irt.calibration.nodes.sheets import Sheet, normalise
-from ogive.core.irt.calibration.nodes.splines import Spline, add_curves, spread_masses
+from ogive.core.irt.calibration.nodes.personal_kernel import Placing, Reading, integrate
+from ogive.core.irt.calibration.nodes.rule import BLOCK_CELLS, NodeRule
+from ogive.core.irt.calibration.nodes.sheets import Sheet
 from ogive.core.irt.calibration.populations import Posterior
 from ogive.core.irt.calibration.sample import Block, Sample
 from ogive.core.numerics import lanes
 from ogive.core.numerics.arrays import Bools, Floats
 from ogive.core.numerics.quadrature import Rule
 
+# So many neighbours take the same standard rule, which then stays in the processor's cache.
+_TURN = 8
+_NO_TALLY: Floats = np.empty((0, 0))
+
 
 class PersonalNodes(NodeRule):
-    """`standards` are rules of one size for the standard normal, which the blocks take in turn.
+    """`standards` are rules of one size for the standard normal, which the persons take in turn.
 
     `centres` are the posteriors' means (N, D) and covariances (N, D, D). Each person's copy of a rule is reflected
     and has its axes shuffled at random, so that the persons' errors cancel instead of adding up, unless `seed` is None.
@@ -39,52 +45,59 @@ class PersonalNodes(NodeRule):
         seed: int | None,
     ) -> None:
         self.sample, self.method, (self.points, size) = sample, method, standards[0].nodes.shape
-        self.monomials = [monomials(rule.nodes.T) for rule in standards]
-        self.log_volumes = [
-            rule.log_weights + 0.5 * (np.square(rule.nodes).sum(axis=1) + size * math.log(math.tau))
-            for rule in standards
-        ]
-        self.means, roots = centres[0], np.asarray(np.linalg.cholesky(centres[1]), np.float64)
+        self.standards = np.zeros((len(standards), size, lanes.padded(self.points)))
+        self.log_volumes = np.zeros((len(standards), lanes.padded(self.points)))
+        for rule, nodes, volumes in zip(standards, self.standards, self.log_volumes, strict=True):
+            nodes[:, : self.points] = rule.nodes.T
+            volumes[: self.points] = rule.log_weights + 0.5 * (np.square(rule.nodes) + math.log(math.tau)).sum(axis=1)
+        self.means, roots = np.ascontiguousarray(centres[0]), np.asarray(np.linalg.cholesky(centres[1]), np.float64)
         self.log_sizes = np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
-        self.roots = roots if seed is None else _shuffled(roots, seed)
+        self.roots = np.ascontiguousarray(roots if seed is None else _shuffled(roots, seed))
         loads = np.zeros(model.items.slopes.shape, bool) if loads is None else loads
         tabled = (loads.sum(axis=1) == 1) & (model.items.size > 0)
         self.direct, self.lattices = np.flatnonzero(~tabled), spline_lattices(model, sample)
-        self.splines, self.sheets = [], []
-        for d in np.flatnonzero(loads[tabled].any(axis=0)).tolist():
-            axis = self.lattices[d].nodes()
-            self.splines.append(Spline(d, float(axis[0]), float(1.0 / (axis[1] - axis[0])), len(axis)))
-            chosen = np.flatnonzero(tabled & loads[:, d])
-            self.sheets.append(Sheet.of(model.items, chosen, np.tile(axis, (size, 1)), len(sample), self.splines[-1]))
-        room = size + 1 + max((len(joint.parts) ** 2 for joint in model.joints), default=0)
-        self.block_size = max(4, 3 * BLOCK_CELLS // (room * self.points + 200 * size))
+        count = max(len(lattice.nodes()) for lattice in self.lattices)
+        axes = np.array([np.linspace(lattice.low, lattice.high, count) for lattice in self.lattices])
+        chosen = np.flatnonzero(tabled)
+        self.sheets = [Sheet.of_splines(model.items, chosen, loads[chosen].argmax(axis=1), axes, len(sample))]
+        self.joint = len(self.direct) > 0
+        self.numbers_a_node = 2 * size + 1 + max((len(joint.parts) ** 2 for joint in model.joints), default=0)
 
-    def posterior(self, model: Model, block: Block, curves: list[Floats]) -> Posterior:
-        rows, which = block.rows, block.number % len(self.monomials)
-        roots, (count, size) = self.roots[rows], self.means[rows].shape
-        nodes = (roots.reshape(-1, size) @ self.monomials[which][:size]).reshape(count, size, self.points)
-        nodes += self.means[rows, :, None]
-        logs = np.empty((count, lanes.padded(self.points)))
-        weights, (constant, linear) = logs[:, : self.points], self._log_prior(model, block)
-        np.add(linear @ self.monomials[which], self.log_volumes[which], out=weights)
-        for curve, spline in zip(curves, self.splines, strict=True):
-            add_curves(spline, curve, nodes, logs)
-        self.add_direct_logs(model, block, nodes, logs)
-        log_marginal = normalise(logs, self.points) + constant + self.log_sizes[rows]
-        for curve, spline in zip(curves, self.splines, strict=True):
-            spread_masses(spline, logs, nodes, curve)
-        mean, covariance = central_moments(weights @ self.monomials[which].T, size)
-        mean = self.means[rows] + (roots @ mean[:, :, None])[:, :, 0]
-        return Posterior(log_marginal, mean, roots @ covariance @ roots.transpose(0, 2, 1), nodes, weights)
+    @property
+    def block_size(self) -> int:  # type: ignore[override]
+        size = self.means.shape[1]
+        if self.joint:
+            return max(4, BLOCK_CELLS // (self.numbers_a_node * self.points + 100 * size))
+        return max(4, 4 * BLOCK_CELLS // (size * (self.points + 200)))
 
-    def _log_prior(self, model: Model, block: Block) -> tuple[Floats, Floats]:
-        """The prior's log-density as a constant (n,) and coefficients (n, ·) of the standard nodes' monomials."""
+    def with_joint_nodes(self) -> "PersonalNodes":
+        rule = copy.copy(self)
+        rule.joint = True
+        return rule
+
+    def posterior(self, model: Model, block: Block, tables: list[Floats], tallies: Sequence[Floats] = ()) -> Posterior:
+        (sheet,), rows, placing = self.sheets, block.rows, self._placing(model, block)
+        assert sheet.splines is not None
+        logs, nodes = np.zeros((len(placing.which) if self.joint else 1, self.log_volumes.shape[1])), None
+        if self.joint:
+            nodes = placing.roots @ self.standards[placing.which, :, : self.points] + placing.centres[:, :, None]
+            nodes = np.ascontiguousarray(nodes)
+            self.add_direct_logs(model, block, nodes, logs)
+        own, tally = sheet.own(self.sample.responses.codes[rows]), tallies[0] if tallies else _NO_TALLY
+        reading = Reading(tables[0], tally, sheet.layout, sheet.splines, own, self.sample.weights[rows])
+        totals, gaps, covariance = integrate(placing, reading, logs)
+        log_marginal = totals + self.log_sizes[rows] + model.normals[block.group].normal.log_constant
+        masses = logs[:, : self.points] if self.joint else None
+        return Posterior(log_marginal, placing.centres + gaps, covariance, nodes, masses)
+
+    def _placing(self, model: Model, block: Block) -> Placing:
         population, rows = model.normals[block.group], block.rows
-        gap = (self.means[rows] - population.mean - model.shift(self.sample.design[rows])) @ population.whitener.T
-        stretch = population.whitener @ self.roots[rows]
-        square = (stretch.transpose(0, 2, 1) @ stretch)[:, *population.pairs] * population.halves
-        linear = -np.concatenate(((gap[:, None] @ stretch)[:, 0], square), axis=1)
-        return population.normal.log_constant - 0.5 * np.square(gap).sum(axis=1), linear
+        centres, whitener = self.means[rows], population.whitener
+        offsets = (centres - population.mean - model.shift(self.sample.design[rows])) @ whitener.T
+        which = np.arange(rows.start, rows.stop) // _TURN % len(self.standards)
+        return Placing(
+            centres, self.roots[rows], which, self.standards, self.log_volumes, self.points, whitener, offsets
+        )
 
     def drift(self, block: Block, posterior: Posterior) -> float:
         """About the Kullback–Leibler divergence, from the first few rows of the block."""

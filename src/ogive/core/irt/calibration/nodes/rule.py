@@ -1,24 +1,24 @@
 """What the likelihood asks of a way to integrate θ out."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
 import numpy as np
 
-from ogive.core.irt.calibration.item_kernels import add_log_likelihoods, add_persons
+from ogive.core.irt.calibration.item_kernels import Slots, Sums, add_log_likelihoods, add_persons
 from ogive.core.irt.calibration.joint_terms import add_joint_derivatives, joint_terms
 from ogive.core.irt.calibration.model import Model
-from ogive.core.irt.calibration.nodes.sheets import Sheet, gather
-from ogive.core.irt.calibration.parameters import Slots
+from ogive.core.irt.calibration.nodes.sheets import Sheet
 from ogive.core.irt.calibration.populations import Posterior
 from ogive.core.irt.calibration.sample import Block, Sample
 from ogive.core.numerics.arrays import Floats, Ints
 
 Result = TypeVar("Result")
 
-# The numbers in a block's arrays, so that they stay in the processor's cache.
-BLOCK_CELLS = 80_000
+# The numbers in a block's arrays. A call on a block must take long beside a hand-over of Python's lock between
+# threads, which costs a tenth of a millisecond; the processor's cache would like smaller ones.
+BLOCK_CELLS = 500_000
 
 
 class NodeRule(ABC):
@@ -36,8 +36,15 @@ class NodeRule(ABC):
     first_drift = 0.0  # under the model for which the nodes were placed
 
     @abstractmethod
-    def posterior(self, model: Model, block: Block, curves: list[Floats]) -> Posterior:
-        """Each sheet's `curves` (n, padded Q) come in as log-likelihoods, and are left as posterior masses."""
+    def posterior(self, model: Model, block: Block, tables: list[Floats], tallies: Sequence[Floats] = ()) -> Posterior:
+        """From each sheet's table. If there are `tallies`, each gets the weighted posterior masses on its sheet."""
+
+    def with_joint_nodes(self) -> "NodeRule":
+        """The same rule, whose posteriors have their nodes and masses."""
+        return self
+
+    def tables(self, model: Model) -> list[Floats]:
+        return [sheet.table(model.items) for sheet in self.sheets]
 
     def add_direct_logs(self, model: Model, block: Block, nodes: Floats, logs: Floats) -> None:
         """Add the direct items' log-likelihoods at `nodes` (n or 1, D, Q) to `logs` (n, padded Q)."""
@@ -47,14 +54,11 @@ class NodeRule(ABC):
             for joint in model.joints:
                 logs[:, : self.points] += joint_terms(model.items, joint, responses, nodes)[0]
 
-    def add_direct(
-        self, model: Model, slots: Slots, block: Block, posterior: Posterior, sums: tuple[Floats, Floats]
-    ) -> None:
+    def add_direct(self, model: Model, slots: Slots, block: Block, posterior: Posterior, sums: Sums) -> None:
         """Add a block's share of the direct items' gradients (J, W) and complete-data information (J, W, W)."""
         nodes, shares = posterior.joint
         responses, masses = self.sample.of_block(block), shares * self.sample.weights[block.rows, None]
-        chosen, no_scores = self.direct[model.alone[self.direct]], np.empty((len(masses), 0, 0))
-        add_persons(model.items, slots, chosen, responses, nodes, masses, sums, no_scores)
+        add_persons(model.items, slots, self.direct[model.alone[self.direct]], responses, nodes, masses, sums)
         add_joint_derivatives(model, slots, responses, nodes, masses, sums)
 
     def drift(self, block: Block, posterior: Posterior) -> float:
@@ -67,33 +71,14 @@ class NodeRule(ABC):
 
     def map(self, model: Model, work: Callable[[Block, Posterior], Result]) -> Iterator[Result]:
         """`work` on each block's posterior, in order."""
-        tables = [sheet.table(model.items) for sheet in self.sheets]
+        tables = self.tables(model)
 
         def run(blocks: list[Block]) -> list[Result]:
-            return [work(block, self.visit(model, block, tables)[0]) for block in blocks]
+            return [work(block, self.posterior(model, block, tables)) for block in blocks]
 
         return (result for results in self.sample.map(run, self.block_size) for result in results)
-
-    def visit(self, model: Model, block: Block, tables: list[Floats]) -> tuple[Posterior, list[Ints], list[Floats]]:
-        """A block's posterior, and for each sheet its rows of the table and its masses."""
-        rows = [sheet.rows(self.sample.responses.codes[block.rows]) for sheet in self.sheets]
-        curves = [gather(*pair) for pair in zip(tables, rows, strict=True)]
-        return self.posterior(model, block, curves), rows, curves
 
     def moments(self, model: Model) -> Posterior:
         """Every row's log marginal likelihood, mean and covariance."""
         parts = self.map(model, lambda block, posterior: posterior[:3])
         return Posterior(*(np.concatenate(part) for part in zip(*parts, strict=True)))
-
-
-def monomials(nodes: Floats) -> Floats:
-    """The coordinates of `nodes` (D, Q) and their products in pairs: (D + D(D + 1)/2, Q)."""
-    i, j = np.tril_indices(len(nodes))
-    return np.concatenate((nodes, nodes[i] * nodes[j]))
-
-
-def central_moments(raw: Floats, dimensions: int) -> tuple[Floats, Floats]:
-    """Means (n, D) and covariances (n, D, D), from the expectations (n, ·) of `monomials`."""
-    mean, axis = raw[:, :dimensions], np.arange(dimensions)
-    high, low = np.maximum.outer(axis, axis), np.minimum.outer(axis, axis)
-    return mean, raw[:, dimensions + high * (high + 1) // 2 + low] - mean[:, :, None] * mean[:, None]

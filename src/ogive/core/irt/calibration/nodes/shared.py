@@ -1,15 +1,19 @@
 """One set of nodes for everybody: Bock and Aitkin's (1981) E-step."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.special import logsumexp
 
 from ogive.core.errors import TooLargeError
+from ogive.core.irt.calibration.curves import gather, normalise, scatter
 from ogive.core.irt.calibration.model import Model
 from ogive.core.irt.calibration.nodes.lattice import all_serve, integrating_lattices
-from ogive.core.irt.calibration.nodes.rule import BLOCK_CELLS, NodeRule, central_moments, monomials
-from ogive.core.irt.calibration.nodes.sheets import Sheet, normalise
+from ogive.core.irt.calibration.nodes.rule import BLOCK_CELLS, NodeRule
+from ogive.core.irt.calibration.nodes.sheets import Sheet
 from ogive.core.irt.calibration.populations import Posterior
 from ogive.core.irt.calibration.sample import Block, Sample
+from ogive.core.numerics import lanes
 from ogive.core.numerics.arrays import Floats
 
 MAX_SHARED_CELLS = 20_000_000
@@ -29,19 +33,27 @@ class SharedNodes(NodeRule):
         self.sample, self.method, self.nodes = sample, method, np.ascontiguousarray(nodes)
         self.log_volumes = np.broadcast_to(log_volumes, (len(model.groups), self.points))
         self.sheets = [Sheet.of(items, np.flatnonzero(items.size), nodes, len(sample))]
-        self.direct, self.block_size = np.flatnonzero(items.size == 0), max(4, BLOCK_CELLS // max(self.points, 32))
+        self.direct, self.block_size = np.flatnonzero(items.size == 0), max(4, BLOCK_CELLS // max(self.points, 48))
         self.centre = nodes.mean(axis=1)
-        self.monomials = monomials(nodes - self.centre[:, None]).T
+        gaps = nodes - self.centre[:, None]
+        self.monomials = np.concatenate((gaps, (gaps[:, None] * gaps).reshape(-1, self.points))).T
 
-    def posterior(self, model: Model, block: Block, curves: list[Floats]) -> Posterior:
-        (logs,), rows = curves, block.rows
-        weights = logs[:, : self.points]
+    def posterior(self, model: Model, block: Block, tables: list[Floats], tallies: Sequence[Floats] = ()) -> Posterior:
+        (sheet,), rows, size = self.sheets, block.rows, len(self.nodes)
+        listed = sheet.rows(self.sample.responses.codes[rows])
+        logs = np.empty((len(listed.rows), lanes.padded(self.points)))
         prior = model.populations[block.group].log_density(model.shift(self.sample.design[rows]), self.nodes)
-        weights += prior + self.log_volumes[block.group]
+        prior += self.log_volumes[block.group]
+        logs[:, : self.points], logs[:, self.points :] = prior, 0.0
+        gather(tables[0], listed, logs)
         self.add_direct_logs(model, block, self.nodes[None], logs)
-        log_marginal = normalise(logs, self.points)
-        mean, covariance = central_moments(weights @ self.monomials, len(self.nodes))
-        return Posterior(log_marginal, mean + self.centre, covariance, self.nodes[None], weights)
+        log_marginal, masses = normalise(logs, self.points), logs[:, : self.points]
+        for tally in tallies:
+            scatter(tally, listed, logs, self.sample.weights[rows])
+        raw = masses @ self.monomials
+        mean = raw[:, :size]
+        covariance = raw[:, size:].reshape(-1, size, size) - mean[:, :, None] * mean[:, None]
+        return Posterior(log_marginal, mean + self.centre, covariance, self.nodes[None], masses)
 
 
 class Trapezoid(SharedNodes):

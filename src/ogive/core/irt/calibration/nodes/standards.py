@@ -1,6 +1,7 @@
 """Rules for the standard normal, made to be moved onto posteriors that are nearly normal."""
 
 from functools import lru_cache
+from itertools import count
 
 import numpy as np
 from scipy.special import ndtri
@@ -27,6 +28,33 @@ def standards(dimensions: int, level: int, seed: int) -> list[Rule]:
     rule = quadrature.gauss_hermite(_AXIS_POINTS[dimensions - 1][level - COARSE], dimensions)
     near = np.linalg.norm(rule.nodes, axis=1) < 6.5 + level + 4 * (dimensions == 1)
     return [quadrature.normalised(rule.nodes[near], rule.log_weights[near])]
+
+
+def quadratic_rule(dimensions: int) -> Rule:
+    """2D nodes that integrate polynomials up to the third degree."""
+    arms = np.sqrt(dimensions) * np.eye(dimensions)
+    return quadrature.normalised(np.vstack((arms, -arms)), np.zeros(2 * dimensions))
+
+
+def quartic_rule(dimensions: int) -> Rule:
+    """Positive weights that are exact up to the fourth degree: on the axes and a cube's corners (Stroud 1967).
+
+    A fraction of the corners is enough, in which any four coordinates take all their signs equally often.
+    """
+    if dimensions < 3:
+        return quadrature.gauss_hermite(3, dimensions)
+    columns: list[int] = []
+    sums: list[set[int]] = [{0}, {0}, {0}, {0}]  # of up to 0, 1, 2 and 3 columns, as vectors of bits
+    while len(columns) < dimensions:
+        columns.append(new := next(number for number in count() if number not in sums[3]))
+        for terms in (3, 2, 1):
+            sums[terms] |= {new ^ old for old in sums[terms - 1]}
+    bits = np.arange(columns[-1].bit_length())
+    odd = (np.arange(2 ** len(bits))[:, None] >> bits & 1) @ (np.array(columns) >> bits[:, None] & 1) % 2
+    arms = np.sqrt(dimensions / 2 + 1) * np.eye(dimensions)
+    nodes = np.vstack((arms, -arms, (1 - 2 * odd) * np.sqrt((dimensions + 2) / (dimensions - 2))))
+    weights = np.append(np.full(2 * dimensions, 4.0), np.full(len(odd), (dimensions - 2) ** 2 / len(odd)))
+    return quadrature.normalised(nodes, np.log(weights))
 
 
 def drawn_rules(dimensions: int, points: int, seed: int, quasi: bool = True) -> list[Rule]:

@@ -4,12 +4,15 @@ Given the general dimensions, uncorrelated specific ones that share no item are 
 sum, however many they are.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from ogive.core.irt.calibration.curves import gather, normalise, scatter
 from ogive.core.irt.calibration.model import Model
 from ogive.core.irt.calibration.nodes.lattice import all_serve, integrating_lattices
 from ogive.core.irt.calibration.nodes.rule import BLOCK_CELLS, NodeRule
-from ogive.core.irt.calibration.nodes.sheets import Sheet, normalise
+from ogive.core.irt.calibration.nodes.sheets import Sheet
 from ogive.core.irt.calibration.populations import Posterior
 from ogive.core.irt.calibration.sample import Block, Sample
 from ogive.core.numerics.arrays import Bools, Floats
@@ -49,7 +52,7 @@ class Testlets(NodeRule):
         plain = np.flatnonzero(~loads[:, self.specific].any(axis=1))
         self.sheets.append(Sheet.of(model.items, plain, self.nodes, len(sample)))
         self.points = max(sheet.nodes.shape[1] for sheet in self.sheets)
-        self.block_size = max(4, 2 * BLOCK_CELLS // sum(sheet.nodes.shape[1] for sheet in self.sheets))
+        self.block_size = max(4, 3 * BLOCK_CELLS // sum(sheet.nodes.shape[1] for sheet in self.sheets))
 
     def suits(self, model: Model, drift: float) -> bool:
         return all_serve(self.lattices, integrating_lattices(model, self.sample))
@@ -62,7 +65,19 @@ class Testlets(NodeRule):
             for axis, mean, sd in zip(self.axes, means, sds, strict=True)
         ]
 
-    def posterior(self, model: Model, block: Block, curves: list[Floats]) -> Posterior:
+    def posterior(self, model: Model, block: Block, tables: list[Floats], tallies: Sequence[Floats] = ()) -> Posterior:
+        codes, weights = self.sample.responses.codes[block.rows], self.sample.weights[block.rows]
+        listed = [sheet.rows(codes) for sheet in self.sheets]
+        curves = [np.zeros((len(codes), table.shape[1])) for table in tables]
+        for table, rows, logs in zip(tables, listed, curves, strict=True):
+            gather(table, rows, logs)
+        posterior = self._reduce(model, block, curves)
+        for tally, rows, masses in zip(tallies, listed, curves, strict=False):
+            scatter(tally, rows, masses, weights)
+        return posterior
+
+    def _reduce(self, model: Model, block: Block, curves: list[Floats]) -> Posterior:
+        """Each sheet's `curves` (n, padded Q) come in as log-likelihoods, and are left as posterior masses."""
         count, points, log_weights = len(curves[-1]), self.nodes.shape[1], self._log_weights(model, block)
         outer, inner = curves[-1][:, :points], [curve.reshape(count, points, -1) for curve in curves[:-1]]
         for d, place in zip(self.general, self.places, strict=True):

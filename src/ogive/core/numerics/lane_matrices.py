@@ -1,4 +1,4 @@
-"""Algebra on eight small matrices (D, D, 8) or vectors (D, 8) at once."""
+"""Algebra on eight small matrices (D·D, 8) or vectors (D, 8) at once."""
 
 import math
 
@@ -10,7 +10,7 @@ from ogive.core.numerics.lanes import Lanes
 
 @inline
 def get(array: Floats, place: int) -> Lanes:
-    """Counting through all the axes but the last."""
+    """`place` counts through all the axes but the last."""
     return lanes.load(array, 8 * place)
 
 
@@ -25,9 +25,8 @@ def add(array: Floats, place: int, value: Lanes) -> None:
 
 
 @leaf
-def inverse_factor(matrix: Floats, out: Floats) -> None:
+def inverse_factor(size: int, matrix: Floats, out: Floats) -> None:
     """Write the lower triangle of U⁻¹, where UU′ is `matrix`, whose lower triangle is read and used up."""
-    size = len(matrix)
     for d in range(size):
         for e in range(d + 1):
             rest = get(matrix, d * size + e)
@@ -35,7 +34,7 @@ def inverse_factor(matrix: Floats, out: Floats) -> None:
                 rest = rest - get(matrix, d * size + f) * get(matrix, e * size + f)
             put(matrix, d * size + e, rest * get(out, e * size + e) if e < d else rest)
         for lane in range(8):
-            out[d, d, lane] = 1.0 / math.sqrt(matrix[d, d, lane])
+            out[d * size + d, lane] = 1.0 / math.sqrt(matrix[d * size + d, lane])
         for e in range(d):
             rest = lanes.repeat(0.0)
             for f in range(e, d):
@@ -46,7 +45,7 @@ def inverse_factor(matrix: Floats, out: Floats) -> None:
 @leaf
 def times(lower: Floats, vector: Floats, out: Floats) -> None:
     """A lower triangle times a vector."""
-    size = len(lower)
+    size = len(vector)
     for d in range(size):
         total = lanes.repeat(0.0)
         for e in range(d + 1):
@@ -56,7 +55,7 @@ def times(lower: Floats, vector: Floats, out: Floats) -> None:
 
 @leaf
 def transposed_times(lower: Floats, vector: Floats, out: Floats) -> None:
-    size = len(lower)
+    size = len(vector)
     for d in range(size):
         total = lanes.repeat(0.0)
         for e in range(d, size):
