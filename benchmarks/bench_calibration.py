@@ -1,11 +1,13 @@
-"""Calibration beside PyPI's mirt and theta-irt, and its growth with the persons in time and memory."""
+"""Calibration beside PyPI's mirt and theta-irt, and its growth with the persons and its gain from a second core."""
 
 import os
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import polars as pl
@@ -23,6 +25,7 @@ from ogive.core.irt.responses import Responses
 from ogive.core.irt.scoring.choice import Integration
 from ogive.core.numerics.normal import Normal
 from ogive.core.numerics.progress import silent
+from ogive.core.numerics.threads import run_blocks
 from ogive.core.operations import calibrations
 from ogive.core.operations.datasets import save_frame
 from ogive.core.schemas.calibrations import CalibrationRequest
@@ -109,35 +112,59 @@ def several_dimensions(unit: float) -> None:
     report("Several dimensions, against a fine adaptive Gauss–Hermite rule", header, rows)
 
 
+def stored(codes: np.ndarray, folder: str) -> str:
+    return save_frame(pl.DataFrame(codes), local_services(Path(folder)))
+
+
 def whole_job(folder: str, dataset: str) -> None:
-    """Run in a process of its own, to measure its memory: the default request, with errors, item fit and scores."""
-    services, started = local_services(Path(folder)), time.process_time()
-    outcome = calibrations.KIND.run(CalibrationRequest(dataset=dataset), services, silent)
+    """The default request: it reads the dataset, fits, and computes errors, item fit and scores."""
+    outcome = calibrations.KIND.run(CalibrationRequest(dataset=dataset), local_services(Path(folder)), silent)
     assert sum(part.height for part in outcome.tables["scores"]) == outcome.result.observations
-    status = Path("/proc/self/status")
-    peak = int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9 if status.exists() else np.nan
-    print(time.process_time() - started, peak)
 
 
-def growth() -> None:
-    codes = binary_test(1_000_000, 100, guessing=False).responses
-    small, walls = timed(lambda: calibrate(codes[:100_000]), 2)[0], []
-    for threads in "21":
-        os.environ["OGIVE_THREADS"] = threads
-        wall, (large, _) = timed(lambda: timed(lambda: calibrate(codes), 1), 1, time.perf_counter)
-        walls.append(wall)
+def print_cost(folder: str, warm_up: str, dataset: str) -> None:
+    """Run in a process of its own, whose peak memory is then the job's."""
+    whole_job(folder, warm_up)
+    seconds, status = timed(lambda: whole_job(folder, dataset), 1)[0], Path("/proc/self/status")
+    print(seconds, int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9 if status.exists() else np.nan)
+
+
+def growth(codes: np.ndarray, folder: str) -> None:
+    fits = [timed(lambda count=count: calibrate(codes[:count]), 2)[0] for count in (100_000, 1_000_000)]
+    command, jobs = [sys.executable, "-m", __spec__.name, folder, stored(codes[:5_000], folder)], []
+    for count in (100_000, 1_000_000):
+        printed = subprocess.run([*command, stored(codes[:count], folder)], capture_output=True, check=True).stdout
+        jobs.append([float(number) for number in printed.split()])
+    seconds, peaks = zip(*jobs, strict=True)
+    measured = {"the fit, seconds": fits, "a whole job, seconds": seconds, "a whole job's process, peak GB": peaks}
     rows = [
-        ["1,000,000 against 100,000 persons", f"{large:.2f} s, {small:.2f} s", verdict(large / small, 12, True)],
-        ["one core against two, wall time", f"{walls[1]:.2f} s, {walls[0]:.2f} s", verdict(walls[1] / walls[0], 1.7)],
+        [name, f"{few:.2f}", f"{many:.2f}", verdict(many / few, 12, True)] for name, (few, many) in measured.items()
     ]
-    with tempfile.TemporaryDirectory() as folder:
-        for persons in (50_000, 1_000_000):
-            dataset = save_frame(pl.DataFrame(codes[:persons]), local_services(Path(folder)))
-            command = [sys.executable, "-m", __spec__.name, folder, dataset]
-            seconds, peak = map(float, subprocess.run(command, capture_output=True, check=True).stdout.split())
-            limit = f"{peak:.2f} GB (target under 1: {'holds' if peak < 1 else 'MISSED'})"
-            rows.append([f"a whole job of {persons:,} persons, in a new process", f"{seconds:.1f} s", limit])
-    report("Growth and memory, 2PL with 100 items", ["what", "time", "result"], rows)
+    report("Ten times the persons, 2PL with 100 items", ["what", "100,000", "1,000,000", "growth"], rows)
+    print(f"\nThe peak's target of under 1 GB {'holds' if peaks[1] < 1 else 'is MISSED'}.")
+
+
+def on_threads(work: Callable[[], object], runs: int) -> list[float]:
+    """The least wall times on one thread and on two, taken in turn since a machine's speed drifts."""
+    walls = []
+    for threads in "12" * runs:
+        with patch.dict(os.environ, OGIVE_THREADS=threads):
+            walls.append(timed(work, 1, time.perf_counter)[0])
+    return [min(walls[::2]), min(walls[1::2])]
+
+
+def two_cores(codes: np.ndarray, folder: str) -> None:
+    dataset, square = stored(codes[:300_000], folder), np.ones((400, 400))
+    correlated = binary_test(100_000, 30, 3, guessing=False).responses
+    works = {
+        "2PL fit, 1,000,000 × 100": lambda: calibrate(codes),
+        "a whole job, 300,000 × 100": lambda: whole_job(folder, dataset),
+        "2PL fit, 3 dimensions, 100,000 × 30": lambda: calibrate(correlated, 3),
+        "the machine: independent matrix products": lambda: run_blocks(lambda *_: square @ square, 500, 1),
+    }
+    walls = {name: on_threads(work, 3) for name, work in works.items()}
+    rows = [[name, f"{one:.2f}", f"{two:.2f}", verdict(one / two, 1.7)] for name, (one, two) in walls.items()]
+    report("Two cores against one, in wall time", ["work", "one", "two", "gain"], rows)
 
 
 def main() -> None:
@@ -146,8 +173,11 @@ def main() -> None:
     one_dimension("Graded, 20,000 × 40 × 5 categories", graded, "none", 10)
     one_dimension("The same with observed errors", graded, "observed", 2)
     several_dimensions(unit)
-    growth()
+    codes = binary_test(1_000_000, 100, guessing=False).responses
+    with tempfile.TemporaryDirectory() as folder:
+        growth(codes, folder)
+        two_cores(codes, folder)
 
 
 if __name__ == "__main__":
-    whole_job(*sys.argv[1:]) if sys.argv[1:] else main()
+    print_cost(*sys.argv[1:]) if sys.argv[1:] else main()

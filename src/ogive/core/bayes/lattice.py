@@ -71,26 +71,21 @@ def patterns_of(layout: Layout, codes: Codes, weights: Floats) -> Patterns:
 
 
 @leaf
-def _information(layout: Layout, values: Floats, answered: tuple[int, int], d: int) -> tuple[float, float]:
-    """A bound on what anyone's responses say of dimension d, and its steepest slope."""
-    total = most = steepest = 0.0
-    for j in range(len(layout.size)):
-        if layout.axis[j] == d:
-            own = values[j] * values[j] * (0.25 if layout.size[j] == 2 else 0.4)
-            total, most, steepest = total + own, max(most, own), max(steepest, abs(values[j]))
-    return min(total, most * answered[d]), steepest
-
-
-@leaf
 def nodes_needed(layout: Layout, answered: tuple[int, int], values: Floats) -> float:
     """For an error of about 1e-6 in a person's likelihood: the posterior is resolved along the axes and diagonals."""
     rho = min(abs(values[-1]), _CLOSEST) if layout.parameters > layout.start[-1] else 0.0
-    first, steep = _information(layout, values, answered, np.int64(0))
-    second, steeper = _information(layout, values, answered, np.int64(1))
+    first = second = steepest = 0.0
+    for d in range(2):
+        # A bound on what anyone's responses say of the dimension.
+        total = most = 0.0
+        for j in range(len(layout.size)):
+            own = values[j] * values[j] * (0.25 if layout.size[j] == 2 else 0.4) * (layout.axis[j] == d)
+            total, most, steepest = total + own, max(most, own), max(steepest, abs(values[j]))
+        first, second = second, min(total, most * answered[d])
     prior = 1.0 / (1.0 - rho * rho)
     a, b, c = prior + first, prior + second, rho * prior
     variance = min(min(a, b), a + b - 2.0 * c) / (a * b - c * c)
-    return 1.0 + 2.0 * _REACH / min(1.15 * math.sqrt(variance), 1.3 / max(steep, steeper))
+    return 1.0 + 2.0 * _REACH / min(1.15 * math.sqrt(variance), 1.3 / steepest)
 
 
 @kernel

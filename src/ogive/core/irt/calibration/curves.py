@@ -33,8 +33,9 @@ def list_rows(layout: Layout, responses: Responses, width: int) -> Listed:
 
 @leaf
 def _list_rows(layout: Layout, responses: Responses, width: int, out: Listed) -> None:
+    groups = int(np.int64(0)), len(out.ones)  # A literal 0 would compile `pattern_rows` anew.
     for i in range(len(out.counts)):
-        out.counts[i] = pattern_rows(layout, responses, i, (np.int64(0), len(out.ones)), width, out.rows[i], out.ones)
+        out.counts[i] = pattern_rows(layout, responses, i, groups, width, out.rows[i], out.ones)
 
 
 @inline

@@ -76,7 +76,7 @@ def read_persons(
         frame, [*background.formula.required, background.group, background.cluster], background.weights
     )
     require_rows(rows)
-    rows = rows.where(answered_bits(responses.codes).any(axis=1)[rows.positions])
+    rows = rows.where(answered_bits(responses.codes).max(axis=1)[rows.positions] > 0)
     if len(rows) < 2:
         raise InvalidInputError("Fewer than two of the rows that can be used have any response.", "/dataset")
     if rows.dropped:
