@@ -208,7 +208,13 @@ def test_real_responses_follow_the_decimal_mark(score, services, cells, decimal)
     expected = column(score(f"id,t\np,{1.25 * unit}\np,{2.5 * unit}\n", items=items), "theta")
     assert column(score(text, f"decimal={decimal}" if decimal else "", items), "theta") == expected
     assert batch(services, text, items, decimal=decimal)[0]["theta"].to_list() == expected
-    assert "`decimal` settles it" in score("id;t\np;1,250\n", items=items).json()["detail"]
+
+
+@pytest.mark.parametrize(("cell", "decimal"), [("1,250", "point"), ("1,250.0", "point"), ("1.250,0", "comma")])
+def test_grouped_digits_need_the_decimal_mark(score, cell, decimal):
+    items, text = [{"id": "n", "model": "poisson", "a": 0.1, "b": -70}], f"id;n\np;{cell}\n"
+    assert "`decimal` settles it" in score(text, items=items).json()["detail"]
+    assert column(score(text, f"decimal={decimal}", items), "theta") == column(score("n\n1250\n", items=items), "theta")
 
 
 def test_a_code_that_no_cell_can_have_is_warned_of(score):

@@ -54,7 +54,7 @@ def test_a_fault_names_its_item_and_field(client, change, pointer, words):
         (b'{"responses": [[-Infinity]]}', "write null"),
         (b'{"responses": [[1e999]]}', "not valid JSON"),
         (b'{"bank": "\\ud800"}', "surrogate"),
-        (b'{"bank": "\xe9"}', "UTF-8"),
+        (b'{"bank":\n"\xe9"}', "Line 2 of the body is not UTF-8"),
         (b"[" * 100_000, "nested"),
     ],
     ids=lambda value: str(value)[:30],

@@ -45,6 +45,7 @@ def parse_json(body: bytes) -> Any:
     except orjson.JSONDecodeError as error:
         if not body.strip():
             raise InvalidInputError("The body is empty, where JSON is needed.") from None
+        _check_utf8(body)
         there = error.doc[error.pos : error.pos + 10].lstrip("-")
         hint = " JSON has no NaN, NA or Infinity: write null for a missing value." * there.startswith(("N", "Inf"))
         where = f"line {error.lineno}, column {error.colno}"
@@ -75,6 +76,15 @@ def explain(errors: Iterable[Mapping[str, Any]], data: Any) -> InvalidFieldsErro
     ][:MAX_FAULTS]
     more = " `errors` lists more." * (len(faults) > 3)
     return InvalidFieldsError(" ".join(fault.message for fault in faults[:3]) + more, faults)
+
+
+def _check_utf8(body: bytes) -> None:
+    """orjson puts any such fault at line 1."""
+    try:
+        body.decode()
+    except UnicodeDecodeError as error:
+        line = body.count(b"\n", 0, error.start) + 1
+        raise InvalidInputError(f"Line {line:,} of the body is not UTF-8, which JSON must be saved as.") from None
 
 
 def _check_structure(body: bytes) -> None:

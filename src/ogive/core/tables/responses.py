@@ -20,7 +20,7 @@ _SHORT_RANGE = 1024
 # Longer than any code, so what is cut to this length still matches none.
 _LONGEST_CELL = 300
 _DECIMAL_COMMA = re.compile(r"[+-]?[0-9]+,(?![0-9]{3}$)[0-9]+|[+-]?0,[0-9]+")
-_TWO_WAYS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
+_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}(([, '][0-9]{3})+(\.[0-9]*)?|([. '][0-9]{3})+,[0-9]*)")
 _FEWEST_TO_DOUBT = 30
 
 
@@ -55,10 +55,10 @@ class ResponseCoder:
         try:
             return self.codebook.read(j, self._meant(j, cell))
         except InvalidInputError:
-            if self.items[j].categories or not _TWO_WAYS.fullmatch(str(cell).strip()):
+            if self.items[j].categories or not _GROUPED.fullmatch(str(cell).strip()):
                 raise
         raise InvalidInputError(
-            f"{quoted(cell)}, a response to item {quoted(self.items[j].id)}, can be read in two ways. "
+            f"{quoted(cell)}, a response to item {quoted(self.items[j].id)}, may have grouped digits. "
             "The reading option `decimal` settles it."
         )
 
