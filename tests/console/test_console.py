@@ -108,7 +108,7 @@ def test_a_file_is_read_again_and_scored_on_a_scale_with_levels(page, live):
     dragged = page.evaluate_handle(carry, "id,q1,q2\na,1,1\nb,0,0\nc,-99,0\n")
     page.get_by_text("Drop a file here").dispatch_event("drop", {"dataTransfer": dragged})
     page.get_by_text("Read it another way").click()
-    page.get_by_label("Also missing").fill("-99")
+    page.get_by_label("Also missing", exact=True).fill("-99")
     with page.expect_response("**/preview*"):
         press(page, "Read again")
     shown(page, "How it was read")
@@ -126,6 +126,19 @@ def test_a_file_is_read_again_and_scored_on_a_scale_with_levels(page, live):
     press(page, "Score")
     shown(page, "Levels")
     assert [row[:3] for row in cells(page, "Levels")] == [["Pass mark", "50", "1"], ["Below all levels", "", "2"]]
+
+
+def test_levels_alone_go_on_the_banks_own_scale(page, live):
+    bank = {"items": [{"id": "q", "model": "rasch", "b": 0}], "scale": {"slope": 100, "intercept": 500, "decimals": 0}}
+    dataset = live.upload("sex,q\n1,1\n2,0\n")
+    page.goto(f"{live.url}/#/datasets/{dataset}")
+    page.get_by_role("tab", name="Score").click()
+    page.get_by_label("stored bank's id").fill(live.post("/v1/banks", json=bank).json()["id"])
+    page.get_by_text("Reporting scale").click()
+    page.get_by_label("Levels").fill("Pass 500")
+    press(page, "Score")
+    shown(page, "Levels")
+    assert [(row[0], row[-1]) for row in cells(page, "Scores")] == [("1", "Pass"), ("2", "")]
 
 
 def test_a_long_table_is_plotted_from_its_first_rows(page, live):

@@ -68,6 +68,7 @@ export function readingForm(file, options = {}, replaced = null) {
     text("Sheet", "sheet"),
     text("Row of the names", "header_row", "0 if there is none"),
     text("Columns of numbers", "numbers", "For codes such as 01 and 02"),
+    text("Columns of text", "text", "For ids, which “Also missing” then spares"),
     text("Person column", "person", "For a long file, with a row per response"),
     text("Item column", "item", "For a long file"),
     text("Response column", "response", "For a long file"),

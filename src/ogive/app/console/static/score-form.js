@@ -47,14 +47,14 @@ export function scoreForm(dataset) {
   );
   const scale = h(
     ".fields",
-    field("Score at θ = 0", input("intercept", { type: "number", step: "any", placeholder: "500" })),
-    field("Points per unit of θ", input("slope", { type: "number", step: "any", placeholder: "100" })),
+    field("Score at θ = 0", input("intercept", { type: "number", step: "any" }), "Such as 500"),
+    field("Points per unit of θ", input("slope", { type: "number", step: "any" }), "Such as 100"),
     field("Levels", input("levels", { placeholder: "Basic 400; Proficient 520" }), "Each name with its lowest score"),
   );
   const children = [items, messages, h("details", h("summary", "Reporting scale"), scale)];
   return jobForm(dataset, "batch-scores", "Score", children, async (values) => {
     const [read, own] = [await bank(), scaleOf(values)];
-    return { bank: (own ? await post("v1/banks", { ...read, scale: own, scales: null }) : read).id, method: values.method };
+    return { bank: (Object.keys(own).length ? await post("v1/banks", rescaled(read, own)) : read).id, method: values.method };
   });
 }
 
@@ -64,6 +64,12 @@ function scaleOf({ intercept, slope, levels }) {
     if (!name) throw new Error(`Write each level as a name and its lowest score, not as “${part.trim()}”.`);
     return { name, from: Number(from) };
   });
-  if (!intercept && !slope && !bands.length) return null;
-  return { intercept: Number(intercept), slope: Number(slope || 1), levels: bands.length ? bands : null };
+  return { ...(intercept && { intercept: Number(intercept) }), ...(slope && { slope: Number(slope) }), ...(bands.length && { levels: bands }) };
+}
+
+// Levels alone are added to the bank's own scales. A new line replaces those, since their range and levels went with the old one.
+function rescaled(bank, own) {
+  if ("slope" in own || "intercept" in own) return { ...bank, scale: own, scales: null };
+  const scales = bank.scales && Object.fromEntries(Object.entries(bank.scales).map(([name, scale]) => [name, { ...scale, ...own }]));
+  return { ...bank, scale: { ...bank.scale, ...own }, scales };
 }

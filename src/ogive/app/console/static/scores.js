@@ -3,7 +3,6 @@ import { ACCENT, MUTED, chart, short } from "./charts.js";
 import { card, count, facts, fixed, h, table } from "./dom.js";
 
 const MOST_DOTS = 2000;
-const MEASURED = /^(theta|se|scale_se|log_likelihood|covariance|person_fit|level_probabilit)/;
 
 export function scoresView({ result, tables: { scores }, bank }) {
   const { dimensions, persons } = result;
@@ -77,11 +76,10 @@ function levelCard(rows, field, titled, levels) {
 }
 
 function scoreTable(scores) {
-  const columns = Object.keys(scores[0]).map((name) => ({
-    title: name,
-    text: !scores.some((row) => typeof row[name] === "number"),
-    value: (row) => row[name],
-    show: (value) => (typeof value === "number" && MEASURED.test(name) ? fixed(value, 3) : String(value)),
-  }));
+  const columns = Object.keys(scores[0]).map((name) => {
+    const numbers = scores.map((row) => row[name]).filter((value) => typeof value === "number");
+    const isLong = numbers.some((value) => Number(value.toFixed(3)) !== value);
+    return { title: name, text: !numbers.length, value: (row) => row[name], show: (value) => (isLong ? fixed(value, 3) : String(value)) };
+  });
   return table("Scores", columns, scores);
 }
