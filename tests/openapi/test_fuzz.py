@@ -104,7 +104,8 @@ def test_generated_requests(live, known, method, path):
             case.body = pl.DataFrame(table()).write_csv().encode()
             case.query = dict(list((case.query or {}).items())[: data.draw(st.integers(0, 2))])
         if (response := send(live, case)).status_code == 202:
-            follow(live, response.json(), 3)
+            # The test above sees the example itself through.
+            follow(live, response.json(), 0 if case.body == example(path, known) else 3)
 
     check()
 
