@@ -102,6 +102,16 @@ def test_parscale(post):
     assert (credit["model"], credit["b"]) == ("gpcm", [-0.25, 1.25])
 
 
+def test_parscale_with_a_block_for_each_item(post):
+    blocks = "".join(
+        f"BLOCK       2{j:04}   0.80000   0.10000   0.50000   0.10000   0.25000   0.03000\n"
+        + "   0.00000   0.00000\n" * 2
+        for j in range(10)
+    )
+    bank = post("A title\n\nTEST1      10   10    3    0    1\n" + "    1" * 10 + "\nGROUP 01\n" + blocks)
+    assert bank["items"] == [{"id": f"{j:04}", "model": "3pl", "a": 0.8, "b": 0.5, "c": 0.25} for j in range(10)]
+
+
 def test_the_ieas_workbooks(post):
     header = [
         "Item",

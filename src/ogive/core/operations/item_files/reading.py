@@ -61,7 +61,8 @@ def _draft(source: Source, options: ItemFileOptions) -> Draft:
         if text.count("\n") > _MAX_LINES:
             raise TooLargeError(f"The file has over {_MAX_LINES:,} lines; a bank may have {MAX_ITEMS:,} items.")
         lines = text.replace("\r", "").split("\n")
-        for is_layout, read in ((is_flexmirt, read_flexmirt), (is_parscale, read_parscale)):
+        # PARSCALE comes first, since its line of items per block could pass for one of flexMIRT's.
+        for is_layout, read in ((is_parscale, read_parscale), (is_flexmirt, read_flexmirt)):
             if is_layout(lines):
                 fixed = {"separator", "decimal", "header_row", "missing", "id_column"}
                 _refuse_options(options, options.model_fields_set & fixed, "flexMIRT's and PARSCALE's fixed layouts")
