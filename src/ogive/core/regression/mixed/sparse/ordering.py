@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import spilu
 
-from ogive.core.numerics.arrays import Bools, Ints
+from ogive.core.numerics.arrays import Ints
 
 # So few levels are factorised as a dense matrix sooner than they are ordered.
 _FEW = 1_200
@@ -26,23 +26,34 @@ def elimination_order(levels: Ints, left: Ints, right: Ints, nested: bool) -> In
     size, finest = len(order), int(levels[ranked[0]])
     if not len(left) or size <= _FEW:
         return order
-    graph = sparse.csr_array((np.ones(len(left), dtype=np.float32), (left, right)), shape=(size, size))
     if nested:
-        return _by_component(graph, order)
+        return _gathered(order, _ancestors(size, left, right, starts[ranked[-1]], levels[ranked[-1]]))
+    graph = sparse.csr_array((np.ones(len(left), dtype=np.float32), (left, right)), shape=(size, size))
     graph = (graph + graph.T)[order][:, order]
     first = 0 if graph[:finest, :finest].nnz else finest
     if size - first <= _FEW or (remainder := _remainder(graph, first)) is None:
         return order
     hubs = np.diff(remainder.indptr) > 10 * np.sqrt(size - first)
-    kept = np.concatenate([np.arange(first), first + _minimum_degree(remainder, ~hubs)])
-    kept = kept[_by_component(graph[kept][:, kept], np.arange(len(kept)))]
+    rest = np.flatnonzero(~hubs)
+    cliques = graph[:first, first + rest] if first else _edges(graph[rest][:, rest])
+    kept = np.concatenate([np.arange(first), first + rest[_minimum_degree(cliques)]])
+    kept = kept[_gathered(np.arange(len(kept)), connected_components(graph[kept][:, kept], directed=False)[1])]
     return order[np.concatenate([kept, first + np.flatnonzero(hubs)])]
 
 
-def _by_component(graph: sparse.csr_array, order: Ints) -> Ints:
+def _ancestors(size: int, left: Ints, right: Ints, start: int, count: int) -> Ints:
+    """Which of the `count` coarsest levels, numbered from `start`, each level is nested in."""
+    ancestors = np.arange(-start, size - start)
+    for own, other in ((left, right), (right, left)):
+        coarsest = (other >= start) & (other < start + count)
+        ancestors[own[coarsest]] = other[coarsest] - start
+    return ancestors
+
+
+def _gathered(order: Ints, groups: Ints) -> Ints:
     """Gather the levels of each independent group, the largest group last, keeping their order within it."""
-    count, labels = connected_components(graph, directed=False)
-    return order[np.argsort((np.bincount(labels) * count + np.arange(count))[labels[order]], kind="stable")]
+    sizes = np.bincount(groups)
+    return order[np.argsort((sizes * len(sizes) + np.arange(len(sizes)))[groups[order]], kind="stable")]
 
 
 def _remainder(graph: sparse.csr_array, first: int) -> sparse.csr_array | None:
@@ -54,15 +65,26 @@ def _remainder(graph: sparse.csr_array, first: int) -> sparse.csr_array | None:
     return None if remainder.nnz > _DENSE * remainder.shape[0] ** 2 else remainder
 
 
-def _minimum_degree(graph: sparse.csr_array, chosen: Bools) -> Ints:
-    """The chosen nodes in SuperLU's order, which SciPy gives only with a factorisation: so one that drops all."""
-    nodes = np.flatnonzero(chosen)
-    if len(nodes) < 2:
-        return nodes
-    links = sparse.csc_array(graph[nodes][:, nodes], dtype=float)
-    links.data[:] = 1e-9
-    matrix = sparse.csc_array(links + sparse.eye_array(len(nodes)))
+def _edges(graph: sparse.csr_array) -> sparse.csr_array:
+    """A row for each edge, with entries at its two ends."""
+    ends = np.column_stack(sparse.triu(graph, 1, format="coo").coords).ravel()
+    rows = np.arange(0, len(ends) + 1, 2)
+    return sparse.csr_array((np.ones(len(ends), dtype=np.float32), ends, rows), shape=(len(rows) - 1, graph.shape[1]))
+
+
+def _minimum_degree(cliques: sparse.csr_array) -> Ints:
+    """An order of the columns, which are linked where they share a row: COLAMD (Davis, Gilbert, Larimore and Ng 2004).
+
+    SciPy gives it only with a factorisation of a square matrix, so the rows go below the diagonal of an identity
+    matrix and the factorisation drops them all. Exact degrees order no better, and take minutes on random links.
+    """
+    size, links = cliques.shape[1], sparse.coo_array(cliques[np.diff(cliques.indptr) > 1])
+    if not links.nnz:
+        return np.arange(size)
+    whole = size + links.shape[0]
+    below = sparse.csc_array((np.full(links.nnz, 1e-9), (size + links.row, links.col)), shape=(whole, whole))
+    matrix = below + sparse.eye_array(whole, format="csc")
     matrix.indices, matrix.indptr = matrix.indices.astype(np.intc), matrix.indptr.astype(np.intc)
     options = {"SymmetricMode": True}
-    dropped = spilu(matrix, drop_tol=1.0, fill_factor=1, permc_spec="MMD_AT_PLUS_A", options=options)
-    return nodes[np.argsort(dropped.perm_c)]
+    dropped = spilu(matrix, drop_tol=1.0, fill_factor=1, permc_spec="COLAMD", panel_size=1, options=options)
+    return np.argsort(dropped.perm_c[:size])
