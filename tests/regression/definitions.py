@@ -45,6 +45,16 @@ def simulate():
     }
 
 
+def slopes(function, point, step=1e-4):
+    """Five-point differences, with the parameters first."""
+    return np.array(
+        [
+            (8 * (function(point + h) - function(point - h)) - function(point + 2 * h) + function(point - 2 * h))
+            for h in step * np.eye(len(point))
+        ]
+    ) / (12 * step)
+
+
 @dataclass
 class Definition:
     response: str

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from ogive.core.regression.responses import RESPONSES
-from tests.regression.definitions import DEFINITIONS, simulate
+from tests.regression.definitions import DEFINITIONS, simulate, slopes
 from tests.regression.support import column
 
 COLUMNS = simulate()
@@ -30,16 +30,6 @@ def parameters(result):
     return np.concatenate(
         [column(result), np.array(result.covariance)[np.tril_indices(2)] if result.covariance else []]
     )
-
-
-def slopes(function, point, step=1e-4):
-    """Five-point differences, with the parameters first."""
-    return np.array(
-        [
-            (8 * (function(point + h) - function(point - h)) - function(point + 2 * h) + function(point - 2 * h))
-            for h in step * np.eye(len(point))
-        ]
-    ) / (12 * step)
 
 
 def per_unit(name, definition):
