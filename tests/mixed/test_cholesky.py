@@ -21,7 +21,9 @@ def design_of(random, *factors, width=1):
 
 
 def factorise(design):
-    return design.pattern.factorise(design.layout.unpack(1.0 * design.layout.diagonal), design.gram(design.ones))
+    return design.pattern.factorise(
+        design.layout.unpack(1.0 * design.layout.diagonal), design.gram(np.ones(design.rows))
+    )
 
 
 @pytest.mark.parametrize("seed", range(24))

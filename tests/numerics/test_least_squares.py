@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from ogive.core.numerics.covariance import covariance, inverse_information
-from ogive.core.numerics.gram import weighted_gram
+from ogive.core.numerics.covariance import Meat, inverse_information
+from ogive.core.numerics.gram import weighted_gram, weighted_product
 from ogive.core.numerics.least_squares import independent_columns, least_squares
 
 
@@ -33,11 +33,14 @@ def test_the_later_of_aliased_columns_is_left_out():
     assert independent_columns(np.zeros((3, 1))).tolist() == [False]
 
 
-def test_the_covariances_of_a_mean():
-    e, clusters = np.array([-3.0, -1.0, 0.0, 4.0]), np.array([0, 0, 1, 1])
-    want = {"classical": 1 / 4, "robust": 26 / 16, "cluster": 2 * 32 / 16, "outer_product": 1 / 26}
-    for kind, variance in want.items():
-        assert covariance(kind, np.array([[4.0]]), e[:, None], None, clusters)[0, 0] == pytest.approx(variance)
+@pytest.mark.parametrize(
+    ("kind", "want"), [("robust", 9 + 4 + 16), ("cluster", 2 * (25 + 16)), ("outer_product", 9 + 2 + 16)]
+)
+def test_the_meat_of_four_rows_in_two_parts(kind, want):
+    scores, weights, clusters = np.array([[-3.0], [-1], [0], [4]]), np.array([1.0, 2, 5, 1]), np.array([0, 0, 1, 1])
+    meat = Meat(kind, 1, 2)
+    meat.add(meat.part(scores[rows], weights[rows], clusters[rows]) for rows in (slice(1), slice(1, 4)))
+    assert meat.total()[0, 0] == pytest.approx(want)
 
 
 def test_only_unidentified_parameters_lose_their_variance():
@@ -45,9 +48,11 @@ def test_only_unidentified_parameters_lose_their_variance():
     np.testing.assert_allclose(np.diag(inverse_information(information)), [np.nan, np.nan, 0.25])
 
 
-@pytest.mark.parametrize("width", [2, 3, 4, 7, 21])
+@pytest.mark.parametrize("width", [1, 2, 3, 4, 7, 21])
 def test_the_compiled_gram_matrix(width):
     random = np.random.default_rng(width)
     x, weights = random.normal(size=(width, 20_003)).T, random.normal(size=1_205)
     want = x[-1_205:].T * weights @ x[-1_205:]
     np.testing.assert_allclose(weighted_gram(x, slice(20_003 - 1_205, 30_000), weights), want, atol=1e-11)
+    y = random.normal(size=(9_001, 1 + width % 3))
+    np.testing.assert_allclose(weighted_product(x, slice(5, 9_006), y), x[5:9_006].T @ y, atol=1e-11)

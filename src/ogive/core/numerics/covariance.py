@@ -1,11 +1,13 @@
 """The covariance of estimates, from their information and the rows' scores."""
 
+from collections.abc import Iterable
 from typing import Literal
 
 import numpy as np
 from scipy import sparse
 
 from ogive.core.numerics.arrays import Floats, Ints
+from ogive.core.numerics.gram import weighted_gram
 from ogive.core.numerics.least_squares import cross_product
 
 StandardErrors = Literal["classical", "robust", "cluster", "outer_product"]
@@ -27,60 +29,40 @@ def inverse_information(information: Floats) -> Floats:
     return inverse if curved.any() else inverse + np.nan
 
 
-def cluster_sums(scores: Floats, clusters: Ints, weights: Floats | None = None) -> Floats:
-    """The weighted sums (G, P) of `scores` (N, P) within `clusters` (N,), which are numbered from 0."""
-    count = len(clusters)
-    return sparse.csc_array((np.ones(count) if weights is None else weights, clusters, np.arange(count + 1))) @ scores
-
-
-def meat(kind: StandardErrors, scores: Floats, weights: Floats | None = None, clusters: Ints | None = None) -> Floats:
-    """The sum of outer products (P, P) that `kind` uses, from unweighted `scores` (N, P) and case `weights` (N,).
-
-    A weight counts once in the outer product, as it does in the information, and squared in a sandwich.
-    """
-    if kind == "cluster" and clusters is not None:
-        sums = cluster_sums(scores, clusters, weights)
-        return cross_product(sums, sums) * (len(sums) / (len(sums) - 1))
-    return cross_product(scores, scores, weights if weights is None or kind == "outer_product" else weights**2)
-
-
 def sandwich(bread: Floats, filling: Floats) -> Floats:
     """bread·filling·bread′, with NaN only for the parameters that have it in the bread."""
     known = np.nan_to_num(bread)
     return np.where(np.isnan(bread), np.nan, known @ filling @ known.T)
 
 
-def covariance(
-    kind: StandardErrors,
-    information: Floats,
-    scores: Floats | None = None,
-    weights: Floats | None = None,
-    clusters: Ints | None = None,
-) -> Floats:
-    """Shape (P, P). All but `classical` need the `scores`, and `cluster` two `clusters` or more."""
-    if kind == "classical":
-        return inverse_information(information)
-    if scores is None or (kind == "cluster" and clusters is None):
-        raise ValueError(f"Errors of kind {kind} need the rows' scores, and their clusters if any.")
-    filling = meat(kind, scores, weights, clusters)
-    if kind == "outer_product":
-        return inverse_information(filling)
-    return sandwich(inverse_information(information), filling)
+# Some rows of a `Meat`'s sums, and what to add to them.
+MeatPart = tuple[Ints | slice, Floats]
 
 
 class Meat:
-    """`meat` for scores that come a block at a time. Memory grows with the clusters, and not with the rows."""
+    """The sum of outer products (P, P) of scores that `kind` uses. Memory grows with the clusters, not the rows.
+
+    A case weight counts once in the outer product, as it does in the information, and squared in a sandwich.
+    """
 
     def __init__(self, kind: StandardErrors, size: int, cluster_count: int = 0) -> None:
         self.kind = kind
         self._sums = np.zeros((cluster_count if kind == "cluster" else size, size))
 
-    def add(self, scores: Floats, weights: Floats | None = None, clusters: Ints | None = None) -> None:
+    def part(self, scores: Floats, weights: Floats | None = None, clusters: Ints | None = None) -> MeatPart:
+        """What some rows add, from their unweighted `scores` (N, P). It changes nothing, so threads may call it."""
         if self.kind == "cluster" and clusters is not None:
             seen, places = np.unique(clusters, return_inverse=True)
-            self._sums[seen] += cluster_sums(scores, places, weights)
-        else:
-            self._sums += meat(self.kind, scores, weights)
+            shares = np.ones(len(places)) if weights is None else weights
+            return seen, sparse.csc_array((shares, places, np.arange(len(places) + 1))) @ scores
+        if weights is not None and self.kind != "outer_product":
+            weights = np.square(weights)
+        return slice(None), weighted_gram(scores, slice(None), weights)
+
+    def add(self, parts: Iterable[MeatPart]) -> None:
+        for rows, sums in parts:
+            self._sums[rows] += sums
 
     def total(self) -> Floats:
-        return meat("cluster", self._sums, None, np.arange(len(self._sums))) if self.kind == "cluster" else self._sums
+        count = len(self._sums)
+        return cross_product(self._sums, self._sums) * (count / (count - 1)) if self.kind == "cluster" else self._sums

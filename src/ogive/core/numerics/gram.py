@@ -1,4 +1,7 @@
-"""X′WX for a tall matrix of few columns, where BLAS spends most of its time packing its operands."""
+"""X′WX and X′WY for a tall matrix of few columns.
+
+There BLAS spends most of its time packing its operands, and NumPy keeps Python's lock since the result is small.
+"""
 
 import numpy as np
 
@@ -7,7 +10,7 @@ from ogive.core.numerics.arrays import Floats
 from ogive.core.numerics.jit import kernel
 
 # With more columns BLAS is as fast, and with fewer rows speed is no matter.
-_WIDEST = 96
+_WIDEST, _MOST_SIDES = 96, 12
 _SHORTEST = 20_000
 # Rows at a time, so that the columns in use stay in the first-level cache.
 _CHUNK = 512
@@ -15,14 +18,27 @@ _CHUNK = 512
 
 def weighted_gram(x: Floats, rows: slice, weights: Floats | None = None) -> Floats:
     """Of some consecutive `rows` of `x` (N, P), whose `weights` may be negative. Quickest in Fortran order."""
-    if not (x.flags.f_contiguous and x.flags.writeable and 1 < x.shape[1] <= _WIDEST and len(x) >= _SHORTEST):
+    if not _suits(x):
         return _by_blas(x[rows], weights)
     start, stop, _ = rows.indices(len(x))
     gram = np.zeros((x.shape[1], x.shape[1]))
-    _add_gram(
-        x.T, start, np.ones(stop - start) if weights is None else np.require(weights, np.float64, ["C", "W"]), gram
-    )
+    weights = np.ones(stop - start) if weights is None else np.require(weights, np.float64, ["C", "W"])
+    _add_gram(x.T, start, weights, gram)
     return gram
+
+
+def weighted_product(x: Floats, rows: slice, y: Floats, weights: Floats | None = None) -> Floats:
+    """X′WY (P, K) of some consecutive `rows` of `x`, to which `y` (N, K) and `weights` (N,) belong."""
+    sides = np.require(y.T, np.float64, ["C", "W"]) if weights is None else np.multiply(y.T, weights, order="C")
+    if not _suits(x) or len(sides) > _MOST_SIDES:
+        return x[rows].T @ sides.T
+    product = np.zeros((x.shape[1], len(sides)))
+    _add_product(x.T, rows.indices(len(x))[0], sides, product)
+    return product
+
+
+def _suits(x: Floats) -> bool:
+    return x.flags.f_contiguous and x.flags.writeable and 0 < x.shape[1] <= _WIDEST and len(x) >= _SHORTEST
 
 
 def _by_blas(x: Floats, weights: Floats | None) -> Floats:
@@ -33,6 +49,26 @@ def _by_blas(x: Floats, weights: Floats | None) -> Floats:
     if x.shape[1] > _WIDEST and (sign * weights >= 0).all():
         return sign * _by_blas(x * np.sqrt(sign * weights)[:, None], None)
     return (x.T * weights) @ x
+
+
+@kernel
+def _add_product(columns: Floats, start: int, sides: Floats, product: Floats) -> None:
+    (width, height), (count, length) = columns.shape, sides.shape
+    whole = length // (2 * lanes.WIDTH) * (2 * lanes.WIDTH)
+    for first in range(0, whole, 8 * _CHUNK):
+        for j in range(width):
+            for k in range(count):
+                a, b = j * height + start, k * length
+                even = odd = lanes.repeat(0.0)
+                for row in range(first, min(first + 8 * _CHUNK, whole), 2 * lanes.WIDTH):
+                    even = lanes.fma(lanes.load(columns, a + row), lanes.load(sides, b + row), even)
+                    later = row + lanes.WIDTH
+                    odd = lanes.fma(lanes.load(columns, a + later), lanes.load(sides, b + later), odd)
+                product[j, k] += lanes.total(even + odd)
+    for j in range(width):
+        for k in range(count):
+            for row in range(whole, length):
+                product[j, k] += columns[j, start + row] * sides[k, row]
 
 
 @kernel

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import cho_solve, lapack, qr_delete, solve_triangular
 
 from ogive.core.numerics.arrays import Bools, Floats
-from ogive.core.numerics.gram import weighted_gram
+from ogive.core.numerics.gram import weighted_gram, weighted_product
 from ogive.core.numerics.threads import map_blocks
 
 # A column is aliased when this share of its length, or less, lies outside the span of those before it, as in R.
@@ -35,17 +35,17 @@ class LeastSquares:
 
 
 def block_rows(columns: int) -> int:
-    """How many rows of a matrix to take at a time, so that they stay in the cache."""
-    return max(1 << 17, 4 * columns * columns) // max(columns, 8)
+    """How many rows of a matrix to take at a time, so that they stay in the last-level cache."""
+    return max(1 << 20, 4 * columns * columns) // max(columns, 8)
 
 
 def cross_product(x: Floats, y: Floats, weights: Floats | None = None) -> Floats:
     """X′WY, for `x` (N, P), `y` (N, K) and `weights` (N,)."""
 
     def part(start: int, stop: int) -> Floats:
-        if y is x:
-            return weighted_gram(x, slice(start, stop), None if weights is None else weights[start:stop])
-        return x[start:stop].T @ (y[start:stop] if weights is None else y[start:stop] * weights[start:stop, None])
+        rows = slice(start, stop)
+        own = None if weights is None else weights[rows]
+        return weighted_gram(x, rows, own) if y is x else weighted_product(x, rows, y[rows], own)
 
     return sum(map_blocks(part, len(x), block_rows(x.shape[1])), np.zeros((x.shape[1], y.shape[1])))
 
@@ -55,7 +55,7 @@ def least_squares(x: Floats, y: Floats | None = None, weights: Floats | None = N
     y = np.empty((len(x), 0)) if y is None else y
     factor, condition = _cholesky(cross_product(x, x, weights))
     if condition > _WORST_CONDITION:
-        return without_aliases(_qr(x, y, weights), x.shape[1])
+        return without_aliases(qr_factor(x, y, weights), x.shape[1])
     coefficients = np.zeros((x.shape[1], y.shape[1]))
     if coefficients.size:
         coefficients = cho_solve((factor, False), cross_product(x, y, weights))
@@ -85,7 +85,7 @@ def stack_factor(factor: Floats, rows: Floats) -> Floats:
     return np.asarray(np.linalg.qr(np.concatenate([factor, rows]), mode="r"))
 
 
-def _qr(x: Floats, y: Floats, weights: Floats | None) -> Floats:
+def qr_factor(x: Floats, y: Floats, weights: Floats | None = None) -> Floats:
     """The R of [X Y], a block of rows at a time."""
 
     def part(start: int, stop: int) -> Floats:
@@ -95,7 +95,7 @@ def _qr(x: Floats, y: Floats, weights: Floats | None) -> Floats:
 
     size = x.shape[1] + y.shape[1]
     factor = np.zeros((size, size))
-    for rows in map_blocks(part, len(x), block_rows(size)):
+    for rows in map_blocks(part, len(x), max(block_rows(size) // 8, 4 * size)):
         factor = stack_factor(factor, rows)
     return factor
 

@@ -26,15 +26,19 @@ class Basis:
         """Overwrites `x` (N, P), which is quickest in Fortran order."""
         found, size = least_squares(x, None, weights), np.sqrt(len(x))
         root, aliased, rank = found.root * size, x[:, ~found.kept], int(found.kept.sum())
-        kept = slice(None) if found.kept.all() else found.kept
+        kept, step = slice(None) if found.kept.all() else found.kept, max(block_rows(x.shape[1]) // 4, x.shape[1])
 
         def rotate(start: int, stop: int) -> None:
-            x[start:stop, :rank] = (root.T @ x[start:stop, kept].T).T
+            # A few rows at a time, so that the product is copied back from the cache.
+            for first in range(start, stop, step):
+                rows = slice(first, min(first + step, stop))
+                x[rows, :rank] = (root.T @ x[rows, kept].T).T
 
         run_blocks(rotate, len(x), block_rows(x.shape[1]))
         factor = np.empty((rank, x.shape[1]))
         factor[:, found.kept] = found.factor / size
-        factor[:, ~found.kept] = cross_product(x[:, :rank], aliased, weights) / len(x)
+        if aliased.size:
+            factor[:, ~found.kept] = cross_product(x[:, :rank], aliased, weights) / len(x)
         return cls(x[:, :rank], factor, offset)
 
     def without_intercept(self) -> "Basis":
@@ -46,9 +50,8 @@ class Basis:
 
     def project(self, values: Floats, weights: Floats | None) -> Floats:
         """The coefficients (Q, K) whose predictors, with the offset, come nearest to `values` (N, K)."""
-        return cross_product(self.x, values if self.offset is None else values - self.offset[:, None], weights) / len(
-            self.x
-        )
+        rest = values if self.offset is None else values - self.offset[:, None]
+        return cross_product(self.x, rest, weights) / len(self.x)
 
     def predict(self, coefficients: Floats, rows: slice) -> Floats:
         """Shape (N, K), for `coefficients` (Q, K)."""

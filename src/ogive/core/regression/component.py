@@ -1,5 +1,6 @@
 """One response with its model matrices: the chain rule from a family's derivatives to those of the coefficients."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, pairwise
@@ -9,9 +10,12 @@ from scipy.linalg import block_diag
 
 from ogive.core.families.rows import Terms
 from ogive.core.numerics.arrays import Floats
-from ogive.core.numerics.gram import weighted_gram
+from ogive.core.numerics.gram import weighted_gram, weighted_product
 from ogive.core.regression.basis import Basis
 from ogive.core.regression.responses import Response
+
+# The SD that a random start adds to a predictor: this, or enough to bring its tail back from a long shift.
+_TILT = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,12 +60,21 @@ class Component:
         )
         second = self.second.project(np.full((count, 1), rest.second), weights)[:, 0] if self.second else np.empty(0)
         starts = [np.concatenate([first.T.ravel(), second, rest.constants])]
-        for shifts in self.response.restarts:
-            level = np.full(count, 1.0 / count) if weights is None else weights / count
-            moves = [shift * (level @ basis.x) for shift, basis in zip(shifts, self.bases, strict=True)]
-            starts.append(starts[0] + np.concatenate([*moves, np.zeros(len(rest.constants))]))
+        starts += [starts[0] + move for move in self._moves(weights)]
         sizes = [*(basis.x.shape[1] for basis in self.bases), *[1] * len(rest.constants)]
         return starts, np.repeat(np.broadcast_to(rest.units, len(sizes)), sizes)
+
+    def _moves(self, weights: Floats | None) -> Iterator[Floats]:
+        """To the further starts: each of the response's shifts, alone and with the predictors tilted at random."""
+        random = np.random.default_rng(0)
+        for shifts in self.response.restarts:
+            shifted, reach = np.zeros((2, self.size))
+            for shift, basis, span in zip(shifts, self.bases, self.spans, strict=False):
+                shifted[span] = shift * np.average(basis.x, axis=0, weights=weights)
+                reach[span] = max(_TILT, 0.5 * abs(shift)) / np.sqrt(max(basis.x.shape[1], 1))
+            yield shifted
+            for tilt in random.normal(size=(2, self.size)) * reach:
+                yield from (shifted + tilt, shifted - tilt)
 
     def predictors(self, gamma: Floats, rows: slice) -> Floats:
         """Shape (N, V)."""
@@ -76,24 +89,35 @@ class Component:
         return terms, self.response.collapsed(predictors)
 
     def gradient(self, terms: Terms, rows: slice, weights: Floats) -> Floats:
-        slopes = [(terms.gradient[:, j] * weights) @ basis.x[rows] for j, basis in enumerate(self.bases)]
-        return np.concatenate([*slopes, weights @ terms.gradient[:, len(self.bases) :]])
+        parts, varying = len(self.response.parts), len(self.bases)
+        slopes = [weighted_product(self.first.x, rows, terms.gradient[:, :parts], weights).T.ravel()]
+        if self.second:
+            slopes.append(weighted_product(self.second.x, rows, terms.gradient[:, parts:varying], weights)[:, 0])
+        if self.response.constants:
+            slopes.append(np.dot(weights, terms.gradient)[varying:])
+        return np.concatenate(slopes)
 
     def scores(self, terms: Terms, rows: slice) -> Floats:
         """Each row's gradient (N, size), without its weight."""
-        slopes = [basis.x[rows] * terms.gradient[:, j, None] for j, basis in enumerate(self.bases)]
-        return np.hstack([*slopes, terms.gradient[:, len(self.bases) :]])
+        scores = np.empty((len(terms.value), self.size), order="F")
+        for j, (basis, span) in enumerate(zip(self.bases, self.spans, strict=False)):
+            np.multiply(basis.x[rows], terms.gradient[:, j, None], out=scores[:, span])
+        scores[:, self.spans[-1]] = terms.gradient[:, len(self.bases) :]
+        return scores
 
     def hessian(self, terms: Terms, rows: slice, weights: Floats) -> Floats:
         hessian, varying, constants = np.zeros((self.size, self.size)), len(self.bases), self.spans[-1]
         for j, (basis, span) in enumerate(zip(self.bases, self.spans, strict=False)):
-            x = basis.x[rows].T
             for k in range(j + 1):
-                bends, other = terms.hessian[:, j, k] * weights, self.bases[k]
-                block = weighted_gram(basis.x, rows, bends) if other is basis else (x * bends) @ other.x[rows]
+                bends, other = terms.hessian[:, j, k] * weights, self.bases[k].x
+                block = (
+                    weighted_gram(other, rows, bends)
+                    if other is basis.x
+                    else weighted_product(basis.x, rows, other[rows], bends)
+                )
                 hessian[span, self.spans[k]], hessian[self.spans[k], span] = block, block.T
             if self.response.constants:
-                block = x @ (terms.hessian[:, j, varying:] * weights[:, None])
+                block = weighted_product(basis.x, rows, terms.hessian[:, j, varying:], weights)
                 hessian[span, constants], hessian[constants, span] = block, block.T
         hessian[constants, constants] = terms.corner
         return hessian + terms.coupling(self.first.x[rows]) if terms.coupling else hessian

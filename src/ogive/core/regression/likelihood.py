@@ -1,23 +1,29 @@
 """The log-likelihood of one or several components over the same rows, summed a block at a time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, pairwise
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar, cast
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from ogive.core.families.rows import Terms
 from ogive.core.numerics.arrays import Floats, Ints
-from ogive.core.numerics.covariance import Meat
+from ogive.core.numerics.covariance import Meat, MeatPart
 from ogive.core.numerics.optimisers.differences import jacobian
 from ogive.core.numerics.threads import map_blocks
 from ogive.core.regression.component import Component
 
-# Doubles that a block's matrices and derivatives may take, so that they stay in the cache.
-_BLOCK_CELLS = 100_000
+# Doubles that a block's matrices and derivatives may take: few enough for the last-level cache, and enough for a
+# thread to run long between its turns at Python's lock.
+_BLOCK_CELLS = 1_000_000
+# A `sample` is one short block in this many.
+SAMPLE_STRIDE = 16
+
+
+Result = TypeVar("Result")
 
 
 class Sums(NamedTuple):
@@ -28,12 +34,17 @@ class Sums(NamedTuple):
     hessian: Floats
     collapsed: bool
 
-    def plus(self, other: "Sums") -> "Sums":
-        collapsed = self.collapsed or other.collapsed
-        return Sums(self.value + other.value, self.gradient + other.gradient, self.hessian + other.hessian, collapsed)
-
 
 NOTHING = Sums(0.0, np.zeros(()), np.zeros(()), False)
+
+
+def total_of(parts: Iterable[Sums]) -> Sums:
+    value, gradient, hessian, collapsed = NOTHING
+    with np.errstate(all="ignore"):
+        for part in parts:
+            value, gradient, hessian = value + part.value, gradient + part.gradient, hessian + part.hessian
+            collapsed |= part.collapsed
+    return Sums(value, gradient, hessian, collapsed)
 
 
 class Model(Protocol):
@@ -63,8 +74,8 @@ class Likelihood:
     weights: Floats | None = None
     clusters: Ints | None = None
     cases: Ints | None = None
-    # Only every so many blocks are summed.
-    stride: int = 1
+    # Whether only a sample of the rows is summed.
+    sample: bool = False
 
     @property
     def count(self) -> int:
@@ -84,10 +95,12 @@ class Likelihood:
         cells = max(
             c.first.x.shape[1] + len(c.bases) * (len(c.bases) + len(c.response.constants)) for c in self.components
         )
-        edges = np.arange(0, self.count, max(_BLOCK_CELLS // cells, 256, min(self.spans[-1].stop, 2_000)))
+        rows = max(_BLOCK_CELLS // max(cells, 12), 256, min(self.spans[-1].stop, 2_000))
+        edges = np.arange(0, self.count, min(rows, self.count // (8 * SAMPLE_STRIDE)) if self.sample else rows)
         if self.cases is not None:
             edges = np.unique(np.searchsorted(self.cases, self.cases[edges]))
-        return [slice(*pair) for pair in pairwise([*edges.tolist(), self.count])][:: self.stride]
+        blocks = [slice(*pair) for pair in pairwise([*edges.tolist(), self.count])]
+        return blocks[::SAMPLE_STRIDE] if self.sample else blocks
 
     def starts(self) -> tuple[list[Floats], Floats]:
         each, units = zip(*(component.starts(self.weights) for component in self.components), strict=True)
@@ -95,35 +108,35 @@ class Likelihood:
         return [np.concatenate([own[n % len(own)] for own in each]) for n in range(count)], np.concatenate(units)
 
     def sums(self, gamma: Floats, order: int) -> Sums:
-        def work(start: int, stop: int) -> Sums:
-            total = NOTHING
-            with np.errstate(all="ignore"):
-                for rows in self.blocks[start:stop]:
-                    total = total.plus(self._block(gamma, rows, order))
-            return total
-
-        total = NOTHING
-        with np.errstate(all="ignore"):
-            for part in map_blocks(work, len(self.blocks), 4):
-                total = total.plus(part)
-        return total
+        return total_of(self._over_blocks(lambda rows: self._block(gamma, rows, order)))
 
     def add_scores(self, meat: Meat, gamma: Floats, directions: Floats, numerical: bool) -> None:
-        for rows in self.blocks:
-            if numerical:
-
-                def values(step: Floats, rows: slice = rows) -> Floats:
-                    return sum((t.value for _, t, _ in self._terms(gamma + directions @ step, rows)), np.zeros(()))
-
-                scores = jacobian(values, np.zeros(directions.shape[1])).T
-            else:
-                scores = np.hstack([c.scores(terms, rows) for c, terms, _ in self._terms(gamma, rows)]) @ directions
-            units: slice | Ints = rows
+        def part(rows: slice) -> MeatPart:
+            scores, units = self._scores(gamma, rows, directions, numerical), cast(slice | Ints, rows)
             if self.cases is not None:
                 first = np.flatnonzero(np.diff(self.cases[rows], prepend=-1))
                 scores, units = np.add.reduceat(scores, first), rows.start + first
             weights = None if self.weights is None else self.weights[units]
-            meat.add(scores, weights, None if self.clusters is None else self.clusters[units])
+            return meat.part(scores, weights, None if self.clusters is None else self.clusters[units])
+
+        meat.add(self._over_blocks(part))
+
+    def _over_blocks(self, work: Callable[[slice], Result]) -> Iterator[Result]:
+        def quietly(number: int, _: int) -> Result:
+            with np.errstate(all="ignore"):
+                return work(blocks[number])
+
+        blocks = self.blocks
+        return map_blocks(quietly, len(blocks), 1)
+
+    def _scores(self, gamma: Floats, rows: slice, directions: Floats, numerical: bool) -> Floats:
+        def values(step: Floats) -> Floats:
+            return sum((terms.value for _, terms, _ in self._terms(gamma + directions @ step, rows)), np.zeros(()))
+
+        if numerical:
+            return jacobian(values, np.zeros(directions.shape[1])).T
+        each = [component.scores(terms, rows) for component, terms, _ in self._terms(gamma, rows)]
+        return (directions.T @ (np.hstack(each) if len(each) > 1 else each[0]).T).T
 
     def _weights(self, rows: slice) -> Floats:
         return np.ones(rows.stop - rows.start) if self.weights is None else self.weights[rows]

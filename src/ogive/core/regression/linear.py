@@ -9,7 +9,7 @@ import numpy as np
 
 from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.numerics.covariance import Meat, StandardErrors, inverse_information, sandwich
-from ogive.core.numerics.least_squares import LeastSquares, stack_factor
+from ogive.core.numerics.least_squares import LeastSquares, qr_factor, stack_factor
 
 
 class Residuals(NamedTuple):
@@ -29,8 +29,8 @@ class Variation:
 
     def plus(self, x: Floats, y: Floats) -> "Variation":
         """With more rows. The first column of `x` (N, P) is the whitened intercept, if there is one."""
-        constant = x[:, 0] if self.intercept else np.ones(len(y))
-        return Variation(self.intercept, stack_factor(self.factor, np.column_stack([constant, y])))
+        constant = x[:, :1] if self.intercept else np.ones((len(y), 1))
+        return Variation(self.intercept, stack_factor(self.factor, qr_factor(constant, y[:, None])))
 
     @property
     def whole(self) -> float:
@@ -65,7 +65,7 @@ def linear_covariance(
     for x, residuals, clusters in blocks:
         standard = residuals[:, None] / sd
         scores = x @ root * standard
-        meat.add(np.hstack([scores, standard**2 - 1.0]) if outer else scores, None, clusters)
+        meat.add([meat.part(np.hstack([scores, standard**2 - 1.0]) if outer else scores, None, clusters)])
     return sandwich(sd * root, inverse_information(meat.total())[:rank, :rank] if outer else meat.total())
 
 
@@ -111,5 +111,5 @@ class Correction:
         root, start = self.found.root, 0
         for x, residuals, clusters in blocks:
             errors = self.shares[start : (start := start + len(x))] * beta[self.places]
-            meat.add(x @ root * residuals[:, None] + errors @ root[self.places], None, clusters)
+            meat.add([meat.part(x @ root * residuals[:, None] + errors @ root[self.places], None, clusters)])
         return sandwich(self._bread, meat.total())

@@ -1,7 +1,6 @@
 """Maximum likelihood for any `Model`: the search, its diagnosis, and the covariance of the estimates."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,32 +8,14 @@ import numpy as np
 from ogive.core.errors import InvalidInputError
 from ogive.core.numerics.arrays import Bools, Floats, Ints
 from ogive.core.numerics.covariance import StandardErrors, inverse_information, sandwich
-from ogive.core.numerics.optimisers import Method, Optimum, maximise
-from ogive.core.numerics.optimisers.proximal import proximal_newton
+from ogive.core.numerics.memory import reuse_freed_memory
+from ogive.core.numerics.optimisers import Optimum, maximise
 from ogive.core.numerics.progress import Progress, silent
-from ogive.core.regression.coordinates import Coordinates, Penalty
+from ogive.core.regression.coordinates import Coordinates
 from ogive.core.regression.degeneracy import Degeneracy, diagnose, involved, unbounded
-from ogive.core.regression.likelihood import Likelihood, Model
+from ogive.core.regression.likelihood import Model
+from ogive.core.regression.search import Search, climb, climb_highest
 from ogive.core.regression.surface import Surface, UnboundedError
-
-# Newton's method first runs on one block in this many, if that leaves this many rows for each parameter.
-_PILOT_STRIDE = 16
-_PILOT_ROWS = 200
-# A search that rounding halts within this many standard errors of the maximum has converged.
-_NEAR = 1e-3
-
-
-@dataclass(frozen=True)
-class Search:
-    """How to fit. `method` may be a search of one's own, which sets out from θ = 0. `errors` may be None."""
-
-    method: Method | Callable[[Surface, Progress], Optimum] = "newton"
-    numerical: bool = False
-    penalty: Penalty = Penalty()  # noqa: RUF009
-    errors: StandardErrors | None = "classical"
-    cluster_count: int = 0
-    # The mean of the weights as they were given.
-    mean_weight: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -50,27 +31,32 @@ class Maximum:
     degeneracy: Degeneracy | None
     # Under a penalty, the trace of the hat matrix.
     effective_parameters: float | None = None
+    # How much lower the next highest maximum is, with weights that average 1, if several were found.
+    lead: float | None = None
 
 
 def find_maximum(
     model: Model, free: Bools, search: Search, slots: Ints | None = None, progress: Progress = silent
 ) -> Maximum:
     """`slots` gives each of the model's coefficients its place among the P distinct ones; `free` is (P,)."""
+    reuse_freed_memory()
     factor = model.factor if slots is None else model.factor @ np.eye(len(free))[slots]
     starts, units = model.starts()
     coordinates = Coordinates.of(factor, units, starts[0], free, search.penalty, model.count)
     if not coordinates.size:
         raise InvalidInputError("The model has nothing to estimate: it has no terms, or every column is 0.")
-    surface, steps = Surface(model, coordinates), []
+    surface, steps, lead = Surface(model, coordinates), [], None
 
     def counted(fraction: float, message: str) -> None:
         steps.append(fraction)
         progress(max(steps), message)
 
     try:
-        thetas = [np.zeros(coordinates.size), *(coordinates.towards(start - starts[0]) for start in starts[1:])]
-        found = [_climb(surface, theta, search, counted) for theta in thetas]
-        optimum = next(each for each in found if each.value >= max(other.value for other in found) - 1e-6)
+        if len(starts) == 1:
+            optimum = climb(surface, np.zeros(coordinates.size), search, counted)
+        else:
+            thetas = [coordinates.towards(start - starts[0]) for start in starts]
+            optimum, lead = climb_highest(surface, thetas, search, counted)
         optimum, degeneracy = _examine(surface, optimum, search)
     except UnboundedError as error:
         name = search.method if isinstance(search.method, str) else "sgd"
@@ -83,38 +69,7 @@ def find_maximum(
     value = surface.sums(theta, 0).value * search.mean_weight if bounded else math.nan
     effective = _effective_parameters(surface, theta) if search.penalty and bounded else None
     beta, gamma = coordinates.beta(theta), coordinates.gamma(theta)
-    return Maximum(beta, coordinates.kept, covariance, gamma, value, optimum, degeneracy, effective)
-
-
-def _climb(surface: Surface, theta: Floats, search: Search, progress: Progress) -> Optimum:
-    if callable(search.method):
-        return search.method(surface, progress)
-    pilot = _pilot(surface, theta) if search.method == "newton" and not (search.penalty or search.numerical) else None
-    # The last digits serve only to show up separation, which a sound pilot rules out.
-    theta, tolerance = (theta, 1e-6) if pilot is None else (pilot, 1e-4)
-    objective = surface.objective(theta, 2 if search.method == "newton" else 1, search.numerical)
-    if objective.value_at(theta) == -math.inf:
-        raise InvalidInputError("The likelihood cannot be computed at the starting values. Is an offset too large?")
-    if search.penalty.l1:
-        found = proximal_newton(objective, theta, surface.coordinates.thresholds, progress=progress)
-    else:
-        found = maximise(objective, theta, search.method, tolerance=tolerance, progress=progress)
-    return replace(found, converged=found.converged or found.distance <= _NEAR)
-
-
-def _pilot(surface: Surface, theta: Floats) -> Floats | None:
-    """The maximum on a sample of the rows, which saves about half of the passes over all of them."""
-    model = surface.model
-    if not isinstance(model, Likelihood) or model.count < _PILOT_STRIDE * max(_PILOT_ROWS * len(theta), 10_000):
-        return None
-    sample = Surface(replace(model, stride=_PILOT_STRIDE), surface.coordinates)
-    try:
-        found = maximise(sample.objective(theta, 2), theta, tolerance=1e-2, max_iterations=12)
-    except UnboundedError:
-        return None
-    # A sample that misses a rare level, or is separated, would lead astray.
-    sound = found.converged and np.linalg.eigvalsh(-sample.hessian(found.x))[0] > 1e-3 * model.count / _PILOT_STRIDE
-    return found.x if sound else None
+    return Maximum(beta, coordinates.kept, covariance, gamma, value, optimum, degeneracy, effective, lead)
 
 
 def _examine(surface: Surface, optimum: Optimum, search: Search) -> tuple[Optimum, Degeneracy | None]:

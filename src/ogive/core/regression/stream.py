@@ -12,7 +12,7 @@ from ogive.core.numerics.covariance import Meat
 from ogive.core.numerics.least_squares import LeastSquares, block_rows, stack_factor, without_aliases
 from ogive.core.regression.basis import Basis
 from ogive.core.regression.component import Component
-from ogive.core.regression.likelihood import NOTHING, Likelihood, Sums
+from ogive.core.regression.likelihood import Likelihood, Sums, total_of
 from ogive.core.regression.responses import Response
 
 
@@ -43,7 +43,7 @@ class Stream:
         """One pass finds the columns' scales and aliases. `unit` is the natural size of a step in the predictor."""
         factor, count, weight, level = np.zeros((width + 1, width + 1)), 0, 0.0, 0.0
         for response, x, offset, weights, _ in batches():
-            for start in range(0, len(x), step := block_rows(width)):
+            for start in range(0, len(x), step := max(block_rows(width) // 8, 4 * width)):
                 block = np.pad(x[start : start + step], ((0, 0), (0, 1)), constant_values=1.0)
                 factor = stack_factor(factor, block * np.sqrt(weights[start : start + step, None]))
             count, weight = count + len(x), weight + float(weights.sum())
@@ -73,11 +73,7 @@ class Stream:
             yield Likelihood([self.component(batch)], batch.weights / self.mean_weight, batch.clusters)
 
     def sums(self, gamma: Floats, order: int) -> Sums:
-        total = NOTHING
-        for part in self.parts():
-            with np.errstate(all="ignore"):
-                total = total.plus(part.sums(gamma, order))
-        return total
+        return total_of(part.sums(gamma, order) for part in self.parts())
 
     def add_scores(self, meat: Meat, gamma: Floats, directions: Floats, numerical: bool) -> None:
         for part in self.parts():

@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 import polars as pl
 
-from ogive.core.numerics.gram import weighted_gram
+from ogive.core.numerics.gram import weighted_gram, weighted_product
 from ogive.core.operations.datasets import save_frame
 from ogive.core.operations.regressions import KIND, run
 from ogive.core.schemas.regressions import RegressionRequest
@@ -13,7 +13,7 @@ from ogive.core.store.services import Services
 
 __all__ = ["KIND", "warm"]
 
-# Between them they reach every kernel but that of large Gram matrices.
+# Between them they reach every kernel but those for tall matrices.
 _REQUESTS = (
     {"formula": "y ~ x", "family": "binomial", "link": "probit", "solver": "sgd"},
     {"formula": "y ~ x", "family": "binomial"},
@@ -24,7 +24,9 @@ _REQUESTS = (
 
 
 def warm(services: Services) -> None:
-    weighted_gram(np.ones((20_000, 2), order="F"), slice(0, 8))
+    tall = np.ones((20_000, 2), order="F")
+    weighted_gram(tall, slice(0, 8))
+    weighted_product(tall, slice(0, 8), tall[:8])
     rows = np.arange(12)
     frame = pl.DataFrame({"x": np.sin(rows), "y": rows % 2, "a": (rows + 1) / 14, "pair": rows // 2})
     dataset = save_frame(frame, services)

@@ -89,6 +89,10 @@ def cluster_codes(rows: Rows, column: str | None) -> Ints | None:
     return clusters.codes
 
 
+def count_of(clusters: Ints | None) -> int:
+    return 0 if clusters is None else int(clusters.max()) + 1
+
+
 def require_clusters(count: int, column: str | None) -> None:
     if count < 2:
         raise InvalidInputError(f"Column {quoted(column)} makes one cluster; the errors need two or more.", "/cluster")

@@ -74,7 +74,7 @@ def fit_frame(
 
 
 def _linear_model(request: MixedModelRequest, design: Design, rows: Rows, groupings: list[Grouping]) -> LinearModel:
-    x, y, errors = design.matrix(rows), design.response(rows)[:, 0], None
+    x, y, errors = design.matrix(rows, "F"), design.response(rows)[:, 0], None
     weights = None if request.weights is None else weight_values(rows, request.weights)
     if request.measurement_error:
         places, variances = error_variances(request.measurement_error, design, rows, x, weights, pooled=True)

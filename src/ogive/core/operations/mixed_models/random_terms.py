@@ -10,7 +10,7 @@ from ogive.core.errors import Notice
 from ogive.core.regression.mixed.checks import check_effect_count
 from ogive.core.regression.mixed.fit import Component
 from ogive.core.regression.mixed.grouping import Grouping
-from ogive.core.tables.formula import Design, RandomTerm, Rows, grouping, membership
+from ogive.core.tables.formula import INTERCEPT, Design, RandomTerm, Rows, grouping, membership
 from ogive.core.tables.formula.arithmetic import Scales
 
 
@@ -39,7 +39,8 @@ def _factor(terms: Sequence[RandomTerm], rows: Rows, scales: Scales) -> RandomFa
         for term, design in zip(terms, designs, strict=True)
         for width in ([design.width] if term.correlated else [1] * design.width)
     )
-    values = designs[0].matrix(rows) if len(designs) == 1 else np.hstack([design.matrix(rows) for design in designs])
+    matrices = [] if names == (INTERCEPT,) else [design.matrix(rows, "F") for design in designs]
+    values = np.asfortranarray(np.hstack(matrices)) if len(matrices) > 1 else next(iter(matrices), None)
     if first.membership:
         members = membership(rows, first.groups)
         # An absent member stands in for one that is present, so that it links no further levels.

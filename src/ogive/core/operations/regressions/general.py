@@ -8,7 +8,7 @@ import numpy as np
 from ogive.core.errors import InvalidInputError, Notice, TooLargeError, quoted
 from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.numerics.progress import Progress
-from ogive.core.operations.fitting.results import cluster_codes, finite
+from ogive.core.operations.fitting.results import cluster_codes, count_of, finite
 from ogive.core.operations.regressions import cases as choice_sets
 from ogive.core.operations.regressions.plan import Plan
 from ogive.core.operations.regressions.reading import Reader
@@ -34,7 +34,7 @@ def fit_general(plan: Plan, rows: Rows, progress: Progress) -> Fit:
     rows, cases = choice_sets.by_case(rows, plan.case) if plan.case else (rows, None)
     given, clusters = weight_values(rows, request.weights), cluster_codes(rows, request.cluster)
     weights = given / given.mean() if request.weights else None
-    cluster_count = 0 if clusters is None else int(clusters.max()) + 1
+    cluster_count = count_of(clusters)
     readers = [Reader.over(equation, lambda: [rows], rows) for equation in plan.equations]
     responses = [_response(plan, reader, rows, cases) for reader in readers]
     notices = [notice for reader in readers for notice in (*reader.notices, *_label_notices(reader))]

@@ -11,8 +11,9 @@ from ogive.core.numerics.arrays import Bools, Floats, Ints
 from ogive.core.numerics.covariance import Meat
 from ogive.core.numerics.least_squares import LeastSquares, block_rows, least_squares
 from ogive.core.numerics.progress import Progress
+from ogive.core.numerics.threads import map_blocks
 from ogive.core.operations.fitting.measurement_error import error_variances
-from ogive.core.operations.fitting.results import cluster_codes, spread
+from ogive.core.operations.fitting.results import cluster_codes, count_of, spread
 from ogive.core.operations.regressions.correlation import whitening_of
 from ogive.core.operations.regressions.plan import Plan
 from ogive.core.operations.regressions.reading import Reader
@@ -38,6 +39,12 @@ class _Whitened:
     clusters: Ints | None
     log_determinant: float
 
+    def squares(self, beta: Floats) -> float:
+        def part(start: int, stop: int) -> float:
+            return float(np.square(self.y[start:stop] - self.x[start:stop] @ beta).sum())
+
+        return sum(map_blocks(part, len(self.y), block_rows(len(beta))))
+
     def blocks(self, beta: Floats, kept: Bools) -> Iterator[Residuals]:
         for start in range(0, len(self.y), step := block_rows(len(beta))):
             rows = slice(start, start + step)
@@ -53,7 +60,7 @@ def fit_linear(plan: Plan, rows: Rows, progress: Progress) -> Fit:
     if not plan.penalty:
         reader.require_replicates(len(rows))
     clusters = cluster_codes(rows, plan.request.cluster)
-    report = Report(plan, plain_labels(design), len(rows), 0 if clusters is None else int(clusters.max()) + 1, [])
+    report = Report(plan, plain_labels(design), len(rows), count_of(clusters), reader.notices)
     check_size(plan, design.width, report.cluster_count)
     x = design.matrix(rows, "F")
     places, shares = error_variances(plan.request.measurement_error or {}, design, rows, x, weights)
@@ -68,10 +75,10 @@ def fit_linear(plan: Plan, rows: Rows, progress: Progress) -> Fit:
     if correction:
         beta[kept] = correction.coefficients()
     elif plan.penalty or plan.solver != "cholesky":
-        squares = variation.total if plan.penalty else float(np.square(data.y - data.x @ beta).sum())
+        squares = variation.total if plan.penalty else data.squares(beta)
         solved = _search(report, data, max(squares, 1e-14 * variation.whole, 1e-200) / len(y), weights, progress)
         beta, kept = solved.estimates, solved.kept
-    squares = variation.beyond_rounding(float(np.square(data.y - data.x @ beta).sum()))
+    squares = variation.beyond_rounding(data.squares(beta))
     covariance, blocks = np.full((kept.sum(),) * 2, np.nan), data.blocks(beta, kept)
     if correction and plan.errors and len(y) > kept.sum():
         covariance = correction.covariance(beta[kept], blocks, Meat(plan.errors, kept.sum(), report.cluster_count))
@@ -85,7 +92,7 @@ def fit_linear(plan: Plan, rows: Rows, progress: Progress) -> Fit:
         weights = weights / _used_diagonal(plan.request.covariance.matrix, rows)
 
     def pieces() -> Iterator[tuple[Ints, Sequence[Fitted]]]:
-        for part, span in rows.slices(block_rows(design.width) * 8):
+        for part, span in rows.slices(block_rows(design.width)):
             yield part.positions, [linear_fitted(design, part, beta, y[span], sd * sd / weights[span])]
 
     return Fit(result, pieces, spread(covariance, np.outer(kept, kept)))

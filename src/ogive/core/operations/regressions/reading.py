@@ -38,6 +38,7 @@ class Reader:
     def over(cls, equation: Equation, batches: Batches, sample: Rows) -> "Reader":
         second = Design.over(equation.second, batches) if equation.second else None
         reader = cls(equation, Design.over(equation.formula, batches), second)
+        reader.notices += [*reader.design.notices, *(second.notices if second else [])]
         reads, (node, *others) = equation.kind.reads, equation.formula.response
         two_levels = reads in ("binary", "trials") and not others and (is_factor(node, sample) or equation.spec.levels)
         if reads == "levels" or two_levels:

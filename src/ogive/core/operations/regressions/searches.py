@@ -10,7 +10,7 @@ from ogive.core.numerics.arrays import Bools
 from ogive.core.numerics.optimisers import Method
 from ogive.core.operations.regressions.plan import Plan
 from ogive.core.operations.regressions.sharing import Label
-from ogive.core.regression.maximum import Search
+from ogive.core.regression.search import Search
 from ogive.core.tables.formula import Design
 from ogive.core.tables.formula.design import MAX_DESIGN_CELLS
 

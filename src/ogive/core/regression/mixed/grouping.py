@@ -1,6 +1,5 @@
 """A grouping factor with the effects that vary over its levels."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,30 +15,26 @@ from ogive.core.numerics.threads import run_blocks
 class Grouping:
     """Row n belongs to the levels `codes[:, n]` (M, N) with `shares[:, n]`, which are None unless M > 1.
 
-    `values` (N, K) multiply the effects `names`. These fall into independent sets of `widths` correlated effects.
+    `values` (N, K) multiply the effects `names`, and are None for an intercept alone. The effects fall into
+    independent sets of `widths` correlated ones.
     """
 
     label: str
     levels: int
     codes: Ints
-    values: Floats
+    values: Floats | None
     names: tuple[str, ...]
     widths: tuple[int, ...]
     shares: Floats | None = None
-
-    def members(self, weights: Floats) -> Iterator[tuple[Ints, Floats]]:
-        """Each member's codes (N,), and its shares times `weights` (N,)."""
-        for member, codes in enumerate(self.codes):
-            yield codes, weights if self.shares is None else weights * self.shares[member]
 
     def standardised(self, weights: Floats | None) -> tuple["Grouping", Floats]:
         """The same model with each set's values orthonormal, and the matrix (K, K) that takes its effects back.
 
         The search then does not depend on the units or origin of a slope's variable.
         """
-        if self.values.shape[1] == 1 and (self.values == 1.0).all():
+        if (given := self.values) is None:
             return self, np.eye(1)
-        sets = [least_squares(part, None, weights) for part in np.split(self.values, np.cumsum(self.widths)[:-1], 1)]
+        sets = [least_squares(part, None, weights) for part in np.split(given, np.cumsum(self.widths)[:-1], 1)]
         kept = np.concatenate([part.kept for part in sets])
         if idle := [name for k, name in enumerate(self.names) if not kept[k] or name in self.names[:k]]:
             raise InvalidInputError(
@@ -47,9 +42,8 @@ class Grouping:
                 "of its other effects. Leave it out.",
                 "/formula",
             )
-        back = np.sqrt(len(self.values)) * block_diag(*(part.root for part in sets))
-        values = np.empty(self.values.shape)
-        run_blocks(lambda a, b: np.matmul(self.values[a:b], back, out=values[a:b]), len(values), block_rows(len(back)))
+        back, values = np.sqrt(len(given)) * block_diag(*(part.root for part in sets)), np.empty(given.shape)
+        run_blocks(lambda a, b: np.matmul(given[a:b], back, out=values[a:b]), len(values), block_rows(len(back)))
         return replace(self, values=values), back
 
     def constant_within(self, column: Floats) -> bool:

@@ -19,7 +19,8 @@ def working_variates(
     variates, spherical = np.zeros((len(scores), len(layout.entries))), layout.times(roots, scores, transposed=True)
     for entry, (owner, row, column) in enumerate(layout.entries):
         own = layout.by_level(variates, owner)[:, :, entry]
-        own[:] = np.outer(layout.part(scores, owner)[row], roots[owner][:, column])
+        for effect in np.flatnonzero(roots[owner][:, column]):
+            np.multiply(layout.part(scores, owner)[row], roots[owner][effect, column], out=own[:, effect])
         own[:, row] += layout.part(spherical, owner)[column]
     product = pattern.times(gram, variates)
     whitened = factor.whiten(layout.times(roots, product, transposed=True))

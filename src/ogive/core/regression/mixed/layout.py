@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import block_diag, qr
@@ -33,6 +34,11 @@ class Layout:
     def starts(self) -> list[int]:
         sizes = [levels * sum(widths) for levels, widths in zip(self.levels, self.widths, strict=True)]
         return [0, *np.cumsum(sizes).tolist()]
+
+    @property
+    def size(self) -> int:
+        """Q."""
+        return self.starts[-1]
 
     @cached_property
     def entries(self) -> Ints:
@@ -76,6 +82,25 @@ class Layout:
         """The same share as a view (levels, K, M)."""
         shape = len(self.masks[factor]), self.levels[factor], effects.shape[1]
         return effects[self.starts[factor] : self.starts[factor + 1]].reshape(shape).transpose(1, 0, 2)
+
+    def level_blocks(self, by_level: Floats) -> Iterator[Floats]:
+        """Each factor's view (levels, K, M) of effects (Q, M) that lie level by level."""
+        for factor, (start, stop) in enumerate(pairwise(self.starts)):
+            yield by_level[start:stop].reshape(self.levels[factor], len(self.masks[factor]), by_level.shape[1])
+
+    def to_levels(self, effects: Floats) -> Floats:
+        """The same `effects` (Q, M), with each level's together."""
+        result = np.empty(effects.shape)
+        for factor, blocks in enumerate(self.level_blocks(result)):
+            blocks[:] = self.by_level(effects, factor)
+        return result
+
+    def from_levels(self, by_level: Floats) -> Floats:
+        """Undo `to_levels`, in place."""
+        for factor, blocks in enumerate(self.level_blocks(by_level)):
+            if blocks.shape[1] > 1:
+                self.by_level(by_level, factor)[:] = blocks.copy()
+        return by_level
 
     def times(self, squares: Squares, effects: Floats, transposed: bool = False) -> Floats:
         """Multiply every level's effects by its factor's matrix."""

@@ -10,7 +10,7 @@ from numba import uint64
 
 from ogive.core.errors import listed
 from ogive.core.numerics.arrays import Floats, Ints
-from ogive.core.numerics.jit import leaf
+from ogive.core.numerics.jit import inline, leaf
 from ogive.core.regression.mixed.layout import Layout, Squares
 from ogive.core.regression.mixed.sparse.cholesky import Cholesky
 from ogive.core.regression.mixed.sparse.ordering import elimination_order
@@ -39,7 +39,8 @@ class Pattern:
         self._starts = np.cumsum([0, *(np.prod(shape) for shape in self._shapes)])
         # The entries from here on stand for their mirror images too.
         self._crossed = int(self._starts[len(layout.levels)])
-        self.rows, self.columns = np.empty((2, self._starts[-1]), dtype=np.int64)
+        self.size = int(self._starts[-1])
+        self.rows, self.columns = np.empty((2, self.size), dtype=np.int64)
         for (pair, rows), (_, columns) in zip(self.blocks(self.rows), self.blocks(self.columns), strict=True):
             rows[:] = self._indices(pair.first, pair.left)[:, :, None]
             columns[:] = self._indices(pair.second, pair.right)[:, None, :]
@@ -51,7 +52,8 @@ class Pattern:
     def diagonal_blocks(self, matrix: Floats) -> list[Floats]:
         """For each factor, the block (levels, K, K) of every level with itself."""
         own = ((pair, blocks) for pair, blocks in self.blocks(matrix) if pair.first == pair.second)
-        return [blocks[pair.left == pair.right] for pair, blocks in own]
+        levels = self.layout.levels
+        return [blocks if len(blocks) == levels[p.first] else blocks[p.left == p.right] for p, blocks in own]
 
     def times(self, matrix: Floats, effects: Floats) -> Floats:
         """The matrix times `effects` (Q, M)."""
@@ -107,25 +109,40 @@ class Pattern:
     def _analysis(self) -> tuple[Symbolic, Ints]:
         levels = np.array(self.layout.levels)
         firsts = np.cumsum(levels) - levels
-        left = np.concatenate([firsts[pair.first] + pair.left for pair in self.pairs])
-        right = np.concatenate([firsts[pair.second] + pair.right for pair in self.pairs])
+        links = [pair for pair in self.pairs if pair.first != pair.second or len(pair.left) > levels[pair.first]]
+        left = np.concatenate([levels[:0], *(firsts[pair.first] + pair.left for pair in links)])
+        right = np.concatenate([levels[:0], *(firsts[pair.second] + pair.right for pair in links)])
         nested = all(len(pair.left) == max(levels[pair.first], levels[pair.second]) for pair in self.pairs)
         nodes = elimination_order(levels, left[left != right], right[left != right], nested)
+        return analyse(self._effects_of(nodes), self.rows, self.columns, listed(self.layout.labels))
+
+    def _effects_of(self, nodes: Ints) -> Ints:
+        """An order of the effects from one of the levels: a level's effects stay together."""
+        if len(nodes) == self.layout.size:
+            return nodes
         ranks = np.empty_like(nodes)
         ranks[nodes] = np.arange(len(nodes))
-        # A level's effects stay together.
-        owners = [
-            np.tile(part, len(mask)) for part, mask in zip(np.split(ranks, firsts[1:]), self.layout.masks, strict=True)
-        ]
-        order = np.argsort(np.concatenate(owners), kind="stable")
-        return analyse(order, self.rows, self.columns, listed(self.layout.labels))
+        parts = np.split(ranks, np.cumsum(self.layout.levels)[:-1])
+        owners = [np.tile(part, len(mask)) for part, mask in zip(parts, self.layout.masks, strict=True)]
+        return np.argsort(np.concatenate(owners), kind="stable")
 
 
 @leaf
 def _multiply(rows: Ints, columns: Ints, values: Floats, crossed: int, x: Floats, out: Floats) -> None:
+    """The commonest numbers of vectors are passed as constants, for which the compiler unrolls the inner loop."""
+    if x.shape[1] == 2:
+        _add_product(rows, columns, values, crossed, x, out, 2)
+    elif x.shape[1] == 3:
+        _add_product(rows, columns, values, crossed, x, out, 3)
+    else:
+        _add_product(rows, columns, values, crossed, x, out, x.shape[1])
+
+
+@inline
+def _add_product(rows: Ints, columns: Ints, values: Floats, crossed: int, x: Floats, out: Floats, sides: int) -> None:
     for entry in range(len(values)):
         row, column, value = uint64(rows[entry]), uint64(columns[entry]), values[entry]
-        for side in range(x.shape[1]):
+        for side in range(sides):
             out[row, side] += value * x[column, side]
             if entry >= crossed:
                 out[column, side] += value * x[row, side]

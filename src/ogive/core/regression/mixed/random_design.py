@@ -1,85 +1,99 @@
 """Z, never formed: its products come from passes over the rows."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ogive.core.errors import TooLargeError, listed
 from ogive.core.numerics.arrays import Floats, Ints
+from ogive.core.numerics.memory import reuse_freed_memory
+from ogive.core.numerics.threads import map_blocks
 from ogive.core.regression.mixed.grouping import Grouping
 from ogive.core.regression.mixed.layout import Layout
 from ogive.core.regression.mixed.pattern import Pair, Pattern
-from ogive.core.regression.mixed.row_kernels import gather, scatter
+from ogive.core.regression.mixed.row_block import RowBlock
+from ogive.core.regression.nesting import parents_of
 
 # Rows times the pairs of levels that meet in a row.
 MAX_ROW_PAIRS = 400_000_000
 MAX_GRAM_ENTRIES = 60_000_000
+# A block has about this many rows. A pass is made in this many parts at most, each with sums of its own.
+_BLOCK_ROWS, _MOST_PARTS = 65_536, 8
 
 
 class RandomDesign:
     """Z for standardised `groupings`. `backs` take each factor's effects to their own units. `weights` average 1."""
 
     def __init__(self, groupings: Sequence[Grouping], weights: Floats | None = None) -> None:
+        reuse_freed_memory()
         standardised = [grouping.standardised(weights) for grouping in groupings]
         self.groupings, self.backs = [pair[0] for pair in standardised], [pair[1] for pair in standardised]
         labels = tuple(grouping.label for grouping in groupings)
         self.layout = Layout(labels, tuple(g.levels for g in groupings), tuple(g.widths for g in groupings))
-        self.ones = np.ones(len(groupings[0].values))
+        self.rows = groupings[0].codes.shape[1]
         members = sum(len(grouping.codes) for grouping in groupings)
-        _check_size(len(self.ones) * members * (members + 1) // 2, MAX_ROW_PAIRS, "pairs of levels in rows", labels)
+        _check_size(self.rows * members * (members + 1) // 2, MAX_ROW_PAIRS, "pairs of levels in rows", labels)
         factors = range(len(groupings))
-        pairs, self._cells, entries = [], [], 0
+        pairs, every_cell, entries = [], [], 0
         for first, second in [*zip(factors, factors, strict=True), *itertools.combinations(factors, 2)]:
             left, right, cells = _cells(groupings[first], groupings[second])
             entries += len(left) * len(groupings[first].names) * len(groupings[second].names)
             _check_size(entries, MAX_GRAM_ENTRIES, "pairs of random effects that share a row", labels)
             pairs.append(Pair(first, second, left, right))
-            self._cells.append(cells)
+            every_cell.append(cells)
         self.pattern = Pattern(self.layout, pairs)
+        # Clearing and adding up the parts' sums must cost little beside the rows.
+        most = min(_MOST_PARTS, self.rows // _BLOCK_ROWS, self.rows * len(pairs) // (4 * entries))
+        self._parts = 1 << max(most.bit_length() - 1, 0)
+        count = -(-self.rows // (self._parts * _BLOCK_ROWS)) * self._parts
+        edges, ones = [self.rows * n // count for n in range(count + 1)], np.ones(self.rows // count + 1)
+        self.blocks = [
+            RowBlock(slice(*span), self.groupings, self.pattern, every_cell, ones) for span in itertools.pairwise(edges)
+        ]
+
+    def add_up(self, work: Callable[..., None], *shapes: int | tuple[int, ...]) -> list[Floats]:
+        """One pass: `work(block, *sums)` adds each block's share to arrays of these `shapes`.
+
+        Threads take parts of the rows, which do not depend on how many threads there are.
+        """
+
+        def part(start: int, stop: int) -> list[Floats]:
+            sums = [np.zeros(shape) for shape in shapes]
+            with np.errstate(all="ignore"):
+                for block in self.blocks[start:stop]:
+                    work(block, *sums)
+            return sums
+
+        parts = map_blocks(part, len(self.blocks), len(self.blocks) // self._parts if shapes else 1)
+        totals = next(parts)
+        with np.errstate(all="ignore"):
+            for sums in parts:
+                for total, own in zip(totals, sums, strict=True):
+                    total += own
+        return totals
 
     def gram(self, weights: Floats) -> Floats:
         """Z′WZ, laid out by the pattern."""
-        gram = np.zeros(len(self.pattern.rows))
-        for _, blocks, cells, shares, left, right in self._passes(gram, weights):
-            scatter(cells, shares, left, right, blocks)
-        return gram
+        return self.add_up(lambda block, gram: block.add_gram(weights[block.rows], gram), self.pattern.size)[0]
 
-    def sums(self, columns: Floats, weights: Floats | None = None) -> Floats:
-        """Z′W times C-ordered `columns` (N, M): shape (Q, M)."""
-        result = np.empty((self.layout.starts[-1], columns.shape[1]))
-        for factor, grouping in enumerate(self.groupings):
-            blocks = np.zeros((grouping.levels, len(grouping.names), columns.shape[1]))
-            for codes, shares in grouping.members(self.ones if weights is None else weights):
-                scatter(codes, shares, grouping.values, columns, blocks)
-            self.layout.by_level(result, factor)[:] = blocks
-        return result
+    def sums(self, columns: Floats, weights: Floats) -> Floats:
+        """Z′W times `columns` (N, M): shape (Q, M)."""
+
+        def add(block: RowBlock, sums: Floats) -> None:
+            block.add_sums(np.ascontiguousarray(columns[block.rows]), weights[block.rows], sums)
+
+        return self.layout.from_levels(self.add_up(add, (self.layout.size, columns.shape[1]))[0])
 
     def times(self, effects: Floats) -> Floats:
         """Z times `effects` (Q, M): shape (N, M)."""
-        result = np.zeros((len(self.ones), effects.shape[1]))
-        for factor, grouping in enumerate(self.groupings):
-            blocks = np.ascontiguousarray(self.layout.by_level(effects, factor))
-            for codes, shares in grouping.members(self.ones):
-                gather(codes, shares, grouping.values, blocks, result)
-        return result
+        product, by_level = np.zeros((self.rows, effects.shape[1])), self.layout.to_levels(effects)
+        self.add_up(lambda block: block.add_times(by_level, product[block.rows]))
+        return product
 
     def quadratic_forms(self, matrix: Floats) -> Floats:
         """z′Az for each row z of Z, where A is laid out by the pattern: shape (N,)."""
-        result = np.zeros(len(self.ones))
-        for pair, blocks, cells, shares, left, right in self._passes(matrix, self.ones):
-            half = np.zeros(right.shape)
-            gather(cells, shares, left, blocks, half)
-            result += np.einsum("nk,nk->n", half, right) * (1.0 if pair.first == pair.second else 2.0)
-        return result
-
-    def _passes(self, matrix: Floats, weights: Floats) -> Iterator[tuple[Pair, Floats, Ints, Floats, Floats, Floats]]:
-        """For each two members of each pair: its blocks, and the rows' cells, weights and values on either side."""
-        for (pair, blocks), cells in zip(self.pattern.blocks(matrix), self._cells, strict=True):
-            first, second = self.groupings[pair.first], self.groupings[pair.second]
-            shares = (both for _, one in first.members(weights) for _, both in second.members(one))
-            for own, both in zip(cells, shares, strict=True):
-                yield pair, blocks, own, both, first.values, second.values
+        return np.concatenate([block.quadratic_forms(matrix) for block in self.blocks])
 
 
 def _check_size(size: int, most: int, what: str, labels: Sequence[str]) -> None:
@@ -96,9 +110,7 @@ def _cells(first: Grouping, second: Grouping) -> tuple[Ints, Ints, Ints]:
         if first is second:
             return np.arange(first.levels), np.arange(first.levels), first.codes
         fine, coarse = (first, second) if first.levels >= second.levels else (second, first)
-        parents = np.zeros(fine.levels, dtype=np.int64)
-        parents[fine.codes] = coarse.codes
-        if (parents[fine.codes] == coarse.codes).all():
+        if (parents := parents_of(fine.codes[0], coarse.codes[0], fine.levels)) is not None:
             own = np.arange(fine.levels)
             return (own, parents, fine.codes) if fine is first else (parents, own, fine.codes)
     keys = (first.codes[:, None] * second.levels + second.codes).reshape(-1, first.codes.shape[1])

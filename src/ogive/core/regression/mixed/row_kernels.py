@@ -25,6 +25,8 @@ def scatter(cells: Ints, weights: Floats, left: Floats, right: Floats, blocks: F
     k, m = left.shape[1], right.shape[1]
     if k == 1 and m == 1:
         _scatter(cells, weights, left, right, blocks, 1, 1)
+    elif k == 2 and m == 1:
+        _scatter(cells, weights, left, right, blocks, 2, 1)
     elif k == 2 and m == 2:
         _scatter(cells, weights, left, right, blocks, 2, 2)
     elif k == 2 and m == 3:
@@ -48,5 +50,7 @@ def gather(cells: Ints, weights: Floats, left: Floats, blocks: Floats, out: Floa
     """Add each row's weighted product of `left` (N, K) and its block to `out` (N, M)."""
     if left.shape[1] == 1 and out.shape[1] == 1:
         _gather(cells, weights, left, blocks, out, 1, 1)
+    elif left.shape[1] == 2 and out.shape[1] == 1:
+        _gather(cells, weights, left, blocks, out, 2, 1)
     else:
         _gather(cells, weights, left, blocks, out, left.shape[1], out.shape[1])

@@ -57,7 +57,7 @@ class Surface(Generic[P]):
     def __init__(self, evaluate: Callable[[Floats], P], layout: Layout, progress: Progress) -> None:
         self.layout, self._evaluate, self._progress, self._done = layout, evaluate, progress, 0.0
         self._points = functools.lru_cache(2)(lambda key: evaluate(np.frombuffer(key).copy()))
-        self._curvatures = functools.lru_cache(1)(lambda key: self._differences(np.frombuffer(key).copy()))
+        self._measured: tuple[bytes, tuple[Floats, Floats]] | None = None
 
     def at(self, x: Floats) -> P:
         return self._points(x.tobytes())
@@ -85,25 +85,25 @@ class Surface(Generic[P]):
         rough = Objective(self.value, lambda x: self.at(x).gradient, lambda x: -self.at(x).guess)
         search = functools.partial(maximise, progress=lambda _, message: self.report(message))
         near = search(rough, x, tolerance=0.3, max_iterations=30, max_step=1.0)
-        exact = replace(rough, hessian=lambda x: -self._curvatures(x.tobytes())[0], magnitude=self.at(near.x).magnitude)
+        exact = replace(rough, hessian=lambda x: -self._curvature(x)[0], magnitude=self.at(near.x).magnitude)
         tolerance, guess = self.tolerance(near.x), self.at(near.x).guess
         close = search(exact, near.x, "bfgs", tolerance=tolerance, max_iterations=60, information=guess)
         top = search(exact, close.x, tolerance=tolerance, max_iterations=60, max_step=1.0)
-        return self.summit(top.x, "newton", near.iterations + close.iterations + top.iterations)
+        return self.summit(top.x, "newton", near.iterations + close.iterations + top.iterations, guess)
 
-    def summit(self, x: Floats, method: str, iterations: int) -> Summit[P]:
-        """Judge any solver's end by the gradient and the observed information."""
-        x = self._snapped(x)
-        point, (information, slopes) = self.at(x), self._curvatures(x.tobytes())
+    def summit(self, x: Floats, method: str, iterations: int, guess: Floats) -> Summit[P]:
+        """Judge any solver's end by the gradient and the observed information. `guess` is from there or nearby."""
+        x = self._snapped(x, guess)
+        point, (information, slopes) = self.at(x), self._curvature(x)
         distance = Metric.of(information + 1e-8 * np.eye(len(x))).distance(point.gradient)
         optimum = Optimum(x, point.value, point.gradient, distance, method, iterations, distance <= _CONVERGED)
         return Summit(point, optimum, information, slopes)
 
-    def _snapped(self, x: Floats) -> Floats:
+    def _snapped(self, x: Floats, guess: Floats) -> Floats:
         """Set to exactly zero each diagonal entry of Λ, and what lies below it, that the likelihood does not miss."""
         entries, point = self.layout.entries, self.at(x)
         floor = point.value - max(1e-9, 10.0 * self.rounding(x))
-        small = (np.square(x) * np.diag(point.guess) < 0.01)[: len(entries)]
+        small = (np.square(x) * np.diag(guess) < 0.01)[: len(entries)]
         for entry in np.flatnonzero(small & self.layout.diagonal):
             column = (entries[:, [0, 2]] == entries[entry, [0, 2]]).all(axis=1)
             for chosen in (np.flatnonzero(column & small), entry):
@@ -113,6 +113,11 @@ class Surface(Generic[P]):
                     x = trial
                     break
         return x
+
+    def _curvature(self, x: Floats) -> tuple[Floats, Floats]:
+        if self._measured is None or self._measured[0] != x.tobytes():
+            self._measured = x.tobytes(), self._differences(x)
+        return self._measured[1]
 
     def _differences(self, x: Floats) -> tuple[Floats, Floats]:
         """Forward differences of the exact gradient: five digits, for half the cost of central ones."""

@@ -59,7 +59,7 @@ class Poisson(_Counts):
 
 class MaxBernoulli(Response):
     reads, options, second = "binary", ("second_formula", "levels"), "second"
-    restarts = ((0.7, -2.5), (-2.5, 0.7), (-1.0, -1.0))
+    restarts = ((0.7, -2.5), (-2.5, 0.7), (-1.0, -1.0), (0.7, -7.0), (-7.0, 0.7))
 
     def terms(self, rows: slice, predictors: Floats, constants: Floats, weights: Floats) -> Terms:
         return max_bernoulli_rows(self.y[rows, 0], predictors)

@@ -12,6 +12,7 @@ import polars as pl
 
 from ogive.core.errors import InvalidInputError, Notice, TooLargeError, listed, quoted
 from ogive.core.numerics.arrays import Floats, Ints
+from ogive.core.numerics.threads import map_blocks, run_blocks
 from ogive.core.tables.formula.arithmetic import FACTOR, Scales, finite_values
 from ogive.core.tables.formula.factors import factor_values, level_codes, level_labels
 from ogive.core.tables.formula.rows import MAX_MAGNITUDE, Rows, require_rows
@@ -23,8 +24,8 @@ MAX_DESIGN_COLUMNS = 4_000
 MAX_DESIGN_CELLS = 250_000_000
 
 INTERCEPT = "(Intercept)"
-# Rows filled at a time, so that a C-ordered matrix is written while it is in the cache.
-_BLOCK = 8_192
+# Rows that a thread takes at a time; and cells of a C-ordered matrix, which must be written while in the cache.
+_BLOCK_ROWS, _BLOCK_CELLS = 131_072, 131_072
 
 
 @dataclass(frozen=True)
@@ -105,15 +106,25 @@ class Design:
             raise self._too_large(
                 f"{len(rows):,} rows × {self.width:,} columns; the limit is {MAX_DESIGN_CELLS:,} cells"
             )
-        numbers = {v: finite_values(v, rows, self.scales) for v in self.formula.variables if v not in self.levels}
+        numeric = [variable for variable in self.formula.variables if variable not in self.levels]
+        # A variable to each thread, where the rows are many.
+        found = map_blocks(
+            lambda start, stop: [finite_values(variable, rows, self.scales) for variable in numeric[start:stop]],
+            len(numeric),
+            -(-8 * _BLOCK_ROWS // max(len(rows), 1)),
+        )
+        numbers = dict(zip(numeric, itertools.chain.from_iterable(found), strict=True))
         codes = {variable: self._codes(variable, rows) for variable in self.levels}
-        matrix, start = np.zeros((len(rows), self.width), order=order), int(self.formula.intercept)
-        step = _BLOCK if order == "C" else 16 * _BLOCK
-        for block in (slice(first, first + step) for first in range(0, len(rows), step)):
-            matrix[block, :start], column = 1.0, start
+        matrix = np.empty((len(rows), self.width), order=order)
+
+        def fill(start: int, stop: int) -> None:
+            block, column = slice(start, stop), int(self.formula.intercept)
+            matrix[block, :column] = 1.0
             for coded in self._coded:
                 self._fill(matrix[block, column : column + coded.width], coded, numbers, codes, block)
                 column += coded.width
+
+        run_blocks(fill, len(rows), _BLOCK_ROWS if order == "F" else max(_BLOCK_CELLS // max(self.width, 1), 8_192))
         return matrix
 
     def offset(self, rows: Rows) -> Floats:
@@ -153,6 +164,7 @@ class Design:
             level = codes[factor][block] - skip
             column += stride * np.maximum(level, 0)
             product, stride = np.where(level < 0, 0.0, product), stride * (len(self.levels[factor]) - skip)
+        out[:] = 0.0
         out[np.arange(len(out)), column] = product
 
     def _names(self, coded: _Coded) -> Iterator[str]:

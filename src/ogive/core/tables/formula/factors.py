@@ -1,5 +1,6 @@
 """Columns as codes into their sorted levels: text in code-point order, numbers by value."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -7,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from ogive.core.numerics.arrays import Floats, Ints
+from ogive.core.regression.nesting import parents_of
 from ogive.core.tables.formula.arithmetic import FACTOR, Scales, finite_values
 from ogive.core.tables.formula.rows import Rows, is_numeric, present
 from ogive.core.tables.formula.syntax import Node
@@ -63,32 +65,39 @@ def level_labels(levels: pl.Series) -> pl.Series:
     return text.str.strip_suffix(".0") if levels.dtype.is_float() else text
 
 
-def _factor(values: pl.Series) -> Factor:
-    levels = _sorted_levels(values)
-    return Factor(level_codes(values, levels), level_labels(levels))
-
-
-def _sorted_levels(values: pl.Series) -> pl.Series:
-    if values.dtype == pl.Int64 and len(values) and not values.has_nulls():
+def _coded(values: pl.Series) -> tuple[Ints, pl.Series]:
+    """The codes, and the sorted values that they index."""
+    if values.dtype.is_signed_integer() and len(values) and not values.has_nulls():
         numbers = values.to_numpy()
         lowest, highest = int(numbers.min()), int(numbers.max())
         if highest - lowest < 4 * len(numbers):  # ticking off a table is quicker than hashing
-            seen = np.zeros(highest - lowest + 1, dtype=bool)
-            seen[numbers - lowest] = True
-            return pl.Series(values.name, np.flatnonzero(seen) + lowest)
-    return values.unique().sort()
+            places, seen = np.subtract(numbers, lowest, dtype=np.int64), np.zeros(highest - lowest + 1, dtype=bool)
+            seen[places] = True
+            return places if seen.all() else (np.cumsum(seen) - 1)[places], pl.Series(np.flatnonzero(seen) + lowest)
+    levels = values.unique().sort()
+    return level_codes(values, levels), levels
+
+
+def _factor(values: pl.Series) -> Factor:
+    codes, levels = _coded(values)
+    return Factor(codes, level_labels(levels))
 
 
 def grouping(rows: Rows, *groups: str | Node, scales: Scales | None = None) -> Factor:
     """The combinations of some columns that occur, labelled like `x:y`."""
     nodes = [Node("column", group) if isinstance(group, str) else group for group in groups]
-    result, *others = (_factor(factor_values(node, rows, scales or {})) for node in nodes)
-    for other in others:
-        pairs = pl.Series(result.codes * len(other.levels) + other.codes)
-        seen = _sorted_levels(pairs)
-        outer, inner = np.divmod(seen.to_numpy(), len(other.levels))
-        result = Factor(level_codes(pairs, seen), result.levels.gather(outer) + ":" + other.levels.gather(inner))
-    return result
+    return functools.reduce(_combined, (_factor(factor_values(node, rows, scales or {})) for node in nodes))
+
+
+def _combined(outer: Factor, inner: Factor) -> Factor:
+    count = len(inner.levels)
+    if (parents := parents_of(inner.codes, outer.codes, count)) is None:
+        codes, pairs = _coded(pl.Series(outer.codes * count + inner.codes))
+        left, right = np.divmod(pairs.to_numpy(), count)
+    else:
+        right = np.argsort(parents, kind="stable")
+        left, codes = parents[right], np.argsort(right, kind="stable")[inner.codes]
+    return Factor(codes, outer.levels.gather(left) + ":" + inner.levels.gather(right))
 
 
 def membership(rows: Rows, members: Sequence[Node]) -> Membership:

@@ -1,10 +1,14 @@
 """Adaptive Gauss–Hermite quadrature for one factor, on each level's mode and curvature (Liu and Pierce 1994)."""
 
+import functools
+
 import numpy as np
 
 from ogive.core.numerics.arrays import Floats
 from ogive.core.numerics.quadrature import Rule
 from ogive.core.regression.mixed.generalised.laplace import Laplace, Partials, Problem
+from ogive.core.regression.mixed.row_block import RowBlock
+from ogive.core.regression.mixed.row_kernels import gather, scatter
 
 
 class Adaptive(Laplace):
@@ -13,23 +17,24 @@ class Adaptive(Laplace):
     def __init__(self, problem: Problem, rule: Rule, x: Floats) -> None:
         super().__init__(problem, x)
         root, grouping = self.roots[0], self.design.groupings[0]
-        codes, levels, width = grouping.codes[0], grouping.levels, len(root)
+        levels, width = grouping.levels, len(root)
         blocks = self.pattern.between(self.roots, self.gram).reshape(levels, width, width) + np.eye(width)
         self._scales = np.linalg.inv(np.linalg.cholesky(blocks)).transpose(0, 2, 1)
         centres = self.modes.reshape(width, levels).T
         # Sums over the nodes, weighted by the integrand over its value at the mode, which cannot overflow.
-        mass, slopes, pulls = np.zeros(levels), np.zeros(len(codes)), np.zeros((levels, width))
+        mass, slopes, pulls = np.zeros(levels), np.zeros(self.design.rows), np.zeros((levels, width))
+        node_slopes = np.empty(self.design.rows)
+        at_modes = self._level_terms(np.zeros_like(centres), node_slopes)[0]
         by_root, by_scale = np.zeros((2, levels, width, width))
         for node, log_weight in zip(rule.nodes, rule.log_weights, strict=True):
             effects = centres + self._scales @ node
-            terms = problem.response.terms(self.fixed + self.spread(effects.T.reshape(-1, 1)))
-            drop = np.bincount(codes, terms[0] - self.terms[0], levels) - 0.5 * (effects**2 - centres**2).sum(axis=1)
+            values, scores = self._level_terms(effects - centres, node_slopes)
+            drop = values - at_modes - 0.5 * (effects**2 - centres**2).sum(axis=1)
             share = np.exp(log_weight + 0.5 * node @ node + drop)
-            weighted = share[codes] * terms[1]
-            scores = self.design.sums(weighted[:, None]).reshape(width, levels).T
+            self.design.add_up(functools.partial(_add_weighted, share, node_slopes, slopes))
+            scores *= share[:, None]
             pull = scores @ root - share[:, None] * effects
             mass += share
-            slopes += weighted
             pulls += pull
             by_root += scores[:, :, None] * effects[:, None, :]
             by_scale += pull[:, :, None] * node
@@ -37,10 +42,26 @@ class Adaptive(Laplace):
             raise np.linalg.LinAlgError("No node lies where the integrand is.")
         self.value += float(np.log(mass).sum())
         self._means = (
-            slopes / mass[codes],
+            slopes / mass[grouping.codes[0]],
             pulls / mass[:, None],
             *(np.array([by_root, by_scale]) / mass[:, None, None]),
         )
+
+    def _level_terms(self, shifts: Floats, slopes: Floats) -> tuple[Floats, Floats]:
+        """Each level's log-likelihood (levels,) and scores (levels, K), at `shifts` (levels, K) from the modes.
+
+        Writes the rows' `slopes` (N,).
+        """
+        moves, codes = (shifts @ self.roots[0].T).reshape(-1, 1), self.design.groupings[0].codes[0]
+
+        def add(block: RowBlock, totals: Floats, scores: Floats) -> None:
+            rows = block.rows
+            values, slopes[rows], _ = self.problem.response.terms(rows, self.predictor[rows] + block.times(moves))
+            scatter(codes[rows], values, block.ones[:, None], block.ones[:, None], totals)
+            block.add_sums(slopes[rows, None], block.ones, scores)
+
+        totals, scores = self.design.add_up(add, (len(shifts), 1, 1), moves.shape)
+        return totals.ravel(), scores.reshape(shifts.shape)
 
     def _partials(self) -> Partials:
         slopes, pulls, by_root, by_scale = self._means
@@ -49,3 +70,11 @@ class Adaptive(Laplace):
         lower = (by_scale.transpose(0, 2, 1) @ scales + unit) * (np.tri(len(unit)) - 0.5 * unit)
         matrix = -0.5 * scales @ (lower + lower.transpose(0, 2, 1)) @ scales.transpose(0, 2, 1)
         return Partials(slopes, [by_root.sum(axis=0)], pulls.T.reshape(-1, 1), matrix.ravel())
+
+
+def _add_weighted(shares: Floats, values: Floats, sums: Floats, block: RowBlock) -> None:
+    """Add the rows' `values` (N,), times their levels' `shares`, to `sums` (N,)."""
+    rows = block.rows
+    gather(
+        block.groupings[0].codes[0, rows], values[rows], block.ones[:, None], shares[:, None, None], sums[rows, None]
+    )

@@ -10,8 +10,9 @@ from ogive.core.numerics.progress import Progress
 from ogive.core.regression.basis import Basis
 from ogive.core.regression.component import Component
 from ogive.core.regression.likelihood import Likelihood
-from ogive.core.regression.maximum import Search, find_maximum
+from ogive.core.regression.maximum import find_maximum
 from ogive.core.regression.mixed.generalised.response import Counts
+from ogive.core.regression.search import Search
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +43,8 @@ def fixed_part(counts: Counts, x: Floats, offset: Floats, progress: Progress) ->
     back: Floats = np.linalg.inv(basis.factor[:, plain.kept]).astype(np.float64)
     gamma, flaw = plain.gamma, plain.degeneracy
     if flaw is None or flaw.kind != "separation":
-        return FixedPart(np.ascontiguousarray(basis.x), offset, gamma, plain.kept, 0.0 * gamma, back, nothing)
-    information = cross_product(basis.x, basis.x, counts.terms(offset + basis.x @ gamma)[2])
+        return FixedPart(basis.x, offset, gamma, plain.kept, 0.0 * gamma, back, nothing)
+    information = cross_product(basis.x, basis.x, counts.terms(slice(None), offset + basis.x @ gamma)[2])
     lost, sound = np.split(np.linalg.eigh(information)[1], [flaw.lost.shape[1]], axis=1)
     held = lost @ (gamma @ lost)
     return FixedPart(

@@ -37,4 +37,4 @@ def iterate(surface: Surface[Profile], update: Update, theta: Floats, method: st
                 theta, reach = landed, 4.0 * reach if length == reach else reach
             else:
                 reach = max(length / 4.0, 2.0)
-    return surface.summit(theta, method, updates)
+    return surface.summit(theta, method, updates, surface.at(theta).guess)

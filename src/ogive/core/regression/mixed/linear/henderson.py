@@ -38,7 +38,7 @@ def diagonalised(products: CrossProducts, decompose: Decompose) -> tuple[CrossPr
     Any other model comes back as it is, for the blocked factor.
     """
     pattern, layout = products.pattern, products.pattern.layout
-    size = layout.starts[-1]
+    size = layout.size
     if len(layout.entries) > 1 or (size > MAX_SPECTRUM_LEVELS and len(products.gram) > size):
         return products, None
     values, vectors = decompose(sparse.coo_array((products.gram, (pattern.rows, pattern.columns)), shape=(size, size)))

@@ -20,7 +20,7 @@ class Cholesky:
         self.symbolic, self.values = symbolic, values
         arrays = symbolic.starts, symbolic.rows, symbolic.row_starts, symbolic.row_places, symbolic.row_columns
         self._indices = tuple(array.view(np.uint64) for array in arrays)
-        self._over_all(lambda start, stop: kernels.eliminate(start, stop, self._indices, values, self._scratch()))
+        self._over_all(self._with_scratch(kernels.eliminate, values))
         failed = symbolic.tail and lapack.dpotrf(symbolic.square(values), lower=1, clean=0, overwrite_a=1)[1]
         diagonal = values[symbolic.diagonal]
         if failed or not (diagonal > 0).all():
@@ -29,16 +29,18 @@ class Cholesky:
 
     def whiten(self, sides: Floats) -> Floats:
         """L⁻¹ times the permuted `sides` (Q, M)."""
-        x = np.take(sides, self.symbolic.order, axis=0)
-        self._over_all(lambda start, stop: kernels.forward(start, stop, self._indices, self.values, x))
+        order, sides, x = self.symbolic.order, np.ascontiguousarray(sides), np.empty(sides.shape)
+        self._over_all(lambda start, stop: kernels.forward(start, stop, self._indices, self.values, order, sides, x))
         self._solve_dense(x, transposed=False)
         return x
 
     def finish(self, whitened: Floats) -> Floats:
         """Complete a solution that `whiten` began, overwriting its result."""
         self._solve_dense(whitened, transposed=True)
-        self._over_groups(lambda start, stop: kernels.backward(start, stop, self._indices, self.values, whitened))
-        return np.take(whitened, self.symbolic.ranks, axis=0)
+        order, head, x = self.symbolic.order, self.symbolic.head, np.empty(whitened.shape)
+        x[order[head:]] = whitened[head:]
+        self._over_groups(lambda a, b: kernels.backward(a, b, self._indices, self.values, order, whitened, x))
+        return x
 
     def solve(self, sides: Floats) -> Floats:
         return self.finish(self.whiten(sides))
@@ -46,10 +48,7 @@ class Cholesky:
     def inverse(self) -> Floats:
         """The inverse of the matrix at the factor's entries, laid out as they are."""
         symbolic, inverse = self.symbolic, np.zeros(len(self.values))
-
-        def invert(start: int, stop: int) -> None:
-            kernels.invert(start, stop, self._indices, self.values, inverse, self._scratch())
-
+        invert = self._with_scratch(kernels.invert, self.values, inverse)
         if symbolic.tail:
             symbolic.square(inverse)[:] = symbolic.square(self.values)
             lapack.dpotri(symbolic.square(inverse), lower=1, overwrite_c=1)
@@ -57,8 +56,19 @@ class Cholesky:
         self._over_groups(invert)
         return inverse
 
-    def _scratch(self) -> Floats:
-        return np.empty(len(self.symbolic.order))
+    def _with_scratch(self, kernel: Callable[..., None], *arrays: Floats) -> Callable[[int, int], None]:
+        """Work arrays are used again, since a fresh one costs more in page faults than a span does in arithmetic."""
+        spares = self.symbolic.spares
+
+        def work(start: int, stop: int) -> None:
+            try:
+                scratch = spares.pop()
+            except IndexError:
+                scratch = np.empty(len(self.symbolic.order))
+            kernel(start, stop, self._indices, *arrays, scratch)
+            spares.append(scratch)
+
+        return work
 
     def _solve_dense(self, x: Floats, transposed: bool) -> None:
         if self.symbolic.tail and x.size:

@@ -9,7 +9,7 @@ from typing import Any
 from numba import uint64
 from numpy.typing import NDArray
 
-from ogive.core.numerics.arrays import Floats
+from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.numerics.jit import inline, leaf
 
 # `starts`, `rows`, `row_starts`, `row_places` and `row_columns`. Unsigned, which spares each access a test of sign.
@@ -69,21 +69,21 @@ def invert(start: int, stop: int, indices: Indices, values: Floats, inverse: Flo
 
 
 @leaf
-def forward(start: int, stop: int, indices: Indices, values: Floats, x: Floats) -> None:
-    """Solve Lx = b in place, for x (Q, M). A dense row only loses the sparse columns' part."""
+def forward(start: int, stop: int, indices: Indices, values: Floats, order: Ints, b: Floats, x: Floats) -> None:
+    """Solve Lx = b[order], for x (Q, M). A dense row only loses the sparse columns' part."""
     starts, _, row_starts, row_places, row_columns = indices
     for row in range(start, stop):
         scale = 1.0 / values[starts[row]] if row < len(starts) - 1 else 1.0
         for side in range(x.shape[1]):
-            total = x[row, side]
+            total = b[uint64(order[row]), side]
             for entry in range(row_starts[row], row_starts[row + 1]):
                 total -= values[row_places[entry]] * x[row_columns[entry], side]
             x[row, side] = scale * total
 
 
 @leaf
-def backward(start: int, stop: int, indices: Indices, values: Floats, x: Floats) -> None:
-    """Solve L′x = b in place, for sparse columns."""
+def backward(start: int, stop: int, indices: Indices, values: Floats, order: Ints, x: Floats, out: Floats) -> None:
+    """Solve L′x = b in place, for sparse columns, and copy x to out[order]."""
     starts, rows = indices[0], indices[1]
     for column in range(stop - 1, start - 1, -1):
         scale = 1.0 / values[starts[column]]
@@ -91,4 +91,4 @@ def backward(start: int, stop: int, indices: Indices, values: Floats, x: Floats)
             total = x[column, side]
             for place in range(starts[column] + uint64(1), starts[column + 1]):
                 total -= values[place] * x[rows[place], side]
-            x[column, side] = scale * total
+            out[uint64(order[column]), side] = x[column, side] = scale * total

@@ -1,6 +1,8 @@
 """Where a Cholesky factor has entries, found once for all matrices of a pattern by walking its elimination tree."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -28,7 +30,6 @@ class Symbolic:
     """
 
     order: Ints
-    ranks: Ints
     head: int
     starts: Ints
     rows: Ints
@@ -36,6 +37,8 @@ class Symbolic:
     row_places: Ints
     row_columns: Ints
     cuts: Ints
+    # Work arrays (Q,) that no thread is using.
+    spares: list[Floats] = field(default_factory=list)
 
     @property
     def tail(self) -> int:
@@ -45,7 +48,7 @@ class Symbolic:
     def length(self) -> int:
         return len(self.rows) + self.tail**2
 
-    @property
+    @cached_property
     def diagonal(self) -> Ints:
         return np.concatenate([self.starts[:-1], len(self.rows) + np.arange(self.tail) * (self.tail + 1)])
 
@@ -59,16 +62,17 @@ def analyse(order: Ints, left: Ints, right: Ints, subject: str) -> tuple[Symboli
     size = len(order)
     ranks = np.empty_like(order)
     ranks[order] = np.arange(size)
-    rows, columns = np.maximum(ranks[left], ranks[right]), np.minimum(ranks[left], ranks[right])
+    rows, columns = ranks[left], ranks[right]
     first, following = np.full(size, -1), np.empty_like(rows)
     parents, marks, counts = np.full(size, size), np.full(size, -1), np.ones(size, dtype=np.int64)
     fits = _count(rows, columns, first, following, parents, marks, counts, MAX_FACTOR_ENTRIES)
-    squares = np.concatenate([[0.0], np.cumsum(np.square(counts, dtype=float))])
-    work = squares + np.arange(size, -1.0, -1.0) ** 3 / _DENSE_SPEED
-    head = size - int(np.argmin(work[::-1]))
+    # The work with each size of dense block that memory could hold, from none upwards.
+    squares, tails = np.square(counts, dtype=float), np.arange(min(size, math.isqrt(MAX_FACTOR_ENTRIES)) + 1.0)
+    work = squares.sum() - np.cumsum(np.append(0.0, squares[: -len(tails) : -1])) + tails**3 / _DENSE_SPEED
+    head = size - int(np.argmin(work))
     starts = np.concatenate([[0], np.cumsum(counts[:head])])
     # A sparse entry has three indices beside it, of which a dense one has no need.
-    if not fits or work[head] > MAX_FACTOR_WORK or 2 * starts[-1] + (size - head) ** 2 > MAX_FACTOR_ENTRIES:
+    if not fits or work.min() > MAX_FACTOR_WORK or 2 * starts[-1] + (size - head) ** 2 > MAX_FACTOR_ENTRIES:
         raise TooLargeError(
             f"The levels of {subject} are linked too densely to fit in memory: the limits are "
             f"{MAX_FACTOR_ENTRIES:,} numbers and {MAX_FACTOR_WORK:,.0f} multiplications for their Cholesky factor. "
@@ -80,7 +84,7 @@ def analyse(order: Ints, left: Ints, right: Ints, subject: str) -> tuple[Symboli
     ends = starts[:-1].copy()
     _fill(columns, first, following, parents, marks, ends, indices, row_starts, row_places, row_columns, places)
     cuts = _cuts(parents[:head], starts)
-    return Symbolic(order, ranks, head, starts, indices, row_starts, row_places, row_columns, cuts), places
+    return Symbolic(order, head, starts, indices, row_starts, row_places, row_columns, cuts), places
 
 
 def _cuts(parents: Ints, starts: Ints) -> Ints:
@@ -95,8 +99,12 @@ def _cuts(parents: Ints, starts: Ints) -> Ints:
 def _count(
     rows: Ints, columns: Ints, first: Ints, following: Ints, parents: Ints, marks: Ints, counts: Ints, most: int
 ) -> bool:
-    """Chain each row's entries, build the tree and count each column; False as soon as there are too many."""
+    """Put the entries below the diagonal, chain each row's, build the tree and count each column.
+
+    False as soon as there are too many.
+    """
     for entry in range(len(rows)):
+        rows[entry], columns[entry] = max(rows[entry], columns[entry]), min(rows[entry], columns[entry])
         following[entry] = first[rows[entry]]
         first[rows[entry]] = entry
     for row in range(len(first)):

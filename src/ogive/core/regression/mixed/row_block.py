@@ -1,0 +1,73 @@
+"""Some consecutive rows of Z, and their share of its products.
+
+Here effects lie level by level, as `Layout.to_levels` gives them, so that a row touches one stretch of memory.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ogive.core.numerics.arrays import Floats, Ints
+from ogive.core.regression.mixed.grouping import Grouping
+from ogive.core.regression.mixed.pattern import Pair, Pattern
+from ogive.core.regression.mixed.row_kernels import gather, scatter
+
+
+class RowBlock:
+    """`cells` holds, for each pair of the `pattern`, every row's cell (M·M′, N). All blocks share `ones`."""
+
+    def __init__(
+        self, rows: slice, groupings: Sequence[Grouping], pattern: Pattern, cells: Sequence[Ints], ones: Floats
+    ) -> None:
+        self.rows, self.pattern, self.ones = rows, pattern, ones[: rows.stop - rows.start]
+        self.groupings, self._cells = groupings, [own[:, rows] for own in cells]
+        self._values = [self.ones[:, None] if g.values is None else g.values[rows] for g in groupings]
+
+    def add_gram(self, weights: Floats, gram: Floats) -> None:
+        """Add Z′WZ to a matrix that is laid out by the pattern."""
+        for pair, blocks, cells, shares in self._passes(gram, weights):
+            scatter(cells, shares, self._values[pair.first], self._values[pair.second], blocks)
+
+    def add_sums(self, columns: Floats, weights: Floats, sums: Floats) -> None:
+        """Add Z′W times C-ordered `columns` (N, M) to `sums` (Q, M)."""
+        for factor, blocks in enumerate(self.pattern.layout.level_blocks(sums)):
+            for codes, shares in self._members(factor, weights):
+                scatter(codes, shares, self._values[factor], columns, blocks)
+
+    def add_times(self, effects: Floats, out: Floats) -> None:
+        """Add Z times `effects` (Q, M) to C-ordered `out` (N, M)."""
+        for factor, blocks in enumerate(self.pattern.layout.level_blocks(effects)):
+            for codes, shares in self._members(factor, self.ones):
+                gather(codes, shares, self._values[factor], blocks, out)
+
+    def times(self, effects: Floats) -> Floats:
+        """Z times `effects` (Q, 1): shape (N,)."""
+        product = np.zeros((len(self.ones), 1))
+        self.add_times(effects, product)
+        return product[:, 0]
+
+    def quadratic_forms(self, matrix: Floats) -> Floats:
+        """z′Az for each row z, where A is laid out by the pattern: shape (N,)."""
+        result = np.zeros(len(self.ones))
+        for pair, blocks, cells, shares in self._passes(matrix, self.ones):
+            half = np.zeros(self._values[pair.second].shape)
+            gather(cells, shares, self._values[pair.first], blocks, half)
+            half *= self._values[pair.second]
+            for column in half.T:
+                result += column if pair.first == pair.second else 2.0 * column
+        return result
+
+    def _members(self, factor: int, weights: Floats) -> Iterator[tuple[Ints, Floats]]:
+        """Each member's codes (N,), and its shares times `weights` (N,)."""
+        grouping = self.groupings[factor]
+        for member, codes in enumerate(grouping.codes):
+            yield codes[self.rows], weights if grouping.shares is None else weights * grouping.shares[member, self.rows]
+
+    def _passes(self, matrix: Floats, weights: Floats) -> Iterator[tuple[Pair, Floats, Ints, Floats]]:
+        """For each two members of each pair: its blocks, and the rows' cells and weights."""
+        for (pair, blocks), cells in zip(self.pattern.blocks(matrix), self._cells, strict=True):
+            shares = (
+                both for _, one in self._members(pair.first, weights) for _, both in self._members(pair.second, one)
+            )
+            for own, both in zip(cells, shares, strict=True):
+                yield pair, blocks, own, both
