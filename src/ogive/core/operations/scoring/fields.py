@@ -53,18 +53,26 @@ def scale_fields_by_dimension(scales: Sequence[Scale | None], theta: Floats, se:
     return {name: [fields.get(name) for fields in own] for name in dict.fromkeys(name for one in own for name in one)}
 
 
-def joined(parts: Sequence[Field]) -> Field:
-    """One field from the same field of consecutive groups of persons."""
-    first = parts[0]
-    if len(parts) == 1 or first is None:
-        return first
-    if isinstance(first, dict):
-        return {name: joined([part[name] for part in parts]) for name in first}
-    if isinstance(first, list):
-        return [joined(column) for column in zip(*parts, strict=True)]
-    if isinstance(first, Labels | Whole):
-        return first._replace(values=np.concatenate([part.values for part in parts]))
-    return np.concatenate(parts)
+def room_for(part: Field, persons: int) -> Field:
+    """A field like `part` for so many persons, to be filled by `put`."""
+    if isinstance(part, dict):
+        return {name: room_for(field, persons) for name, field in part.items()}
+    if isinstance(part, list):
+        return [room_for(field, persons) for field in part]
+    if isinstance(part, Labels | Whole):
+        return part._replace(values=room_for(part.values, persons))
+    return None if part is None else np.empty((persons, *part.shape[1:]), part.dtype)
+
+
+def put(whole: Field, start: int, part: Field) -> None:
+    """Copy the field of some persons into that of all, from person `start` on."""
+    if isinstance(part, dict | list):
+        for key in part if isinstance(part, dict) else range(len(part)):
+            put(whole[key], start, part[key])  # type: ignore[index]
+    elif isinstance(part, Labels | Whole):
+        put(whole.values, start, part.values)
+    elif part is not None:
+        whole[start : start + len(part)] = part
 
 
 def as_rows(field: Field) -> Any:

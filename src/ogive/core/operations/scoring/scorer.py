@@ -2,6 +2,7 @@
 
 import math
 import time
+from threading import Lock
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -17,14 +18,15 @@ from ogive.core.irt.scoring.extremes import ExtremeAdjustment
 from ogive.core.irt.scoring.levels import all_cuts, level_chances, normal_below
 from ogive.core.irt.scoring.person_fit import STATISTICS, person_fit
 from ogive.core.numerics.arrays import Codes, Floats
-from ogive.core.numerics.threads import map_blocks
+from ogive.core.numerics.threads import run_blocks
 from ogive.core.operations.grids import build_integration, cached_grids
 from ogive.core.operations.scoring import plan
 from ogive.core.operations.scoring.fields import (
     Fields,
     Labels,
     Whole,
-    joined,
+    put,
+    room_for,
     scale_fields,
     scale_fields_by_dimension,
 )
@@ -100,24 +102,31 @@ class Scorer:
 
     def score(self, responses: Responses, first_person: int = 0, seconds: float = math.inf) -> Report:
         """Warnings number the persons from `first_person` + 1. Past `seconds`, the work is given up."""
-        count, deadline = len(responses.codes), time.monotonic() + seconds
+        count = len(responses.codes)
         if self._is_joint:
             check_joint_responses(self.bank, responses, "Person", first_person)
-
-        def work(start: int, stop: int) -> _Part:
-            if time.monotonic() > deadline:
-                raise _too_slow()
-            return self._score_block(responses.rows(start, stop))
-
-        if count <= self._block:
-            whole = self._score_block(responses)
-        else:
-            parts = list(map_blocks(work, count, self._block))
-            fields, outcome = joined([part.fields for part in parts]), joined([part.outcome for part in parts])
-            whole = _Part(fields, outcome, sum(part.fractional for part in parts))
+        whole = self._score_block(responses) if count <= self._block else self._score_blocks(responses, seconds)
         PERSONS_SCORED.inc(count)
         notices = self._notices(responses, whole, first_person)
         return Report(whole.fields, self.bank.dimensions, self._integration(whole.outcome), notices)
+
+    def _score_blocks(self, responses: Responses, seconds: float) -> _Part:
+        """Each block is put in its place at once, so that its memory serves the next."""
+        count, deadline, lock = len(responses.codes), time.monotonic() + seconds, Lock()
+        fields, outcome, fractional = Fields(), np.empty(count, np.int8), []
+
+        def work(start: int, stop: int) -> None:
+            if time.monotonic() > deadline:
+                raise _too_slow()
+            part = self._score_block(responses.rows(start, stop))
+            with lock:
+                if not fields:
+                    fields.update(room_for(part.fields, count))
+            put([fields, outcome], start, [part.fields, part.outcome])
+            fractional.append(part.fractional)
+
+        run_blocks(work, count, self._block)
+        return _Part(fields, outcome, sum(fractional))
 
     def _score_block(self, responses: Responses) -> _Part:
         whole, subscores = self._score_items(responses), {}
