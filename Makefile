@@ -5,26 +5,30 @@ BIN := .venv/bin
 
 install: .venv/installed
 
+# Left to itself, pip spends most of its time compiling modules that are never imported. Those that are, and that many
+# processes would otherwise compile again and again, are compiled when first used.
+PIP := $(BIN)/python -m pip install --quiet --no-compile
+unexport PYTHONDONTWRITEBYTECODE
+
 # The service alone, which is all that `run` waits for.
 .venv/service: pyproject.toml requirements.lock
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Ogive needs Python 3.11 or later: try make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint requirements.lock --editable .
+	$(PIP) --constraint requirements.lock --editable .
+	$(BIN)/ogive openapi > /dev/null
 	@touch $@
 
 .venv/installed: .venv/service
-	$(BIN)/python -m pip install --quiet --requirement requirements.lock
+	$(PIP) --requirement requirements.lock
 	@touch $@
 
 .venv/peers: .venv/installed benchmarks/requirements.lock
-	$(BIN)/python -m pip install --quiet --constraint requirements.lock --requirement benchmarks/requirements.lock
+	$(PIP) --constraint requirements.lock --requirement benchmarks/requirements.lock
 	@touch $@
 
 run: .venv/service
 	exec $(BIN)/ogive serve $(ARGS)
 
-# The tests start many processes, each of which would otherwise compile every module again.
-unexport PYTHONDONTWRITEBYTECODE
 test: install
 	$(BIN)/ogive warm
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)

@@ -48,6 +48,13 @@ def aligned_zeros(rows: int, columns: int) -> Floats:
     return room[skip : skip + size].reshape(rows, padded(columns))
 
 
+def aligned_copy(matrix: Floats) -> Floats:
+    """`aligned_zeros` that start with the columns of `matrix`."""
+    copy = aligned_zeros(*matrix.shape)
+    copy[:, : matrix.shape[1]] = matrix
+    return copy
+
+
 def _widened(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     if kind == _LANES:
         return value

@@ -11,6 +11,7 @@ from ogive.core.irt.bank import Bank
 from ogive.core.numerics.arrays import Bools
 from ogive.core.operations.banks import cached_bank, resolve_bank
 from ogive.core.operations.scores import QUICK_SECONDS, code_persons
+from ogive.core.operations.scoring.plan import BAYESIAN_METHODS
 from ogive.core.operations.scoring.prepared import find_prepared, prepared
 from ogive.core.operations.scoring.scorer import Scorer, options_key
 from ogive.core.operations.specs.bank import item_positions, refuse_classes
@@ -31,9 +32,9 @@ class Pool:
         self.scorer.check_work(1)
         self.enemies, latent = enemy_pairs(bank), self.scorer.latent
         self.merits = (
-            PointInformation(bank.arrays, latent, criterion == "d_optimal", request.method in ("eap", "map"))
+            PointInformation(bank.arrays, latent, criterion == "d_optimal", request.method in BAYESIAN_METHODS)
             if criterion in ("max_information", "d_optimal")
-            else PosteriorMerit(bank.arrays, latent, criterion == "min_expected_variance")
+            else PosteriorMerit(bank.arrays, latent, criterion == "min_expected_variance", self.scorer.posterior)
         )
         self.nbytes = self.scorer.nbytes + self.merits.nbytes + self.enemies.nbytes
 

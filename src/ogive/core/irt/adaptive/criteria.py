@@ -9,8 +9,7 @@ from ogive.core.irt.latent import Latent
 from ogive.core.irt.likelihood_table import category_curves, first_categories, information_curves
 from ogive.core.irt.pattern import ITEM, RESPONSE, WEIGHT, add_log_likelihood, pattern_of
 from ogive.core.irt.responses import MISSING, Responses
-from ogive.core.irt.scoring.choice import integrator
-from ogive.core.irt.scoring.estimates import EVALUATION_COST, LOOKUP_COST, MAX_TABLE_CELLS
+from ogive.core.irt.scoring.estimates import EVALUATION_COST, LOOKUP_COST, MAX_TABLE_CELLS, Estimator
 from ogive.core.irt.scoring.line_eap import spacing_for
 from ogive.core.irt.shapes import steepest
 from ogive.core.numerics.arrays import Floats
@@ -48,12 +47,12 @@ class PosteriorMerit:
     """Information averaged over the posterior, or with `variance` the expected fall in the posterior's variance.
 
     Both are from van der Linden (1998). In several dimensions the posterior is taken as the normal distribution
-    with its mean and covariance, and the variances are summed.
+    with the mean and covariance that `locate` finds, and the variances are summed.
     """
 
-    def __init__(self, items: Items, latent: Latent, variance: bool) -> None:
+    def __init__(self, items: Items, latent: Latent, variance: bool, locate: Estimator) -> None:
         self._items, self._latent, self._variance = items, latent, variance
-        self._first, self._locate = first_categories(items.size), integrator(items, latent)
+        self._first, self._locate = first_categories(items.size), locate
         self._owner, self._kept = np.repeat(np.arange(len(items.size)), items.size), self._prior_grid()
         self._logs = self._table = np.empty((0, 0))
         if self._kept:

@@ -11,7 +11,7 @@ from ogive.core.irt.latent import Latent
 from ogive.core.irt.responses import Responses
 from ogive.core.irt.scoring.ep import Propagation
 from ogive.core.irt.scoring.estimates import EVALUATION_COST, Estimator, Integrator
-from ogive.core.irt.scoring.line_eap import line_integrator
+from ogive.core.irt.scoring.line_eap import LINE_TOLERANCE, line_integrator
 from ogive.core.irt.scoring.line_modes import Equation, LineModes
 from ogive.core.irt.scoring.line_panels import LinePanels
 from ogive.core.irt.scoring.rules import AdaptiveRule, AxisRule, FixedRule, discrete_below
@@ -81,7 +81,7 @@ def integrator(
     if latent.support:
         return FixedRule(items, latent.support, "exact", len(latent.support.nodes))
     if method == "auto" and dimensions == 1:
-        return line_integrator(items, latent)
+        return line_integrator(items, latent, integration.tolerance or LINE_TOLERANCE)
     if method == "auto":
         return SpaceIntegrator(items, prior, tolerance, lambda: _sobol_normals(dimensions, integration.seed, grids))
     if method == "ep":

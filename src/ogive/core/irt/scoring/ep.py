@@ -70,12 +70,6 @@ class Propagation:
         return estimates, np.where(np.isfinite(gauge + estimates.log_likelihood), gauge, np.inf)
 
 
-def _padded(matrix: Floats) -> Floats:
-    padded = lanes.aligned_zeros(*matrix.shape)
-    padded[:, : matrix.shape[1]] = matrix
-    return padded
-
-
 def build_frame(sites: Sites, covariance: Floats, axes: Floats) -> Frame:
     """Hidden modes are sought along the leading `axes`, and along each dimension with the others following it."""
     lines = np.vstack((axes[:2], covariance))
@@ -83,7 +77,7 @@ def build_frame(sites: Sites, covariance: Floats, axes: Floats) -> Frame:
     lengths = np.sqrt((lines * duals).sum(axis=1, keepdims=True))
     lines, duals = lines / lengths, duals / lengths
     paces = lines @ sites.directions.T
-    return Frame(_padded(covariance), _padded(sites.directions), _padded(lines), _padded(duals), paces)
+    return Frame._make((*map(lanes.aligned_copy, (covariance, sites.directions, lines, duals)), paces))
 
 
 def _principal_axes(sites: Sites, prior: Normal) -> tuple[Floats, Floats]:

@@ -28,6 +28,8 @@ from ogive.core.numerics import lanes
 from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.numerics.jit import inline, kernel
 
+LINE_TOLERANCE = 1e-6
+
 _BATCH = 16
 # Past these, a likelihood is too near underflow to be a product of probabilities.
 _LEAST_PRODUCT, _MOST_PRODUCT_ITEMS = -600.0, 500
@@ -41,6 +43,8 @@ class _Grid(NamedTuple):
     blocks: int
     depth: float
     """Blocks whose ends lie this far below the peak are skipped. Their insides can be up to 8 higher."""
+    least_variance: float
+    """In squared steps, that of the narrowest posterior that the rule serves."""
 
 
 def spacing_for(slope: float, curvature: float) -> float:
@@ -48,7 +52,7 @@ def spacing_for(slope: float, curvature: float) -> float:
     return math.tau / math.sqrt(49 * slope**2 + 46 * curvature)
 
 
-def line_integrator(items: Items, latent: Latent) -> Integrator:
+def line_integrator(items: Items, latent: Latent, tolerance: float = LINE_TOLERANCE) -> Integrator:
     """The table if it fits in memory, otherwise panels for everyone."""
     slope, reach = max(steepest(items), latent.sharpness), latent.reach
     finest = 2.25 * reach * float(np.sum(items.size + 1)) / MAX_TABLE_CELLS
@@ -58,21 +62,26 @@ def line_integrator(items: Items, latent: Latent) -> Integrator:
         spacing = spacing_for(slope, largest_curvature(items, probes) + latent.curvature)
         # The rule's error is a share of the posterior's SD, and the tolerance is not.
         spacing *= math.sqrt(46 / (40 + 2 * math.log(max(latent.moments.sd[0], 1.0))))
+        strictness = max(math.log(LINE_TOLERANCE / tolerance), 0.0)
+        spacing /= 1 + strictness / 20
         if spacing > finest:
-            return LineTable(items, latent, spacing)
+            return LineTable(items, latent, spacing, strictness)
     return LinePanels(items, latent)
 
 
 class LineTable:
-    """Posterior means and variances to 1e-6 at worst, and usually to 1e-10."""
+    """Posterior means and variances to 1e-6·exp(−`strictness`) at worst, and usually to 1e-10."""
 
     method = "rectangular"
     overhead = 0.0
 
-    def __init__(self, items: Items, latent: Latent, spacing: float) -> None:
+    def __init__(self, items: Items, latent: Latent, spacing: float, strictness: float) -> None:
         mean, sd = float(latent.moments.mean[0]), float(latent.moments.sd[0])
         blocks = 2 * math.ceil(latent.reach / (8 * spacing))
-        self._grid = _Grid(mean - 4 * blocks * spacing, spacing, blocks, 23 + math.log(blocks * max(sd, 1.0) ** 3))
+        depth = 23 + strictness + math.log(blocks * max(sd, 1.0) ** 3)
+        # At a variance of 1, the rule errs by about 1e-7 steps on a normal curve, and by e⁻²⁰ of that at 2.
+        least_variance = 1.0 + 0.05 * (strictness + math.log(max(spacing, 1.0)))
+        self._grid = _Grid(mean - 4 * blocks * spacing, spacing, blocks, depth, least_variance)
         nodes = self._grid.low + spacing * np.arange(8 * blocks + 1)
         curves, density = category_curves(items, items.slopes * nodes, 0), latent.log_density(nodes[:, None])
         curves = np.hstack((curves[:, :-1], curves[:, ::8], _tail_ceilings(items, nodes[[0, -1]])))
@@ -166,8 +175,6 @@ def _integrate(
     width, groups, left = table.shape[1], (0, len(layout.first_item) - 1), 0
     rows, weights = np.empty((_BATCH, 2 * len(layout.stride)), np.int64), np.empty((_BATCH, 2 * len(layout.stride)))
     coarse, spans, sums = np.empty(width - 8 * grid.blocks), np.empty((_BATCH, 3), np.int64), np.empty((_BATCH, 5))
-    # In squared steps. At this, the rule errs by about 1e-7 on a normal curve.
-    least_variance = 1.0 + 0.05 * math.log(max(grid.spacing, 1.0))
     for first in range(0, len(responses.codes), _BATCH):
         batch = min(_BATCH, len(responses.codes) - first)
         for n in range(batch):
@@ -201,7 +208,7 @@ def _integrate(
             out.covariance[i, 0, 0] = grid.spacing**2 * variance
             out.log_likelihood[i] = sums[n, 0] + math.log(sums[n, 1] * grid.spacing)
             # The alternating sum is the error of the rule on every other node; the spacing allows for 0.014.
-            if not (abs(share * sums[n, 4]) < 0.015 and variance > least_variance):
+            if not (abs(share * sums[n, 4]) < 0.015 and variance > grid.least_variance):
                 out.outcome[i] = REFINED
                 left += 1
     return left

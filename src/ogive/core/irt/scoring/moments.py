@@ -22,11 +22,7 @@ def start(persons: int, dimensions: int) -> Estimates:
 
 def as_columns(nodes: Floats, log_weights: Floats) -> tuple[Floats, Floats]:
     """`nodes` (Q, D) as coordinates (D, padded Q), with their log-weights, as `absorb` takes them."""
-    coordinates = lanes.aligned_zeros(nodes.shape[1], len(nodes))
-    coordinates[:, : len(nodes)] = nodes.T
-    padded = np.full(coordinates.shape[1], NOTHING)
-    padded[: len(nodes)] = log_weights
-    return coordinates, padded
+    return lanes.aligned_copy(nodes.T), np.pad(log_weights, (0, -len(nodes) % lanes.WIDTH), constant_values=NOTHING)
 
 
 @leaf

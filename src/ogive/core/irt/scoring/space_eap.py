@@ -40,7 +40,8 @@ class SpaceIntegrator:
         self.nbytes, self.cost = self._propagation.nbytes, 3 * self._propagation.cost
         self._allowed = min(tolerance, TRUSTED_GAUGE)
         if tolerance < _FINEST_PROPAGATION:
-            self._allowed = -1.0
+            # Everyone goes on to the last method, for which one mixture is start enough.
+            self._allowed, self._mixtures = -1.0, self._mixtures[:1]
             self.method = "rectangular" if self._by_lattice else "quasi_monte_carlo"
             self.cost = 0.01 if dimensions == 2 else 0.3
 

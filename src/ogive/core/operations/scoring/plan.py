@@ -18,6 +18,8 @@ from ogive.core.operations.specs.bank import bank_notices, build_scale, item_pos
 from ogive.core.operations.specs.joint_item import refuse_joints, refuse_split_joints
 from ogive.core.schemas.scores import IntegrationSpec, ScoreOptions
 
+BAYESIAN_METHODS = ("eap", "map")
+
 _DEFAULTS = ScoreOptions()
 
 
@@ -79,7 +81,7 @@ def option_notices(codebook: Codebook, latent: Latent, options: ScoreOptions, pr
     """What is doubtful before any response is seen."""
     is_eap = options.method == "eap"
     unused = {
-        "prior": options.prior is not None and not prior_is_used,
+        "prior": options.prior is not None and not (prior_is_used or options.method in BAYESIAN_METHODS),
         "bounds": is_eap and options.bounds != _DEFAULTS.bounds,
         "information": is_eap and options.information != _DEFAULTS.information,
         "extreme_adjustment": options.method != "mle" and options.extreme_adjustment is not None,

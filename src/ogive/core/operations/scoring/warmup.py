@@ -1,5 +1,6 @@
 """Tiny requests that reach every scoring kernel, so that none is compiled while a user waits."""
 
+import random
 import tempfile
 from pathlib import Path
 
@@ -28,6 +29,7 @@ def warm_scoring() -> None:
     """Compile the kernels, or load them from the cache."""
     with tempfile.TemporaryDirectory() as folder:
         services = local_services(Path(folder))
-        for request in _REQUESTS:
+        # Processes that start together then compile different kernels, instead of waiting for each other.
+        for request in random.sample(_REQUESTS, len(_REQUESTS)):
             score(ScoreRequest.model_validate({**request, "responses": [[0, 1]]}), services)
         score_table(ScoreTableRequest.model_validate({"bank": _LINE}), services)
