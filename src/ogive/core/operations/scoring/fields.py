@@ -68,7 +68,7 @@ def put(whole: Field, start: int, part: Field) -> None:
     """Copy the field of some persons into that of all, from person `start` on."""
     if isinstance(part, dict | list):
         for key in part if isinstance(part, dict) else range(len(part)):
-            put(whole[key], start, part[key])  # type: ignore[index]
+            put(whole[key], start, part[key])
     elif isinstance(part, Labels | Whole):
         put(whole.values, start, part.values)
     elif part is not None:

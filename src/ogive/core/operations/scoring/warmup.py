@@ -3,6 +3,7 @@
 import random
 import tempfile
 from pathlib import Path
+from typing import Any
 
 from ogive.core.operations.score_tables import score_table
 from ogive.core.operations.scores import score
@@ -13,7 +14,7 @@ from ogive.core.store.services import local_services
 _ITEM = {"model": "3pl", "b": 0.0, "c": 0.2}
 _LINE = {"items": [{"id": "a", **_ITEM}, {"id": "b", **_ITEM}]}
 _PLANE = {"dimensions": ["a", "b"], "items": [{"id": name, "dimension": name, **_ITEM} for name in "ab"]}
-_REQUESTS = (
+_REQUESTS: tuple[dict[str, Any], ...] = (
     {"bank": _LINE, "method": "wle", "include": ["person_fit"]},
     {"bank": _LINE, "prior": {"distribution": "logistic"}},
     {"bank": _LINE, "prior": {"covariance": [[1e8]]}},
