@@ -5,7 +5,6 @@ largest such booklets. Where every item has one dimension, the score is that dim
 """
 
 from collections.abc import Iterator
-from itertools import pairwise
 from operator import add
 
 import numpy as np
@@ -118,22 +117,24 @@ def _compare(joint: Floats, observed: Floats) -> tuple[float, int]:
     for k in range(size):
         expected[k : k + len(joint), k] = joint[:, k]
     expected *= (observed.sum(axis=1) / np.maximum(expected.sum(axis=1), 1e-300))[:, None]
-    statistic, free = 0.0, 0
-    starts = _merged(expected[1:-1].tolist(), 2)
-    for seen, due in zip(*(np.add.reduceat(own[1:-1], starts).tolist() for own in (observed, expected)), strict=True):
-        cells = _merged([[number] for number in due], 1)
-        for start, stop in pairwise([*cells, size]):
-            statistic += (sum(seen[start:stop]) - sum(due[start:stop])) ** 2 / sum(due[start:stop])
-        free += len(cells) - 1
-    return statistic, free
+    starts = _score_runs(expected[1:-1].tolist())
+    seen, due = (np.add.reduceat(own[1:-1], starts) for own in (observed, expected))
+    # Each category's cell within its run of scores. What is left at the end joins the last.
+    cell, waiting, full = np.empty(due.shape, np.int64), np.zeros(len(due)), np.zeros(len(due), np.int64)
+    for k in range(size):
+        cell[:, k], waiting = full, waiting + due[:, k]
+        full, waiting = full + (waiting >= _LEAST_EXPECTED), waiting * (waiting < _LEAST_EXPECTED)
+    cells = (np.minimum(cell, full[:, None] - 1) + (np.cumsum(full) - full)[:, None]).ravel()
+    seen, due = (np.bincount(cells, own.ravel()) for own in (seen, due))
+    return float(((seen - due) ** 2 / due).sum()), len(due) - len(starts)
 
 
-def _merged(parts: list[list[float]], least: int) -> Ints:
-    """Where runs of `parts` start whose sums expect a response in `least` places. What is left joins the last run."""
+def _score_runs(expected: list[list[float]]) -> Ints:
+    """Where runs of scores start in which two categories expect a response. What is left joins the last run."""
     ends, waiting = [0], None
-    for place, part in enumerate(parts):
-        waiting = part if waiting is None else list(map(add, waiting, part))
-        if sorted(waiting)[-least] >= _LEAST_EXPECTED:
-            ends.append(place + 1)
+    for score, own in enumerate(expected):
+        waiting = own if waiting is None else list(map(add, waiting, own))
+        if sorted(waiting)[-2] >= _LEAST_EXPECTED:
+            ends.append(score + 1)
             waiting = None
     return np.array(ends[:-1], np.int64)

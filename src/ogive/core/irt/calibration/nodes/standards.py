@@ -58,11 +58,11 @@ def quartic_rule(dimensions: int) -> Rule:
 
 
 def drawn_rules(dimensions: int, points: int, seed: int, quasi: bool = True) -> list[Rule]:
-    """Independent scrambles of Sobol points, each moved to the middle of its stratum; or plain random draws."""
+    """Independent scrambles of Sobol points, or plain random draws. Persons take them in turn, so errors cancel."""
     rules = []
-    for own in np.random.SeedSequence(seed).generate_state(min(max(4_000_000 // (points * dimensions**2), 2), 48)):
+    for own in np.random.SeedSequence(seed).generate_state(min(max(2_000_000 // (points * dimensions), 2), 48)):
         if quasi:
-            z = ndtri((np.floor(quadrature.sobol(points, dimensions, int(own)) * points) + 0.5) / points)
+            z = ndtri(quadrature.sobol(points, dimensions, int(own)))
         else:
             z = quadrature.monte_carlo(points, dimensions, int(own)).nodes
         rules.append(_widened(z))
