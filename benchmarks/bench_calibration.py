@@ -39,10 +39,14 @@ def calibrate(codes: np.ndarray, dimensions: int = 1, errors: Errors = "none", p
     count, names, prior = codes.shape[1], tuple(f"d{d}" for d in range(dimensions)), Normal.standard(dimensions)
     loads, top = np.arange(count)[:, None] * dimensions // count == np.arange(dimensions), int(codes[:1000].max())
     model, ids = "2pl" if top == 1 else "graded", tuple(f"q{j}" for j in range(count))
-    items = tuple(Item(name, model, (1.0,) * dimensions, (0.0,) * top, tuple(range(top + 1))) for name in ids)
-    structure = Structure(ids, (model,) * count, names, loads, np.zeros(count, bool), np.ones(count))
+    items = (
+        Item(name, model, tuple(row), (0.0,) * top, tuple(range(top + 1)))
+        for name, row in zip(ids, loads.astype(float), strict=True)
+    )
+    bank = Bank(tuple(items), names, prior)
+    structure = Structure.of(bank, False, np.ones(count))
     sample, wish = Sample.of(Responses(codes)), Integration("adaptive", points) if points else Integration()
-    start = starting_model(Bank(items, names, prior).arrays, structure, sample, "normal", prior)
+    start = starting_model(bank.arrays, structure, sample, "normal", prior)
     return fit([start], structure, sample, Settings(integration=wish), errors)
 
 

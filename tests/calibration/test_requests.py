@@ -13,6 +13,7 @@ from tests.calibration.support import binary_data, correlated, make_items, respo
 DATA = binary_data()
 ROWS = np.arange(400)
 ALL = list(DATA)
+NEAR_ONE = {"distribution": "normal", "mean": 1, "sd": 0.1}
 ANCHOR = {"items": [{"id": "q0", "model": "2pl", "a": 1.2, "b": 0.1}, {"id": "old", "model": "2pl", "b": 0}]}
 
 
@@ -85,6 +86,25 @@ def test_limits(calibrate, monkeypatch):
         ({"q2": 3 * DATA["q2"]}, {}, "category_gap", "in 'q2';", True),
         ({}, {"anchors": ANCHOR}, "unused_anchors", "'old'", True),
         ({}, {"priors": {"u": {"distribution": "beta", "alpha": 9, "beta": 1}}}, "unused_option", "priors.u", True),
+        ({}, {"anchors": ANCHOR, "model": {"q0": "3pl"}}, "unused_option", "`model` has no effect with 'q0'", True),
+        ({}, {"anchors": ANCHOR, "link": {"q0": "probit"}}, "unused_option", "`link` has no effect with 'q0'", True),
+        ({"x": ROWS % 7}, {"anchors": ANCHOR, "covariates": "~ 0 + x"}, "unused_option", "intercept", True),
+        (
+            {"q0": np.where(ROWS == 5, -9, DATA["q0"] + np.sin(ROWS))},
+            {"model": {"q0": "normal"}, "special_codes": {"-9": "skip"}},
+            "ambiguous_special_code",
+            "to 'q0',",
+            True,
+        ),
+        (
+            {},
+            {"latent": {"distribution": "histogram", "points": 4}, "priors": {"slope": NEAR_ONE}},
+            "approximate_prior",
+            "`priors.slope`",
+            True,
+        ),
+        ({}, {"latent": {"distribution": "classes", "count": 2}, "max_iterations": 2}, "not_converged", "2 it", False),
+        ({"g": ROWS % 3, "x": ROWS % 3 * 0.1}, {"group": "g", "covariates": "~ x"}, "aliased", "'x'", True),
     ],
 )
 def test_warnings_name_the_item(calibrate, columns, options, code, words, converged):
@@ -130,6 +150,23 @@ def test_weights_are_repetitions(calibrate):
     assert weighted["items"][0]["se"]["a"] == pytest.approx(repeated["items"][0]["se"]["a"])
 
 
+def test_the_size_of_equal_weights_does_not_move_the_estimates(calibrate):
+    plain, tiny = calibrate(DATA), calibrate(DATA | {"w": np.full(400, 1e-13)}, weights="w")
+    assert [item["a"] for item in tiny["items"]] == pytest.approx([item["a"] for item in plain["items"]], abs=1e-3)
+
+
+def test_a_prior_on_negative_slopes_gives_the_mirror_image(calibrate):
+    up, down = (calibrate(DATA, priors={"slope": NEAR_ONE | {"mean": mean}})["items"] for mean in (1, -1))
+    assert [-item["a"] for item in down] == pytest.approx([item["a"] for item in up])
+
+
+def test_an_anchor_keeps_its_own_dimensions_with_a_warning(calibrate):
+    anchors = {"dimensions": ["F1", "F0"], "items": [ANCHOR["items"][0] | {"dimension": "F1"}]}
+    result = calibrate(DATA, dimensions=simple_structure(6, 2), anchors=anchors, max_iterations=1)
+    assert result["items"][0]["slopes"] == {"F1": 1.2}
+    assert "`dimensions` has no effect with 'q0'" in warning(result, "unused_option")
+
+
 def test_special_codes_and_other_spellings_give_the_same_fit(calibrate):
     omitted = (ROWS % 5 == 0) & (DATA["q0"] == 0)
     clean = DATA | {"q1": np.where(ROWS % 7, DATA["q1"], np.nan)}
@@ -169,9 +206,11 @@ def test_a_bank_keeps_its_anchors_scale(calibrate, services):
     assert stored.prior.mean == pytest.approx(result["groups"][0]["mean"])
 
 
-def test_the_answer_does_not_depend_on_the_threads_and_progress_only_rises(services, monkeypatch):
-    rng, dimensions, results, seen = np.random.default_rng(1), simple_structure(16, 4), [], []
-    data = respond(make_items(["2pl"] * 16, dimensions), correlated(rng, 900, 4, 0.5), rng, list(dimensions))
+@pytest.mark.parametrize(("persons", "items", "size"), [(900, 16, 4), (11_000, 18, 1)])
+def test_the_answer_does_not_depend_on_the_threads_and_progress_only_rises(services, monkeypatch, persons, items, size):
+    rng, dimensions, results, seen = np.random.default_rng(1), simple_structure(items, size), [], []
+    theta = correlated(rng, persons, size, 0.5)
+    data = respond(make_items(["2pl"] * items, dimensions), theta, rng, list(dimensions), missing=0.2)
     for threads in "13":
         monkeypatch.setenv("OGIVE_THREADS", threads)
         seen.clear()
@@ -179,6 +218,7 @@ def test_the_answer_does_not_depend_on_the_threads_and_progress_only_rises(servi
             run(calibrations.KIND, services, data, {"dimensions": dimensions}, lambda part, _: seen.append(part))
         )
     assert results[0] | {"tables": None} == results[1] | {"tables": None}
+    assert all(table.equals(results[1]["tables"][name]) for name, table in results[0]["tables"].items())
     assert seen == sorted(seen)
     assert 0 <= seen[0] < seen[-1] <= 1
 

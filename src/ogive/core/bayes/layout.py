@@ -24,6 +24,11 @@ class Layout(NamedTuple):
     dimensions: int
     parameters: int
 
+    @property
+    def correlated(self) -> bool:
+        """Whether there are correlations. Kernels cannot ask this, and compare the same two numbers."""
+        return bool(self.parameters > self.start[-1])
+
 
 def layout_of(items: Items, correlated: bool) -> Layout:
     """Every slope of `items` that is not zero is a parameter."""
@@ -46,7 +51,7 @@ def scale_places(layout: Layout) -> Ints:
 
 def pairs(layout: Layout) -> tuple[Ints, Ints]:
     """The later and the earlier dimension of each correlation."""
-    later, earlier = np.tril_indices(layout.dimensions if layout.parameters > layout.start[-1] else 0, -1)
+    later, earlier = np.tril_indices(layout.dimensions if layout.correlated else 0, -1)
     return later, earlier
 
 

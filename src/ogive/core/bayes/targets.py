@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.special import expit
 
 from ogive.core.bayes import lattice, persons
 from ogive.core.bayes.layout import Layout, values_of
@@ -18,6 +17,8 @@ from ogive.core.irt.calibration.nodes.centres import modes
 from ogive.core.irt.calibration.nodes.closed_form import ClosedForm
 from ogive.core.irt.calibration.sample import Sample
 from ogive.core.irt.calibration.starts import response_spreads, starting_model
+from ogive.core.irt.items import select
+from ogive.core.irt.likelihood_table import category_curves
 from ogive.core.irt.responses import MISSING, Responses
 from ogive.core.numerics import lanes, quadrature
 from ogive.core.numerics.arrays import Floats
@@ -53,15 +54,7 @@ def prepare(
     method, items = method or method_for(layout), bank.arrays
     reuse_freed_memory()
     sample = Sample.of(responses, pool=method == "lattice")
-    structure = Structure(
-        names=tuple(item.id for item in bank.items),
-        models=tuple(item.model for item in bank.items),
-        dimensions=bank.dimensions,
-        loads=items.slopes != 0,
-        anchored=np.zeros(len(bank.items), bool),
-        spreads=response_spreads(items, sample),
-        correlated=bool(layout.parameters > layout.start[-1]),
-    )
+    structure = Structure.of(bank, False, response_spreads(items, sample), correlated=layout.correlated)
     guess = starting_model(items, structure, sample, "normal", bank.prior)
     start = values_of(layout, guess.items, guess.normals[0].covariance)
     return _target(layout, priors, sample, guess, method), start, sample
@@ -131,7 +124,7 @@ def _fit_sites(guess: Model, sample: Sample, targets: Floats, bends: Floats) -> 
         slopes, given = items.slopes[j], np.flatnonzero(sample.responses.codes[:, j] != MISSING)
         intercepts, k = items.parameters[items.start[j] :][: items.size[j] - 1], sample.responses.codes[given, j]
         centre, sd = mean[given] @ slopes, np.sqrt(covariance[given] @ slopes @ slopes)
-        z, edges = centre + rule.nodes * sd, np.concatenate(([np.inf], intercepts, [-np.inf]))
-        up, down, weights = expit(-z - edges[k]), expit(z + edges[k + 1]), np.exp(rule.log_weights)
-        bends[given, j] = weights @ (up * (1.0 - up) + down * (1.0 - down))
-        targets[given, j] = weights @ (up - down) + bends[given, j] * (centre + intercepts.mean())
+        z, own = (centre + rule.nodes * sd).reshape(1, -1), select(items, np.array([j]))
+        chosen = np.tile(k, len(rule.nodes)), np.arange(z.size)
+        slope, curvature = (rule.weights @ category_curves(own, z, n)[chosen].reshape(-1, len(k)) for n in (1, 2))
+        bends[given, j], targets[given, j] = -curvature, slope - curvature * (centre + intercepts.mean())

@@ -9,12 +9,12 @@ from ogive.core.errors import InvalidInputError, Notice, TooLargeError, listed
 from ogive.core.irt.bank import Bank
 from ogive.core.irt.calibration.fit import MAX_MATRIX_PARAMETERS, Errors, Fit, fit
 from ogive.core.irt.calibration.model import Model, Structure
-from ogive.core.irt.calibration.nodes.choice import overall_normal
 from ogive.core.irt.calibration.plausible_values import plausible_values
 from ogive.core.irt.calibration.populations import LatentForm, moment_row
 from ogive.core.irt.calibration.search import Settings
 from ogive.core.irt.joint_items import expanded, joints_of
 from ogive.core.numerics.progress import Progress
+from ogive.core.numerics.stages import part_of
 from ogive.core.operations.banks import resolve_bank
 from ogive.core.operations.calibrations import summaries, tables
 from ogive.core.operations.calibrations.columns import (
@@ -76,11 +76,11 @@ def check(request: LatentRegressionRequest, services: Services) -> _Plan:
 
 
 def run(request: LatentRegressionRequest, services: Services, progress: Progress) -> Outcome:
-    plan, reading = check(request, services), summaries.part_of(progress, 0.0, 0.05)
+    plan, reading = check(request, services), part_of(progress, 0.0, 0.05)
     persons = read_persons(plan.dataset, plan.bank, plan.columns, plan.background, request.special_codes, reading)
-    dimensions, drawing = plan.bank.dimensions, summaries.part_of(progress, 0.8, 1.0)
+    dimensions, drawing = plan.bank.dimensions, part_of(progress, 0.8, 1.0)
     with summaries.one_thread():
-        found = _fit(plan, persons, summaries.part_of(progress, 0.05, 0.8))
+        found = _fit(plan, persons, part_of(progress, 0.05, 0.8))
         model, structure, sample = found.model, found.parameters.structure, found.rule.sample
         posterior = found.rule.moments(model)
         draws = plausible_values(model, structure, sample, posterior, request.plausible_values, request.seed, drawing)
@@ -93,7 +93,7 @@ def run(request: LatentRegressionRequest, services: Services, progress: Progress
         coefficients=shown.coefficients(dimensions, persons),
         covariance=residual.tolist(),
         covariance_se=summaries.numbers(shown.errors.normals[0].covariance),
-        r_squared=summaries.numbers(np.maximum(1 - np.diag(residual) / overall_normal(model, sample).sd ** 2, 0.0)),
+        r_squared=summaries.numbers(np.maximum(1 - np.diag(residual) / model.overall(sample).sd ** 2, 0.0)),
         reliability=summaries.reliability(sample, posterior),
     )
     columns = tables.by_dimension("theta", posterior.mean[sample.row_of], dimensions)
@@ -110,11 +110,7 @@ def _fit(plan: _Plan, persons: Persons, progress: Progress) -> Fit:
     count, size = len(bank.items), len(bank.dimensions)
     if (total := size * (len(persons.covariates) + 1) + size * (size + 1) // 2) > MAX_MATRIX_PARAMETERS:
         raise TooLargeError(f"B and Σ have {total:,} parameters; the limit is {MAX_MATRIX_PARAMETERS:,}.", "/formula")
-    names, models = tuple(item.id for item in bank.items), tuple(item.model for item in bank.items)
-    loads, anchored = bank.arrays.slopes != 0, np.ones(count, bool)
-    structure = Structure(
-        names, models, bank.dimensions, loads, anchored, np.ones(count), covariates=persons.covariates
-    )
+    structure = Structure.of(bank, True, np.ones(count), covariates=persons.covariates)
     covariance = 0.9 * bank.prior.covariance + 0.1 * np.diag(bank.prior.sd**2)
     row, effects = moment_row(bank.prior.mean, covariance), np.zeros((len(persons.covariates), size))
     start = Model(bank.arrays, LatentForm("normal", size), row[None], effects, joints_of(bank))

@@ -22,12 +22,14 @@ from ogive.core.numerics.covariance import inverse_information, sandwich
 from ogive.core.numerics.optimisers import Optimum
 from ogive.core.numerics.optimisers.differences import jacobian
 from ogive.core.numerics.progress import Progress, silent
+from ogive.core.numerics.stages import part_of
 
 MAX_MATRIX_PARAMETERS = 4_000
 
 Errors = Literal["observed", "outer_product", "sandwich", "none"]
 # Responses times nodes for which identification is checked although no errors are wanted.
 _FREE_CHECK = 3_000_000
+_ROUGH_ITERATIONS = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,16 +71,9 @@ def fit(
     """Maximise from the best of some starts. With the sample's clusters, `sandwich` errors are clustered."""
     check_size(len(Parameters.of(starts[0], structure, sample)), settings, errors)
     share = 0.95 if errors == "none" else 0.6
-    start, made, notices = _best_start(
-        starts, structure, sample, settings, lambda part, text: progress(0.4 * part, text)
-    )
-    done = 0.4 if len(starts) > 1 else 0.0
-    search = Search(
-        Parameters.of(start, structure, sample, searching=True),
-        sample,
-        settings,
-        lambda part, text: progress(done + (share - done) * part, text),
-    ).run()
+    start, made, notices = _best_start(starts, structure, sample, settings, part_of(progress, 0.0, 0.4))
+    climbing = part_of(progress, 0.4 if len(starts) > 1 else 0.0, share)
+    search = Search(Parameters.of(start, structure, sample, searching=True), sample, settings, climbing, made).run()
     model = conventional(search.model, structure, sample)
     parameters, rule, point = Parameters.of(model, structure, sample), search.rule, search.point
     x = parameters.x(model)
@@ -94,15 +89,13 @@ def fit(
     notices += [*_search_notices(search), *runaway, *diagnostics.collapse_notices(parameters, model)]
     notices += diagnostics.boundary_notices(search.parameters, edge)
     converged = search.converged and not runaway
-    optimum = Optimum(
-        x, point.value, point.gradient, search.distance, settings.algorithm, made + search.iterations, converged
-    )
+    optimum = Optimum(x, point.value, point.gradient, search.distance, settings.algorithm, search.iterations, converged)
     result = Fit(parameters, point, rule, optimum, None, notices)
     if errors == "none" and (sample.answered.sum() * rule.points > _FREE_CHECK or len(x) > 300):
         flat = diagnostics.unidentified_by_form(parameters)
         return replace(result, notices=notices + diagnostics.unidentified_notices(parameters, flat))
     held = np.isin(parameters.first, search.parameters.first[edge])
-    return _with_errors(result, held, settings, errors, lambda part, text: progress(share + (1 - share) * part, text))
+    return _with_errors(result, held, settings, errors, part_of(progress, share, 1.0))
 
 
 def check_size(count: int, settings: Settings, errors: Errors) -> None:
@@ -127,7 +120,8 @@ def _best_start(
     """The highest end of a rough search from each start, and the iterations that led to it."""
     if len(starts) == 1:
         return starts[0], 0, []
-    ends, rough = [], replace(settings, algorithm="em", tolerance=0.02, max_iterations=300)
+    most = min(settings.max_iterations or _ROUGH_ITERATIONS, _ROUGH_ITERATIONS)
+    ends, rough = [], replace(settings, algorithm="em", tolerance=0.02, max_iterations=most)
     for number, start in enumerate(starts):
 
         def report(part: float, text: str, number: int = number) -> None:

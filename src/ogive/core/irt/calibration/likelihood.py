@@ -61,7 +61,7 @@ class Likelihood:
         log_prior, pull, bend = self.parameters.prior_terms(values)
         if not (math.isfinite(log_prior) and model.is_valid()):
             return Point(x, -math.inf, np.zeros(len(x)))
-        sums, gradient = self.gradient(model)
+        sums, gradient = self._gradient(model)
         gradient += pull
         if not (math.isfinite(sums.log_likelihood) and np.isfinite(gradient).all()):
             return Point(x, -math.inf, np.zeros(len(x)))
@@ -73,7 +73,7 @@ class Likelihood:
         complete = sparse.csc_array((numbers * slopes[rows] * slopes[columns], (rows, columns)), (len(x), len(x)))
         return Point(x, sums.log_likelihood + log_prior, gradient * slopes, sums.log_likelihood, complete, sums)
 
-    def gradient(self, model: Model) -> tuple[Expectations, Floats]:
+    def _gradient(self, model: Model) -> tuple[Expectations, Floats]:
         """The E-step at a valid model, and the log-likelihood's gradient (P,) in the free numbers' own units."""
         size = len(self.parameters) + 1
         with np.errstate(over="ignore", invalid="ignore"):

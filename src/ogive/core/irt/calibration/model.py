@@ -3,16 +3,19 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
 from ogive.core.families.table import FAMILIES
+from ogive.core.irt.bank import Bank
 from ogive.core.irt.calibration.populations import LEAST_EIGENVALUE, LatentForm, NormalPopulation, Population
 from ogive.core.irt.calibration.priors import ItemPrior
+from ogive.core.irt.calibration.sample import Sample
 from ogive.core.irt.items import Items
 from ogive.core.irt.joint_items import Joint, residual_correlations
 from ogive.core.numerics.arrays import Bools, Floats, Ints
+from ogive.core.numerics.normal import Normal
 
 BINARY, GRADED, NOMINAL = (FAMILIES[name] for name in ("binary", "graded", "nominal"))
 UNIT_SLOPE = ("rasch", "pcm")
@@ -36,6 +39,13 @@ class Structure:
     priors: Mapping[str, ItemPrior] = field(default_factory=dict)
     groups: tuple[str, ...] = ("all",)
     covariates: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, bank: Bank, anchored: Bools | bool, spreads: Floats, **others: Any) -> "Structure":
+        """For items of the form of a bank's, with a slope wherever theirs is not zero."""
+        names, models = tuple(item.id for item in bank.items), tuple(item.model for item in bank.items)
+        loads = bank.arrays.slopes != 0
+        return cls(names, models, bank.dimensions, loads, np.full(len(names), anchored), spreads, **others)
 
     @cached_property
     def located(self) -> Bools:
@@ -75,6 +85,18 @@ class Model:
     def shift(self, design: Floats) -> Floats:
         """What the covariates (n, K) add: (n, S), or one row of zeros if there are none."""
         return design @ self.coefficients if design.shape[1] else np.zeros((1, self.latent.shifted))
+
+    def overall(self, sample: Sample, group: int | None = None) -> Normal:
+        """The mean and covariance of θ over the covariates, in one group or in all."""
+        size, chosen = self.latent.dimensions, slice(None) if group is None else slice(group, group + 1)
+        first, second = np.zeros(size), np.zeros((size, size))
+        total = sum(cross[0, 0] for cross in sample.cross_products[chosen])
+        for population, cross in zip(self.populations[chosen], sample.cross_products[chosen], strict=True):
+            effects = np.vstack((population.mean, self.coefficients[:, :size]))
+            first += cross[0] / total @ effects
+            second += effects.T @ cross @ effects / total + cross[0, 0] / total * population.covariance
+        covariance = second - np.outer(first, first)
+        return Normal(first, 0.5 * (covariance + covariance.T))
 
     @cached_property
     def vector(self) -> Floats:

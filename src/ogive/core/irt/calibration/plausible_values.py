@@ -27,6 +27,8 @@ def plausible_values(
 ) -> Floats:
     """Shape (persons, count, D), under a normal θ. No two persons of the sample may share a row."""
     size = model.latent.dimensions
+    if not count:
+        return np.empty((len(sample.row_of), 0, size))
     rules = drawn_rules(size, 256 if size == 1 else 1_024, seed)
     rule = PersonalNodes(model, sample, structure.loads, rules, (moments.mean, 1.2 * moments.covariance), "draws", seed)
 

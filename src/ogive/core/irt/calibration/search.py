@@ -54,13 +54,14 @@ class Search:
     `roughness` is then how much that changed the log-likelihood, if it is too much, and otherwise 0.
     """
 
-    def __init__(self, parameters: Parameters, sample: Sample, settings: Settings, progress: Progress = silent) -> None:
+    def __init__(
+        self, parameters: Parameters, sample: Sample, settings: Settings, progress: Progress = silent, made: int = 0
+    ) -> None:
+        """`made` counts the iterations that led to the start."""
         self.parameters, self.sample, self.settings, self.progress = parameters, sample, settings, progress
-        self.em, self.limit = (
-            AcceleratedEm(parameters, sample),
-            settings.max_iterations or _ITERATIONS[settings.algorithm],
-        )
-        self.iterations, self.distance, self.converged, self.roughness = 0, math.inf, False, 0.0
+        self.em = AcceleratedEm(parameters, sample)
+        self.limit = settings.max_iterations or made + _ITERATIONS[settings.algorithm]
+        self.iterations, self.distance, self.converged, self.roughness = made, math.inf, False, 0.0
         # Weights that sum to less than the persons shrink the gradient, though the estimates are no surer.
         self.scale = math.sqrt(min(1.0, sample.weights.sum() / len(sample.row_of)))
         self.farthest = self.fraction = 0.0
@@ -118,7 +119,7 @@ class Search:
 
     def _climb(self, tolerance: float) -> None:
         if self.settings.algorithm == "em":
-            self._climb_by_em(tolerance * self.scale)
+            self._climb_by_em(tolerance)
         else:
             self._climb_by(self.settings.algorithm, tolerance * self.scale)
 
@@ -126,7 +127,7 @@ class Search:
         while True:
             direction, self.distance = self.em.direction(self.point)
             self._report()
-            self.converged = near_enough(self.distance, self.point.value, tolerance)
+            self.converged = near_enough(self.distance / self.scale, self.point.value / self.scale**2, tolerance)
             if self.converged or self.iterations >= self.limit or is_collapsed(self.model):
                 return
             if (reached := self.em.step(Likelihood(self.parameters, self.rule).at, self.point, direction)) is None:
@@ -136,6 +137,7 @@ class Search:
 
     def _climb_by(self, method: Method, tolerance: float) -> None:
         """In short rounds, between which the nodes can follow."""
+        self.distance = self.em.direction(self.point)[1]
         while self.iterations < self.limit and not is_collapsed(self.model):
             assert self.point.complete is not None
             steps = min(self.limit - self.iterations, 4 if method in ("newton", "louis") else 20 + self.iterations)

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import logit, ndtri
 
 from ogive.core.families.table import FAMILIES
+from ogive.core.irt.calibration.identify import transformed
 from ogive.core.irt.calibration.model import BINARY, GRADED, NOMINAL, UNIT_SLOPE, Model, Structure
 from ogive.core.irt.calibration.populations import LatentForm, moment_row
 from ogive.core.irt.calibration.sample import Sample
@@ -73,9 +74,11 @@ def starting_model(
         covariance = share * products * np.outer(sizes, sizes) + (1 - share) * covariance
         np.fill_diagonal(covariance, prior.sd**2)
     groups = np.tile(moment_row(prior.mean, covariance), (len(sample.groups), 1))
-    return Model(
-        items, LatentForm(kind, len(covariance)), groups, np.zeros((sample.design.shape[1], len(covariance))), joints
-    )
+    size, slope = len(covariance), structure.priors.get("slope")
+    model = Model(items, LatentForm(kind, size), groups, np.zeros((sample.design.shape[1], size)), joints)
+    # The two directions of a dimension fit alike, so a prior that favours negative slopes decides between them.
+    turned = ~structure.scaled & (slope is not None and slope.centre < 0)
+    return transformed(model, np.zeros(size), np.where(turned, -1.0, 1.0))
 
 
 def _loadings(

@@ -15,12 +15,13 @@ from ogive.core.irt.bank import Bank
 from ogive.core.numerics.arrays import Floats
 from ogive.core.numerics.normal import Normal
 from ogive.core.numerics.progress import Progress
+from ogive.core.numerics.stages import part_of
 from ogive.core.operations.bayesian_models import notices
 from ogive.core.operations.bayesian_models.plan import check, parameter_names, priors_of
 from ogive.core.operations.calibrations.categories import gap_notices, keep_used_categories
 from ogive.core.operations.calibrations.persons import read_persons
 from ogive.core.operations.calibrations.results import store_bank
-from ogive.core.operations.calibrations.summaries import numbers, one_thread, part_of
+from ogive.core.operations.calibrations.summaries import numbers, one_thread
 from ogive.core.operations.calibrations.tables import person_table, score_columns
 from ogive.core.operations.fitting.results import result_warnings
 from ogive.core.operations.jobs.kinds import Outcome
@@ -35,10 +36,8 @@ def run(request: BayesianModelRequest, services: Services, progress: Progress) -
     )
     bank = replace(plan.bank, items=keep_used_categories(plan.bank.items, plan.anchored, persons.responses))
     layout = layout_of(bank.arrays, request.correlated)
-    names, settings = (
-        parameter_names(bank, layout),
-        Settings(**request.model_dump(include=set(Settings.__annotations__))),
-    )
+    names = parameter_names(bank, layout)
+    settings = Settings(**request.model_dump(include=set(Settings.__annotations__)))
     with one_thread():
         progress(0.01, "Starting the sampler")
         target, start, sample = prepare(bank, layout, priors, persons.responses)

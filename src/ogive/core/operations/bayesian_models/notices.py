@@ -83,7 +83,7 @@ def of_priors(
         found.append(Notice("prior_conflict", f"{message} {advice}"))
     if priors.scale != ScalePrior() and not len(scales):
         found.append(unused_option("priors.scale", "a model without normal items"))
-    if priors.lkj != 1 and layout.parameters == layout.start[-1]:
+    if priors.lkj != 1 and not layout.correlated:
         found.append(unused_option("priors.lkj", "a model without correlations"))
     return found
 

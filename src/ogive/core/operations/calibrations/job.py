@@ -15,11 +15,12 @@ from ogive.core.irt.calibration.starts import histogram_start, response_spreads,
 from ogive.core.irt.calibration.summed_score_fit import summed_score_fit
 from ogive.core.irt.joint_items import expanded, joints_of, second_owners
 from ogive.core.numerics.progress import Progress
+from ogive.core.numerics.stages import part_of
 from ogive.core.operations.calibrations import class_results, results, tables
 from ogive.core.operations.calibrations.categories import gap_notices, keep_used_categories
 from ogive.core.operations.calibrations.persons import Persons, read_persons
 from ogive.core.operations.calibrations.plan import Plan, make_plan
-from ogive.core.operations.calibrations.summaries import fit_fields, one_thread, part_of, reliability
+from ogive.core.operations.calibrations.summaries import fit_fields, one_thread, reliability
 from ogive.core.operations.grids import unused_option
 from ogive.core.operations.jobs.kinds import Outcome
 from ogive.core.schemas.calibration_results import CalibrationResult
@@ -65,7 +66,7 @@ def run(request: CalibrationRequest, services: Services, progress: Progress) -> 
     stored, refusal = results.store_bank(estimates.bank, request.anchors, services)
     notices = [*plan.notices, *persons.notices, *gap_notices(bank.items, plan.anchored), *found.notices, *refusal]
     result = CalibrationResult(
-        **fit_fields(found, persons, plan.dataset, notices + _unused(request, found)),
+        **fit_fields(found, persons, plan.dataset, notices + _prior_notices(request, found)),
         **estimates.fields,
         bank=stored,
         dimensions=list(estimates.bank.dimensions),
@@ -79,13 +80,10 @@ def run(request: CalibrationRequest, services: Services, progress: Progress) -> 
 def _fit_traits(request: CalibrationRequest, plan: Plan, bank: Bank, persons: Persons, progress: Progress) -> Fit:
     anchored, bank = np.append(plan.anchored, plan.anchored[second_owners(bank)]), expanded(bank)
     sample, items, distribution = persons.sample(persons.answering(bank)), bank.arrays, request.latent.distribution
-    structure = Structure(
-        names=tuple(item.id for item in bank.items),
-        models=tuple(item.model for item in bank.items),
-        dimensions=bank.dimensions,
-        loads=items.slopes != 0,
-        anchored=anchored,
-        spreads=response_spreads(items, sample),
+    structure = Structure.of(
+        bank,
+        anchored,
+        response_spreads(items, sample),
         correlated=request.correlated,
         reference=_reference(request, persons.group_names),
         priors=_priors(request),
@@ -124,6 +122,15 @@ def _priors(request: CalibrationRequest) -> dict[str, ItemPrior]:
     return {role: ItemPrior(prior.distribution, *prior.numbers) for role, prior in request.priors or () if prior}
 
 
-def _unused(request: CalibrationRequest, found: Fit) -> list[Notice]:
-    idle = [role for role in _priors(request) if not np.isin(role, found.parameters.role)]
-    return [unused_option(f"priors.{role}", f"items that have no free `{role}`") for role in idle]
+def _prior_notices(request: CalibrationRequest, found: Fit) -> list[Notice]:
+    priors, structure = _priors(request), found.parameters.structure
+    idle = [role for role in priors if not np.isin(role, found.parameters.role)]
+    notices = [unused_option(f"priors.{role}", f"items that have no free `{role}`") for role in idle]
+    scaled = [f"`priors.{role}`" for role in ("slope", "intercept") if role in priors and role not in idle]
+    if scaled and request.latent.distribution == "histogram" and not structure.located.all():
+        message = (
+            f"A histogram is standardised after its fit, so {' and '.join(scaled)} held on the scale of the normal "
+            "fit that it started from, and the estimates are only near the posterior modes. Anchors fix the scale."
+        )
+        notices.append(Notice("approximate_prior", message))
+    return notices

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from ogive.core.errors import InvalidInputError, Notice, TooLargeError, quoted
+from ogive.core.errors import InvalidInputError, Notice, TooLargeError, listed, quoted
 from ogive.core.irt.bank import Bank
 from ogive.core.irt.calibration.counts import answered_bits
 from ogive.core.irt.calibration.sample import Sample
@@ -86,7 +86,7 @@ def read_persons(
     design = Design.of(background.formula, rows)
     matrix, kept = design.matrix(rows)[:, 1:], np.ones(design.width - 1, bool)
     if len(kept):
-        kept = independent_columns(np.column_stack((np.eye(len(names))[groups], matrix)), weights)[len(names) :]
+        kept = _independent_of_groups(matrix, groups, weights)
     matrix = matrix[:, kept]
     centre = weights @ matrix / weights.sum() * centred
     matrix -= centre
@@ -95,6 +95,19 @@ def read_persons(
     return Persons(
         responses, rows.positions, weights, groups, names, clusters, matrix, centre, design.names[1:], kept, notices
     )
+
+
+def _independent_of_groups(matrix: Floats, groups: Ints, weights: Floats) -> Bools:
+    """Which columns are aliased neither with the groups' indicators nor with earlier ones.
+
+    A row for each group and the triangular factor of what is left within them have the same cross-products as the
+    persons' rows, and spare a column of N indicators for each group.
+    """
+    totals = np.bincount(groups, weights)
+    means = np.column_stack([np.bincount(groups, weights * column) for column in matrix.T]) / totals[:, None]
+    within = np.asarray(np.linalg.qr((matrix - means[groups]) * np.sqrt(weights)[:, None], mode="r"))
+    between = np.hstack((np.eye(len(totals)), means)) * np.sqrt(totals)[:, None]
+    return independent_columns(np.vstack((between, np.pad(within, ((0, 0), (len(totals), 0))))))[len(totals) :]
 
 
 def _groups(rows: Rows, column: str | None) -> tuple[Ints, tuple[str, ...]]:
@@ -133,7 +146,19 @@ def _read_responses(
         done += part.height
         progress(done / dataset.rows, "Reading the responses")
     check_joint_responses(bank, Responses(codes, values), "Row")
-    return Responses(codes, values), coder.notices()
+    return Responses(codes, values), coder.notices() + _shadowed_notices(coder.codebook, Responses(codes, values))
+
+
+def _shadowed_notices(codebook: Codebook, responses: Responses) -> list[Notice]:
+    """Special codes that stand among a count or real item's responses, where they are read as numbers."""
+    numbers, (codes, values) = [code for code in codebook.special if isinstance(code, float)], responses
+    places = {name: codebook.bank.positions[name] for name in codebook.shadowed()}
+    found = [name for name, j in places.items() if np.isin(values[codes[:, j] == VALUE, j], numbers).any()]
+    message = (
+        f"A special code is also a possible response to {listed(found)}, and is read as one there. "
+        "If it marks a missing response, upload the file with that code in `missing`."
+    )
+    return [Notice("ambiguous_special_code", message)] if found else []
 
 
 def _censor(codes: np.ndarray, events: pl.Series, first_row: int) -> None:

@@ -11,8 +11,8 @@ from ogive.core.errors import InvalidInputError, Notice, TooLargeError, listed, 
 from ogive.core.irt.bank import MODELS, VALUE_MODELS, Bank, Code, Item
 from ogive.core.irt.calibration.search import Settings
 from ogive.core.numerics.arrays import Bools
-from ogive.core.numerics.normal import Normal
 from ogive.core.operations.banks import resolve_bank
+from ogive.core.operations.calibrations.anchors import anchor_notices, match_anchors, on_dimensions, starting_prior
 from ogive.core.operations.calibrations.categories import observed_categories, refuse_constant, with_categories
 from ogive.core.operations.calibrations.columns import (
     Background,
@@ -23,11 +23,11 @@ from ogive.core.operations.calibrations.columns import (
 )
 from ogive.core.operations.calibrations.joint_plan import joint_parts
 from ogive.core.operations.datasets import Dataset, open_dataset
+from ogive.core.operations.grids import unused_option
 from ogive.core.operations.specs.joint_item import check_joints, refuse_joints
 from ogive.core.schemas.banks import MAX_ITEMS
 from ogive.core.schemas.calibrations import CalibrationRequest
 from ogive.core.store.services import Services
-from ogive.core.tables.item_columns import match_items
 
 _LINKED = ("binary", "graded", "sequential")
 
@@ -48,41 +48,35 @@ class Plan:
 def make_plan(request: CalibrationRequest, services: Services) -> Plan:
     dataset, distribution = open_dataset(request.dataset, services), request.latent.distribution
     background = check_background(request, dataset, request.covariates or "~ 1", "/covariates", request.group, None)
-    background = replace(background, formula=replace(background.formula, intercept=True))
     _check_options(request)
     anchors = resolve_bank(request.anchors, services, "/anchors") if request.anchors is not None else None
     columns = _item_columns(request, dataset, background)
-    fixed = {} if anchors is None else {c: anchors.items[j] for c, j in match_items(columns, anchors).items()}
+    fixed = match_anchors(anchors, columns)
     dimensions, loads = _q_matrix(request, dataset, columns, anchors, list(fixed))
-    models, links = (_by_item(getattr(request, field), field, dataset, columns) for field in ("model", "link"))
-    items, parts = [], joint_parts(request, dataset, columns, dimensions, loads)
-    for j, name in enumerate(columns):
-        if anchors is not None and j in fixed:
-            items.append(_on_dimensions(fixed[j], anchors.dimensions, dimensions))
-        elif name in parts and not (isinstance(request.model, dict) and name in models):
-            items.append(parts[name])
-        elif name in parts:
-            raise InvalidInputError(f"Column {quoted(name)} has its model from `joint_items`.", pointer("model", name))
-        else:
-            items.append(_blank_item(request, dataset, name, models.get(name), links.get(name), loads[j]))
-    if isinstance(request.link, str) and request.link != "logit" and all(item.link == "logit" for item in items):
-        raise InvalidInputError("Only binary, graded and sequential items have a choice of link.", "/link")
-    if distribution not in ("normal", "classes") and len(dimensions) > 1:
-        raise InvalidInputError(
-            f"The distribution `{distribution}` has one dimension, not {len(dimensions)}.", "/latent"
-        )
-    check_measurement(dataset, items, background)
-    settings, notices = build_settings(
-        request, "em" if request.algorithm == "auto" else request.algorithm, distribution
+    choices = {field: _by_item(getattr(request, field), field, dataset, columns) for field in ("model", "link")}
+    notices = []
+    if anchors is not None:
+        fixed = {j: on_dimensions(item, anchors, dimensions) for j, item in fixed.items()}
+        notices = anchor_notices(request, anchors, fixed, columns, loads, choices)
+        if not background.formula.intercept:
+            notices.append(unused_option("0", "`anchors`, which free the intercept of `covariates`"))
+    background = replace(background, formula=replace(background.formula, intercept=True))
+    items = _items(
+        request, dataset, columns, fixed, joint_parts(request, dataset, columns, dimensions, loads), loads, choices
     )
-    bank = Bank(tuple(items), dimensions, _starting_prior(anchors, dimensions))
+    if distribution not in ("normal", "classes") and len(dimensions) > 1:
+        message = f"The distribution `{distribution}` has one dimension, not {len(dimensions)}."
+        raise InvalidInputError(message, "/latent")
+    check_measurement(dataset, items, background)
+    settings, unused = build_settings(request, "em" if request.algorithm == "auto" else request.algorithm, distribution)
+    bank = Bank(tuple(items), dimensions, starting_prior(anchors, dimensions))
     check_joints(bank, "/joint_items")
     if distribution != "normal":
         refuse_joints(bank, f"The distribution `{distribution}`", "/latent")
     if empty := unmeasured(bank):
         raise InvalidInputError(f"No item measures dimension {listed(empty)}.", "/dimensions")
     anchored = np.isin(np.arange(len(items)), list(fixed))
-    return Plan(dataset, bank, columns, anchored, background, settings, notices + _anchor_notices(anchors, fixed))
+    return Plan(dataset, bank, columns, anchored, background, settings, unused + notices)
 
 
 def _check_options(request: CalibrationRequest) -> None:
@@ -119,9 +113,6 @@ def _item_columns(request: CalibrationRequest, dataset: Dataset, background: Bac
 def _q_matrix(
     request: CalibrationRequest, dataset: Dataset, columns: list[str], anchors: Bank | None, fixed: list[int]
 ) -> tuple[tuple[str, ...], Bools]:
-    if anchors is not None and (not fixed or anchors.distribution == "classes"):
-        cause = f"None of the anchors, {listed([item.id for item in anchors.items])}, is among the items."
-        raise InvalidInputError("Latent class items cannot be anchors." if fixed else cause, "/anchors")
     if request.dimensions is None:
         dimensions = anchors.dimensions if anchors else ("theta",)
         loads = np.full((len(columns), len(dimensions)), len(dimensions) == 1)
@@ -151,6 +142,26 @@ def _by_item(
     return {_item_name(name, dataset, known, pointer(field, name)): value for name, value in choice.items()}
 
 
+def _items(
+    request: CalibrationRequest,
+    dataset: Dataset,
+    columns: list[str],
+    fixed: Mapping[int, Item],
+    parts: Mapping[str, Item],
+    loads: Bools,
+    choices: Mapping[str, Mapping[str, str]],
+) -> list[Item]:
+    items = []
+    for j, name in enumerate(columns):
+        model, link = choices["model"].get(name), choices["link"].get(name)
+        if j not in fixed and name in parts and model and isinstance(request.model, dict):
+            raise InvalidInputError(f"Column {quoted(name)} has its model from `joint_items`.", pointer("model", name))
+        items.append(fixed.get(j) or parts.get(name) or _blank_item(request, dataset, name, model, link, loads[j]))
+    if isinstance(request.link, str) and request.link != "logit" and all(item.link == "logit" for item in items):
+        raise InvalidInputError("Only binary, graded and sequential items have a choice of link.", "/link")
+    return items
+
+
 def _blank_item(
     request: CalibrationRequest, dataset: Dataset, name: str, model: str | None, link: str | None, loads: Bools
 ) -> Item:
@@ -177,31 +188,3 @@ def _blank_item(
         if categories
         else replace(item, dispersion=1.0 if VALUE_MODELS[model] else None)
     )
-
-
-def _on_dimensions(item: Item, own: tuple[str, ...], dimensions: tuple[str, ...]) -> Item:
-    """An anchor with its slopes in the order of the calibration's dimensions."""
-    slopes = dict(zip(dimensions if len(own) == len(dimensions) == 1 else own, item.slopes, strict=True))
-    if foreign := [name for name, slope in slopes.items() if slope and name not in dimensions]:
-        message = f"Anchor {quoted(item.id)} measures {listed(foreign)}, which is not among the `dimensions`."
-        raise InvalidInputError(message, "/anchors")
-    return replace(item, slopes=tuple(slopes.get(name, 0.0) for name in dimensions), enemies=())
-
-
-def _starting_prior(anchors: Bank | None, dimensions: tuple[str, ...]) -> Normal:
-    """Where the search for θ sets out: the anchors' own prior, on the dimensions that they have."""
-    mean, variances = np.zeros(len(dimensions)), np.ones(len(dimensions))
-    if anchors is not None:
-        for d, name in enumerate(
-            dimensions if len(dimensions) > 1 or len(anchors.dimensions) > 1 else anchors.dimensions
-        ):
-            if name in anchors.dimensions:
-                own = anchors.dimensions.index(name)
-                mean[d], variances[d] = anchors.prior.mean[own], anchors.prior.covariance[own, own]
-    return Normal(mean, np.diag(variances))
-
-
-def _anchor_notices(anchors: Bank | None, fixed: Mapping[int, Item]) -> list[Notice]:
-    used = {item.id for item in fixed.values()}
-    absent = [item.id for item in anchors.items if item.id not in used] if anchors else []
-    return [Notice("unused_anchors", f"These anchors are not among the items: {listed(absent)}.")] if absent else []

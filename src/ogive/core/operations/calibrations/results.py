@@ -10,7 +10,6 @@ from ogive.core.errors import InvalidInputError, Notice
 from ogive.core.irt.bank import VALUE_MODELS, Bank, Item
 from ogive.core.irt.calibration.fit import Fit
 from ogive.core.irt.calibration.model import Model
-from ogive.core.irt.calibration.nodes.choice import overall_normal
 from ogive.core.irt.calibration.populations import Posterior
 from ogive.core.irt.joint_items import contracted, expanded, second_owners
 from ogive.core.numerics.arrays import Floats
@@ -40,7 +39,7 @@ def estimates(found: Fit, blank: Bank, persons: Persons, posterior: Posterior) -
     items = tuple(
         item if structure.anchored[j] else _fitted_item(item, model, j) for j, item in enumerate(expanded(blank).items)
     )
-    overall = overall_normal(found.model, found.rule.sample, structure.reference)
+    overall = found.model.overall(found.rule.sample, structure.reference)
     prior = Normal((overall.mean - shown.origin) / shown.unit, overall.covariance / np.outer(shown.unit, shown.unit))
     nodes = model.latent.nodes
     support = None if nodes is None else Rule(nodes.T, log_softmax(model.groups[structure.reference]))

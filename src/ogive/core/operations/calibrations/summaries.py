@@ -15,7 +15,6 @@ from ogive.core.irt.calibration.populations import Posterior
 from ogive.core.irt.calibration.sample import Sample
 from ogive.core.irt.calibration.uncertainty import Uncertainty
 from ogive.core.numerics.arrays import Floats
-from ogive.core.numerics.progress import Progress
 from ogive.core.operations.calibrations.persons import Persons
 from ogive.core.operations.datasets import Dataset
 from ogive.core.operations.fitting import results as fits
@@ -58,10 +57,6 @@ class Reported(NamedTuple):
 def one_thread() -> AbstractContextManager[Any]:
     """The engine runs its own threads over blocks, which BLAS's would only crowd."""
     return threadpool_limits(1, "blas")
-
-
-def part_of(progress: Progress, start: float, end: float) -> Progress:
-    return lambda fraction, message: progress(start + (end - start) * fraction, message)
 
 
 def numbers(values: Floats) -> Any:

@@ -14,7 +14,6 @@ from ogive.core.irt.calibration.nodes.testlets import Testlets, general_dimensio
 from ogive.core.irt.calibration.sample import Sample
 from ogive.core.irt.scoring.choice import Integration
 from ogive.core.numerics import quadrature
-from ogive.core.numerics.normal import Normal
 from ogive.core.numerics.quadrature import Rule
 
 MAX_PERSONAL_NODES = 65_536
@@ -32,7 +31,7 @@ def choose_rule(model: Model, structure: Structure, sample: Sample, wish: Integr
     if wish.method in SHARED_METHODS:
         return _given_rule(model, sample, wish)
     if wish.method != "auto":
-        return personal_rule(model, structure, sample, _wished_standards(wish, size), wish.method, wish.seed)
+        return _personal_rule(model, structure, sample, _wished_standards(wish, size), wish.method, wish.seed)
     if is_gaussian(model, sample):
         return ClosedForm(model, sample)
     if size == 1 and (categorical or model.latent.kind != "normal"):
@@ -41,7 +40,9 @@ def choose_rule(model: Model, structure: Structure, sample: Sample, wish: Integr
     if general is not None and (len(general) < 2 or size > 3):
         return Testlets(model, sample, structure.loads, general, level)
     method = "adaptive" if size <= MOST_PRODUCT_DIMENSIONS else "quasi_monte_carlo"
-    return personal_rule(model, structure, sample, standards(size, level, wish.seed), method, wish.seed, level > COARSE)
+    return _personal_rule(
+        model, structure, sample, standards(size, level, wish.seed), method, wish.seed, level > COARSE
+    )
 
 
 def information_rule(model: Model, structure: Structure, rule: NodeRule, wish: Integration) -> NodeRule:
@@ -61,7 +62,7 @@ def information_rule(model: Model, structure: Structure, rule: NodeRule, wish: I
     return PersonalNodes(model, sample, structure.loads, rules, rule.moments(model)[1:3], "adaptive", wish.seed)
 
 
-def personal_rule(
+def _personal_rule(
     model: Model, structure: Structure, sample: Sample, rules: list[Rule], method: str, seed: int, refine: bool = True
 ) -> PersonalNodes:
     """Nodes about each posterior's mode, or with `refine` about the moments that a coarse rule finds there."""
@@ -89,21 +90,8 @@ def _wished_standards(wish: Integration, size: int) -> list[Rule]:
     return drawn_rules(size, points, wish.seed, quasi=wish.method == "quasi_monte_carlo")
 
 
-def overall_normal(model: Model, sample: Sample, group: int | None = None) -> Normal:
-    """The mean and covariance of θ over the covariates, in one group or in all."""
-    size, chosen = model.latent.dimensions, slice(None) if group is None else slice(group, group + 1)
-    first, second = np.zeros(size), np.zeros((size, size))
-    total = sum(cross[0, 0] for cross in sample.cross_products[chosen])
-    for population, cross in zip(model.populations[chosen], sample.cross_products[chosen], strict=True):
-        effects = np.vstack((population.mean, model.coefficients[:, :size]))
-        first += cross[0] / total @ effects
-        second += effects.T @ cross @ effects / total + cross[0, 0] / total * population.covariance
-    covariance = second - np.outer(first, first)
-    return Normal(first, 0.5 * (covariance + covariance.T))
-
-
 def _given_rule(model: Model, sample: Sample, wish: Integration) -> GivenNodes:
-    normal, size = overall_normal(model, sample), model.latent.dimensions
+    normal, size = model.overall(sample), model.latent.dimensions
     points = wish.points or {1: 61, 2: 31, 3: 15, 4: 9}.get(size, 5)
     if points < 2:
         raise InvalidInputError("A fit needs 2 points or more.", "/integration/points")

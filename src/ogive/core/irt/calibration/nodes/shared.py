@@ -33,7 +33,10 @@ class SharedNodes(NodeRule):
         self.sample, self.method, self.nodes = sample, method, np.ascontiguousarray(nodes)
         self.log_volumes = np.broadcast_to(log_volumes, (len(model.groups), self.points))
         self.sheets = [Sheet.of(items, np.flatnonzero(items.size), nodes, len(sample))]
-        self.direct, self.block_size = np.flatnonzero(items.size == 0), max(4, BLOCK_CELLS // max(self.points, 48))
+        self.direct, self.block_size = (
+            np.flatnonzero(items.size == 0),
+            max(4, BLOCK_CELLS // max(self.points, 48, 3 * len(nodes) ** 2)),
+        )
         self.centre = nodes.mean(axis=1)
         gaps = nodes - self.centre[:, None]
         self.monomials = np.concatenate((gaps, (gaps[:, None] * gaps).reshape(-1, self.points))).T
