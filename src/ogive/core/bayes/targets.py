@@ -125,6 +125,6 @@ def _fit_sites(guess: Model, sample: Sample, targets: Floats, bends: Floats) -> 
         intercepts, k = items.parameters[items.start[j] :][: items.size[j] - 1], sample.responses.codes[given, j]
         centre, sd = mean[given] @ slopes, np.sqrt(covariance[given] @ slopes @ slopes)
         z, own = (centre + rule.nodes * sd).reshape(1, -1), select(items, np.array([j]))
-        chosen = np.tile(k, len(rule.nodes)), np.arange(z.size)
-        slope, curvature = (rule.weights @ category_curves(own, z, n)[chosen].reshape(-1, len(k)) for n in (1, 2))
+        chosen, shape = (np.tile(k, len(rule.nodes)), np.arange(z.size)), (len(rule.nodes), len(k))
+        slope, curvature = (rule.weights @ category_curves(own, z, n)[chosen].reshape(shape) for n in (1, 2))
         bends[given, j], targets[given, j] = -curvature, slope - curvature * (centre + intercepts.mean())
