@@ -62,11 +62,12 @@ def test_a_job_gives_summaries_tables_and_a_bank(live):
 
 
 def test_ten_dimensions_recover_their_parameters(services):
-    table, theta = simulated([4] * 40, 1.8 * simple(10, 4), 0.4 + 0.6 * np.eye(10), 150, 2)
+    # With fewer persons, the LKJ prior pulls 45 correlations so far towards 0 that their intervals miss.
+    table, theta = simulated([4] * 40, 1.8 * simple(10, 4), 0.4 + 0.6 * np.eye(10), 400, 2)
     result, tables, _ = fit(services, table, dimensions=dimensions_of(10, 4), chains=1, priors={"slope": {"sd": 2}})
     correlations = [row for row in result.parameters if row.name.startswith("correlation")]
     assert len(correlations) == 45
-    assert np.mean([row.q05 < 0.4 < row.q95 for row in correlations]) > 0.7
+    assert np.mean([row.q05 < 0.4 < row.q95 for row in correlations]) > 0.8
     errors = (tables["scores"][:, :10].to_numpy() - theta) / tables["scores"][:, 10:].to_numpy()
     assert errors.std() == pytest.approx(1, abs=0.1)
 
