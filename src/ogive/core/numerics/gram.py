@@ -29,9 +29,9 @@ def weighted_gram(x: Floats, rows: slice, weights: Floats | None = None) -> Floa
 
 def weighted_product(x: Floats, rows: slice, y: Floats, weights: Floats | None = None) -> Floats:
     """X′WY (P, K) of some consecutive `rows` of `x`, to which `y` (N, K) and `weights` (N,) belong."""
+    if not _suits(x) or y.shape[1] > _MOST_SIDES:
+        return _dot(x[rows].T, y if weights is None else y * weights[:, None])
     sides = np.require(y.T, np.float64, ["C", "W"]) if weights is None else np.multiply(y.T, weights, order="C")
-    if not _suits(x) or len(sides) > _MOST_SIDES:
-        return x[rows].T @ sides.T
     product = np.zeros((x.shape[1], len(sides)))
     _add_product(x.T, rows.indices(len(x))[0], sides, product)
     return product
@@ -44,11 +44,16 @@ def _suits(x: Floats) -> bool:
 def _by_blas(x: Floats, weights: Floats | None) -> Floats:
     """A matrix times its own transpose takes half the work, which weights of one sign allow."""
     if weights is None:
-        return x.T @ x
+        return _dot(x.T, x)
     sign = -1.0 if (weights <= 0).all() else 1.0
     if x.shape[1] > _WIDEST and (sign * weights >= 0).all():
         return sign * _by_blas(x * np.sqrt(sign * weights)[:, None], None)
-    return (x.T * weights) @ x
+    return _dot(x.T * weights, x)
+
+
+def _dot(a: Floats, b: Floats) -> Floats:
+    """`dot` always lets go of Python's lock, but copies an operand that has gaps."""
+    return np.dot(a, b) if a.flags.forc and b.flags.forc else a @ b
 
 
 @kernel

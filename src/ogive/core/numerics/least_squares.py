@@ -7,7 +7,7 @@ from scipy.linalg import cho_solve, lapack, qr_delete, solve_triangular
 
 from ogive.core.numerics.arrays import Bools, Floats
 from ogive.core.numerics.gram import weighted_gram, weighted_product
-from ogive.core.numerics.threads import map_blocks
+from ogive.core.numerics.threads import map_blocks, run_blocks
 
 # A column is aliased when this share of its length, or less, lies outside the span of those before it, as in R.
 _ALIASED = 1e-7
@@ -48,6 +48,13 @@ def cross_product(x: Floats, y: Floats, weights: Floats | None = None) -> Floats
         return weighted_gram(x, rows, own) if y is x else weighted_product(x, rows, y[rows], own)
 
     return sum(map_blocks(part, len(x), block_rows(x.shape[1])), np.zeros((x.shape[1], y.shape[1])))
+
+
+def tall_product(x: Floats, b: Floats) -> Floats:
+    """`x` (N, P) times a small `b` (P, K), in C order."""
+    product = np.empty((len(x), b.shape[1]))
+    run_blocks(lambda start, stop: np.matmul(x[start:stop], b, out=product[start:stop]), len(x), block_rows(len(b)))
+    return product
 
 
 def least_squares(x: Floats, y: Floats | None = None, weights: Floats | None = None) -> LeastSquares:

@@ -18,7 +18,7 @@ from ogive.core.regression.component import Component
 
 # Doubles that a block's matrices and derivatives may take: few enough for the last-level cache, and enough for a
 # thread to run long between its turns at Python's lock.
-_BLOCK_CELLS = 1_000_000
+_BLOCK_CELLS = 1_600_000
 # A `sample` is one short block in this many.
 SAMPLE_STRIDE = 16
 

@@ -55,7 +55,7 @@ class Reader:
             y, labels = self.places[level_codes(values, self.values), None].astype(np.float64), self.levels
         self._lowest, self._highest = np.minimum(self._lowest, y.min(axis=0)), np.maximum(self._highest, y.max(axis=0))
         if equation.kind.reads == "trials" and y.shape[1] == 1:
-            y = np.hstack([y, 1.0 - y])
+            y = np.stack([y[:, 0], 1.0 - y[:, 0]]).T
         if name := equation.spec.event:
             flags = number_values(rows, name)
             rows.require((flags == 0) | (flags == 1), name, flags, "an event is 1, or 0 where it is censored")

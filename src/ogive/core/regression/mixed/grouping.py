@@ -7,8 +7,7 @@ from scipy.linalg import block_diag
 
 from ogive.core.errors import InvalidInputError, listed, quoted
 from ogive.core.numerics.arrays import Floats, Ints
-from ogive.core.numerics.least_squares import block_rows, least_squares
-from ogive.core.numerics.threads import run_blocks
+from ogive.core.numerics.least_squares import least_squares, tall_product
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +41,8 @@ class Grouping:
                 "of its other effects. Leave it out.",
                 "/formula",
             )
-        back, values = np.sqrt(len(given)) * block_diag(*(part.root for part in sets)), np.empty(given.shape)
-        run_blocks(lambda a, b: np.matmul(given[a:b], back, out=values[a:b]), len(values), block_rows(len(back)))
-        return replace(self, values=values), back
+        back = np.sqrt(len(given)) * block_diag(*(part.root for part in sets))
+        return replace(self, values=tall_product(given, back)), back
 
     def constant_within(self, column: Floats) -> bool:
         """Whether a column (N,) has one value for each level, though some level has several rows."""

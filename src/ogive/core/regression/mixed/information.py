@@ -3,6 +3,7 @@
 import numpy as np
 
 from ogive.core.numerics.arrays import Floats
+from ogive.core.numerics.least_squares import cross_product
 from ogive.core.regression.mixed.layout import Layout, Squares
 from ogive.core.regression.mixed.pattern import Pattern
 from ogive.core.regression.mixed.sparse.cholesky import Cholesky
@@ -24,7 +25,7 @@ def working_variates(
         own[:, row] += layout.part(spherical, owner)[column]
     product = pattern.times(gram, variates)
     whitened = factor.whiten(layout.times(roots, product, transposed=True))
-    return variates, whitened, variates.T @ product - whitened.T @ whitened
+    return variates, whitened, cross_product(variates, product) - cross_product(whitened, whitened)
 
 
 def bend(layout: Layout, roots: Squares, slopes: Squares) -> Floats:

@@ -19,7 +19,7 @@ from ogive.core.regression.nesting import parents_of
 MAX_ROW_PAIRS = 400_000_000
 MAX_GRAM_ENTRIES = 60_000_000
 # A block has about this many rows. A pass is made in this many parts at most, each with sums of its own.
-_BLOCK_ROWS, _MOST_PARTS = 65_536, 8
+_BLOCK_ROWS, _MOST_PARTS = 131_072, 8
 
 
 class RandomDesign:

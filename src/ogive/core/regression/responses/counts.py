@@ -28,6 +28,8 @@ class Binomial(_Counts):
 
     def __init__(self, observed: Observed) -> None:
         super().__init__(observed)
+        # The logit's kernel takes each column whole, and the other links' each row.
+        self.y = np.asarray(self.y, order="F" if observed.link == LOGIT else "C")
         successes, failures = self.y.T
         self._log_choices = None
         if (successes * failures).any():

@@ -1,5 +1,6 @@
 """The rows that a fit uses, and their columns as numbers."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
@@ -85,7 +86,7 @@ def present(column: pl.Series) -> Bools:
 
 
 def _has_gaps(column: pl.Series) -> bool:
-    return column.has_nulls() or (column.dtype.is_float() and column.is_nan().any())
+    return column.has_nulls() or (column.dtype.is_float() and math.isnan(column.to_numpy().min(initial=0.0)))
 
 
 def is_numeric(column: pl.Series) -> bool:
@@ -96,7 +97,7 @@ def float_values(rows: Rows, name: str) -> Floats:
     """Shape (N,), perhaps read-only; NaN where missing. True and false count as 1 and 0."""
     column = rows.frame[name]
     if is_numeric(column):
-        return column.cast(pl.Float64).to_numpy()
+        return (column if column.dtype == pl.Float64 else column.cast(pl.Float64)).to_numpy()
     text = rows.source[name].cast(pl.String)
     stray = (text.is_not_null() & text.cast(pl.Float64, strict=False).is_null()).arg_true()
     example = f": row {rows.start + stray[0] + 1:,} holds {quoted(text[stray[0]])}" if len(stray) else ""

@@ -56,7 +56,8 @@ class Adaptive(Laplace):
 
         def add(block: RowBlock, totals: Floats, scores: Floats) -> None:
             rows = block.rows
-            values, slopes[rows], _ = self.problem.response.terms(rows, self.predictor[rows] + block.times(moves))
+            predictor = self.predictor[rows] + block.times(moves)
+            values = self.problem.response.terms(rows, predictor, slopes[rows], np.empty_like(predictor))
             scatter(codes[rows], values, block.ones[:, None], block.ones[:, None], totals)
             block.add_sums(slopes[rows, None], block.ones, scores)
 

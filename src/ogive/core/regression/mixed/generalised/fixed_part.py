@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ogive.core.numerics.arrays import Bools, Floats, Ints
-from ogive.core.numerics.least_squares import cross_product
 from ogive.core.numerics.progress import Progress
 from ogive.core.regression.basis import Basis
 from ogive.core.regression.component import Component
@@ -44,7 +43,7 @@ def fixed_part(counts: Counts, x: Floats, offset: Floats, progress: Progress) ->
     gamma, flaw = plain.gamma, plain.degeneracy
     if flaw is None or flaw.kind != "separation":
         return FixedPart(basis.x, offset, gamma, plain.kept, 0.0 * gamma, back, nothing)
-    information = cross_product(basis.x, basis.x, counts.terms(slice(None), offset + basis.x @ gamma)[2])
+    information = -model.sums(gamma, 2).hessian
     lost, sound = np.split(np.linalg.eigh(information)[1], [flaw.lost.shape[1]], axis=1)
     held = lost @ (gamma @ lost)
     return FixedPart(

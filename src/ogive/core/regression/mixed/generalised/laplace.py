@@ -60,16 +60,17 @@ class Laplace:
 
         def add(block: RowBlock, totals: Floats, gram: Floats, scores: Floats) -> None:
             rows = block.rows
-            predictor = np.add(problem.offset[rows], problem.x[rows] @ self.beta, out=self.predictor[rows])
+            predictor = np.matmul(problem.x[rows], self.beta, out=self.predictor[rows])
+            predictor += problem.offset[rows]
             block.add_times(effects, predictor[:, None])
-            values, self.row_slopes[rows], self.curvatures[rows] = problem.response.terms(rows, predictor)
+            values = problem.response.terms(rows, predictor, self.row_slopes[rows], self.curvatures[rows])
             block.add_gram(self.curvatures[rows], gram)
             block.add_sums(self.row_slopes[rows, None], block.ones, scores)
             totals += values.sum(), self.curvatures[rows].sum()
 
         (value, curvature), self.gram, scores = self.design.add_up(add, 2, self.pattern.size, modes.shape)
         self.modes, self.scores, self.magnitude = modes, self.layout.from_levels(scores), 0.1 * float(curvature)
-        return float(value - 0.5 * np.vdot(modes, modes))
+        return float(value - 0.5 * np.square(modes).sum())
 
     def _find_modes(self) -> float:
         """Newton's method, with halved steps where they overshoot. The integrand is log-concave."""

@@ -18,11 +18,13 @@ class Counts:
     family: Response
     weights: Floats
 
-    def terms(self, rows: slice, predictor: Floats) -> tuple[Floats, Floats, Floats]:
-        """Each row's log-likelihood, its slope, and minus its second derivative, at its `predictor` (N,)."""
+    def terms(self, rows: slice, predictor: Floats, slopes: Floats, curvatures: Floats) -> Floats:
+        """Each row's log-likelihood at its `predictor` (N,). Writes its slope, and minus its second derivative."""
         weights = self.weights[rows]
         terms = self.family.terms(rows, predictor[:, None], np.empty(0), weights)
-        return terms.value * weights, terms.gradient[:, 0] * weights, -(terms.hessian[:, 0, 0] * weights)
+        np.multiply(terms.gradient[:, 0], weights, out=slopes)
+        np.negative(np.multiply(terms.hessian[:, 0, 0], weights, out=curvatures), out=curvatures)
+        return terms.value * weights
 
     def curvature_slopes(self, rows: slice, predictor: Floats) -> Floats:
         """Minus the third derivatives (N,), which the families do not give: good to eight digits."""

@@ -71,7 +71,7 @@ def fit_generalised(
 def _check(counts: Counts, groupings: Sequence[Grouping], coefficients: int, points: int) -> None:
     checks.check_groupings(groupings, coefficients)
     y = counts.family.y
-    if y.shape[1] == 2 and y.sum(axis=1).max() == 1.0:
+    if y.shape[1] == 2 and (y[:, 0] + y[:, 1]).max() == 1.0:
         checks.check_replicated(counts.name, y[:, 0], groupings)
     if points == 1:
         return

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from ogive.core.numerics.arrays import Floats
+from ogive.core.numerics.least_squares import cross_product, tall_product
 from ogive.core.regression.mixed.information import bend, working_variates
 from ogive.core.regression.mixed.pattern import Pattern
 
@@ -49,7 +50,7 @@ class Profile:
         self.factor = self.pattern.factorise(self.roots, products.gram)
         self.whitened = self.factor.whiten(self.layout.times(self.roots, products.mixed, transposed=True))
         # C′V⁻¹C, by Woodbury's identity.
-        self.reduced = products.fixed - self.whitened.T @ self.whitened
+        self.reduced = products.fixed - cross_product(self.whitened, self.whitened)
         lower = np.linalg.cholesky(self._corrected())
         # Its last column is (−β, 1) over the residual's length; the others are a root of (X′V⁻¹X)⁻¹.
         self.unmix = solve_triangular(lower, np.eye(len(lower)), lower=True, check_finite=False).T
@@ -72,7 +73,7 @@ class Profile:
 
     def modes(self, combinations: Floats) -> Floats:
         """The conditional means of u (Q, R) for the responses C·`combinations` (P + 1, R)."""
-        return self.factor.finish(self.whitened @ combinations)
+        return self.factor.finish(tall_product(self.whitened, combinations))
 
     @cached_property
     def inverse(self) -> Floats:
@@ -84,8 +85,9 @@ class Profile:
         """The `modes` of the `moments`, and Z′V⁻¹ times the same responses: both (Q, R)."""
         moments = self.moments(self.contrast)
         modes = self.modes(moments)
-        explained = self.pattern.times(self.products.gram, self.layout.times(self.roots, modes))
-        return modes, self.products.mixed @ moments - explained
+        scores = tall_product(self.products.mixed, moments)
+        scores -= self.pattern.times(self.products.gram, self.layout.times(self.roots, modes))
+        return modes, scores
 
     @cached_property
     def slopes(self) -> list[Floats]:
@@ -103,7 +105,7 @@ class Profile:
         """The average information (T, T)."""
         scores = np.ascontiguousarray(self.effects[1][:, -1:])
         variates, whitened, inner = working_variates(self.pattern, self.roots, self.factor, self.products.gram, scores)
-        across = self.products.mixed.T @ variates - self.whitened.T @ whitened
+        across = cross_product(self.products.mixed, variates) - cross_product(self.whitened, whitened)
         profiled = inner - across.T @ np.linalg.solve(self.reduced, across)
         return 0.5 * profiled + bend(self.layout, self.roots, self.slopes)
 
