@@ -23,6 +23,14 @@ def test_every_model_and_link(scores, count, slope):
     check(scores, bank, banks.persons(1, bank, 3, 0.0) + banks.odd_persons(2, bank, 2))
 
 
+def test_the_tightest_tolerance_is_met(scores):
+    bank = banks.line_bank(5, 12, links=LINKS, slope=2.5) | {"prior": {"covariance": [[2.0]]}}
+    people = banks.persons(1, bank, 4) + banks.odd_persons(2, bank, 2)
+    for person, score in zip(people, scores(bank, people, integration={"tolerance": 1e-8}), strict=True):
+        mean, variance, _ = reference.posterior(bank, person, np.linspace(-15, 15, 6001))
+        assert (score["theta"][0], score["se"][0]) == pytest.approx((mean[0], variance[0, 0] ** 0.5), abs=1e-8)
+
+
 def test_a_long_test_whose_likelihood_underflows(scores):
     bank = banks.line_bank(3, 2000, ["3pl"])
     check(scores, bank, banks.odd_persons(2, bank, 0)[1:], np.linspace(-9, 9, 1201))

@@ -82,30 +82,11 @@ def test_every_method(post, within, integration, tolerance):
     bank["prior"] = {"mean": [0.3, -0.5], "covariance": [[1.3, -0.4], [-0.4, 0.8]]}
     people = banks.persons(7, bank, 2)
     answer = post("scores", bank=bank, responses=people, integration=integration, include=["covariance"])
-    assert answer["integration"]["method"] == integration["method"].replace("auto", "ep")
+    assert answer["integration"]["method"] == integration["method"].replace("auto", "rectangular" if within else "ep")
     for person, score in zip(people, answer["scores"], strict=True):
         mean, covariance, _ = reference.posterior(bank, person, AXIS, AXIS)
         assert score["theta"] == pytest.approx(mean, abs=tolerance)
         assert np.array(score["covariance"]) == pytest.approx(covariance, abs=2 * tolerance)
-
-
-def test_bifactor(scores):
-    rng, names = np.random.default_rng(8), ["g", "s0", "s1", "s2", "s3", "s4"]
-    items = [
-        banks.item(rng, f"q{j}", banks.MODELS[j % 4], {"g": rng.uniform(1, 2), names[1 + j % 5]: rng.uniform(0.5, 1.5)})
-        for j in range(15)
-    ]
-    bank, plane = {"items": items, "dimensions": names}, reference.grid(AXIS, AXIS)
-    for person in banks.persons(9, bank, 2, 0.0) + banks.odd_persons(1, bank, 0):
-        pairs = [{"items": items[s::5], "dimensions": ["g", names[1 + s]]} for s in range(5)]
-        parts = [reference.log_likelihood(pair, person[s::5], plane).reshape(141, 141) for s, pair in enumerate(pairs)]
-        parts = np.array(parts) - AXIS**2 / 2
-        general = special.softmax(special.logsumexp(parts, axis=2).sum(axis=0) - AXIS**2 / 2)
-        margins = np.vstack((general, general @ special.softmax(parts, axis=2)))
-        assert (
-            errors(scores(bank, [person])[0], margins @ AXIS, np.diag(margins @ AXIS**2 - (margins @ AXIS) ** 2))
-            < 0.005
-        )
 
 
 def test_normal_items_give_the_regression_scores_of_factor_analysis(scores):

@@ -30,6 +30,10 @@ class Responses(NamedTuple):
         """A view of some persons."""
         return Responses(self.codes[start:stop], self.values[start:stop])
 
+    def take(self, persons: Ints) -> "Responses":
+        """A copy of some persons' responses."""
+        return Responses(self.codes[persons], self.values[persons] if self.values.size else NO_VALUES)
+
     def columns(self, chosen: Ints) -> "Responses":
         """A copy of the responses to some items."""
         return Responses(

@@ -11,13 +11,12 @@ from ogive.core.errors import TooLargeError
 from ogive.core.irt.items import Items
 from ogive.core.irt.latent import Latent
 from ogive.core.irt.likelihood_table import category_curves
-from ogive.core.irt.scoring.line_eap import spacing_for
 from ogive.core.irt.shapes import largest_curvature, steepest
 from ogive.core.numerics import quadrature
 from ogive.core.numerics.arrays import Bools, Floats, Ints
 from ogive.core.numerics.lord_wingersky import sum_distribution
 from ogive.core.numerics.normal import Normal
-from ogive.core.numerics.quadrature import Rule
+from ogive.core.numerics.quadrature import Rule, trapezoid_spacing
 
 # Nodes × categories × sums, of which about 2e9 are done in a second.
 MAX_WORK = 60_000_000_000
@@ -107,14 +106,14 @@ def _line_rule(items: Items, latent: Latent, along: Floats, prune: float) -> tup
     standard = Latent(Normal.standard(1), latent.distribution)
     projected = items._replace(slopes=items.slopes @ along[:, None])
     slope, reach = max(steepest(projected), standard.sharpness), standard.reach
-    spacing = spacing_for(slope, standard.curvature)
+    spacing = trapezoid_spacing(slope, standard.curvature)
     _check_work(items, math.ceil(2 * reach / spacing))
     probes = np.arange(-reach, reach, spacing)
     curvature = max(
         largest_curvature(projected, part, items.slopes @ prior.mean)
         for part in np.array_split(probes, math.ceil(len(probes) * int(items.size.sum()) / _PIECE_CELLS))
     )
-    spacing = spacing_for(slope, curvature + standard.curvature) * (1.0 if is_line else 1.3)
+    spacing = trapezoid_spacing(slope, curvature + standard.curvature) * (1.0 if is_line else 1.3)
     while True:
         half = math.ceil(reach / spacing)
         _check_work(items, 2 * half + 1)

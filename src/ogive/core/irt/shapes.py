@@ -44,12 +44,16 @@ def steepest(items: Items) -> float:
     return float(np.max(sharpness(items) * np.abs(items.slopes[:, 0])))
 
 
+def curvatures(items: Items, z: Floats) -> Floats:
+    """The largest observed information in z that a plausible response gives at `z` (J, Q): (J, Q)."""
+    bend = np.where(category_curves(items, z, 0) > _IMPLAUSIBLE, -category_curves(items, z, 2), 0.0)
+    return np.maximum.reduceat(bend, first_categories(items.size))
+
+
 def largest_curvature(items: Items, nodes: Floats, offsets: Floats | float = 0.0) -> float:
     """The largest observed information that plausible responses give at any of `nodes`, in one dimension.
 
     `offsets` (J,) are added to the items' z.
     """
-    z = items.slopes * nodes + np.reshape(offsets, (-1, 1))
-    bend = np.where(category_curves(items, z, 0) > _IMPLAUSIBLE, -category_curves(items, z, 2), 0.0)
-    most = np.maximum.reduceat(bend, first_categories(items.size))
+    most = curvatures(items, items.slopes * nodes + np.reshape(offsets, (-1, 1)))
     return max(float((np.square(items.slopes) * most).sum(axis=0).max()), 0.0)

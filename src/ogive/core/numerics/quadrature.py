@@ -4,6 +4,7 @@ Each returns a `Rule` with positive weights that sum to 1. All but `rectangular`
 standard normal; `Rule.moved` takes them to any other.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -157,3 +158,11 @@ def sobol(points: int, dimensions: int, seed: int) -> Floats:
 def _with_unit_variance(rule: Rule) -> Rule:
     variance = rule.weights @ np.square(rule.nodes[:, 0])
     return Rule(rule.nodes / np.sqrt(variance), rule.log_weights) if variance > 0 else rule
+
+
+def trapezoid_spacing(slope: float, curvature: float, depth: float = 22.0) -> float:
+    """The spacing at which equal steps err by about exp(−`depth`), on logistic curves times a normal one.
+
+    `slope` is that of the steepest logistic curve, and `curvature` the largest of the integrand's log.
+    """
+    return math.tau / math.sqrt((depth * slope / math.pi) ** 2 + 2 * (depth + 1) * curvature)

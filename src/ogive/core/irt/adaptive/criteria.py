@@ -10,10 +10,9 @@ from ogive.core.irt.likelihood_table import category_curves, first_categories, i
 from ogive.core.irt.pattern import ITEM, RESPONSE, WEIGHT, add_log_likelihood, pattern_of
 from ogive.core.irt.responses import MISSING, Responses
 from ogive.core.irt.scoring.estimates import EVALUATION_COST, LOOKUP_COST, MAX_TABLE_CELLS, Estimator
-from ogive.core.irt.scoring.line_eap import spacing_for
 from ogive.core.irt.shapes import steepest
 from ogive.core.numerics.arrays import Floats
-from ogive.core.numerics.quadrature import Rule, gauss_hermite, normalised
+from ogive.core.numerics.quadrature import Rule, gauss_hermite, normalised, trapezoid_spacing
 
 # The kept grid serves posteriors down to about a tenth of the prior's SD.
 _NARROWEST = 100.0
@@ -80,7 +79,9 @@ class PosteriorMerit:
         if len(mean) > 1 or self._latent.support:
             return self._over_normal(mean, covariance)
         sd = math.sqrt(covariance[0, 0])
-        count = min(20 * sd / spacing_for(steepest(self._items), 2 / sd**2), MAX_TABLE_CELLS / (self._first[-1] + 9))
+        count = min(
+            20 * sd / trapezoid_spacing(steepest(self._items), 2 / sd**2), MAX_TABLE_CELLS / (self._first[-1] + 9)
+        )
         nodes = mean + np.linspace(-10 * sd, 10 * sd, max(math.ceil(count), 41))[:, None]
         heights = self._latent.log_density(nodes)
         add_log_likelihood(self._items, pattern, nodes.T.copy(), heights)
@@ -90,7 +91,9 @@ class PosteriorMerit:
         latent, most = self._latent, MAX_TABLE_CELLS // int(np.sum(2 * self._items.size + 1))
         if latent.support or len(latent.moments.mean) > 1:
             return latent.support if latent.support and len(latent.support.nodes) <= most else None
-        spacing = spacing_for(max(steepest(self._items), latent.sharpness), _NARROWEST / latent.moments.sd[0] ** 2)
+        spacing = trapezoid_spacing(
+            max(steepest(self._items), latent.sharpness), _NARROWEST / latent.moments.sd[0] ** 2
+        )
         if 2 * latent.reach / spacing > most:
             return None
         nodes = latent.moments.mean + np.arange(-latent.reach, latent.reach, spacing)[:, None]

@@ -13,9 +13,8 @@ from ogive.core.irt.joint_items import expanded, joints_of, padded
 from ogive.core.irt.responses import Responses
 from ogive.core.irt.scoring.choice import SPACE_TOLERANCE, Integration
 from ogive.core.irt.scoring.estimates import EVALUATION_COST, IMPRECISE, Estimates
+from ogive.core.irt.scoring.line_eap import LINE_TOLERANCE
 from ogive.core.numerics.normal import Normal
-
-_LINE_TOLERANCE = 1e-6
 
 
 class JointIntegrator:
@@ -29,7 +28,7 @@ class JointIntegrator:
         row = moment_row(prior.mean, prior.covariance)[None]
         self.model = Model(bank.arrays, LatentForm("normal", size), row, np.zeros((0, size)), joints_of(bank))
         self.seed = integration.seed
-        self.tolerance = integration.tolerance or (_LINE_TOLERANCE if size == 1 else SPACE_TOLERANCE)
+        self.tolerance = integration.tolerance or (LINE_TOLERANCE if size == 1 else SPACE_TOLERANCE)
         self.cost = 10 * EVALUATION_COST * len(bank.items) * min(8**size, 1_000)
 
     def __call__(self, responses: Responses) -> Estimates:

@@ -9,7 +9,8 @@ from ogive.core.errors import InvalidInputError
 from ogive.core.irt.items import Items
 from ogive.core.irt.latent import Latent
 from ogive.core.irt.responses import Responses
-from ogive.core.irt.scoring.ep import Propagation
+from ogive.core.irt.scoring.bifactor import bifactor_integrator
+from ogive.core.irt.scoring.ep import FINEST_PROPAGATION, Propagation
 from ogive.core.irt.scoring.estimates import EVALUATION_COST, Estimator, Integrator
 from ogive.core.irt.scoring.line_eap import LINE_TOLERANCE, line_integrator
 from ogive.core.irt.scoring.line_modes import Equation, LineModes
@@ -83,9 +84,11 @@ def integrator(
     if method == "auto" and dimensions == 1:
         return line_integrator(items, latent, integration.tolerance or LINE_TOLERANCE)
     if method == "auto":
-        return SpaceIntegrator(items, prior, tolerance, lambda: _sobol_normals(dimensions, integration.seed, grids))
+        space = SpaceIntegrator(items, prior, tolerance, lambda: _sobol_normals(dimensions, integration.seed, grids))
+        is_propagated = is_between_item(items) and tolerance >= FINEST_PROPAGATION
+        return space if is_propagated else bifactor_integrator(items, prior, tolerance, space)
     if method == "ep":
-        return Propagation(items, prior, tolerance)
+        return Propagation(items, prior, tolerance, strict=integration.tolerance is not None)
     if method == "adaptive":
         standard = grids(Grid("gauss_hermite", points, Normal.standard(dimensions)))
         return AdaptiveRule(items, prior, standard, points, integrator(items, latent, grids=grids))

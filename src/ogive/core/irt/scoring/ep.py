@@ -24,19 +24,23 @@ from ogive.core.numerics.normal import Normal
 _REACH = 7.5  # in prior SDs
 _MOVING_NODES = 64
 _MOST_NODES = 1024
-# Weights for the kernel's signs. Up to a gauge of TRUSTED_GAUGE, errors in simulations stayed below the gauge.
+# Weights for the kernel's signs. Up to a gauge of _TRUSTED_GAUGE, errors in simulations stayed below the gauge.
 _GAUGE = np.array([1.0, 0.5, 1.0])
-TRUSTED_GAUGE = 0.008
+_TRUSTED_GAUGE = 0.008
+# Below this tolerance, neither the gauge nor the grids are to be trusted.
+FINEST_PROPAGATION = 2e-4
 
 
 class Propagation:
-    """Each fit comes with a gauge of its error in the means and SDs."""
+    """Each fit comes with a gauge of its error in the means and SDs. A `strict` one is imprecise past `allowed`."""
 
     method = "ep"
     points: int | None = None
     overhead = 0.0
 
-    def __init__(self, items: Items, prior: Normal, tolerance: float) -> None:
+    def __init__(self, items: Items, prior: Normal, tolerance: float, strict: bool = False) -> None:
+        self.allowed = min(tolerance, _TRUSTED_GAUGE) if tolerance >= FINEST_PROPAGATION else -1.0
+        self._strict = strict
         self.sites, self._order = find_sites(items)
         self.prior, self._settled = prior, 0.4 * min(tolerance, 0.005 * float(prior.sd.max()))
         self._tables = _tabulate(self.sites, prior)
@@ -50,7 +54,7 @@ class Propagation:
 
     def __call__(self, responses: Responses) -> Estimates:
         estimates, gauge = self.fit(self.ordered(responses))
-        estimates.outcome[np.isinf(gauge)] = IMPRECISE
+        estimates.outcome[gauge > self.allowed if self._strict else np.isinf(gauge)] = IMPRECISE
         return estimates
 
     def ordered(self, responses: Responses) -> Responses:

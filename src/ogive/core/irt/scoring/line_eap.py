@@ -27,6 +27,7 @@ from ogive.core.irt.shapes import is_concave, largest_curvature, steepest
 from ogive.core.numerics import lanes
 from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.numerics.jit import inline, kernel
+from ogive.core.numerics.quadrature import trapezoid_spacing
 
 LINE_TOLERANCE = 1e-6
 
@@ -47,19 +48,14 @@ class _Grid(NamedTuple):
     """In squared steps, that of the narrowest posterior that the rule serves."""
 
 
-def spacing_for(slope: float, curvature: float) -> float:
-    """The spacing at which the trapezoid rule errs by about 1e-10, given the steepest slope and the curvature."""
-    return math.tau / math.sqrt(49 * slope**2 + 46 * curvature)
-
-
 def line_integrator(items: Items, latent: Latent, tolerance: float = LINE_TOLERANCE) -> Integrator:
     """The table if it fits in memory, otherwise panels for everyone."""
     slope, reach = max(steepest(items), latent.sharpness), latent.reach
     finest = 2.25 * reach * float(np.sum(items.size + 1)) / MAX_TABLE_CELLS
-    spacing = spacing_for(slope, latent.curvature)
+    spacing = trapezoid_spacing(slope, latent.curvature)
     if items.size.all() and spacing > finest:
         probes = latent.moments.mean[0] + np.arange(-reach, reach, spacing)
-        spacing = spacing_for(slope, largest_curvature(items, probes) + latent.curvature)
+        spacing = trapezoid_spacing(slope, largest_curvature(items, probes) + latent.curvature)
         # The rule's error is a share of the posterior's SD, and the tolerance is not.
         spacing *= math.sqrt(46 / (40 + 2 * math.log(max(latent.moments.sd[0], 1.0))))
         strictness = max(math.log(LINE_TOLERANCE / tolerance), 0.0)

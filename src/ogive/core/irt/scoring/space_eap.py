@@ -11,7 +11,7 @@ import numpy as np
 from ogive.core.irt.items import Items
 from ogive.core.irt.pattern import pattern_of
 from ogive.core.irt.responses import Responses
-from ogive.core.irt.scoring.ep import TRUSTED_GAUGE, Propagation
+from ogive.core.irt.scoring.ep import FINEST_PROPAGATION, Propagation
 from ogive.core.irt.scoring.ep_mixture import factor_mixtures
 from ogive.core.irt.scoring.estimates import IMPRECISE, REFINED, Estimates
 from ogive.core.irt.scoring.sites import log_likelihood_at
@@ -19,8 +19,6 @@ from ogive.core.numerics.arrays import Floats
 from ogive.core.numerics.importance import Mixture, log_normal
 from ogive.core.numerics.normal import Normal
 
-# Below this, propagation's own grids and gauge are not to be trusted.
-_FINEST_PROPAGATION = 2e-4
 _LEVEL_TOLERANCE = 0.005
 
 
@@ -36,12 +34,12 @@ class SpaceIntegrator:
         self._mixtures = factor_mixtures(self._propagation)
         self._prior, self._tolerance, self._normals = prior, tolerance, normals
         dimensions = len(prior.mean)
-        self._by_lattice = dimensions <= 3 or (dimensions == 4 and tolerance < _FINEST_PROPAGATION)
+        self._by_lattice = dimensions <= 3 or (dimensions == 4 and tolerance < FINEST_PROPAGATION)
         self.nbytes, self.cost = self._propagation.nbytes, 3 * self._propagation.cost
-        self._allowed = min(tolerance, TRUSTED_GAUGE)
-        if tolerance < _FINEST_PROPAGATION:
+        self._allowed = self._propagation.allowed
+        if tolerance < FINEST_PROPAGATION:
             # Everyone goes on to the last method, for which one mixture is start enough.
-            self._allowed, self._mixtures = -1.0, self._mixtures[:1]
+            self._mixtures = self._mixtures[:1]
             self.method = "rectangular" if self._by_lattice else "quasi_monte_carlo"
             self.cost = 0.01 if dimensions == 2 else 0.3
 

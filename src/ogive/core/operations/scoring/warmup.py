@@ -22,6 +22,7 @@ _REQUESTS: tuple[dict[str, Any], ...] = (
     {"bank": _LINE, "integration": {"method": "adaptive"}},
     {"bank": _PLANE, "integration": {"method": "importance"}},
     {"bank": _PLANE, "integration": {"tolerance": 1e-4}},
+    {"bank": _PLANE | {"scale": {"levels": [{"name": "a", "from": 0}]}}, "include": ["level_probabilities"]},
     {"bank": _PLANE, "method": "map"},
 )
 
