@@ -117,6 +117,8 @@ def test_no_persons(scores):
         ({"integration": {"method": "rectangular", "points": 5}}, "coarse_rule"),
         ({"extreme_adjustment": 0.3}, "unused_option"),
         ({"integration": {"points": 41}}, "unused_option"),
+        ({"integration": {"method": "ep", "tolerance": 1e-8}}, "imprecise"),
+        ({"special_codes": {"0": "skip"}}, "unused_option"),
         ({"method": "map", "prior": {"mean": [50], "covariance": [[100]]}}, "narrow_bounds"),
         ({"responses": [[0.5, 0, 0]]}, "fractional_scores"),
     ],

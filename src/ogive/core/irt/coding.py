@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from ogive.core.errors import InvalidInputError, listed, pointer, quoted
+from ogive.core.errors import InvalidInputError, Notice, listed, pointer, quoted
 from ogive.core.families import location_scale
 from ogive.core.irt.bank import Bank, Code, Item
 from ogive.core.irt.responses import CENSORED, FRACTIONAL, MISSING, VALUE
@@ -47,7 +47,7 @@ class Codebook:
     """
 
     def __init__(self, bank: Bank, special_codes: Mapping[str, Meaning] | None = None) -> None:
-        self.bank = bank
+        self.bank, self._spelled = bank, list(special_codes or ())
         self.special: dict[float | str, Meaning] = {}
         for code, meaning in (special_codes or {}).items():
             if self.special.setdefault(canonical(code), meaning) != meaning:
@@ -98,6 +98,13 @@ class Codebook:
             if not item.key and item.categories == (0, 1) and isinstance(code, float) and 0 < code < 1:
                 return FRACTIONAL, code
         raise InvalidInputError(_refusal(item, response))
+
+    def notices(self) -> list[Notice]:
+        """A warning of the special codes that every item reads as a category of its own."""
+        if not (idle := [code for code in self._spelled if all(canonical(code) in own for own in self.own)]):
+            return []
+        message = f"The special code(s) {listed(idle)} have no effect: every item has them among its own codes."
+        return [Notice("unused_option", message)]
 
     def shadowed(self) -> list[str]:
         """The count and real items for which a special code is an ordinary response."""

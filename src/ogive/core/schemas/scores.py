@@ -44,7 +44,10 @@ class IntegrationSpec(Request):
     """For `rectangular`: the first and last node of every dimension. By default the prior's mean ± 6 SD."""
     seed: Seed = 0
     tolerance: Annotated[Number, Field(ge=1e-8, le=1)] | None = None
-    """For `auto`: the largest error in any θ or se. By default 1e-6 in one dimension and 0.005 in several."""
+    """For `auto`: the largest error in any θ or se. By default 1e-6 in one dimension and 0.005 in several.
+
+    With `ep`, the persons who may miss it are warned of.
+    """
 
 
 class CompositeSpec(Request):

@@ -145,8 +145,9 @@ def _read_responses(
             values[done : done + part.height] = coded.values
         done += part.height
         progress(done / dataset.rows, "Reading the responses")
-    check_joint_responses(bank, Responses(codes, values), "Row")
-    return Responses(codes, values), coder.notices() + _shadowed_notices(coder.codebook, Responses(codes, values))
+    responses = Responses(codes, values)
+    check_joint_responses(bank, responses, "Row")
+    return responses, coder.notices() + coder.codebook.notices() + _shadowed_notices(coder.codebook, responses)
 
 
 def _shadowed_notices(codebook: Codebook, responses: Responses) -> list[Notice]:

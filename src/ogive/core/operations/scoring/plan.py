@@ -87,7 +87,7 @@ def option_notices(codebook: Codebook, latent: Latent, options: ScoreOptions, pr
         "extreme_adjustment": options.method != "mle" and options.extreme_adjustment is not None,
         "integration": not is_eap and options.integration not in (None, IntegrationSpec()),
     }
-    notices = bank_notices(codebook.bank)
+    notices = bank_notices(codebook.bank) + codebook.notices()
     notices += [unused_option(name, f"`{options.method}`") for name in unused if unused[name]]
     (low, high), prior = options.bounds, latent.moments
     if not is_eap and options.bounds == _DEFAULTS.bounds and (np.abs(prior.mean) + 2 * prior.sd > high).any():
