@@ -1,6 +1,7 @@
 """Effective draws a CPU-second for Bayesian models, beside Stan and beside nutpie sampling θ."""
 
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -17,16 +18,16 @@ from ogive.core.schemas.bayesian_models import BayesianModelRequest, BayesianMod
 from ogive.core.store.services import Services, local_services
 
 
-def ogive(
+def sampler(
     services: Services, test: BinaryTest, table: np.ndarray | None = None, **options: object
-) -> tuple[float, BayesianModelResult]:
+) -> Callable[[], BayesianModelResult]:
     """The whole job, from reading the dataset to the predictive checks, after a tiny one has loaded everything."""
     names = np.array([f"q{j}" for j in range(len(test.a))])
     frame = pl.DataFrame(test.responses if table is None else table, list(names), orient="row")
     dimensions = {f"F{d}": names[test.dimension == d].tolist() for d in range(len(test.covariance))}
     request = BayesianModelRequest(dataset=save_frame(frame, services), dimensions=dimensions, seed=1, **options)
     KIND.run(request.model_copy(update={"chains": 1, "warmup": 5, "draws": 8, "max_depth": 2}), services, silent)
-    return timed(lambda: KIND.run(request, services, silent).result, runs=1)
+    return lambda: KIND.run(request, services, silent).result
 
 
 def column(result: BayesianModelResult, field: str) -> np.ndarray:
@@ -43,7 +44,7 @@ def turned(test: BinaryTest, draws: np.ndarray) -> np.ndarray:
 
 def beside_peers(services: Services) -> None:
     test = binary_test(1_000, 10, 2, guessing=False)
-    seconds, result = ogive(services, test)
+    seconds, result = timed(sampler(services, test), 1)
     least = column(result, "ess_bulk").min()
     rows = [["Ogive", 4, f"{seconds:.1f}", f"{least:.0f}", f"{least / seconds:.0f}", "", ""]]
     for name, sample, target in (
@@ -68,7 +69,7 @@ def other_models(services: Services) -> None:
         ("2PL, 500 × 25, 5 dimensions", binary_test(500, 25, 5, guessing=False), {}),
         ("2PL, 300 × 50, 10 dimensions", binary_test(300, 50, 10, guessing=False), {}),
     ):
-        seconds, result = ogive(services, test, chains=1, **options)
+        seconds, result = timed(sampler(services, test, chains=1, **options), 1)
         least = column(result, "ess_bulk").min()
         rows.append(
             [name, result.method, f"{seconds:.1f}", f"{least:.0f}", f"{least / seconds:.0f}", result.divergences]

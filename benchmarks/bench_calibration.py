@@ -1,13 +1,9 @@
-"""Calibration beside PyPI's mirt and theta-irt, and its growth with the persons and its gain from a second core."""
+"""Calibration beside PyPI's mirt and theta-irt, and the time and memory of a whole job."""
 
-import os
 import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Callable
 from pathlib import Path
-from unittest.mock import patch
 
 import numpy as np
 import polars as pl
@@ -25,7 +21,6 @@ from ogive.core.irt.responses import Responses
 from ogive.core.irt.scoring.choice import Integration
 from ogive.core.numerics.normal import Normal
 from ogive.core.numerics.progress import silent
-from ogive.core.numerics.threads import run_blocks
 from ogive.core.operations import calibrations
 from ogive.core.operations.datasets import save_frame
 from ogive.core.schemas.calibrations import CalibrationRequest
@@ -133,42 +128,14 @@ def print_cost(folder: str, warm_up: str, dataset: str) -> None:
     print(seconds, int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9 if status.exists() else np.nan)
 
 
-def growth(codes: np.ndarray, folder: str) -> None:
-    fits = [timed(lambda count=count: calibrate(codes[:count]), 2)[0] for count in (100_000, 1_000_000)]
-    command, jobs = [sys.executable, "-m", __spec__.name, folder, stored(codes[:5_000], folder)], []
+def large_jobs(codes: np.ndarray, folder: str) -> None:
+    command, rows = [sys.executable, "-m", __spec__.name, folder, stored(codes[:5_000], folder)], []
     for count in (100_000, 1_000_000):
         printed = subprocess.run([*command, stored(codes[:count], folder)], capture_output=True, check=True).stdout
-        jobs.append([float(number) for number in printed.split()])
-    seconds, peaks = zip(*jobs, strict=True)
-    measured = {"the fit, seconds": fits, "a whole job, seconds": seconds, "a whole job's process, peak GB": peaks}
-    rows = [
-        [name, f"{few:.2f}", f"{many:.2f}", verdict(many / few, 12, True)] for name, (few, many) in measured.items()
-    ]
-    report("Ten times the persons, 2PL with 100 items", ["what", "100,000", "1,000,000", "growth"], rows)
-    print(f"\nThe peak's target of under 1 GB {'holds' if peaks[1] < 1 else 'is MISSED'}.")
-
-
-def on_threads(work: Callable[[], object], runs: int) -> list[float]:
-    """The least wall times on one thread and on two, taken in turn since a machine's speed drifts."""
-    walls = []
-    for threads in "12" * runs:
-        with patch.dict(os.environ, OGIVE_THREADS=threads):
-            walls.append(timed(work, 1, time.perf_counter)[0])
-    return [min(walls[::2]), min(walls[1::2])]
-
-
-def two_cores(codes: np.ndarray, folder: str) -> None:
-    dataset, square = stored(codes[:300_000], folder), np.ones((400, 400))
-    correlated = binary_test(100_000, 30, 3, guessing=False).responses
-    works = {
-        "2PL fit, 1,000,000 × 100": lambda: calibrate(codes),
-        "a whole job, 300,000 × 100": lambda: whole_job(folder, dataset),
-        "2PL fit, 3 dimensions, 100,000 × 30": lambda: calibrate(correlated, 3),
-        "the machine: independent matrix products": lambda: run_blocks(lambda *_: square @ square, 500, 1),
-    }
-    walls = {name: on_threads(work, 3) for name, work in works.items()}
-    rows = [[name, f"{one:.2f}", f"{two:.2f}", verdict(one / two, 1.7)] for name, (one, two) in walls.items()]
-    report("Two cores against one, in wall time", ["work", "one", "two", "gain"], rows)
+        seconds, peak = map(float, printed.split())
+        rows.append([f"{count:,}", f"{seconds:.2f}", f"{peak:.2f}"])
+    report("A whole job, 2PL with 100 items", ["persons", "seconds", "the process's peak, GB"], rows)
+    print(f"\nThe peak's target of under 1 GB {'holds' if peak < 1 else 'is MISSED'}.")
 
 
 def main() -> None:
@@ -179,8 +146,7 @@ def main() -> None:
     several_dimensions(unit)
     codes = binary_test(1_000_000, 100, guessing=False).responses
     with tempfile.TemporaryDirectory() as folder:
-        growth(codes, folder)
-        two_cores(codes, folder)
+        large_jobs(codes, folder)
 
 
 if __name__ == "__main__":

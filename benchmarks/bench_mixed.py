@@ -3,13 +3,13 @@
 import shutil
 import subprocess
 import tempfile
-import tracemalloc
 import warnings
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
+from benchmarks.designs import random_slope
 from benchmarks.harness import peer, report, timed, verdict
 from ogive.core.operations.mixed_models.job import fit_frame
 from ogive.core.schemas.mixed_models import MixedModelRequest, MixedModelResult
@@ -79,14 +79,11 @@ def logistic(services: Services) -> None:
     compare("VerbAgg, crossed logistic", ours, peers, "lme4", 5)
 
 
-def slopes(services: Services, rows: int = 1_000_000, groups: int = 20_000) -> None:
-    random = np.random.default_rng(1)
-    g, x = random.integers(groups, size=rows), random.normal(size=rows)
-    effects = random.multivariate_normal([0, 0], [[0.5, 0.1], [0.1, 0.2]], groups)
-    y = 1 + effects[g, 0] + (0.5 + effects[g, 1]) * x + random.normal(size=rows)
-    frame, formula, peers = pl.DataFrame({"y": y, "x": x, "g": g}), "y ~ x + (1 + x | g)", {}
+def slopes(services: Services) -> None:
+    (frame, formula), peers = random_slope(1_000_000), {}
+    y, x, g = (column.to_numpy().copy() for column in frame)
     if rust := peer("mixedlm_rs"):
-        design = np.column_stack([np.ones(rows), x])
+        design = np.column_stack([np.ones(len(x)), x])
         seconds, model = timed(lambda: rust.MixedLM(y, design, g, exog_re=design).fit())
         peers["mixedlm-rs"] = seconds, model.llf
     if (mixedlm := peer("mixedlm")) and (pandas := peer("pandas")):
@@ -94,48 +91,7 @@ def slopes(services: Services, rows: int = 1_000_000, groups: int = 20_000) -> N
         seconds, model = timed(lambda: mixedlm.lmer(formula, data), 1)
         peers["mixedlm"] = seconds, -0.5 * model.deviance
     ours = timed(lambda: fit(frame, services, formula), 5)
-    compare(f"{rows:,} rows, {groups:,} groups, random slope", ours, peers, "mixedlm-rs", 2)
-
-
-def sds(result: MixedModelResult) -> str:
-    values = [part.covariance[0][0] ** 0.5 for part in result.variance_components] + [result.sigma]
-    return ", ".join(f"{value:.3f}" for value in values)
-
-
-def three_levels(services: Services) -> None:
-    """Five scores for each pupil, 200 pupils in each school. Memory is the peak of the fit's own arrays."""
-    table, formula = [], "y ~ year + (1 | school/pupil)"
-    for rows in (500_000, 5_000_000):
-        random, pupil, year = np.random.default_rng(2), np.arange(rows) // 5, np.arange(rows) % 5
-        y = 0.4 * random.normal(size=rows // 1_000)[pupil // 200] + 0.8 * random.normal(size=rows // 5)[pupil]
-        y += 0.7 * year + 0.6 * random.normal(size=rows)
-        frame = pl.DataFrame({"y": y, "year": year, "pupil": pupil, "school": pupil // 200})
-        seconds, result = timed(lambda frame=frame: fit(frame, services, formula), 2)
-        tracemalloc.start()
-        fit(frame, services, formula)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        table.append([f"{rows:,}", f"{seconds:.2f}", f"{peak / 1e6:.0f}", sds(result)])
-    report("Three levels", ["rows", "CPU seconds", "peak MB", "SDs (true 0.4, 0.8, 0.6)"], table)
-
-
-def value_added(services: Services, pupils: int = 250_000) -> None:
-    """Four years for each pupil, with five teachers in each school and year; 8% a year move within a district."""
-    random, schools = np.random.default_rng(4), pupils // 250
-    school = np.tile(np.arange(pupils) // 250, (4, 1))
-    for year in range(1, 4):
-        moved = school[year - 1] // 10 * 10 + random.integers(10, size=pupils)
-        school[year] = np.where(random.random(pupils) < 0.08, moved, school[year - 1])
-    school, (year, pupil) = school.ravel(), np.divmod(np.arange(4 * pupils), pupils)
-    teacher = 20 * school + 5 * year + random.integers(5, size=len(year))
-    y = random.normal(size=pupils)[pupil] + 0.3 * random.normal(size=20 * schools)[teacher]
-    y += 0.2 * random.normal(size=schools)[school] + 0.5 * random.normal(size=len(year))
-    frame = pl.DataFrame({"y": y, "year": year, "pupil": pupil, "teacher": teacher, "school": school})
-    seconds, result = timed(lambda: fit(frame, services, "y ~ year + (1 | pupil) + (1 | teacher) + (1 | school)"), 1)
-    title = f"{pupils:,} pupils crossed with {20 * schools:,} teachers and {schools:,} schools"
-    report(
-        title, ["rows", "CPU seconds", "SDs (true 1, 0.3, 0.2, 0.5)"], [[f"{len(y):,}", f"{seconds:.2f}", sds(result)]]
-    )
+    compare("1,000,000 rows, 20,000 groups, random slope", ours, peers, "mixedlm-rs", 2)
 
 
 def cached_spectrum(services: Services, rows: int = 60_000, teachers: int = 2_000) -> None:
@@ -154,5 +110,5 @@ def cached_spectrum(services: Services, rows: int = 60_000, teachers: int = 2_00
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     with tempfile.TemporaryDirectory() as folder:
-        for benchmark in (crossed, slopes, logistic, three_levels, value_added, cached_spectrum):
+        for benchmark in (crossed, slopes, logistic, cached_spectrum):
             benchmark(local_services(Path(folder)))

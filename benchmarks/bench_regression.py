@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 import warnings
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -18,7 +19,7 @@ from ogive.core.operations import regressions
 from ogive.core.operations.datasets import save_dataset, save_frame
 from ogive.core.operations.regressions.general import fit_general
 from ogive.core.schemas.regressions import RegressionRequest, RegressionResult
-from ogive.core.store.services import local_services
+from ogive.core.store.services import Services, local_services
 
 ROWS, COLUMNS = 1_000_000, 20
 NAMES = [f"x{j}" for j in range(COLUMNS)]
@@ -36,12 +37,11 @@ def simulate(rows: int, seed: int = 0) -> pl.DataFrame:
     return pl.DataFrame(dict(zip(NAMES, x, strict=True)) | responses)
 
 
-def ours(frame: pl.DataFrame, folder: Path, response: str, family: str) -> tuple[float, RegressionResult]:
+def fitter(frame: pl.DataFrame, services: Services, response: str, family: str) -> Callable[[], RegressionResult]:
     """From a frame in memory to the result: the model matrix, the search, the diagnosis and the errors."""
-    services = local_services(folder)
     request = RegressionRequest(dataset=save_frame(frame[:100], services), formula=response + TERMS, family=family)
     plan = regressions.check(request, services)
-    return timed(lambda: fit_general(plan, plan.usable(frame), silent).result)
+    return lambda: fit_general(plan, plan.usable(frame), silent).result
 
 
 def beside_statsmodels(folder: Path) -> None:
@@ -66,7 +66,7 @@ def beside_statsmodels(folder: Path) -> None:
     if GRADED_PEER_ROWS < ROWS:
         cases.append(("level", "graded", ROWS, None, ""))
     for response, family, count, theirs, name in cases:
-        seconds, result = ours(frame[:count], folder, response, family)
+        seconds, result = timed(fitter(frame[:count], local_services(folder), response, family))
         compared = ["not run" if discrete else "absent", "", ""]
         if discrete and theirs:
             with warnings.catch_warnings(action="ignore"):

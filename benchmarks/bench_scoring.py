@@ -1,17 +1,16 @@
-"""Scoring of coded responses in memory, beside PyPI's mirt and theta-irt; then its growth."""
+"""Scoring of coded responses in memory, beside PyPI's mirt and theta-irt."""
 
 import dataclasses
-import os
 import tempfile
-import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+from scipy.special import expit
 
 from benchmarks.harness import peer, report, timed, verdict
-from benchmarks.integrals import factor_posterior, line_mode, line_posterior
+from benchmarks.integrals import bifactor_posterior, factor_posterior, line_mode, line_posterior
 from benchmarks.simulate import BinaryTest, binary_test
 from ogive.core.irt.responses import Responses
 from ogive.core.operations.scoring.scorer import Scorer
@@ -29,9 +28,9 @@ def first(test: BinaryTest, count: int) -> BinaryTest:
     return dataclasses.replace(test, responses=test.responses[:count])
 
 
-def by_ogive(test: BinaryTest, method: str, services: Services) -> Moments:
+def by_ogive(test: BinaryTest, method: str, services: Services, bank: dict | None = None) -> Moments:
     """The bank's checks and tables are part of the time."""
-    scorer = Scorer(build_bank(BankSpec.model_validate(test.bank())), ScoreOptions(method=method), services)
+    scorer = Scorer(build_bank(BankSpec.model_validate(bank or test.bank())), ScoreOptions(method=method), services)
     fields = scorer.score(Responses(test.responses)).fields
     return fields["theta"], fields["se"]
 
@@ -120,19 +119,26 @@ def many_dimensions(services: Services) -> None:
     )
 
 
-def growth(services: Services) -> None:
-    test, rows = binary_test(2_000_000, 50), []
-    for method in ("eap", "mle"):
-        small, large = (timed(partial(by_ogive, part, method, services))[0] for part in (first(test, 200_000), test))
-        walls = []
-        for threads in "21":
-            os.environ["OGIVE_THREADS"] = threads
-            walls.append(timed(partial(by_ogive, test, method, services), clock=time.perf_counter)[0])
-        rows.append([method.upper(), verdict(large / small, 12, at_most=True), verdict(walls[1] / walls[0], 1.7)])
-    report("2,000,000 × 50 3PL", ["method", "time over that of 200,000", "two cores over one"], rows)
+def bifactor(services: Services) -> None:
+    """Each item also measures a general dimension, with its own slope."""
+    rows = []
+    for size in (5, 20):
+        test, rng = binary_test(20_000, 10 * size, size, correlation=0.0), np.random.default_rng(1)
+        general, test = test.a, dataclasses.replace(test, a=rng.uniform(0.4, 1.2, len(test.a)))
+        z = np.outer(rng.normal(size=20_000), general) + test.a * (test.theta[:, test.dimension] - test.b)
+        test.responses[:] = rng.random(z.shape) < test.c + (1 - test.c) * expit(z)
+        items = [
+            {"id": f"q{j}", "model": "3pl", "slopes": {"g": g, f"d{d}": a}, "intercepts": [-a * b], "c": c}
+            for j, (g, a, b, c, d) in enumerate(zip(general, test.a, test.b, test.c, test.dimension, strict=True))
+        ]
+        bank = {"items": items, "dimensions": ["g", *(f"d{d}" for d in range(size))]}
+        seconds, found = timed(partial(by_ogive, test, "eap", services, bank), 2)
+        error = np.abs(np.array(found)[:, :500] - bifactor_posterior(first(test, 500), general)).max()
+        rows.append([size, f"{20_000 / seconds:,.0f}", f"{error:.1e}"])
+    report("Bifactor EAP, 10 3PL items a specific dimension", ["specifics", "persons/s", "largest error"], rows)
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        for part in (one_dimension, many_dimensions, growth):
+        for part in (one_dimension, many_dimensions, bifactor):
             part(local_services(Path(folder)))

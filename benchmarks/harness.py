@@ -2,7 +2,8 @@
 
 import importlib
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from itertools import chain
 from types import ModuleType
 from typing import TypeVar
 
@@ -30,10 +31,10 @@ def peer(module: str) -> ModuleType | None:
         return None
 
 
-def report(title: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+def report(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Print a Markdown table."""
     print(f"\n### {title}\n")
-    for row in (header, ["---"] * len(header), *rows):
+    for row in chain((header, ["---"] * len(header)), rows):
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
 
 

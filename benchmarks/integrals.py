@@ -14,9 +14,9 @@ from benchmarks.simulate import BinaryTest
 _REACH = 12.0
 
 
-def _likelihood(test: BinaryTest, own: np.ndarray, axis: np.ndarray) -> np.ndarray:
-    """Of the items `own`, scaled to a peak of 1 for each person: (persons, nodes)."""
-    z, c, right = test.a[own, None] * (axis - test.b[own, None]), test.c[own, None], test.responses[:, own]
+def _likelihood(test: BinaryTest, own: np.ndarray, axis: np.ndarray, shift: np.ndarray | float = 0.0) -> np.ndarray:
+    """Of the items `own`, with `shift` added to their logits, scaled to a peak of 1 a person: (persons, nodes)."""
+    z, c, right = test.a[own, None] * (axis - test.b[own, None]) + shift, test.c[own, None], test.responses[:, own]
     logs = right @ np.log(c + (1 - c) * expit(z)) + (1 - right) @ np.log((1 - c) * expit(-z))
     return np.exp(logs - logs.max(axis=1, keepdims=True))
 
@@ -60,6 +60,23 @@ def factor_posterior(test: BinaryTest, loadings: np.ndarray) -> tuple[np.ndarray
         heights = heights + np.log(mass)
         firsts.append((likelihood * axis) @ kernel / mass)
         seconds.append((likelihood * axis**2) @ kernel / mass)
+    return _margins(heights, firsts, seconds)
+
+
+def bifactor_posterior(test: BinaryTest, general: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Means and SDs, each (N, 1 + D), if the items have the slopes `general` too and all dimensions are independent."""
+    x, y = np.linspace(-8, 8, 201), np.linspace(-8, 8, 65)
+    heights, firsts, seconds = -(x**2) / 2, [x], [x**2]
+    for d in range(len(test.covariance)):
+        own = np.flatnonzero(test.dimension == d)
+        plane = _likelihood(test, own, np.tile(y, len(x)), np.outer(general[own], np.repeat(x, len(y))))
+        mass, first, second = (plane.reshape(-1, len(x), len(y)) @ (y**k * np.exp(-(y**2) / 2)) for k in range(3))
+        heights, firsts, seconds = heights + np.log(mass), [*firsts, first / mass], [*seconds, second / mass]
+    return _margins(heights, firsts, seconds)
+
+
+def _margins(heights: np.ndarray, firsts: list, seconds: list) -> tuple[np.ndarray, np.ndarray]:
+    """From the log posterior of the factors, and each dimension's first two moments given them."""
     weights = softmax(heights, axis=1)
     mean, square = (np.array([(weights * part).sum(axis=1) for part in parts]).T for parts in (firsts, seconds))
     return mean, np.sqrt(square - mean**2)
