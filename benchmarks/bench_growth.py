@@ -57,12 +57,17 @@ def logistic(count: int, services: Services) -> Work:
 
 
 def bayesian(count: int, services: Services) -> Work:
-    return bench_bayes.sampler(services, binary_test(count, 10, 2, guessing=False))
+    return bench_bayes.sampler(services, binary_test(count, 25, 5, guessing=False), warmup=100, draws=100)
 
 
 def products(count: int, services: Services) -> Work:
     square = np.ones((400, 400))
     return partial(run_blocks, lambda *_: square @ square, count, 1)
+
+
+def additions(count: int, services: Services) -> Work:
+    total, part = np.ones((2, count))
+    return partial(run_blocks, lambda a, b: np.add(total[a:b], part[a:b], out=total[a:b]), count, 1 << 19)
 
 
 WORKS: dict[str, tuple[int, Maker]] = {
@@ -79,8 +84,9 @@ WORKS: dict[str, tuple[int, Maker]] = {
     "mixed, three crossed factors": (100_000, mixed(designs.value_added)),
     "mixed, crossed logistic": (100_000, mixed(designs.persons_by_items, family="binomial")),
     "logistic regression": (500_000, logistic),
-    "Bayesian 2PL, 2 dimensions": (1_000, bayesian),
+    "Bayesian 2PL, 5 dimensions, 25 items": (200, bayesian),
     "the machine: independent matrix products": (50, products),
+    "the machine: adding two long arrays": (10_000_000, additions),
 }
 
 

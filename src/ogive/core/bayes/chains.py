@@ -1,10 +1,12 @@
 """Chains of the No-U-Turn sampler (Hoffman and Gelman, 2014), run by nutpie on its own threads."""
 
 import os
+import timeit
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from importlib import import_module
 from tempfile import TemporaryDirectory
 from types import ModuleType
@@ -24,6 +26,8 @@ from ogive.core.numerics.threads import thread_count
 # Where θ is integrated out, a draw gives its exact moments, so this many are plenty.
 _SCORED_DRAWS = 400
 _POLL_SECONDS = 0.1
+# With a gradient of fewer seconds, threads lose more in passing Python's lock than they gain.
+_QUICK_GRADIENT = 6e-5
 
 
 @dataclass(frozen=True)
@@ -100,14 +104,14 @@ def run_chains(target: Target, start: Floats, settings: Settings, progress: Prog
         ["values"],
         make_initial_point_fn=scatter,
     )
-    # Compiles here, where a failure is an ordinary exception.
-    target.density(scatter(0))
+    # The first call compiles, here where a failure is an ordinary exception.
+    seconds = min(timeit.repeat(partial(target.density, scatter(0)), number=1, repeat=4))
     sampler = nutpie.sample(
         model,
         draws=settings.draws,
         tune=settings.warmup,
         chains=settings.chains,
-        cores=min(settings.chains, thread_count()),
+        cores=min(settings.chains, thread_count()) if seconds > _QUICK_GRADIENT else 1,
         seed=settings.seed,
         target_accept=settings.target_accept,
         maxdepth=settings.max_depth,

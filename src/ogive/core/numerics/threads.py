@@ -1,11 +1,15 @@
-"""Plain threads over kernels that release the GIL."""
+"""Plain threads over kernels that release the GIL.
 
+The caller works beside a pool of helpers, and takes back whatever none of them has begun. So calls may nest, or come
+from several threads at once, without waiting for each other.
+"""
+
+import functools
 import os
 from collections import deque
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from threading import Thread
-from typing import TypeVar
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from typing import Any, TypeVar
 
 Result = TypeVar("Result")
 
@@ -17,34 +21,57 @@ def thread_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _threads_for(count: int, block: int) -> int:
-    return 1 if count <= block else min(thread_count(), -(-count // block))
+@functools.cache
+def _helpers(count: int) -> ThreadPoolExecutor:
+    """Kept, since starting a thread costs as much as a short pass gains by it."""
+    return ThreadPoolExecutor(count, "ogive-helper")
+
+
+os.register_at_fork(after_in_child=_helpers.cache_clear)
+
+
+def _withdraw(futures: Iterable[Future[Any]]) -> None:
+    wait([future for future in futures if not future.cancel()])
 
 
 def map_blocks(work: Callable[[int, int], Result], count: int, block: int) -> Iterator[Result]:
     """Yield `work(start, stop)` for consecutive blocks of `range(count)`, in order.
 
     The blocks do not depend on the number of threads, so neither does a sum of the results. Only a few results
-    are held at once. The pool lives for one call, which keeps a process safe to fork between calls.
+    are held at once.
     """
-    spans = [(start, min(start + block, count)) for start in range(0, count, block)]
-    if (threads := _threads_for(count, block)) == 1:
-        yield from (work(*span) for span in spans)
+    tasks = deque(functools.partial(work, start, min(start + block, count)) for start in range(0, count, block))
+    if count <= block or (threads := thread_count()) == 1:
+        yield from (task() for task in tasks)
         return
-    with ThreadPoolExecutor(threads) as pool:
-        pending: deque[Future[Result]] = deque()
-        for span in spans:
-            pending.append(pool.submit(work, *span))
-            if len(pending) > 2 * threads:
-                yield pending.popleft().result()
-        yield from (future.result() for future in pending)
+    pending: deque[Future[Result]] = deque()
+    try:
+        while tasks:
+            while len(pending) < min(3 * threads, len(tasks)):
+                pending.append(_helpers(threads - 1).submit(tasks[len(pending)]))
+            for place in range(len(pending)):
+                if pending[0].done():
+                    break
+                if pending[place].cancel():
+                    pending[place] = _run_here(tasks[place])
+            tasks.popleft()
+            yield pending.popleft().result()
+    finally:
+        _withdraw(pending)
+
+
+def _run_here(task: Callable[[], Result]) -> Future[Result]:
+    """An error waits for its block's turn, as a helper's would."""
+    future: Future[Result] = Future()
+    try:
+        future.set_result(task())
+    except Exception as error:
+        future.set_exception(error)
+    return future
 
 
 def run_blocks(work: Callable[[int, int], object], count: int, block: int) -> None:
-    """`map_blocks` for work that writes its results in place. Of several errors, the earliest block's is raised.
-
-    Each thread, the caller's too, takes the next block by itself: no thread has to be woken between blocks.
-    """
+    """`map_blocks` for work that writes its results in place. Of several errors, the earliest block's is raised."""
     starts, errors = iter(range(0, count, block)), dict[int, BaseException]()
 
     def take_blocks() -> None:
@@ -54,11 +81,10 @@ def run_blocks(work: Callable[[int, int], object], count: int, block: int) -> No
             except BaseException as error:
                 errors[start] = error
 
-    others = [Thread(target=take_blocks) for _ in range(_threads_for(count, block) - 1)]
-    for thread in others:
-        thread.start()
+    spare = 0 if count <= block else thread_count() - 1
+    helping = [_helpers(spare).submit(take_blocks) for _ in range(min(spare, (count - 1) // block))]
     take_blocks()
-    for thread in others:
-        thread.join()
+    if helping:
+        _withdraw(helping)
     if errors:
         raise errors[min(errors)]

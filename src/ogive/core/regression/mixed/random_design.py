@@ -43,10 +43,8 @@ class RandomDesign:
             pairs.append(Pair(first, second, left, right))
             every_cell.append(cells)
         self.pattern = Pattern(self.layout, pairs)
-        # Clearing and adding up the parts' sums must cost little beside the rows.
-        most = min(_MOST_PARTS, self.rows // _BLOCK_ROWS, self.rows * len(pairs) // (4 * entries))
-        self._parts = 1 << max(most.bit_length() - 1, 0)
-        count = -(-self.rows // (self._parts * _BLOCK_ROWS)) * self._parts
+        parts = _parts(self.rows // _BLOCK_ROWS)
+        count = -(-self.rows // (parts * _BLOCK_ROWS)) * parts
         edges, ones = [self.rows * n // count for n in range(count + 1)], np.ones(self.rows // count + 1)
         self.blocks = [
             RowBlock(slice(*span), self.groupings, self.pattern, every_cell, ones) for span in itertools.pairwise(edges)
@@ -65,7 +63,10 @@ class RandomDesign:
                     work(block, *sums)
             return sums
 
-        parts = map_blocks(part, len(self.blocks), len(self.blocks) // self._parts if shapes else 1)
+        # Clearing and adding up the parts' sums must cost little beside the rows.
+        entries = sum(int(np.prod(shape)) for shape in shapes) + 1
+        count = _parts(min(self.rows // _BLOCK_ROWS, self.rows * len(self.pattern.pairs) // (4 * entries)))
+        parts = map_blocks(part, len(self.blocks), len(self.blocks) // count if shapes else 1)
         totals = next(parts)
         with np.errstate(all="ignore"):
             for sums in parts:
@@ -94,6 +95,11 @@ class RandomDesign:
     def quadratic_forms(self, matrix: Floats) -> Floats:
         """z′Az for each row z of Z, where A is laid out by the pattern: shape (N,)."""
         return np.concatenate([block.quadratic_forms(matrix) for block in self.blocks])
+
+
+def _parts(most: int) -> int:
+    """A power of two, which the usual numbers of cores divide."""
+    return 1 << max(min(most, _MOST_PARTS).bit_length() - 1, 0)
 
 
 def _check_size(size: int, most: int, what: str, labels: Sequence[str]) -> None:

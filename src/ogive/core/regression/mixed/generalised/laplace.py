@@ -55,20 +55,24 @@ class Laplace:
         return self.layout.to_levels(self.layout.times(self.roots, effects))
 
     def _height(self, modes: Floats) -> float:
-        """Move to `modes`, and give the log of the integrand there. The same pass sums Z′WZ and the scores."""
+        """Move to `modes`, and give the log of the integrand there. Sums Z′WZ and the scores too."""
         problem, effects = self.problem, self.loaded(modes)
 
-        def add(block: RowBlock, totals: Floats, gram: Floats, scores: Floats) -> None:
+        def evaluate(block: RowBlock, totals: Floats) -> None:
             rows = block.rows
             predictor = np.matmul(problem.x[rows], self.beta, out=self.predictor[rows])
             predictor += problem.offset[rows]
             block.add_times(effects, predictor[:, None])
             values = problem.response.terms(rows, predictor, self.row_slopes[rows], self.curvatures[rows])
-            block.add_gram(self.curvatures[rows], gram)
-            block.add_sums(self.row_slopes[rows, None], block.ones, scores)
             totals += values.sum(), self.curvatures[rows].sum()
 
-        (value, curvature), self.gram, scores = self.design.add_up(add, 2, self.pattern.size, modes.shape)
+        def add(block: RowBlock, gram: Floats, scores: Floats) -> None:
+            block.add_gram(self.curvatures[block.rows], gram)
+            block.add_sums(self.row_slopes[block.rows, None], block.ones, scores)
+
+        # Two passes, since only one whose sums are small can always be shared among threads.
+        [(value, curvature)] = self.design.add_up(evaluate, 2)
+        self.gram, scores = self.design.add_up(add, self.pattern.size, modes.shape)
         self.modes, self.scores, self.magnitude = modes, self.layout.from_levels(scores), 0.1 * float(curvature)
         return float(value - 0.5 * np.square(modes).sum())
 

@@ -10,7 +10,8 @@ from ogive.core.numerics.threads import run_blocks
 from ogive.core.regression.mixed.sparse import kernels
 from ogive.core.regression.mixed.sparse.symbolic import Symbolic
 
-_DENSE_BLOCK = 512
+# The dense columns are shared out in this many blocks, if they receive enough to repay a thread.
+_DENSE_BLOCKS, _FEW_ENTRIES = 16, 200_000
 
 
 class Cholesky:
@@ -81,5 +82,6 @@ class Cholesky:
 
     def _over_all(self, work: Callable[[int, int], None]) -> None:
         self._over_groups(work)
-        head = self.symbolic.head
-        run_blocks(lambda start, stop: work(head + start, head + stop), self.symbolic.tail, _DENSE_BLOCK)
+        head, tail = self.symbolic.head, self.symbolic.tail
+        block = tail // (_DENSE_BLOCKS if len(self.symbolic.rows) > _FEW_ENTRIES else 1) + 1
+        run_blocks(lambda start, stop: work(head + start, head + stop), tail, block)
