@@ -11,6 +11,7 @@ from pathlib import Path
 import uvicorn
 
 from ogive.app.factory import create_app
+from ogive.app.server.children import READY_FILE
 from ogive.core.logs import configure_logs
 from ogive.core.processes import die_with_parent
 from ogive.core.settings import load_settings
@@ -54,7 +55,7 @@ def main(role: str, descriptor: str, bulk_socket: str | None = None) -> None:
 def _say_ready() -> None:
     """Only the first of a server's processes to get here says it."""
     with suppress(FileExistsError):
-        Path(os.environ["PROMETHEUS_MULTIPROC_DIR"], "ready").touch(exist_ok=False)
+        Path(os.environ["PROMETHEUS_MULTIPROC_DIR"], READY_FILE).touch(exist_ok=False)
         logging.getLogger("ogive").info("Ready to score.")
 
 

@@ -18,6 +18,16 @@ from ogive.core.store.services import Backend
 
 API_MODULE = "ogive.app.server.api_process"
 WORKER_MODULE = "ogive.worker.process"
+# Made in the runtime folder by the first API process that can score.
+READY_FILE = "ready"
+# Enough to load cached kernels. Compiling them takes longer than jobs should wait.
+HEAD_START_SECONDS = 6
+
+
+def after_api(runtime: Path) -> Callable[[], bool]:
+    """Whether the API has had its head start. Other processes' imports would take the cores, and double its wait."""
+    due = time.monotonic() + HEAD_START_SECONDS
+    return lambda: time.monotonic() > due or (runtime / READY_FILE).exists()
 
 
 def api_processes(settings: Settings, listener: socket.socket, bulk: socket.socket, runtime: Path) -> list[Child]:
@@ -28,8 +38,10 @@ def api_processes(settings: Settings, listener: socket.socket, bulk: socket.sock
     command = python_module(API_MODULE, "public", listener.fileno(), *[bulk.getsockname()] * bool(bulk_count))
     children = [Child("API process", command, environment, [listener.fileno()]) for _ in range(count)]
 
+    api_is_up = after_api(runtime)
+
     def wanted() -> bool:
-        return settings.warm != "none" or bool(select.select([bulk], [], [], 0)[0])
+        return (settings.warm != "none" and api_is_up()) or bool(select.select([bulk], [], [], 0)[0])
 
     command = python_module(API_MODULE, "bulk", bulk.fileno())
     return children + [
@@ -38,22 +50,23 @@ def api_processes(settings: Settings, listener: socket.socket, bulk: socket.sock
     ]
 
 
-def worker_processes(backend: Backend, runtime: Path, scratch: Path) -> list[Child]:
+def worker_processes(backend: Backend, runtime: Path, scratch: Path, *, beside_api: bool) -> list[Child]:
     settings = backend.settings
+    wanted = after_api(runtime) if beside_api else None
     # A job uses all cores where it can, so a few workers are enough to keep them busy.
     count = max(2, thread_count() // 2) if settings.workers is None else settings.workers
     if not count:
         return []
-    children = [_worker("regular", scratch / str(number)) for number in range(count)]
+    children = [_worker("regular", scratch / str(number), wanted) for number in range(count)]
     if settings.express_seconds:
         children.append(_worker("express", scratch / "express", _has_several_tenants(backend)))
     if settings.warm == "all":
         command = python_module("ogive.core.warming", runtime, "ogive.worker.tasks")
-        children.append(Child("compiler", command, {"TMPDIR": str(scratch)}, once=True))
+        children.append(Child("compiler", command, {"TMPDIR": str(scratch)}, once=True, wanted=wanted))
     return children
 
 
-def _worker(role: str, scratch: Path, wanted: Callable[[], bool] | None = None) -> Child:
+def _worker(role: str, scratch: Path, wanted: Callable[[], bool] | None) -> Child:
     # macOS otherwise aborts a forked child that uses its system libraries.
     environment = {"OBJC_DISABLE_INITIALIZE_FORK_SAFETY": "YES", "TMPDIR": str(scratch)}
     command = python_module(WORKER_MODULE, role)

@@ -50,10 +50,10 @@ def launch(*, api: bool, workers: bool) -> None:
             url = _url(listener)
             print(f"Ogive is starting at {url} (API reference: {url}/docs). Ctrl-C stops it.", flush=True)
             if settings.warm != "none":
-                log.info("Loading the kernels. On the first start they are compiled, which takes a minute or two.")
+                log.info("Loading the kernels. On the first start they are compiled, which takes about a minute.")
         if workers:
             scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="ogive-", ignore_cleanup_errors=True))
-            children += worker_processes(backend, runtime, Path(scratch))
+            children += worker_processes(backend, runtime, Path(scratch), beside_api=api)
         Supervisor(children, settings.drain_seconds).run()
 
 

@@ -20,7 +20,7 @@ def run(arguments: Namespace) -> int:
     from ogive.core.settings import export
 
     export(log_level="debug" if arguments.verbose else None)
-    print(f"Compiling kernels into {cache_folder()}. The first time, this takes a few minutes.", flush=True)
+    print(f"Compiling kernels into {cache_folder()}. The first time, this takes a minute or two.", flush=True)
     with tempfile.TemporaryDirectory(prefix="ogive-") as claims:
         command = python_module("ogive.core.warming", claims, "ogive.worker.tasks", "ogive.app.routes")
         processes = [subprocess.Popen(command) for _ in range(min(thread_count(), MAX_PROCESSES))]
