@@ -1,5 +1,6 @@
 """Chains of the No-U-Turn sampler (Hoffman and Gelman, 2014), run by nutpie on its own threads."""
 
+import ctypes
 import os
 import timeit
 import warnings
@@ -27,7 +28,7 @@ from ogive.core.numerics.threads import thread_count
 _SCORED_DRAWS = 400
 _POLL_SECONDS = 0.1
 # With a gradient of fewer seconds, threads lose more in passing Python's lock than they gain.
-_QUICK_GRADIENT = 6e-5
+_QUICK_GRADIENT = 2.5e-5
 
 
 @dataclass(frozen=True)
@@ -95,9 +96,14 @@ def run_chains(target: Target, start: Floats, settings: Settings, progress: Prog
         recorders.append(recorder := _Recorder(target, start, settings))
         return recorder
 
+    def density() -> Callable[[Floats], tuple[float, Floats]]:
+        """Asked for on each chain's thread. Python would make and map that thread's state anew for every gradient."""
+        ctypes.pythonapi.PyGILState_Ensure()
+        return target.density
+
     model = nutpie.compiled_pyfunc.from_pyfunc(
         target.size,
-        lambda: target.density,
+        density,
         new_recorder,
         [np.dtype(np.float64)],
         [(target.layout.parameters,)],
