@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from benchmarks.designs import random_slope
-from benchmarks.harness import peer, report, timed, verdict
+from benchmarks.harness import in_turns, peer, report, timed, verdict
 from ogive.core.operations.mixed_models.job import fit_frame
 from ogive.core.schemas.mixed_models import MixedModelRequest, MixedModelResult
 from ogive.core.store.services import Services, local_services
@@ -80,17 +80,18 @@ def logistic(services: Services) -> None:
 
 
 def slopes(services: Services) -> None:
-    (frame, formula), peers = random_slope(1_000_000), {}
+    frame, formula = random_slope(1_000_000)
     y, x, g = (column.to_numpy().copy() for column in frame)
+    works = {"Ogive": lambda: fit(frame, services, formula)}
     if rust := peer("mixedlm_rs"):
         design = np.column_stack([np.ones(len(x)), x])
-        seconds, model = timed(lambda: rust.MixedLM(y, design, g, exog_re=design).fit())
-        peers["mixedlm-rs"] = seconds, model.llf
+        works["mixedlm-rs"] = lambda: rust.MixedLM(y, design, g, exog_re=design).fit().llf
+    peers = in_turns(works, rounds=10)
+    ours = peers.pop("Ogive")
     if (mixedlm := peer("mixedlm")) and (pandas := peer("pandas")):
         data = pandas.DataFrame({"y": y, "x": x, "g": g})
         seconds, model = timed(lambda: mixedlm.lmer(formula, data), 1)
         peers["mixedlm"] = seconds, -0.5 * model.deviance
-    ours = timed(lambda: fit(frame, services, formula), 5)
     compare("1,000,000 rows, 20,000 groups, random slope", ours, peers, "mixedlm-rs", 2)
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from scipy.special import expit
 
-from benchmarks.harness import peer, report, timed, verdict
+from benchmarks.harness import in_turns, peer, report, timed, verdict
 from benchmarks.integrals import bifactor_posterior, factor_posterior, line_mode, line_posterior
 from benchmarks.simulate import BinaryTest, binary_test
 from ogive.core.irt.responses import Responses
@@ -64,12 +64,11 @@ def by_theta(test: BinaryTest) -> Callable[[], Moments] | None:
 def compare(title: str, programs: dict, truth: tuple[np.ndarray, ...], target: float) -> None:
     """`programs` maps a name to a number of persons and a run; the target is against PyPI mirt."""
     present = {name: program for name, program in programs.items() if program[1] is not None}
-    # They take turns, since a shared machine's speed drifts.
-    rounds = [{name: timed(run, 2 if "EAP" in title else 1) for name, (_, run) in present.items()} for _ in range(4)]
-    rates = {name: persons / min(times[name][0] for times in rounds) for name, (persons, _) in present.items()}
+    best = in_turns({name: run for name, (_, run) in present.items()}, runs=2 if "EAP" in title else 1)
+    rates = {name: persons / best[name][0] for name, (persons, _) in present.items()}
     rows = []
     for name, rate in rates.items():
-        pairs, ratio = zip(rounds[-1][name][1], truth, strict=False), rates["Ogive"] / rate
+        pairs, ratio = zip(best[name][1], truth, strict=False), rates["Ogive"] / rate
         error = max(np.abs(got[: len(want)].reshape(want.shape) - want).max() for got, want in pairs)
         rows.append(
             [name, f"{rate:,.0f}", f"{error:.1e}", verdict(ratio, target) if "mirt" in name else f"{ratio:.1f}×"]

@@ -2,7 +2,7 @@
 
 import importlib
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import chain
 from types import ModuleType
 from typing import TypeVar
@@ -20,6 +20,14 @@ def timed(
         value = work()
         seconds.append(clock() - started)
     return min(seconds), value
+
+
+def in_turns(
+    works: Mapping[str, Callable[[], Value]], rounds: int = 4, runs: int = 2
+) -> dict[str, tuple[float, Value]]:
+    """`timed` for each of several programs. They take turns, since a shared machine's speed drifts."""
+    turns = [{name: timed(work, runs) for name, work in works.items()} for _ in range(rounds)]
+    return {name: min((turn[name] for turn in turns), key=lambda found: found[0]) for name in works}
 
 
 def peer(module: str) -> ModuleType | None:

@@ -142,6 +142,21 @@ def load_bytes(typing: Any, array: Any, start: Any) -> Any:
 
 
 @_intrinsic
+def prefetch(typing: Any, array: Any, start: Any) -> Any:
+    """Begin to bring flat position `start` of a C-ordered array into the cache."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        place, number = _address(context, builder, signature, values), ir.IntType(32)
+        shape = ir.FunctionType(ir.VoidType(), [place.type, number, number, number])
+        hint = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        # For reading, into every level, as data.
+        builder.call(hint, [place, number(0), number(3), number(1)])
+        return context.get_dummy_value()
+
+    return (types.void(array, types.intp), generate) if _is_table(array) else None
+
+
+@_intrinsic
 def store(typing: Any, array: Any, start: Any, value: Any) -> Any:
     """Write eight values from flat position `start` of a C-ordered array."""
 

@@ -65,7 +65,7 @@ class RandomDesign:
 
         # Clearing and adding up the parts' sums must cost little beside the rows.
         entries = sum(int(np.prod(shape)) for shape in shapes) + 1
-        count = _parts(min(self.rows // _BLOCK_ROWS, self.rows * len(self.pattern.pairs) // (4 * entries)))
+        count = _parts(min(self.rows // _BLOCK_ROWS, self.rows * len(self.pattern.pairs) // (2 * entries)))
         parts = map_blocks(part, len(self.blocks), len(self.blocks) // count if shapes else 1)
         totals = next(parts)
         with np.errstate(all="ignore"):

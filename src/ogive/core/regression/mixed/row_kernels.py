@@ -5,14 +5,27 @@ The commonest widths are passed as constants, for which the compiler unrolls the
 
 from numba import uint64
 
+from ogive.core.numerics import lanes
 from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.numerics.jit import inline, leaf
+
+# Rows in no order each miss the cache, and a processor looks ahead by only a few of them itself.
+_AHEAD = 32
+
+
+@inline
+def _look_ahead(cells: Ints, row: int, blocks: Floats, size: int) -> None:
+    start = cells[uint64(min(row + _AHEAD, len(cells) - 1))] * size
+    lanes.prefetch(blocks, start)
+    lanes.prefetch(blocks, start + size - 1)
 
 
 @inline
 def _scatter(cells: Ints, weights: Floats, left: Floats, right: Floats, blocks: Floats, k: int, m: int) -> None:
     for row in range(len(cells)):
         cell = uint64(cells[row])
+        if k * m > 1:
+            _look_ahead(cells, row, blocks, k * m)
         for a in range(k):
             value = weights[row] * left[row, a]
             for b in range(m):
