@@ -67,7 +67,7 @@ def _mean_squares(model: Model, j: int, z: Floats, counts: Floats) -> tuple[floa
     telling = variance > 1e-10
     with np.errstate(all="ignore"):
         outfit = (observed[telling] / variance[telling]).sum() / counts.sum()
-        return observed.sum() / (counts.sum(axis=0) @ variance), outfit
+        return float(observed.sum() / (counts.sum(axis=0) @ variance)), outfit
 
 
 def _binned_counts(model: Model, sample: Sample, posterior: Posterior, j: int) -> tuple[Floats, Floats]:

@@ -19,7 +19,7 @@ def person_fit(items: Items, responses: Responses, theta: Floats) -> tuple[Float
 
     lz is that of Drasgow, Levine and Williams (1985); infit and outfit are mean squares of category numbers.
     """
-    room, log_chance = pattern_room(items), np.empty(max(items.size.max(), 1))
+    room, log_chance = pattern_room(items), np.empty(max(int(items.size.max()), 1))
     log_likelihood, fit = np.zeros(len(theta)), np.empty((len(theta), 3))
     for i in range(len(theta)):
         pattern = room[: gather(items, responses, i, room)]

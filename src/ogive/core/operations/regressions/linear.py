@@ -81,7 +81,7 @@ def fit_linear(plan: Plan, rows: Rows, progress: Progress) -> Fit:
     squares = variation.beyond_rounding(data.squares(beta))
     covariance, blocks = np.full((kept.sum(),) * 2, np.nan), data.blocks(beta, kept)
     if correction and plan.errors and len(y) > kept.sum():
-        covariance = correction.covariance(beta[kept], blocks, Meat(plan.errors, kept.sum(), report.cluster_count))
+        covariance = correction.covariance(beta[kept], blocks, Meat(plan.errors, int(kept.sum()), report.cluster_count))
     elif plan.errors:
         covariance = linear_covariance(plan.errors, found.root, blocks, squares, len(y), report.cluster_count)
     error = correction.error_squares(beta[kept]) if correction else 0.0

@@ -78,4 +78,4 @@ class MaxBernoulli(Response):
 
     def _logit(self, share: float) -> float:
         """Of a response that accounts for this share of the log-probability of a 0."""
-        return float(quantile(LOGIT, 1.0 - (1.0 - self.y.mean()) ** share))
+        return float(quantile(LOGIT, np.asarray(1.0 - (1.0 - self.y.mean()) ** share)))

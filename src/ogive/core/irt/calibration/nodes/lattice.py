@@ -48,7 +48,8 @@ def ranges(model: Model, sample: Sample) -> tuple[Floats, Floats, Floats]:
         means = population.mean + model.shift(sample.design[rows])
         lows.append(means.min(axis=0) + population.reach[0] * population.normal.sd)
         highs.append(means.max(axis=0) + population.reach[1] * population.normal.sd)
-    return np.min(lows, axis=0), np.max(highs, axis=0), np.min([p.normal.sd for p in model.normals], axis=0)
+    sds = np.array([population.normal.sd for population in model.normals])
+    return np.min(lows, axis=0), np.max(highs, axis=0), sds.min(axis=0)
 
 
 def _sharpness(model: Model) -> Floats:
