@@ -1,4 +1,7 @@
-PYTHON ?= python3
+# The first Python for which every dependency has a wheel. On a later one, pip builds some from source.
+HAS_WHEELS := -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15))' 2> /dev/null
+PYTHON ?= $(shell for each in python3 python3.14 python3.13 python3.12 python3.11; do \
+	$$each $(HAS_WHEELS) && echo $$each && exit; done; echo python3)
 BIN := .venv/bin
 
 .PHONY: install run test check format bench lock openapi sdk sdk-python sdk-typescript
