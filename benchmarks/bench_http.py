@@ -24,7 +24,7 @@ from ogive.core.store.keys import create_key
 from ogive.core.store.services import local_services
 from tests.live import Client, Server, until
 
-SECONDS, ROUNDS, CONNECTIONS = 3, 5, 64
+SECONDS, ROUNDS, CONNECTIONS = 3, 9, 64
 LARGE = 100_000
 SCRIPT = """
 local requests, turn = {}, 0
@@ -114,8 +114,8 @@ def load_beside(target: Target, folder: Path, large: str, answered: list[int]) -
             posting.result()
 
 
-def measure(folder: Path, answered: list[int]) -> list[Load]:
-    """Medians over rounds in which the servers take turns, so that a machine's moods fall on all alike."""
+def measure(folder: Path, answered: list[int]) -> np.ndarray:
+    """Each round's `Load` for each server, the empty route first."""
     test = binary_test(LARGE, 50)
     _, key = create_key(local_services(folder / "keyed/ogive-data").backend.files, "default")
     with (
@@ -131,20 +131,23 @@ def measure(folder: Path, answered: list[int]) -> list[Load]:
             [*(load(target, folder) for target in (empty, plain, keyed)), load_beside(keyed, folder, large, answered)]
             for _ in range(ROUNDS)
         ]
-    return [Load(*medians) for medians in np.median(rounds, axis=0)]
+    return np.array(rounds)
 
 
 def main(folder: Path) -> None:
     answered: list[int] = []
-    empty, *ours = measure(folder, answered)
+    rounds = measure(folder, answered)
+    empty, *ours = (Load(*medians) for medians in np.median(rounds, axis=0))
+    # Within each round, since a shared machine's speed drifts.
+    ratios = [Load(*medians) for medians in np.median(rounds[:, 1:] / rounds[:, :1], axis=0)]
     if set(answered) != {200}:
         sys.exit(f"Large requests were answered with {set(answered)}.")
     rows = [["an empty FastAPI route", *_figures(empty), "", "", ""]]
     names = ["Ogive", "with a key and limits", f"the same, beside requests of {LARGE:,} persons"]
-    for name, run in zip(names, ours, strict=True):
-        rates = [run.per_second / empty.per_second, run.per_cpu_second / empty.per_cpu_second]
+    for name, run, ratio in zip(names, ours, ratios, strict=True):
+        rates = [ratio.per_second, ratio.per_cpu_second]
         shown = [f"{rate:.2f}×" if run is ours[-1] else verdict(rate, 0.6) for rate in rates]
-        rows.append([name, *_figures(run), *shown, verdict(run.p99_ms / empty.p99_ms, 3, at_most=True)])
+        rows.append([name, *_figures(run), *shown, verdict(ratio.p99_ms, 3, at_most=True)])
     header = ["", "requests/s", "requests/CPU-s", "median ms", "p99 ms", "rate", "rate by CPU time", "p99"]
     report(f"One person a request, 50 3PL items, one API process, {CONNECTIONS} connections", header, rows)
     print(f"\nLarge requests answered meanwhile: {len(answered)}")
