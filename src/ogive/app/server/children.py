@@ -30,7 +30,9 @@ def after_api(runtime: Path) -> Callable[[], bool]:
     return lambda: time.monotonic() > due or (runtime / READY_FILE).exists()
 
 
-def api_processes(settings: Settings, listener: socket.socket, bulk: socket.socket, runtime: Path) -> list[Child]:
+def api_processes(
+    settings: Settings, listener: socket.socket, bulk: socket.socket, runtime: Path, may_start: Callable[[], bool]
+) -> list[Child]:
     """The processes that callers reach at `listener`, and those that they pass large requests to at `bulk`."""
     environment = {"PROMETHEUS_MULTIPROC_DIR": str(runtime)}
     count = settings.api_processes or thread_count()
@@ -38,10 +40,8 @@ def api_processes(settings: Settings, listener: socket.socket, bulk: socket.sock
     command = python_module(API_MODULE, "public", listener.fileno(), *[bulk.getsockname()] * bool(bulk_count))
     children = [Child("API process", command, environment, [listener.fileno()]) for _ in range(count)]
 
-    api_is_up = after_api(runtime)
-
     def wanted() -> bool:
-        return (settings.warm != "none" and api_is_up()) or bool(select.select([bulk], [], [], 0)[0])
+        return (settings.warm != "none" and may_start()) or bool(select.select([bulk], [], [], 0)[0])
 
     command = python_module(API_MODULE, "bulk", bulk.fileno())
     return children + [
@@ -50,23 +50,22 @@ def api_processes(settings: Settings, listener: socket.socket, bulk: socket.sock
     ]
 
 
-def worker_processes(backend: Backend, runtime: Path, scratch: Path, *, beside_api: bool) -> list[Child]:
+def worker_processes(backend: Backend, runtime: Path, scratch: Path, may_start: Callable[[], bool]) -> list[Child]:
     settings = backend.settings
-    wanted = after_api(runtime) if beside_api else None
     # A job uses all cores where it can, so a few workers are enough to keep them busy.
     count = max(2, thread_count() // 2) if settings.workers is None else settings.workers
     if not count:
         return []
-    children = [_worker("regular", scratch / str(number), wanted) for number in range(count)]
+    children = [_worker("regular", scratch / str(number), may_start) for number in range(count)]
     if settings.express_seconds:
         children.append(_worker("express", scratch / "express", _has_several_tenants(backend)))
     if settings.warm == "all":
         command = python_module("ogive.core.warming", runtime, "ogive.worker.tasks")
-        children.append(Child("compiler", command, {"TMPDIR": str(scratch)}, once=True, wanted=wanted))
+        children.append(Child("compiler", command, {"TMPDIR": str(scratch)}, once=True, wanted=may_start))
     return children
 
 
-def _worker(role: str, scratch: Path, wanted: Callable[[], bool] | None) -> Child:
+def _worker(role: str, scratch: Path, wanted: Callable[[], bool]) -> Child:
     # macOS otherwise aborts a forked child that uses its system libraries.
     environment = {"OBJC_DISABLE_INITIALIZE_FORK_SAFETY": "YES", "TMPDIR": str(scratch)}
     command = python_module(WORKER_MODULE, role)

@@ -11,7 +11,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from ogive.app.loopback import is_loopback
-from ogive.app.server.children import api_processes, worker_processes
+from ogive.app.server.children import after_api, api_processes, worker_processes
 from ogive.app.server.embedded_redis import embedded_redis
 from ogive.app.server.supervisor import Supervisor
 from ogive.core.errors import ConflictError, InvalidInputError
@@ -41,19 +41,20 @@ def launch(*, api: bool, workers: bool) -> None:
             export(redis_url=url)
             children.append(redis)
         backend = Backend(load_settings())
+        may_start = after_api(runtime) if api else lambda: True
         if api:
             _refuse_exposure(backend)
             listener, bulk = stack.enter_context(_listen(settings)), stack.enter_context(socket.socket(socket.AF_UNIX))
             bulk.bind(str(runtime / "bulk.sock"))
             bulk.listen(socket.SOMAXCONN)
-            children += api_processes(settings, listener, bulk, runtime)
+            children += api_processes(settings, listener, bulk, runtime, may_start)
             url = _url(listener)
             print(f"Ogive is starting at {url} (API reference: {url}/docs). Ctrl-C stops it.", flush=True)
             if settings.warm != "none":
                 log.info("Loading the kernels. On the first start they are compiled, which takes about a minute.")
         if workers:
             scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="ogive-", ignore_cleanup_errors=True))
-            children += worker_processes(backend, runtime, Path(scratch), beside_api=api)
+            children += worker_processes(backend, runtime, Path(scratch), may_start)
         Supervisor(children, settings.drain_seconds).run()
 
 

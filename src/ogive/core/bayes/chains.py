@@ -97,7 +97,8 @@ def run_chains(target: Target, start: Floats, settings: Settings, progress: Prog
         return recorder
 
     def density() -> Callable[[Floats], tuple[float, Floats]]:
-        """Asked for on each chain's thread. Python would make and map that thread's state anew for every gradient."""
+        """Asked for on each chain's thread."""
+        # Never released, on purpose: Python would make and map this thread's state anew for every gradient.
         ctypes.pythonapi.PyGILState_Ensure()
         return target.density
 
