@@ -10,11 +10,11 @@ import polars as pl
 from benchmarks import bayes_peers
 from benchmarks.harness import report, timed, verdict
 from benchmarks.simulate import BinaryTest, binary_test
+from ogive.core.analyses.bayesian_model import KIND
+from ogive.core.analyses.bayesian_model.schema import BayesianModelRequest, BayesianModelResult
 from ogive.core.bayes.summaries import summarise
+from ogive.core.datasets.storage import save_frame
 from ogive.core.numerics.progress import silent
-from ogive.core.operations.bayesian_models import KIND
-from ogive.core.operations.datasets import save_frame
-from ogive.core.schemas.bayesian_models import BayesianModelRequest, BayesianModelResult
 from ogive.core.store.services import Services, local_services
 
 

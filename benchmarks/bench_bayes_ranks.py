@@ -14,8 +14,8 @@ from ogive.core.bayes.layout import Layout, layout_of, pairs
 from ogive.core.bayes.predictive import simulate
 from ogive.core.bayes.priors import Priors
 from ogive.core.bayes.targets import method_for, prepare
-from ogive.core.irt.bank import Bank, Item
-from ogive.core.irt.responses import MISSING, VALUE, Responses
+from ogive.core.irt.models.bank import Bank, Item
+from ogive.core.irt.models.responses import MISSING, VALUE, Responses
 from ogive.core.numerics.normal import Normal
 
 PRIORS = Priors(1.2, 0.4, 0.0, 1.0, 1.0, 2.0)

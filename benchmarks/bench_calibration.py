@@ -11,19 +11,19 @@ from scipy.special import expit, logsumexp
 
 from benchmarks.harness import peer, report, timed, verdict
 from benchmarks.simulate import binary_test
-from ogive.core.irt.bank import Bank, Item
+from ogive.core.analyses import calibration as calibrations
+from ogive.core.analyses.calibration.schema import CalibrationRequest
+from ogive.core.datasets.storage import save_frame
 from ogive.core.irt.calibration.fit import Errors, Fit, fit
-from ogive.core.irt.calibration.model import Structure
-from ogive.core.irt.calibration.sample import Sample
-from ogive.core.irt.calibration.search import Settings
-from ogive.core.irt.calibration.starts import starting_model
-from ogive.core.irt.responses import Responses
-from ogive.core.irt.scoring.choice import Integration
+from ogive.core.irt.calibration.search.maximise import Settings
+from ogive.core.irt.calibration.search.starts import starting_model
+from ogive.core.irt.integration.options import Integration
+from ogive.core.irt.models.bank import Bank, Item
+from ogive.core.irt.models.model import Structure
+from ogive.core.irt.models.responses import Responses
+from ogive.core.irt.models.sample import Sample
 from ogive.core.numerics.normal import Normal
 from ogive.core.numerics.progress import silent
-from ogive.core.operations import calibrations
-from ogive.core.operations.datasets import save_frame
-from ogive.core.schemas.calibrations import CalibrationRequest
 from ogive.core.store.services import local_services
 
 HEADER = ["program", "seconds", "below the maximum", "ratio"]

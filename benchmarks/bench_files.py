@@ -119,10 +119,10 @@ def over_http(test: BinaryTest, content: bytes, folder: Path) -> None:
 
 def dataset_run(path: Path, bank: dict, folder: Path) -> tuple[float, float, float]:
     """CPU seconds to store a file and to score it, and the peak memory in MiB of the fresh process that does both."""
+    from ogive.core.analyses.scores import from_dataset as batch_scores
+    from ogive.core.analyses.scores.table_schema import BatchScoreRequest
+    from ogive.core.datasets.storage import save_dataset
     from ogive.core.numerics.progress import silent
-    from ogive.core.operations import batch_scores
-    from ogive.core.operations.datasets import save_dataset
-    from ogive.core.schemas.file_scores import BatchScoreRequest
     from ogive.core.store.services import local_services
     from ogive.core.tables.writing import write_parquet
 

@@ -11,8 +11,8 @@ import polars as pl
 
 from benchmarks.designs import random_slope
 from benchmarks.harness import in_turns, peer, report, timed, verdict
-from ogive.core.operations.mixed_models.job import fit_frame
-from ogive.core.schemas.mixed_models import MixedModelRequest, MixedModelResult
+from ogive.core.analyses.mixed_model.run import fit_frame
+from ogive.core.analyses.mixed_model.schema import MixedModelRequest, MixedModelResult
 from ogive.core.store.services import Services, local_services
 
 HEADER = ["program", "CPU seconds", "log-likelihood", "over Ogive's time"]

@@ -14,11 +14,11 @@ import numpy as np
 import polars as pl
 
 from benchmarks.harness import peer, report, timed, verdict
+from ogive.core.analyses import regression as regressions
+from ogive.core.analyses.regression.general import fit_general
+from ogive.core.analyses.regression.schema import RegressionRequest, RegressionResult
+from ogive.core.datasets.storage import save_dataset, save_frame
 from ogive.core.numerics.progress import silent
-from ogive.core.operations import regressions
-from ogive.core.operations.datasets import save_dataset, save_frame
-from ogive.core.operations.regressions.general import fit_general
-from ogive.core.schemas.regressions import RegressionRequest, RegressionResult
 from ogive.core.store.services import Services, local_services
 
 ROWS, COLUMNS = 1_000_000, 20

@@ -12,11 +12,11 @@ from scipy.special import expit
 from benchmarks.harness import in_turns, peer, report, timed, verdict
 from benchmarks.integrals import bifactor_posterior, factor_posterior, line_mode, line_posterior
 from benchmarks.simulate import BinaryTest, binary_test
-from ogive.core.irt.responses import Responses
-from ogive.core.operations.scoring.scorer import Scorer
-from ogive.core.operations.specs.bank import build_bank
-from ogive.core.schemas.banks import BankSpec
-from ogive.core.schemas.scores import ScoreOptions
+from ogive.core.analyses.scores.schema import ScoreOptions
+from ogive.core.analyses.scores.scorer import Scorer
+from ogive.core.banks.checks.bank import build_bank
+from ogive.core.banks.schema import BankSpec
+from ogive.core.irt.models.responses import Responses
 from ogive.core.store.services import Services, local_services
 
 CHECKED = 2000

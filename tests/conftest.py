@@ -40,7 +40,7 @@ def live(tmp_path_factory):
 @pytest.fixture
 def redis_url():
     """An empty Redis server of this test's own."""
-    from ogive.app.server.embedded_redis import embedded_redis
+    from ogive.server.embedded_redis import embedded_redis
 
     with tempfile.TemporaryDirectory(dir="/tmp") as folder:
         redis, url = embedded_redis(Path(folder, "data"), Path(folder))

@@ -2,6 +2,6 @@
 
 import sys
 
-from ogive.app.cli import main
+from ogive.cli import main
 
 sys.exit(main())

@@ -16,8 +16,8 @@ import polars as pl
 import pytest
 
 import ogive.examples
-from ogive.app.cli import main
-from tests.files.samples import spss
+from ogive.cli import main
+from tests.core.tables.samples import spss
 from tests.live import until
 
 EXAMPLES = Path(ogive.examples.__file__).parent
@@ -125,7 +125,7 @@ def test_an_error_is_one_line(ogive_, arguments, words):
 
 
 def test_ctrl_c_ends_a_long_fit_and_leaves_no_file(tmp_path):
-    start = "import signal; signal.signal(2, signal.default_int_handler); from ogive.app.cli import main; main()"
+    start = "import signal; signal.signal(2, signal.default_int_handler); from ogive.cli import main; main()"
     request = ["--set", "items=calm1,calm2,calm3", "--set", "draws=20000"]
     command = [sys.executable, "-c", start, "fit", "bayesian-model", EXAMPLES / "wellbeing.csv", *request]
     with subprocess.Popen(command, env=os.environ | {"TMPDIR": str(tmp_path)}) as process:

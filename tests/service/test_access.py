@@ -6,8 +6,8 @@ import time
 import pytest
 from starlette.exceptions import HTTPException
 
-from ogive.app.cli import main
-from ogive.app.rates import Rates
+from ogive.app.gateway.rates import Rates
+from ogive.cli import main
 from ogive.core.store.redis_link import RedisLink
 from tests.live import Client, until
 from tests.service.probing import BANK, app_client, bearer, child_of, look, make_key, probe_server, submit

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ogive.app import admission
+from ogive.app.gateway import admission
 from ogive.core.errors import BusyError, InvalidInputError, TooLargeError, UnavailableError
 from ogive.core.schemas.parsing import MAX_JSON_CONTAINERS, MAX_JSON_DEPTH, parse_json
 from ogive.core.settings import Settings

@@ -10,11 +10,11 @@ import orjson
 import polars as pl
 import pytest
 
-from ogive.core.schemas.banks import MAX_ITEMS
+from ogive.core.analyses.scores.schema import MAX_PERSONS
+from ogive.core.banks.schema import MAX_ITEMS
+from ogive.core.formula.syntax import MAX_FORMULA_DEPTH
 from ogive.core.schemas.parsing import MAX_JSON_CONTAINERS, MAX_JSON_DEPTH
-from ogive.core.schemas.scores import MAX_PERSONS
 from ogive.core.settings import Settings
-from ogive.core.tables.formula.syntax import MAX_FORMULA_DEPTH
 from ogive.core.tables.table import MAX_UNPACKED_BYTES
 from tests.live import Server
 from tests.service.probing import BANK

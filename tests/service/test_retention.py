@@ -3,10 +3,10 @@ import os
 import time
 from datetime import timedelta
 
-from ogive.core.operations.banks import save_bank
-from ogive.core.operations.datasets import save_dataset
-from ogive.core.operations.jobs.retention import DAY, expire
-from ogive.core.schemas.banks import BankSpec
+from ogive.core.banks.schema import BankSpec
+from ogive.core.banks.storage import save_bank
+from ogive.core.datasets.storage import save_dataset
+from ogive.core.jobs.retention import DAY, expire
 from ogive.core.settings import Settings
 from ogive.core.store.ids import new_id
 from ogive.core.store.job_records import Ending, JobRecord, Ticket, now

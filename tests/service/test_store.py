@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from redis import Redis
 
+from ogive.core.banks.schema import BankSpec
+from ogive.core.banks.storage import cached_bank, resolve_bank, save_bank
 from ogive.core.errors import ConflictError, NotFoundError, TooLargeError, UnavailableError
-from ogive.core.operations.banks import cached_bank, resolve_bank, save_bank
-from ogive.core.schemas.banks import BankSpec
 from ogive.core.settings import Settings
 from ogive.core.store.local_files import LocalFiles
 from ogive.core.store.lru import Lru

@@ -17,7 +17,7 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp
 
-from ogive.app.gateway import Gateway, PublicGateway
+from ogive.app.gateway.middleware import Gateway, PublicGateway
 from ogive.app.openapi import document
 from ogive.app.responses import problem_response
 from ogive.app.routing import Route

@@ -12,9 +12,9 @@ from pydantic import Field, create_model
 
 from ogive.app.responses import json_response
 from ogive.app.routing import Router, Tenant, read_body
-from ogive.core.operations.jobs.kinds import JobKind
-from ogive.core.operations.jobs.lifecycle import read_job, submit_job
-from ogive.core.schemas.jobs import JobSummary
+from ogive.core.jobs.kinds import JobKind
+from ogive.core.jobs.lifecycle import read_job, submit_job
+from ogive.core.jobs.schema import JobSummary
 from ogive.core.store.job_records import JobRecord
 
 MAX_WAIT_SECONDS = 300

@@ -15,7 +15,7 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.routing import APIRoute
 from pydantic import BaseModel
 
-from ogive.app.admission import SMALL_BODY_BYTES
+from ogive.app.gateway.admission import SMALL_BODY_BYTES
 from ogive.app.notices import add_notices, unknown_parameters
 from ogive.core.schemas.parsing import parse_json, validate
 from ogive.core.store.services import Services

@@ -11,8 +11,8 @@ from functools import partial
 from typing import Protocol
 
 from ogive.core.errors import OgiveError, TooLargeError, UnavailableError
-from ogive.core.operations.jobs.kinds import JobKind
-from ogive.core.operations.jobs.runs import run_task
+from ogive.core.jobs.kinds import JobKind
+from ogive.core.jobs.runs import run_task
 from ogive.core.store.job_metrics import add_counts, count_job
 from ogive.core.store.job_queue import Lease, queue_of
 from ogive.core.store.job_records import Ending, Task, now

@@ -19,9 +19,9 @@ from rq.job import Job
 from rq.serializers import JSONSerializer
 
 from ogive.core.errors import UnavailableError
+from ogive.core.jobs.kinds import JobKind
+from ogive.core.jobs.retention import DAY, expire
 from ogive.core.logs import log_context
-from ogive.core.operations.jobs.kinds import JobKind
-from ogive.core.operations.jobs.retention import DAY, expire
 from ogive.core.processes import die_with_parent
 from ogive.core.store.job_queue import LANES, JobQueue, queue_owner, queued_tenants, rq_queue
 from ogive.core.store.job_records import Task

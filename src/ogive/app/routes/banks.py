@@ -7,9 +7,9 @@ from fastapi import Request, Response
 from ogive.app.responses import json_response
 from ogive.app.routing import Router, Tenant
 from ogive.app.uploads import file_request, received
-from ogive.core.operations.banks import load_bank_spec, save_bank, show_bank
-from ogive.core.operations.item_files.reading import read_bank
-from ogive.core.schemas.item_files import ItemFileOptions, StoredBank
+from ogive.core.banks.files.reading import read_bank
+from ogive.core.banks.files.schema import ItemFileOptions, StoredBank
+from ogive.core.banks.storage import load_bank_spec, save_bank, show_bank
 
 router = Router("Banks")
 

@@ -10,10 +10,10 @@ from ogive.app.notices import WARNINGS_HEADER
 from ogive.app.routing import Router, Tenant
 from ogive.app.table_responses import TABLE_RESPONSES, accepted_format, table_response
 from ogive.app.uploads import file_request, received
-from ogive.core.operations.banks import resolve_bank
-from ogive.core.operations.batch_scores import KIND
-from ogive.core.operations.file_scores import MAX_SCORED_FILE_BYTES, score_file
-from ogive.core.schemas.file_scores import FileScoreOptions, FileScores
+from ogive.core.analyses.scores.from_dataset import KIND
+from ogive.core.analyses.scores.from_file import MAX_SCORED_FILE_BYTES, score_file
+from ogive.core.analyses.scores.table_schema import FileScoreOptions, FileScores
+from ogive.core.banks.storage import resolve_bank
 
 router = Router("Scoring")
 

@@ -2,7 +2,7 @@
 
 from ogive.app.job_routes import add_job_route
 from ogive.app.routing import Router
-from ogive.core.operations.bayesian_models import KIND
+from ogive.core.analyses.bayesian_model import KIND
 
 router = Router("Bayesian models")
 add_job_route(

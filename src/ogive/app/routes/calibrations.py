@@ -2,7 +2,8 @@
 
 from ogive.app.job_routes import add_job_route
 from ogive.app.routing import Router
-from ogive.core.operations import calibrations, latent_regressions
+from ogive.core.analyses import calibration as calibrations
+from ogive.core.analyses.latent_regression import run as latent_regressions
 
 router = Router("Calibration")
 add_job_route(

@@ -7,8 +7,8 @@ from fastapi import Query, Request, Response
 from ogive.app.responses import json_response
 from ogive.app.routing import Router, Tenant
 from ogive.app.uploads import file_request, received
-from ogive.core.operations import datasets
-from ogive.core.schemas.datasets import MAX_PREVIEW_ROWS, DatasetList, DatasetOptions, DatasetPreview, DatasetSummary
+from ogive.core.datasets import storage as datasets
+from ogive.core.datasets.schema import MAX_PREVIEW_ROWS, DatasetList, DatasetOptions, DatasetPreview, DatasetSummary
 
 router = Router("Datasets")
 

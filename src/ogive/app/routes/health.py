@@ -4,7 +4,7 @@ from fastapi import Request, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
-from ogive.app.metrics import exposition
+from ogive.app.gateway.metrics import exposition
 from ogive.app.routing import Router
 from ogive.core.errors import UnavailableError
 from ogive.core.schemas.base import Result

@@ -4,8 +4,8 @@ from fastapi import Response
 
 from ogive.app.responses import json_response
 from ogive.app.routing import Router, Tenant
-from ogive.core.operations import information as curves
-from ogive.core.schemas.information import Information, InformationRequest
+from ogive.core.analyses.information import run as curves
+from ogive.core.analyses.information.schema import Information, InformationRequest
 
 router = Router("Scoring")
 

@@ -2,7 +2,7 @@
 
 from ogive.app.job_routes import add_job_route
 from ogive.app.routing import Router
-from ogive.core.operations.item_curves import KIND
+from ogive.core.analyses.item_curves.run import KIND
 
 router = Router("Calibration")
 

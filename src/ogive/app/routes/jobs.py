@@ -12,10 +12,10 @@ from ogive.app.job_routes import Prefer, await_job, job_model
 from ogive.app.responses import json_response
 from ogive.app.routing import Router, Tenant
 from ogive.app.table_responses import TABLE_RESPONSES, accepted_format, table_response
-from ogive.core.operations.jobs import lifecycle as jobs
-from ogive.core.operations.jobs.kinds import job_kinds
-from ogive.core.operations.jobs.tables import read_table
-from ogive.core.schemas.jobs import JobList
+from ogive.core.analyses.catalogue import job_kinds
+from ogive.core.jobs import lifecycle as jobs
+from ogive.core.jobs.schema import JobList
+from ogive.core.jobs.tables import read_table
 from ogive.core.store.ids import ID
 from ogive.core.tables.writing import TableFormat
 

@@ -2,7 +2,7 @@
 
 from ogive.app.job_routes import add_job_route
 from ogive.app.routing import Router
-from ogive.core.operations.mixed_models import KIND
+from ogive.core.analyses.mixed_model import KIND
 
 router = Router("Mixed models")
 add_job_route(

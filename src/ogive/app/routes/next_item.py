@@ -5,8 +5,8 @@ from fastapi.concurrency import run_in_threadpool
 
 from ogive.app.responses import json_response
 from ogive.app.routing import Router, Tenant
-from ogive.core.operations import next_item as steps
-from ogive.core.schemas.next_item import NextItem, NextItemRequest
+from ogive.core.analyses.next_item import run as steps
+from ogive.core.analyses.next_item.schema import NextItem, NextItemRequest
 
 router = Router("Scoring")
 

@@ -4,8 +4,8 @@ from fastapi import Response
 
 from ogive.app.responses import json_response
 from ogive.app.routing import Router, Tenant
-from ogive.core.operations import grids
-from ogive.core.schemas.quadratures import Quadrature, QuadratureRequest
+from ogive.core.analyses.quadratures import run as grids
+from ogive.core.analyses.quadratures.schema import Quadrature, QuadratureRequest
 
 router = Router("Scoring")
 

@@ -2,7 +2,7 @@
 
 from ogive.app.job_routes import add_job_route
 from ogive.app.routing import Router
-from ogive.core.operations.regressions import KIND
+from ogive.core.analyses.regression import KIND
 
 router = Router("Regression")
 

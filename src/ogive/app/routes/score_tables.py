@@ -4,8 +4,8 @@ from fastapi import Response
 
 from ogive.app.responses import json_response
 from ogive.app.routing import Router, Tenant
-from ogive.core.operations import score_tables
-from ogive.core.schemas.score_tables import ScoreTable, ScoreTableRequest
+from ogive.core.analyses.score_tables import run as score_tables
+from ogive.core.analyses.score_tables.schema import ScoreTable, ScoreTableRequest
 
 router = Router("Scoring")
 

@@ -5,9 +5,9 @@ from fastapi.concurrency import run_in_threadpool
 
 from ogive.app.responses import json_response
 from ogive.app.routing import Router, Tenant
-from ogive.core.operations import scores
-from ogive.core.operations.scoring.warmup import warm_scoring
-from ogive.core.schemas.scores import ScoreRequest, ScoreResult
+from ogive.core.analyses.scores import from_json as scores
+from ogive.core.analyses.scores.schema import ScoreRequest, ScoreResult
+from ogive.core.analyses.scores.warmup import warm_scoring
 
 router = Router("Scoring")
 warm = warm_scoring

@@ -16,11 +16,11 @@ from ogive.core.bayes.density import complete, point_at
 from ogive.core.bayes.layout import Layout
 from ogive.core.bayes.priors import Priors
 from ogive.core.families.links import LOGIT, log_cdf
-from ogive.core.irt import likelihood_table
-from ogive.core.irt.calibration.curves import Listed, fold, gather, list_rows, normalise, scatter
-from ogive.core.irt.likelihood_table import fill, group_items
-from ogive.core.irt.responses import MISSING, Responses
-from ogive.core.numerics import lanes
+from ogive.core.irt.integration.marginal.curves import Listed, fold, gather, list_rows, normalise, scatter
+from ogive.core.irt.models import likelihood_table
+from ogive.core.irt.models.likelihood_table import fill, group_items
+from ogive.core.irt.models.responses import MISSING, Responses
+from ogive.core.numerics import simd
 from ogive.core.numerics.arrays import Codes, Floats, Ints
 from ogive.core.numerics.jit import kernel, leaf
 
@@ -92,20 +92,20 @@ def nodes_needed(layout: Layout, answered: tuple[int, int], values: Floats) -> f
 def _lattice(precision: Floats, needed: float) -> tuple[Floats, Floats]:
     """The nodes (Q,) and the prior's weights (Q, Q)."""
     count = 8 * math.ceil(needed / 8) if needed < MAX_NODES else MAX_NODES
-    nodes, weights, total = np.zeros(count), np.zeros((count, count)), lanes.repeat(0.0)
+    nodes, weights, total = np.zeros(count), np.zeros((count, count)), simd.repeat(0.0)
     for q in range(0, count, 8):
-        lanes.store(nodes, q, (lanes.ramp() + q) * (2.0 * _REACH / (count - 1)) - _REACH)
+        simd.store(nodes, q, (simd.ramp() + q) * (2.0 * _REACH / (count - 1)) - _REACH)
     own, cross = precision[0, 0], precision[0, 1] if len(precision) > 1 else 0.0
     # The highest weight is at the innermost nodes; unless it is taken out, a high correlation could leave none.
     peak = (abs(cross) - own) * nodes[count // 2] * nodes[count // 2]
     for q in range(count):
         for r in range(0, count, 8):
-            other = lanes.load(nodes, r)
+            other = simd.load(nodes, r)
             logs = -0.5 * own * (nodes[q] * nodes[q] + other * other) - cross * nodes[q] * other - peak
-            lanes.store(weights, q * count + r, lanes.exp(lanes.maximum(logs, -200.0)))
-            total += lanes.load(weights, q * count + r)
+            simd.store(weights, q * count + r, simd.exp(simd.maximum(logs, -200.0)))
+            total += simd.load(weights, q * count + r)
     for at in range(0, weights.size, 8):
-        lanes.store(weights, at, lanes.load(weights, at) * (1.0 / lanes.total(total)))
+        simd.store(weights, at, simd.load(weights, at) * (1.0 / simd.total(total)))
     return nodes, weights
 
 
@@ -140,14 +140,14 @@ def _join(patterns: Patterns, first: Floats, carried: Floats, by_first: Floats, 
     value = 0.0
     for i in range(len(patterns.weights)):
         u, v = patterns.pairs[i, 0] * first.shape[1], patterns.pairs[i, 1] * first.shape[1]
-        sums = lanes.repeat(0.0)
+        sums = simd.repeat(0.0)
         for q in range(0, first.shape[1], 8):
-            sums += lanes.load(first, u + q) * lanes.load(carried, v + q)
-        likelihood = lanes.total(sums)
+            sums += simd.load(first, u + q) * simd.load(carried, v + q)
+        likelihood = simd.total(sums)
         value, share = value + patterns.weights[i] * math.log(likelihood), patterns.weights[i] / likelihood
         for q in range(0, first.shape[1], 8):
-            lanes.store(by_first, u + q, lanes.load(by_first, u + q) + share * lanes.load(carried, v + q))
-            lanes.store(by_carried, v + q, lanes.load(by_carried, v + q) + share * lanes.load(first, u + q))
+            simd.store(by_first, u + q, simd.load(by_first, u + q) + share * simd.load(carried, v + q))
+            simd.store(by_carried, v + q, simd.load(by_carried, v + q) + share * simd.load(first, u + q))
     return value
 
 
@@ -165,33 +165,33 @@ def _add_item_scores(
     """`curves` (U, Q) times the gradient in them are the patterns' expected counts. The curves are used up."""
     count, row = len(nodes), 0
     for at in range(0, curves.size, 8):
-        lanes.store(curves, at, lanes.load(curves, at) * lanes.load(by_curves, at))
+        simd.store(curves, at, simd.load(curves, at) * simd.load(by_curves, at))
     tally, counts = np.zeros((patterns.groups.first_row[-1], count)), np.zeros(misses.shape)
     scatter(tally, listed, curves, np.ones(len(curves)))
     fold(tally, patterns.size, patterns.groups, counts)
     for j in patterns.order:
         for p in range(layout.start[j], layout.start[j + 1]):
-            intercept = slope = lanes.repeat(0.0)
+            intercept = slope = simd.repeat(0.0)
             for q in range(0, count, 8):
-                below, above = lanes.load(counts, row * count + q), lanes.load(counts, (row + 1) * count + q)
-                score = (above + below) * lanes.load(misses, row * count + q) - below
-                intercept, slope = intercept + score, slope + score * lanes.load(nodes, q)
-            gradient[p], gradient[j], row = lanes.total(intercept), gradient[j] + lanes.total(slope), row + 1
+                below, above = simd.load(counts, row * count + q), simd.load(counts, (row + 1) * count + q)
+                score = (above + below) * simd.load(misses, row * count + q) - below
+                intercept, slope = intercept + score, slope + score * simd.load(nodes, q)
+            gradient[p], gradient[j], row = simd.total(intercept), gradient[j] + simd.total(slope), row + 1
         row += 1
 
 
 @leaf
 def _add_prior_scores(nodes: Floats, weights: Floats, by_weights: Floats, persons: float, out: Floats) -> None:
     """The gradient in the precision: half of the prior's second moments less the posteriors'."""
-    count, square, cross = len(nodes), lanes.repeat(0.0), lanes.repeat(0.0)
+    count, square, cross = len(nodes), simd.repeat(0.0), simd.repeat(0.0)
     for q in range(count):
         for r in range(0, count, 8):
-            other, at = lanes.load(nodes, r), q * count + r
-            excess = 0.5 * lanes.load(weights, at) * (persons - lanes.load(by_weights, at))
+            other, at = simd.load(nodes, r), q * count + r
+            excess = 0.5 * simd.load(weights, at) * (persons - simd.load(by_weights, at))
             square += 0.5 * excess * (nodes[q] * nodes[q] + other * other)
             cross += excess * nodes[q] * other
-    out[0, 0] = out[1, 1] = lanes.total(square)
-    out[0, 1] = out[1, 0] = lanes.total(cross)
+    out[0, 0] = out[1, 1] = simd.total(square)
+    out[0, 1] = out[1, 0] = simd.total(cross)
 
 
 @kernel

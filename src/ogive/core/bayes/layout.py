@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ogive.core.irt.calibration.model import parameter_roles
-from ogive.core.irt.items import Items
+from ogive.core.irt.models.items import Items
+from ogive.core.irt.models.model import parameter_roles
 from ogive.core.numerics.arrays import Floats, Ints
 
 

@@ -17,10 +17,10 @@ from ogive.core.bayes.density import Point, complete, point_at
 from ogive.core.bayes.layout import Layout
 from ogive.core.bayes.priors import Priors
 from ogive.core.bayes.responses import Rows, add_responses, add_site_scores, add_sites
-from ogive.core.numerics import lanes
+from ogive.core.numerics import simd
 from ogive.core.numerics.arrays import Floats
 from ogive.core.numerics.jit import kernel, leaf
-from ogive.core.numerics.lane_matrices import add, get, inverse_factor, put, times, transposed_times
+from ogive.core.numerics.simd_matrices import add, get, inverse_factor, put, times, transposed_times
 
 
 class Room(NamedTuple):
@@ -46,9 +46,9 @@ def _place(layout: Layout, point: Point, rows: Rows, block: int, room: Room) -> 
     """From z to θ."""
     size = layout.dimensions
     for d in range(size):
-        put(room.shift, d, lanes.repeat(0.0))
+        put(room.shift, d, simd.repeat(0.0))
         for e in range(d + 1):
-            put(room.matrix, d * size + e, lanes.repeat(point.precision[d, e]))
+            put(room.matrix, d * size + e, simd.repeat(point.precision[d, e]))
     add_sites(layout, point.values, rows, block, room.matrix, room.shift)
     inverse_factor(size, room.matrix, room.root)
     times(room.root, room.shift, room.white)
@@ -61,18 +61,18 @@ def _place(layout: Layout, point: Point, rows: Rows, block: int, room: Room) -> 
 @leaf
 def _add_prior(point: Point, weights: Floats, room: Room) -> float:
     """θ's log density and the log Jacobian; starts the gradient in θ."""
-    size, total, volume, value = len(room.z), lanes.repeat(0.0), lanes.repeat(1.0), 0.0
+    size, total, volume, value = len(room.z), simd.repeat(0.0), simd.repeat(1.0), 0.0
     for d in range(size):
-        pull = lanes.repeat(0.0)
+        pull = simd.repeat(0.0)
         for e in range(size):
             pull = pull - point.precision[d, e] * get(room.theta, e)
         put(room.by_theta, d, pull)
         total += pull * get(room.theta, d)
         volume *= get(room.root, d * size + d) * point.whitener[d, d]
-    lanes.store(room.spare, 0, volume)
+    simd.store(room.spare, 0, volume)
     for lane in range(8):
         value += weights[lane] * math.log(room.spare[0, lane])
-    return value + 0.5 * lanes.total(total * lanes.load(weights, 0))
+    return value + 0.5 * simd.total(total * simd.load(weights, 0))
 
 
 @leaf
@@ -86,7 +86,7 @@ def _pull_back(weights: Floats, room: Room) -> None:
     times(root, room.by_theta, room.by_z)
     transposed_times(root, room.by_z, room.shift)
     for e in range(size):
-        earlier = lanes.repeat(0.0)
+        earlier = simd.repeat(0.0)
         for d in range(e, size):
             own = get(room.by_z, d) * get(root, d * size + e)
             put(room.product, d * size + e, get(room.z, d) * (earlier + 0.5 * own) + 0.5 * get(root, d * size + e))
@@ -100,7 +100,7 @@ def _pull_back(weights: Floats, room: Room) -> None:
             put(room.matrix, d * size + e, -0.5 * total)
             put(room.matrix, e * size + d, -0.5 * total)
             total += get(room.theta, d) * get(room.theta, e)
-            add(room.by_precision, d * size + e, -0.5 * total * lanes.load(weights, 0))
+            add(room.by_precision, d * size + e, -0.5 * total * simd.load(weights, 0))
 
 
 @leaf
@@ -127,7 +127,7 @@ def log_density(
     room = Room(m[0], m[1], m[2], v[0], v[1], v[2], v[3], v[4], v[5], v[6], by_values, m[3], spare)
     for block in range(len(rows.weights)):
         for d in range(sampled):
-            put(room.z, d, lanes.load(x, layout.parameters + (block * size + d) * 8))
+            put(room.z, d, simd.load(x, layout.parameters + (block * size + d) * 8))
         _place(layout, point, rows, block, room)
         if len(moments):
             _write_moments(room, moments[block])
@@ -135,18 +135,18 @@ def log_density(
         value += add_responses(layout, point.values, rows, block, room.theta, room.by_theta, room.by_values, room.spare)
         _pull_back(rows.weights[block], room)
         add_site_scores(layout, point.values, rows, block, room.matrix, room.shift, room.by_values)
-        persons += lanes.total(get(rows.weights, block))
+        persons += simd.total(get(rows.weights, block))
         for d in range(sampled):
-            lanes.store(point.gradient, layout.parameters + (block * size + d) * 8, get(room.by_z, d))
+            simd.store(point.gradient, layout.parameters + (block * size + d) * 8, get(room.by_z, d))
     for p in range(layout.parameters):
-        point.gradient[p] = lanes.total(get(room.by_values, p))
+        point.gradient[p] = simd.total(get(room.by_values, p))
     for j in range(len(layout.size)):
         if layout.size[j] == 0:
             value -= rows.answered[j] * math.log(point.values[layout.start[j] + 1])
             point.gradient[layout.start[j] + 1] -= rows.answered[j] / point.values[layout.start[j] + 1]
     for d in range(size):
         for e in range(d + 1):
-            total = lanes.total(get(room.by_precision, d * size + e))
+            total = simd.total(get(room.by_precision, d * size + e))
             for f in range(e + 1):
                 total += 0.5 * persons * point.factor[d, f] * point.factor[e, f]
             point.by_precision[d, e] = point.by_precision[e, d] = total

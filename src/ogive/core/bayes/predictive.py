@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ogive.core.bayes.layout import Layout, correlation_matrix, slope_matrix
-from ogive.core.irt.responses import MISSING, Responses
+from ogive.core.irt.models.responses import MISSING, Responses
 from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.numerics.progress import Progress, silent
 

@@ -7,11 +7,11 @@ import math
 from typing import NamedTuple
 
 from ogive.core.bayes.layout import Layout
-from ogive.core.numerics import lanes
+from ogive.core.numerics import simd
 from ogive.core.numerics.arrays import Codes, Floats
 from ogive.core.numerics.jit import inline, leaf
-from ogive.core.numerics.lane_matrices import add, get
-from ogive.core.numerics.lanes import Lanes
+from ogive.core.numerics.simd import Lanes
+from ogive.core.numerics.simd_matrices import add, get
 
 # An edge this far away is as good as none.
 _FAR = 300.0
@@ -61,9 +61,9 @@ def add_site_scores(
     for j in range(len(layout.size)):
         bend, pull = _site(layout, values, rows, block, j)
         bend, pull, first = weights * bend, weights * pull, layout.start[j]
-        by_bend = by_pull = lanes.repeat(0.0)
+        by_bend = by_pull = simd.repeat(0.0)
         for s in range(layout.first[j], layout.first[j + 1]):
-            row = lanes.repeat(0.0)
+            row = simd.repeat(0.0)
             for r in range(layout.first[j], layout.first[j + 1]):
                 row += values[r] * get(by_precision, layout.axis[s] * len(by_shift) + layout.axis[r])
             add(out, s, 2.0 * bend * row + pull * get(by_shift, layout.axis[s]))
@@ -84,15 +84,15 @@ def _graded(
         k = codes[lane]
         spare[0, lane] = values[first + k - 1] if k > 0 else _FAR
         spare[1, lane] = values[first + k] if 0 <= k < edges else -_FAR
-    below, above = lanes.exp(-1.0 * z - lanes.load(spare, 0)), lanes.exp(z + lanes.load(spare, 8))
+    below, above = simd.exp(-1.0 * z - simd.load(spare, 0)), simd.exp(z + simd.load(spare, 8))
     inverse = (1.0 + below) * (1.0 + above)
     probability = 1.0 / inverse
     up, down = below * (1.0 + above) * probability, above * (1.0 + below) * probability
     if edges == 1:
         add(out, first, up - down)
         return inverse, up - down
-    lanes.store(spare, 0, up)
-    lanes.store(spare, 8, down)
+    simd.store(spare, 0, up)
+    simd.store(spare, 8, down)
     for lane in range(8):
         out[first + max(codes[lane] - 1, 0), lane] += spare[0, lane]
         out[first + min(max(codes[lane], 0), edges - 1), lane] -= spare[1, lane]
@@ -101,7 +101,7 @@ def _graded(
 
 @inline
 def _log_sum(product: Lanes, spare: Floats) -> float:
-    lanes.store(spare, 0, product)
+    simd.store(spare, 0, product)
     total = 0.0
     for lane in range(8):
         total += math.log(spare[0, lane])
@@ -114,16 +114,16 @@ def add_responses(
 ) -> float:
     """The log-likelihood at `theta` (D, 8), but for the scales' logs; adds its gradients in θ and, to `out` (P, 8),
     in the parameters. Probabilities are multiplied, which spares a log for each."""
-    weights, value, product, squares = get(rows.weights, block), 0.0, lanes.repeat(1.0), lanes.repeat(0.0)
+    weights, value, product, squares = get(rows.weights, block), 0.0, simd.repeat(1.0), simd.repeat(0.0)
     for j in range(len(layout.size)):
-        z, first = lanes.repeat(0.0), layout.start[j]
+        z, first = simd.repeat(0.0), layout.start[j]
         for s in range(layout.first[j], layout.first[j + 1]):
             z += values[s] * get(theta, layout.axis[s])
         if layout.size[j]:
             inverse, score = _graded(values, first, layout.size[j] - 1, rows.codes[block, j], z, out, spare)
             product *= inverse
-            if lanes.largest(product) > 1e100:
-                value, product = value - _log_sum(product, spare), lanes.repeat(1.0)
+            if simd.largest(product) > 1e100:
+                value, product = value - _log_sum(product, spare), simd.repeat(1.0)
         else:
             bend, pull = _site(layout, values, rows, block, j)
             score = pull - bend * z
@@ -134,4 +134,4 @@ def add_responses(
         for s in range(layout.first[j], layout.first[j + 1]):
             add(by_theta, layout.axis[s], values[s] * score)
             add(out, s, weights * score * get(theta, layout.axis[s]))
-    return value - _log_sum(product, spare) - 0.5 * lanes.total(squares)
+    return value - _log_sum(product, spare) - 0.5 * simd.total(squares)

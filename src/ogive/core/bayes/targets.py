@@ -10,17 +10,17 @@ from ogive.core.bayes import lattice, persons
 from ogive.core.bayes.layout import Layout, values_of
 from ogive.core.bayes.priors import Priors
 from ogive.core.bayes.responses import Rows
-from ogive.core.irt.bank import Bank
-from ogive.core.irt.calibration.counts import category_counts
-from ogive.core.irt.calibration.model import Model, Structure
-from ogive.core.irt.calibration.nodes.centres import modes
-from ogive.core.irt.calibration.nodes.closed_form import ClosedForm
-from ogive.core.irt.calibration.sample import Sample
-from ogive.core.irt.calibration.starts import response_spreads, starting_model
-from ogive.core.irt.items import select
-from ogive.core.irt.likelihood_table import category_curves
-from ogive.core.irt.responses import MISSING, Responses
-from ogive.core.numerics import lanes, quadrature
+from ogive.core.irt.calibration.search.starts import response_spreads, starting_model
+from ogive.core.irt.integration.marginal.centres import modes
+from ogive.core.irt.integration.marginal.closed_form import ClosedForm
+from ogive.core.irt.models.bank import Bank
+from ogive.core.irt.models.counts import category_counts
+from ogive.core.irt.models.items import select
+from ogive.core.irt.models.likelihood_table import category_curves
+from ogive.core.irt.models.model import Model, Structure
+from ogive.core.irt.models.responses import MISSING, Responses
+from ogive.core.irt.models.sample import Sample
+from ogive.core.numerics import quadrature, simd
 from ogive.core.numerics.arrays import Floats
 from ogive.core.numerics.memory import reuse_freed_memory
 
@@ -113,7 +113,7 @@ def _rows(layout: Layout, sample: Sample, guess: Model) -> Rows:
 
 
 def _in_blocks(table: np.ndarray, filling: float) -> np.ndarray:
-    padded = np.pad(table, ((0, lanes.padded(len(table)) - len(table)), (0, 0)), constant_values=filling)
+    padded = np.pad(table, ((0, simd.padded(len(table)) - len(table)), (0, 0)), constant_values=filling)
     return np.ascontiguousarray(padded.reshape(-1, 8, table.shape[1]).transpose(0, 2, 1))
 
 

@@ -5,7 +5,7 @@ There BLAS spends most of its time packing its operands, and NumPy keeps Python'
 
 import numpy as np
 
-from ogive.core.numerics import lanes
+from ogive.core.numerics import simd
 from ogive.core.numerics.arrays import Floats
 from ogive.core.numerics.jit import kernel
 
@@ -59,17 +59,17 @@ def _dot(a: Floats, b: Floats) -> Floats:
 @kernel
 def _add_product(columns: Floats, start: int, sides: Floats, product: Floats) -> None:
     (width, height), (count, length) = columns.shape, sides.shape
-    whole = length // (2 * lanes.WIDTH) * (2 * lanes.WIDTH)
+    whole = length // (2 * simd.WIDTH) * (2 * simd.WIDTH)
     for first in range(0, whole, 8 * _CHUNK):
         for j in range(width):
             for k in range(count):
                 a, b = j * height + start, k * length
-                even = odd = lanes.repeat(0.0)
-                for row in range(first, min(first + 8 * _CHUNK, whole), 2 * lanes.WIDTH):
-                    even = lanes.fma(lanes.load(columns, a + row), lanes.load(sides, b + row), even)
-                    later = row + lanes.WIDTH
-                    odd = lanes.fma(lanes.load(columns, a + later), lanes.load(sides, b + later), odd)
-                product[j, k] += lanes.total(even + odd)
+                even = odd = simd.repeat(0.0)
+                for row in range(first, min(first + 8 * _CHUNK, whole), 2 * simd.WIDTH):
+                    even = simd.fma(simd.load(columns, a + row), simd.load(sides, b + row), even)
+                    later = row + simd.WIDTH
+                    odd = simd.fma(simd.load(columns, a + later), simd.load(sides, b + later), odd)
+                product[j, k] += simd.total(even + odd)
     for j in range(width):
         for k in range(count):
             for row in range(whole, length):
@@ -80,29 +80,29 @@ def _add_product(columns: Floats, start: int, sides: Floats, product: Floats) ->
 def _add_gram(columns: Floats, start: int, weights: Floats, gram: Floats) -> None:
     """Works on tiles of 3 × 2 entries of the lower triangle, whose sums stay in registers."""
     width, height = columns.shape
-    whole, last = len(weights) // lanes.WIDTH * lanes.WIDTH, width - 1
+    whole, last = len(weights) // simd.WIDTH * simd.WIDTH, width - 1
     for first in range(0, whole, _CHUNK):
         for j in range(0, width, 3):
             a, b, c = j * height + start, min(j + 1, last) * height + start, min(j + 2, last) * height + start
             for k in range(0, min(j + 3, width), 2):
                 p, q = k * height + start, min(k + 1, last) * height + start
-                ap = aq = bp = bq = cp = cq = lanes.repeat(0.0)
-                for row in range(first, min(first + _CHUNK, whole), lanes.WIDTH):
-                    weight = lanes.load(weights, row)
-                    left, right = weight * lanes.load(columns, p + row), weight * lanes.load(columns, q + row)
-                    value = lanes.load(columns, a + row)
-                    ap, aq = lanes.fma(value, left, ap), lanes.fma(value, right, aq)
-                    value = lanes.load(columns, b + row)
-                    bp, bq = lanes.fma(value, left, bp), lanes.fma(value, right, bq)
-                    value = lanes.load(columns, c + row)
-                    cp, cq = lanes.fma(value, left, cp), lanes.fma(value, right, cq)
+                ap = aq = bp = bq = cp = cq = simd.repeat(0.0)
+                for row in range(first, min(first + _CHUNK, whole), simd.WIDTH):
+                    weight = simd.load(weights, row)
+                    left, right = weight * simd.load(columns, p + row), weight * simd.load(columns, q + row)
+                    value = simd.load(columns, a + row)
+                    ap, aq = simd.fma(value, left, ap), simd.fma(value, right, aq)
+                    value = simd.load(columns, b + row)
+                    bp, bq = simd.fma(value, left, bp), simd.fma(value, right, bq)
+                    value = simd.load(columns, c + row)
+                    cp, cq = simd.fma(value, left, cp), simd.fma(value, right, cq)
                 totals = (
-                    lanes.total(ap),
-                    lanes.total(aq),
-                    lanes.total(bp),
-                    lanes.total(bq),
-                    lanes.total(cp),
-                    lanes.total(cq),
+                    simd.total(ap),
+                    simd.total(aq),
+                    simd.total(bp),
+                    simd.total(bq),
+                    simd.total(cp),
+                    simd.total(cq),
                 )
                 for place in range(6):
                     if k + place % 2 <= j + place // 2 <= last:

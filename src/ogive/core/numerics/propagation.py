@@ -7,7 +7,7 @@ factor itself in its place: those of the factor's tilted distribution.
 
 import math
 
-from ogive.core.numerics import lanes
+from ogive.core.numerics import simd
 from ogive.core.numerics.arrays import Floats
 from ogive.core.numerics.jit import inline, leaf
 
@@ -18,20 +18,20 @@ _NEGLIGIBLE = 22.0
 def combine(matrix: Floats, weights: Floats, count: int, into: Floats) -> None:
     """`into` = Σ weights[k]·matrix[k] over the first `count` rows, which are padded to whole lanes."""
     for column in range(0, matrix.shape[1], 8):
-        total = lanes.repeat(0.0)
+        total = simd.repeat(0.0)
         for k in range(count):
             if weights[k] != 0:
-                total = lanes.fma(lanes.load(matrix, k * matrix.shape[1] + column), weights[k], total)
-        lanes.store(into, column, total)
+                total = simd.fma(simd.load(matrix, k * matrix.shape[1] + column), weights[k], total)
+        simd.store(into, column, total)
 
 
 @inline
 def dot(first: Floats, second: Floats) -> float:
     """Of two vectors that are padded with zeros to whole lanes."""
-    total = lanes.repeat(0.0)
+    total = simd.repeat(0.0)
     for column in range(0, len(first), 8):
-        total = lanes.fma(lanes.load(first, column), lanes.load(second, column), total)
-    return lanes.total(total)
+        total = simd.fma(simd.load(first, column), simd.load(second, column), total)
+    return simd.total(total)
 
 
 @inline
@@ -40,7 +40,7 @@ def add_outer(matrix: Floats, factor: float, left: Floats, right: Floats) -> Non
     for d in range(len(matrix)):
         for column in range(0, matrix.shape[1], 8):
             at = d * matrix.shape[1] + column
-            lanes.store(matrix, at, lanes.fma(lanes.load(right, column), factor * left[d], lanes.load(matrix, at)))
+            simd.store(matrix, at, simd.fma(simd.load(right, column), factor * left[d], simd.load(matrix, at)))
 
 
 @leaf
@@ -49,42 +49,42 @@ def tilt(curve: Floats, linear: float, quadratic: float, heights: Floats) -> tup
 
     Returns the log of its sum, its mean and variance in t, and its roughness: the alternating sum's share.
     """
-    start, top = lanes.ramp() - 0.5 * len(curve), lanes.repeat(-1e300)
+    start, top = simd.ramp() - 0.5 * len(curve), simd.repeat(-1e300)
     for q in range(0, len(curve), 8):
         t = start + float(q)
-        values = lanes.fma(lanes.fma(t, quadratic, linear), t, lanes.load(curve, q))
-        lanes.store(heights, q, values)
-        top = lanes.maximum(top, values)
-    peak = lanes.largest(top)
-    masses = firsts = seconds = lanes.repeat(0.0)
+        values = simd.fma(simd.fma(t, quadratic, linear), t, simd.load(curve, q))
+        simd.store(heights, q, values)
+        top = simd.maximum(top, values)
+    peak = simd.largest(top)
+    masses = firsts = seconds = simd.repeat(0.0)
     for q in range(0, len(curve), 8):
-        values, weights = lanes.load(heights, q) - peak, lanes.repeat(0.0)
-        if lanes.largest(values) > -_NEGLIGIBLE:
-            t, weights = start + float(q), lanes.exp(values)
+        values, weights = simd.load(heights, q) - peak, simd.repeat(0.0)
+        if simd.largest(values) > -_NEGLIGIBLE:
+            t, weights = start + float(q), simd.exp(values)
             masses, firsts, seconds = (
                 masses + weights,
-                lanes.fma(weights, t, firsts),
-                lanes.fma(weights * t, t, seconds),
+                simd.fma(weights, t, firsts),
+                simd.fma(weights * t, t, seconds),
             )
-        lanes.store(heights, q, weights)
-    mass = lanes.total(masses)
-    mean, roughness = lanes.total(firsts) / mass, abs(lanes.total(masses * lanes.alternating())) / mass
-    return peak + math.log(mass), mean, lanes.total(seconds) / mass - mean * mean, roughness
+        simd.store(heights, q, weights)
+    mass = simd.total(masses)
+    mean, roughness = simd.total(firsts) / mass, abs(simd.total(masses * simd.alternating())) / mass
+    return peak + math.log(mass), mean, simd.total(seconds) / mass - mean * mean, roughness
 
 
 @leaf
 def hermite_moments(heights: Floats, mean: float, variance: float, into: Floats) -> None:
     """`into[l]` = the mean of He_l of the standardised t, for l from 3 to 6, from what `tilt` left and returned."""
-    start, step = lanes.ramp() - (0.5 * len(heights) + mean), 1.0 / math.sqrt(variance)
-    zeroth = third = fourth = fifth = sixth = lanes.repeat(0.0)
+    start, step = simd.ramp() - (0.5 * len(heights) + mean), 1.0 / math.sqrt(variance)
+    zeroth = third = fourth = fifth = sixth = simd.repeat(0.0)
     for q in range(0, len(heights), 8):
-        x, weights = (start + float(q)) * step, lanes.load(heights, q)
+        x, weights = (start + float(q)) * step, simd.load(heights, q)
         cubes = weights * x * x * x
-        zeroth, third, fourth = zeroth + weights, third + cubes, lanes.fma(cubes, x, fourth)
-        fifth, sixth = lanes.fma(cubes * x, x, fifth), lanes.fma(cubes * x, x * x, sixth)
-    share = 1.0 / lanes.total(zeroth)
-    into[3], into[4] = share * lanes.total(third), share * lanes.total(fourth) - 3.0
-    into[5], into[6] = share * lanes.total(fifth) - 10.0 * into[3], share * lanes.total(sixth) - 15.0 * into[4] - 15.0
+        zeroth, third, fourth = zeroth + weights, third + cubes, simd.fma(cubes, x, fourth)
+        fifth, sixth = simd.fma(cubes * x, x, fifth), simd.fma(cubes * x, x * x, sixth)
+    share = 1.0 / simd.total(zeroth)
+    into[3], into[4] = share * simd.total(third), share * simd.total(fourth) - 3.0
+    into[5], into[6] = share * simd.total(fifth) - 10.0 * into[3], share * simd.total(sixth) - 15.0 * into[4] - 15.0
 
 
 @leaf

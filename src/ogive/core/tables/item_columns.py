@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Sequence
 
 from ogive.core.errors import InvalidInputError, Notice, listed, quoted
-from ogive.core.irt.bank import Bank
+from ogive.core.irt.models.bank import Bank
 from ogive.core.tables.names import NameIndex
 
 # Past this many pairs of names, only the cheap test for a near miss is made.

@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 
 from ogive.core.errors import InvalidInputError, Notice, listed, quoted
-from ogive.core.irt.coding import Codebook, canonical, possible_values
-from ogive.core.irt.responses import MISSING, NO_VALUES, VALUE, Responses
+from ogive.core.irt.models.coding import Codebook, canonical, possible_values
+from ogive.core.irt.models.responses import MISSING, NO_VALUES, VALUE, Responses
 from ogive.core.numerics.arrays import Codes, Floats
 from ogive.core.tables.cells import MISSING_NUMBER, TRUTH, Notation, numbers, small_integers
 

@@ -1,5 +1,5 @@
 """Scoring a dataset. Its kernels are those of the scoring routes, which compile them."""
 
-from ogive.core.operations.batch_scores import KIND
+from ogive.core.analyses.scores.from_dataset import KIND
 
 __all__ = ["KIND"]

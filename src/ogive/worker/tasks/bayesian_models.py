@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from ogive.core.analyses.bayesian_model import KIND
 from ogive.core.bayes.layout import layout_of
 from ogive.core.bayes.priors import Priors
 from ogive.core.bayes.targets import prepare
-from ogive.core.irt.bank import Bank, Item
-from ogive.core.irt.responses import Responses
+from ogive.core.irt.models.bank import Bank, Item
+from ogive.core.irt.models.responses import Responses
 from ogive.core.numerics.normal import Normal
-from ogive.core.operations.bayesian_models import KIND
 
 __all__ = ["KIND", "warm"]
 

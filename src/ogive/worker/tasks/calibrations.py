@@ -3,10 +3,10 @@
 import numpy as np
 import polars as pl
 
+from ogive.core.analyses.calibration import KIND
+from ogive.core.analyses.calibration.schema import CalibrationRequest
+from ogive.core.datasets.storage import save_frame
 from ogive.core.numerics.progress import silent
-from ogive.core.operations.calibrations import KIND
-from ogive.core.operations.datasets import save_frame
-from ogive.core.schemas.calibrations import CalibrationRequest
 from ogive.core.store.services import Services
 
 __all__ = ["KIND", "warm"]

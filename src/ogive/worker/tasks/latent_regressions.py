@@ -1,5 +1,5 @@
 """Latent regressions, whose kernels are those of calibrations."""
 
-from ogive.core.operations.latent_regressions import KIND
+from ogive.core.analyses.latent_regression.run import KIND
 
 __all__ = ["KIND"]

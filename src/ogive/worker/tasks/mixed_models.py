@@ -3,9 +3,9 @@
 import numpy as np
 import polars as pl
 
-from ogive.core.operations.mixed_models import KIND
-from ogive.core.operations.mixed_models.job import fit_frame
-from ogive.core.schemas.mixed_models import MixedModelRequest
+from ogive.core.analyses.mixed_model import KIND
+from ogive.core.analyses.mixed_model.run import fit_frame
+from ogive.core.analyses.mixed_model.schema import MixedModelRequest
 from ogive.core.store.services import Services
 
 __all__ = ["KIND", "warm"]

@@ -5,10 +5,10 @@ from collections import deque
 import numpy as np
 import polars as pl
 
+from ogive.core.analyses.regression import KIND, run
+from ogive.core.analyses.regression.schema import RegressionRequest
+from ogive.core.datasets.storage import save_frame
 from ogive.core.numerics.gram import weighted_gram, weighted_product
-from ogive.core.operations.datasets import save_frame
-from ogive.core.operations.regressions import KIND, run
-from ogive.core.schemas.regressions import RegressionRequest
 from ogive.core.store.services import Services
 
 __all__ = ["KIND", "warm"]

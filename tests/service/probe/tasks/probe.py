@@ -1,3 +1,3 @@
-from ogive.core.operations.probe import KIND
+from ogive.core.analyses.probe import KIND
 
 __all__ = ["KIND"]

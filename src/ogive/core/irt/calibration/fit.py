@@ -7,16 +7,16 @@ from typing import Literal
 import numpy as np
 
 from ogive.core.errors import Notice, TooLargeError
-from ogive.core.irt.calibration import diagnostics
-from ogive.core.irt.calibration.identify import conventional
-from ogive.core.irt.calibration.likelihood import Likelihood, Point
-from ogive.core.irt.calibration.model import Model, Structure
-from ogive.core.irt.calibration.nodes.choice import choose_rule
-from ogive.core.irt.calibration.nodes.rule import NodeRule
-from ogive.core.irt.calibration.parameters import Parameters
-from ogive.core.irt.calibration.sample import Sample
-from ogive.core.irt.calibration.search import Search, Settings, information_at
-from ogive.core.irt.calibration.uncertainty import Uncertainty
+from ogive.core.irt.calibration.errors import diagnostics
+from ogive.core.irt.calibration.errors.uncertainty import Uncertainty
+from ogive.core.irt.calibration.model.identification import conventional
+from ogive.core.irt.calibration.model.likelihood import Likelihood, Point
+from ogive.core.irt.calibration.model.parameters import Parameters
+from ogive.core.irt.calibration.search.maximise import Search, Settings, information_at
+from ogive.core.irt.integration.marginal.choice import choose_rule
+from ogive.core.irt.integration.marginal.rule import NodeRule
+from ogive.core.irt.models.model import Model, Structure
+from ogive.core.irt.models.sample import Sample
 from ogive.core.numerics.arrays import Bools, Floats
 from ogive.core.numerics.covariance import inverse_information, sandwich
 from ogive.core.numerics.optimisers import Optimum

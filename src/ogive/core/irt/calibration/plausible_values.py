@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from ogive.core.irt.calibration.model import Model, Structure
-from ogive.core.irt.calibration.nodes.personal import PersonalNodes
-from ogive.core.irt.calibration.nodes.standards import drawn_rules
-from ogive.core.irt.calibration.populations import Posterior
-from ogive.core.irt.calibration.sample import Block, Sample
+from ogive.core.irt.integration.marginal.personal import PersonalNodes
+from ogive.core.irt.integration.marginal.standard_normal_rules import drawn_rules
+from ogive.core.irt.models.model import Model, Structure
+from ogive.core.irt.models.populations import Posterior
+from ogive.core.irt.models.sample import Block, Sample
 from ogive.core.numerics.arrays import Floats
 from ogive.core.numerics.progress import Progress, silent
 

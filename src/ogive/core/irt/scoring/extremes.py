@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ogive.core.irt.items import Items
-from ogive.core.irt.responses import FRACTIONAL, MISSING, Responses
-from ogive.core.irt.shapes import scoring_values
+from ogive.core.irt.models.items import Items
+from ogive.core.irt.models.responses import FRACTIONAL, MISSING, Responses
+from ogive.core.irt.models.shapes import scoring_values
 
 
 class ExtremeAdjustment:

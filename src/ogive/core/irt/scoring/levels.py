@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtr
 
-from ogive.core.irt.scale import Scale
+from ogive.core.irt.models.scale import Scale
 from ogive.core.numerics.arrays import Floats
 
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ogive.core.irt.items import Items, category_terms, predictor
-from ogive.core.irt.pattern import ITEM, RESPONSE, WEIGHT, gather, pattern_room, term
-from ogive.core.irt.responses import Responses
+from ogive.core.irt.models.items import Items, category_terms, predictor
+from ogive.core.irt.models.pattern import ITEM, RESPONSE, WEIGHT, gather, pattern_room, term
+from ogive.core.irt.models.responses import Responses
 from ogive.core.numerics.arrays import Floats
 from ogive.core.numerics.jit import kernel
 

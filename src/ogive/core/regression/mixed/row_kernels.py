@@ -5,7 +5,7 @@ The commonest widths are passed as constants, for which the compiler unrolls the
 
 from numba import uint64
 
-from ogive.core.numerics import lanes
+from ogive.core.numerics import simd
 from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.numerics.jit import inline, leaf
 
@@ -16,8 +16,8 @@ _AHEAD = 32
 @inline
 def _look_ahead(cells: Ints, row: int, blocks: Floats, size: int) -> None:
     start = cells[uint64(min(row + _AHEAD, len(cells) - 1))] * size
-    lanes.prefetch(blocks, start)
-    lanes.prefetch(blocks, start + size - 1)
+    simd.prefetch(blocks, start)
+    simd.prefetch(blocks, start + size - 1)
 
 
 @inline

@@ -1,0 +1,1 @@
+"""What stands before every route: keys, limits, request ids and metrics."""

@@ -1,0 +1,16 @@
+"""Run only the API, against OGIVE_REDIS_URL and OGIVE_STORAGE_URL."""
+
+from argparse import ArgumentParser, Namespace
+
+from ogive.cli.flags import add_flags, apply_flags
+
+
+def configure(parser: ArgumentParser) -> None:
+    add_flags(parser, "host", "port", "data_dir", "api_processes", "warm", "allow_open")
+
+
+def run(arguments: Namespace) -> None:
+    from ogive.server.launch import launch
+
+    apply_flags(arguments)
+    launch(api=True, workers=False)

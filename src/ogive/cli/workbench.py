@@ -1,0 +1,142 @@
+"""The steps that `score`, `calibrate` and `fit` are made of."""
+
+import os
+import signal
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import orjson
+
+from ogive.app.console.pages import report_page
+from ogive.cli.display import Display
+from ogive.cli.file_flags import TABLE_SUFFIXES, given
+from ogive.cli.outputs import check_target, save, save_table
+from ogive.client.sessions import Finished, Json, Pairs, Session, open_session
+from ogive.core.analyses.catalogue import job_kinds
+from ogive.core.errors import OgiveError, listed, quoted
+from ogive.core.schemas.query import as_fields
+from ogive.core.store.ids import ID
+
+# The tables that a report's plots are drawn from, and how much of each it holds.
+_PLOTTED = {
+    "batch-scores": "scores",
+    "calibration": "item_fit",
+    "mixed-model": "random_effects",
+    "bayesian-model": "draws",
+}
+_PLOTTED_ROWS, _PLOTTED_CELLS = 20_000, 2_000_000
+
+
+class Workbench:
+    def __init__(self, session: Session, arguments: Namespace) -> None:
+        self.session, self.arguments, self.display = session, arguments, Display(arguments.quiet)
+
+    def dataset(self, path: Path, request: Json) -> Json:
+        """Upload a request's data. Its special codes are kept, even if an SPSS file declares them missing."""
+        options, codes = self.arguments.read, request.get("special_codes")
+        kept = [("keep", orjson.dumps([code]).decode()) for code in codes if code] if isinstance(codes, dict) else []
+        with self.display.progress(f"Reading {path.name}"), _about(path):
+            summary = self.session.upload(path, [*options, *kept])
+        is_own = not kept or "keep" in dict(options)
+        self.display.warn(each for each in summary["warnings"] if is_own or each["code"] != "unused_option")
+        self.supersede(request, {"dataset": summary["id"]}, path.name)
+        return summary
+
+    def bank(self, path: Path) -> Json:
+        """A bank from an item file, or a service's by its id."""
+        options = [*given(self.arguments, "scaling", "first_code"), *self.arguments.read_items]
+        if self.arguments.url and ID.fullmatch(str(path)) and not path.exists():
+            if options:
+                raise OgiveError(f"The option {options[0][0]} applies to an item file, not to a stored bank.")
+            return self.session.bank(str(path))
+        with _about(path):
+            bank = self.session.save_bank(path, options)
+        self.display.warn(bank["warnings"])
+        return bank
+
+    def add_bank(self, request: Json, field: str, path: Path | None) -> None:
+        """Put a bank in a field of the request, if an item file was given."""
+        if path is None and (self.arguments.read_items or given(self.arguments, "scaling", "first_code")):
+            raise OgiveError(f"--scaling, --first-code and --read-items apply to the item file of --{field}.")
+        if path:
+            self.supersede(request, {field: self.bank(path)["id"]}, path.name)
+
+    def fields(self, kind: str, pairs: Pairs) -> Json:
+        """A request's fields, from a command's own flags and from --set."""
+        return as_fields(job_kinds()[kind].request, [*pairs, *self.arguments.set])
+
+    def supersede(self, request: Json, fields: Json, source: str) -> None:
+        """Set fields of a request that other arguments decide, and warn of those that it had already."""
+        self.display.warn(
+            {"message": f"The request's `{name}` gives way to {source}."} for name in request.keys() & fields
+        )
+        request |= fields
+
+    def run(self, kind: str, request: Json, label: str) -> Finished:
+        with self.display.progress(label) as progress:
+            finished = self.session.run(kind, request, progress)
+        self.display.warn(finished.result.get("warnings", ()))
+        return finished
+
+    def save_tables(self, finished: Finished, wanted: Sequence[tuple[str, str | Path]]) -> None:
+        for name, path in wanted:
+            if name not in finished.tables:
+                raise OgiveError(f"There is no table {quoted(name)}; this fit has {listed(list(finished.tables))}.")
+            save_table(finished.batches(name), Path(path))
+            self.display.wrote(path)
+
+    def save_json(self, content: Json, path: Path) -> None:
+        save([orjson.dumps(content, option=orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE)], path)
+        self.display.wrote(path)
+
+    def save_report(self, kind: str, request: Json, finished: Finished, dataset: Json, path: Path) -> None:
+        """The console's page of this result, as one file."""
+        tables = {}
+        if (name := _PLOTTED.get(kind, "")) in finished.tables:
+            rows = finished.head(name, _PLOTTED_ROWS)
+            tables[name] = rows.head(_PLOTTED_CELLS // rows.width).to_dicts()
+        reference = finished.result.get("bank") or request.get("bank")
+        bank = self.session.bank(reference) if isinstance(reference, str) else reference
+        curves = None
+        if kind == "calibration" and bank and not (finished.result.get("classes") or request.get("joint_items")):
+            asked = {"dataset": dataset["id"], "bank": reference, "special_codes": request.get("special_codes")}
+            with self.display.progress("Drawing curves") as progress:
+                curves = self.session.run("item-curves", asked, progress).result
+        source = {"name": dataset["name"], "options": self.arguments.read}
+        content = {"kind": kind, "request": request, "result": finished.result, "tables": tables, "source": source}
+        save([report_page(content | {"bank": bank, "curves": curves})], path)
+        self.display.wrote(path)
+
+
+@contextmanager
+def workbench(arguments: Namespace, inputs: Sequence[Path | None], tables: Sequence[str | Path]) -> Iterator[Workbench]:
+    """Checks the names of the outputs before any work is done. A failing file becomes a one-line error."""
+    targets: list[tuple[Path, Sequence[str]]] = [(path, (*TABLE_SUFFIXES, ".html")) for path in arguments.output]
+    targets += [(Path(path), TABLE_SUFFIXES) for path in tables]
+    taken = [path for path in inputs if path]
+    try:
+        for path, suffixes in targets:
+            check_target(path, suffixes, taken)
+            taken.append(path)
+        with open_session(arguments.url, arguments.key) as session:
+            bench = Workbench(session, arguments)
+            if arguments.key and not arguments.url:
+                bench.display.warn([{"message": "--key has no effect without --url: the work is done here."}])
+            yield bench
+    except KeyboardInterrupt:
+        # Everything is tidied by now, and an ordinary exit would wait for the threads that still compute.
+        os._exit(128 + signal.SIGINT)
+    except BrokenPipeError:
+        raise SystemExit(0) from None
+    except OSError as error:
+        raise OgiveError(f"{error.filename or 'A file'}: {error.strerror or error}.") from None
+
+
+@contextmanager
+def _about(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OgiveError as error:
+        raise OgiveError(f"{path}: {error.detail}") from None

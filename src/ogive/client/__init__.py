@@ -1,0 +1,1 @@
+"""The same calls in this process or against a service."""

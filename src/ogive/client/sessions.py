@@ -1,0 +1,62 @@
+"""Where a command's work is done: in this process, or by a service. Both give the same JSON and tables."""
+
+import os
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
+
+import polars as pl
+
+from ogive.core.numerics.progress import Progress
+
+Json = dict[str, Any]
+Pairs = list[tuple[str, str]]
+
+
+class Finished(NamedTuple):
+    """A job that succeeded. `tables` map to local Parquet files, which are fetched when they are first called for."""
+
+    result: Json
+    tables: dict[str, Callable[[], Path]]
+
+    def batches(self, name: str) -> Iterable[pl.DataFrame]:
+        table = pl.scan_parquet(self.tables[name](), glob=False)
+        return table.collect_batches() if table.select(pl.len()).collect().item() else [table.collect()]
+
+    def head(self, name: str, rows: int) -> pl.DataFrame:
+        return pl.scan_parquet(self.tables[name](), glob=False).head(rows).collect()
+
+
+class Session(Protocol):
+    def upload(self, path: Path, options: Pairs) -> Json:
+        """A dataset's summary."""
+
+    def save_bank(self, path: Path, options: Pairs) -> Json:
+        """A bank with its id and warnings."""
+
+    def bank(self, identifier: str) -> Json:
+        """A stored bank."""
+
+    def run(self, kind: str, request: Json, progress: Progress) -> Finished:
+        """See a job through, or raise its refusal."""
+
+
+def route_of(kind: str) -> str:
+    return f"/v1/{kind.removesuffix('s')}s"
+
+
+@contextmanager
+def open_session(url: str | None, key: str | None) -> Iterator[Session]:
+    """A session whose datasets and jobs are gone when it ends."""
+    with tempfile.TemporaryDirectory(prefix="ogive-", ignore_cleanup_errors=True) as folder:
+        if url:
+            from ogive.client.remote import RemoteSession
+
+            with RemoteSession(url, key or os.environ.get("OGIVE_API_KEY"), Path(folder)) as remote:
+                yield remote
+        else:
+            from ogive.client.local import LocalSession
+
+            yield LocalSession(Path(folder))

@@ -1,0 +1,173 @@
+"""Reading a dataset's persons: their responses, weights, groups and covariates."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from ogive.core.analyses.calibration.columns import Background
+from ogive.core.analyses.fitting.results import aliased_notices, cluster_codes, with_logicals
+from ogive.core.datasets.storage import Dataset
+from ogive.core.errors import InvalidInputError, Notice, TooLargeError, listed, quoted
+from ogive.core.formula import Design, Rows, complete_rows, grouping, require_rows, weight_values
+from ogive.core.irt.models.bank import Bank
+from ogive.core.irt.models.coding import Codebook, Meaning
+from ogive.core.irt.models.counts import answered_bits
+from ogive.core.irt.models.joint_items import check_joint_responses, padded
+from ogive.core.irt.models.responses import CENSORED, FRACTIONAL, NO_VALUES, VALUE, Responses
+from ogive.core.irt.models.sample import Sample
+from ogive.core.numerics.arrays import Bools, Floats, Ints
+from ogive.core.numerics.least_squares import independent_columns
+from ogive.core.numerics.progress import Progress
+from ogive.core.tables.responses import ResponseCoder
+
+MAX_GROUPS = 500
+
+
+@dataclass(frozen=True, eq=False)
+class Persons:
+    """The N rows that a fit uses, at `positions` in the dataset.
+
+    `design` (N, K) has the covariates that are `kept` among those `named`, less their `centre`, and no intercept.
+    """
+
+    responses: Responses
+    positions: Ints
+    weights: Floats
+    groups: Ints
+    group_names: tuple[str, ...]
+    clusters: Ints | None
+    design: Floats
+    centre: Floats
+    named: list[str]
+    kept: Bools
+    notices: list[Notice]
+
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        return tuple(name for name, kept in zip(self.named, self.kept, strict=True) if kept)
+
+    def answering(self, bank: Bank) -> Responses:
+        """The responses to an expanded bank."""
+        return padded(self.responses, len(bank.items)) if self.responses.values.size else self.responses
+
+    def sample(self, responses: Responses | None = None, pool: bool = True) -> Sample:
+        return Sample.of(responses or self.responses, self.weights, self.groups, self.design, self.clusters, pool)
+
+
+def read_persons(
+    dataset: Dataset,
+    bank: Bank,
+    columns: Sequence[str],
+    background: Background,
+    special_codes: Mapping[str, Meaning],
+    progress: Progress,
+    centred: bool = True,
+) -> Persons:
+    """`columns` hold the bank's items. Rows without responses, or without a background value, are left out."""
+    responses, notices = _read_responses(dataset, bank, columns, background.events, special_codes, progress)
+    frame = (
+        dataset.frame(background.columns) if background.columns else pl.DataFrame({"": np.zeros(dataset.rows, bool)})
+    )
+    covariates = pl.DataFrame([column for column in frame if column.name in background.formula.columns])
+    frame = frame.with_columns(with_logicals(covariates, dataset).get_columns())
+    rows = complete_rows(
+        frame, [*background.formula.required, background.group, background.cluster], background.weights
+    )
+    require_rows(rows)
+    rows = rows.where(answered_bits(responses.codes).max(axis=1)[rows.positions] > 0)
+    if len(rows) < 2:
+        raise InvalidInputError("Fewer than two of the rows that can be used have any response.", "/dataset")
+    if rows.dropped:
+        values = responses.values[rows.positions] if responses.values.size else NO_VALUES
+        responses = Responses(responses.codes[rows.positions], values)
+    weights, (groups, names) = weight_values(rows, background.weights), _groups(rows, background.group)
+    design = Design.of(background.formula, rows)
+    matrix, kept = design.matrix(rows)[:, 1:], np.ones(design.width - 1, bool)
+    if len(kept):
+        kept = _independent_of_groups(matrix, groups, weights)
+    matrix = matrix[:, kept]
+    centre = weights @ matrix / weights.sum() * centred
+    matrix -= centre
+    notices += design.notices + aliased_notices(design.names[1:], kept)
+    clusters = cluster_codes(rows, background.cluster)
+    return Persons(
+        responses, rows.positions, weights, groups, names, clusters, matrix, centre, design.names[1:], kept, notices
+    )
+
+
+def _independent_of_groups(matrix: Floats, groups: Ints, weights: Floats) -> Bools:
+    """Which columns are aliased neither with the groups' indicators nor with earlier ones.
+
+    A row for each group and the triangular factor of what is left within them have the same cross-products as the
+    persons' rows, and spare a column of N indicators for each group.
+    """
+    totals = np.bincount(groups, weights)
+    means = np.column_stack([np.bincount(groups, weights * column) for column in matrix.T]) / totals[:, None]
+    within = np.asarray(np.linalg.qr((matrix - means[groups]) * np.sqrt(weights)[:, None], mode="r"))
+    between = np.hstack((np.eye(len(totals)), means)) * np.sqrt(totals)[:, None]
+    return independent_columns(np.vstack((between, np.pad(within, ((0, 0), (len(totals), 0))))))[len(totals) :]
+
+
+def _groups(rows: Rows, column: str | None) -> tuple[Ints, tuple[str, ...]]:
+    if column is None:
+        return np.zeros(len(rows), np.int64), ("all",)
+    factor = grouping(rows, column)
+    if len(factor.levels) > MAX_GROUPS:
+        raise TooLargeError(
+            f"Column {quoted(column)} has {len(factor.levels):,} groups; the limit is {MAX_GROUPS}.", "/group"
+        )
+    return factor.codes, tuple(factor.levels.to_list())
+
+
+def _read_responses(
+    dataset: Dataset,
+    bank: Bank,
+    columns: Sequence[str],
+    events: Mapping[str, str],
+    special_codes: Mapping[str, Meaning],
+    progress: Progress,
+) -> tuple[Responses, list[Notice]]:
+    coder = ResponseCoder(Codebook(bank, special_codes), {j: j for j in range(len(columns))})
+    codes, done = np.empty((dataset.rows, len(columns)), np.int8), 0
+    values = NO_VALUES if bank.arrays.size.all() else np.zeros(codes.shape)
+    for part in dataset.batches([*columns, *events.values()]):
+        coded = coder.code(part, lambda row, done=done: f"Row {done + row + 1:,}")  # type: ignore[misc]
+        if (coded.codes == FRACTIONAL).any():
+            row, j = np.argwhere(coded.codes == FRACTIONAL)[0]
+            cell = f"Row {done + row + 1:,}: item {quoted(bank.items[j].id)}"
+            raise InvalidInputError(f"{cell} has a fractional score, which a fit cannot take.", "/dataset")
+        for item, column in events.items():
+            _censor(coded.codes[:, bank.positions[item]], part.get_column(column), done)
+        codes[done : done + part.height] = coded.codes
+        if values.size and coded.values.size:
+            values[done : done + part.height] = coded.values
+        done += part.height
+        progress(done / dataset.rows, "Reading the responses")
+    responses = Responses(codes, values)
+    check_joint_responses(bank, responses, "Row")
+    return responses, coder.notices() + coder.codebook.notices() + _shadowed_notices(coder.codebook, responses)
+
+
+def _shadowed_notices(codebook: Codebook, responses: Responses) -> list[Notice]:
+    """Special codes that stand among a count or real item's responses, where they are read as numbers."""
+    numbers, (codes, values) = [code for code in codebook.special if isinstance(code, float)], responses
+    places = {name: codebook.bank.positions[name] for name in codebook.shadowed()}
+    found = [name for name, j in places.items() if np.isin(values[codes[:, j] == VALUE, j], numbers).any()]
+    message = (
+        f"A special code is also a possible response to {listed(found)}, and is read as one there. "
+        "If it marks a missing response, upload the file with that code in `missing`."
+    )
+    return [Notice("ambiguous_special_code", message)] if found else []
+
+
+def _censor(codes: np.ndarray, events: pl.Series, first_row: int) -> None:
+    flags, given = events.cast(pl.Float64).to_numpy(), codes == VALUE
+    if len(wrong := np.flatnonzero(given & (flags != 0) & (flags != 1))):
+        found = "missing" if np.isnan(flags[wrong[0]]) else f"{flags[wrong[0]]:g}"
+        message = (
+            f"{quoted(events.name)} is {found} in row {first_row + wrong[0] + 1:,}; an event is 1, or 0 for censored."
+        )
+        raise InvalidInputError(message, "/event")
+    codes[given & (flags == 0)] = CENSORED

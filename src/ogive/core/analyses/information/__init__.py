@@ -1,0 +1,1 @@
+"""Category probabilities and Fisher information at given points."""

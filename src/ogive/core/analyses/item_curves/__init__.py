@@ -1,0 +1,1 @@
+"""What the plots of a calibration are drawn from."""

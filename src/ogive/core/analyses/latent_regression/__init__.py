@@ -1,0 +1,1 @@
+"""Regressions of θ, with the items fixed."""

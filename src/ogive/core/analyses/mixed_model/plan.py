@@ -1,0 +1,74 @@
+"""A mixed model's request, checked against its dataset before any fit."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from ogive.core.analyses.fitting.measurement_error import check_errors, error_columns
+from ogive.core.analyses.fitting.predictors import check_predictors
+from ogive.core.analyses.mixed_model.schema import MixedModelRequest
+from ogive.core.datasets.storage import Dataset, open_dataset
+from ogive.core.errors import InvalidInputError, Notice, TooLargeError, pointer, quoted
+from ogive.core.formula import Formula, check_formula, parse_formula
+from ogive.core.formula.design import MAX_DESIGN_CELLS
+from ogive.core.store.services import Services
+
+
+def check(request: MixedModelRequest, services: Services) -> tuple[Dataset, Formula, list[str]]:
+    """The dataset, the formula, and the columns to read."""
+    formula = parse_formula(request.formula, random=True)
+    _check_options(request, formula)
+    dataset = open_dataset(request.dataset, services)
+    weights, errors = [request.weights] if request.weights else [], error_columns(request.measurement_error)
+    dataset.require_numbers(weights, "/weights")
+    dataset.require_numbers(errors, "/measurement_error")
+    if request.family != "binomial" or len(formula.response) > 1:
+        dataset.require_numbers([name for node in formula.response for name in node.columns], "/formula")
+    check_predictors(formula, dataset, "/formula")
+    types = {name: dataset.column(name, "/formula").type for name in (*formula.columns, *weights, *errors)}
+    check_formula(formula, types)
+    check_errors(request.measurement_error, formula, types)
+    if dataset.rows * len(types) > MAX_DESIGN_CELLS:
+        size = f"{dataset.rows:,} rows × {len(types):,} columns"
+        raise TooLargeError(f"The model reads {size}; the limit is {MAX_DESIGN_CELLS:,} cells.")
+    return dataset, formula, list(types)
+
+
+def _check_options(request: MixedModelRequest, formula: Formula) -> None:
+    gaussian, binomial = request.family == "gaussian", request.family == "binomial"
+    refusals = [
+        (not formula.random, "formula", "The formula has no random term, such as (1 | school). Use /v1/regressions."),
+        (len(formula.response) > 1 + binomial, "formula", "Give one response, or for `binomial` cbind(yes, no)."),
+        (request.link and not binomial, "link", "Only the `binomial` family takes a `link`."),
+        (
+            request.levels and (not binomial or len(formula.response) > 1),
+            "levels",
+            "`levels` is for a binary response.",
+        ),
+        (gaussian and request.points > 1, "points", "A `gaussian` likelihood is exact, so it takes no `points`."),
+        (not gaussian and request.method == "reml", "method", f"A `{request.family}` model is fitted by `ml` only."),
+        (
+            not gaussian and request.measurement_error,
+            "measurement_error",
+            "Measurement error can be corrected for in `gaussian` models only.",
+        ),
+        (
+            request.solver != "auto" and (not gaussian or request.measurement_error),
+            "solver",
+            f"The solver `{request.solver}` fits only `gaussian` models without measurement error. Use `auto`.",
+        ),
+    ]
+    for wrong, field, detail in refusals:
+        if wrong:
+            raise InvalidInputError(detail, pointer(field))
+
+
+def merged_levels(dataset: Dataset, formula: Formula, frame: pl.DataFrame) -> Iterator[Notice]:
+    """Warn of ids such as 1.1 and 1.10, which are one number."""
+    for name in dict.fromkeys(node.text for term in formula.random for node in term.groups if node.kind == "column"):
+        if dataset.column(name).type == "number":
+            typed = dataset.frame([name], verbatim=True).to_series().cast(pl.String).str.strip_chars()
+            pairs = pl.DataFrame({"value": frame.get_column(name), "typed": typed}).drop_nulls().unique()
+            if len(merged := pairs.filter(pl.col("value").is_duplicated()).sort("value", "typed")["typed"]):
+                message = f"In {quoted(name)}, {quoted(merged[0])} and {quoted(merged[1])} are taken for one level."
+                yield Notice("merged_levels", f"{message} If they differ, upload the file with that column in `text`.")

@@ -1,0 +1,163 @@
+"""A regression's result, from its arrays."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ogive.core.analyses.fitting import results as fits
+from ogive.core.analyses.fitting.schema import OptimiserRecord
+from ogive.core.analyses.regression.plan import Plan
+from ogive.core.analyses.regression.schema import RegressionCoefficient, RegressionResult
+from ogive.core.analyses.regression.sharing import Label
+from ogive.core.analyses.regression.tables import Pieces
+from ogive.core.errors import Notice, listed, quoted
+from ogive.core.numerics.arrays import Bools, Floats
+from ogive.core.regression.degeneracy import Degeneracy
+from ogive.core.regression.linear import gaussian_log_likelihood
+from ogive.core.regression.maximum import Maximum
+
+_FEW_CLUSTERS = 20
+# A maximum that is lower by less than this fits about as well.
+_CLOSE_RIVAL = 3.0
+_DEGENERATE = {
+    "separation": "There is separation in {response}: the likelihood keeps rising as the coefficients of {names} grow "
+    "without bound, since some rows are predicted perfectly. Those estimates are only where the search stopped, and "
+    "have no standard errors. Leave out or merge such predictors.",
+    "unbounded_likelihood": "The likelihood of {response} is unbounded: some rows are fitted exactly, and their spread "
+    "shrinks to nothing{through}. The estimates are only where the search stopped.",
+    "not_identified": "The likelihood of {response} is all but flat in {names}: the data do not determine those "
+    "coefficients, so they have no standard errors.",
+}
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`covariance` is that of the result's coefficients, and NaN where there is none."""
+
+    result: RegressionResult
+    pieces: Pieces
+    covariance: Floats
+
+
+@dataclass(frozen=True)
+class Report:
+    """What is known of a fit beside its estimates. `count` is the rows used."""
+
+    plan: Plan
+    labels: Sequence[Label]
+    count: int
+    cluster_count: int
+    notices: Sequence[Notice]
+
+    def of_likelihood(self, found: Maximum, **fields: Any) -> RegressionResult:
+        if self.plan.penalty:
+            fields |= {"log_likelihood": fits.finite(found.log_likelihood)}
+        else:
+            fields |= fits.likelihood_fields(found.log_likelihood, int(found.kept.sum()), self.count)
+        return self._result(found.estimates, found.kept, np.diag(found.covariance), None, found, [], fields)
+
+    def of_least_squares(
+        self, beta: Floats, kept: Bools, variances: Floats, sums: "SumsOfSquares", solved: Maximum | str
+    ) -> RegressionResult:
+        """`variances` are those of the `kept` coefficients. `solved` is a search's end, or a direct method's name."""
+        effective = None if isinstance(solved, str) else solved.effective_parameters
+        rank, name, notices = int(kept.sum()), quoted(self.plan.equations[0].name), []
+        freedom, squares = self.count - (rank if effective is None else effective), sums.residual - sums.error
+        fields: dict[str, Any] = {"parameter_count": None if self.plan.penalty else rank + 1}
+        if freedom < 1e-6:
+            notices.append(Notice("saturated", f"{name} has a coefficient for every row, so there are no errors."))
+        elif sums.residual == 0:
+            notices.append(Notice("perfect_fit", f"{name} is fitted exactly, so its likelihood is unbounded."))
+        if squares < 0:
+            names = listed(list(self.plan.request.measurement_error or {}))
+            message = (
+                f"The error stated for {names} leaves {name} a negative residual variance: it is likely too large."
+            )
+            notices.append(Notice("negative_variance", message))
+        else:
+            fields["sigma"] = math.sqrt(squares / freedom) if freedom >= 1e-6 else None
+            fields["r_squared"] = 1.0 - squares / sums.total if sums.total > 0 else None
+        if not self.plan.request.measurement_error:
+            value = gaussian_log_likelihood(sums.residual, self.count, sums.log_determinant)
+            penalised = {"log_likelihood": fits.finite(value)}
+            fields |= penalised if self.plan.penalty else fits.likelihood_fields(value, rank + 1, self.count)
+        df = min(freedom, self.cluster_count - 1) if self.cluster_count else freedom
+        return self._result(beta, kept, fits.spread(variances, kept), df if df > 0 else None, solved, notices, fields)
+
+    def _result(
+        self,
+        beta: Floats,
+        kept: Bools,
+        variances: Floats,
+        df: float | None,
+        solved: Maximum | str,
+        notices: list[Notice],
+        fields: dict[str, Any],
+    ) -> RegressionResult:
+        names = [label.name for label in self.labels]
+        rows = fits.coefficients(
+            "", names, np.where(kept, beta + 0.0, np.nan), variances, df if self.plan.errors else None
+        )
+        notices = [*self.notices, *fits.aliased_notices(list(map(str, self.labels)), kept), *notices]
+        record = OptimiserRecord(method=str(self.plan.solver), iterations=1, gradient=None)
+        if isinstance(solved, str):
+            record.method = solved
+        else:
+            notices += self._search_notices(solved)
+            record = record if self.plan.solver == "cholesky" else fits.optimiser_record(solved.optimum)
+            fields["effective_parameters"] = fits.finite(solved.effective_parameters)
+        if 0 < self.cluster_count < _FEW_CLUSTERS:
+            message = f"{quoted(self.plan.request.cluster)} makes only {self.cluster_count} clusters"
+            notices.append(Notice("few_clusters", f"{message}, so the standard errors are likely too small."))
+        return RegressionResult(
+            converged=isinstance(solved, str) or solved.optimum.converged,
+            iterations=record.iterations,
+            observations=self.count,
+            dropped=self.plan.dataset.rows - self.count,
+            optimiser=record,
+            warnings=fits.result_warnings(notices),
+            coefficients=[
+                RegressionCoefficient(**dict(row) | {"part": label.part, "component": label.component})
+                for label, row in zip(self.labels, rows, strict=True)
+                if label.part is not None
+            ],
+            standard_errors=self.plan.errors,
+            clusters=self.cluster_count or None,
+            **fields,
+        )
+
+    def _search_notices(self, found: Maximum) -> Iterator[Notice]:
+        if found.degeneracy is None or found.degeneracy.kind == "not_identified":
+            yield from fits.convergence_notices(found.optimum)
+        if found.degeneracy is not None:
+            yield degeneracy_notice(found.degeneracy, self.labels, [equation.name for equation in self.plan.equations])
+        elif found.lead is not None and found.lead < _CLOSE_RIVAL:
+            message = (
+                f"The likelihood of {listed([equation.name for equation in self.plan.equations])} has several maxima. "
+                f"The highest one found is reported; the next is lower by only {found.lead:.2g}, which the standard "
+                "errors do not allow for."
+            )
+            yield Notice("several_maxima", message)
+
+
+@dataclass(frozen=True)
+class SumsOfSquares:
+    """Of whitened rows. `error` is the part of the `residual` that is put down to measurement error."""
+
+    residual: float
+    total: float
+    log_determinant: float
+    error: float = 0.0
+
+
+def degeneracy_notice(degeneracy: Degeneracy, labels: Sequence[Label], responses: Iterable[str]) -> Notice:
+    culprits = [labels[place] for place in degeneracy.culprits]
+    # An intercept only follows the slopes.
+    names = listed([str(label) for label in [label for label in culprits if not label.free] or culprits], 20)
+    components = dict.fromkeys(label.component for label in culprits if label.component)
+    response = listed(list(components or responses))
+    text = _DEGENERATE[degeneracy.kind].format(response=response, names=names, through=names and f" through {names}")
+    return Notice(degeneracy.kind, text)

@@ -1,0 +1,1 @@
+"""A bank as users write it, its checks and its storage."""

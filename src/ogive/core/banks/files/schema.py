@@ -1,0 +1,41 @@
+"""Storing a bank: the options for an item file, and the answer."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from ogive.core.banks.schema import BankSpec, ItemModel, Link, PriorSpec, ScaleSpec
+from ogive.core.datasets.schema import FileOptions, Names
+from ogive.core.schemas.base import Integer, Name, Number, ResultWarning
+
+
+class ItemFileOptions(FileOptions):
+    """What an item file does not say."""
+
+    scaling: Annotated[Number, Field(gt=0)] | None = None
+    """D: 1 for the logistic metric, 1.7 for the normal."""
+    model: ItemModel | None = None
+    """For the items whose model is not in the file: the binary ones, or those with several steps, as it fits."""
+    link: Link | None = None
+    """For the items whose link is not in the file."""
+    first_code: Annotated[Integer, Field(ge=-1000, le=1000)] | None = None
+    """The response code of each item's lowest category; the others count on from it."""
+    categories: Names = Field(default_factory=list)
+    """The response codes of every item, lowest category first."""
+    steps: Literal["subtract", "add", "absolute"] | None = None
+    """Whether an item's steps are subtracted from its location, added to it, or are thresholds already."""
+    id_column: Name | None = None
+    """The column of item ids."""
+    group: Annotated[Integer, Field(ge=1)] | None = None
+    """Which group of a flexMIRT or PARSCALE file to read; by default the first."""
+    prior: PriorSpec | None = None
+    """The bank's prior."""
+    scale: ScaleSpec | None = None
+    """The bank's reporting scale."""
+
+
+class StoredBank(BankSpec):
+    """A bank as it was written, under its id."""
+
+    id: str
+    warnings: list[ResultWarning]

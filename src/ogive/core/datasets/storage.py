@@ -1,0 +1,188 @@
+"""Datasets: tables that are stored for jobs to work on.
+
+datasets/<id>/<n>.parquet     the parts, from 0: cells as typed, columns named by position
+datasets/<id>/empty-rows      `Table.empty_rows` as little-endian uint32, if the file had any
+datasets/<id>/entry.json      what a list shows
+datasets/<id>/summary.json    written last, so a dataset exists once this does
+"""
+
+import dataclasses
+import io
+from array import array
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from datetime import UTC, datetime
+from typing import Any, BinaryIO
+
+import numpy as np
+import orjson
+import polars as pl
+
+from ogive.core.datasets.schema import ColumnSummary, DatasetEntry, DatasetList, DatasetPreview, DatasetSummary
+from ogive.core.errors import InvalidInputError, NotFoundError, Notice, OgiveError, quoted
+from ogive.core.store.files import FORMAT
+from ogive.core.store.ids import ID, new_id
+from ogive.core.store.services import Services
+from ogive.core.tables.cells import STORAGE_TYPES, Notation
+from ogive.core.tables.long import asks_for_long, find_long_columns, widened
+from ogive.core.tables.names import NameIndex
+from ogive.core.tables.profile import Profiler, describe_stray, has_stray, typed
+from ogive.core.tables.reading import open_table
+from ogive.core.tables.table import ReadOptions, Table, named
+
+
+class Dataset:
+    """A stored table. Its summary is at hand; its cells are read when they are asked for."""
+
+    def __init__(self, document: dict[str, Any], services: Services) -> None:
+        self.summary = DatasetSummary.model_validate(document["summary"])
+        self.id, self.rows = self.summary.id, self.summary.rows
+        self.names = [column.name for column in self.summary.columns]
+        self.notices = [Notice(warning.code, warning.message) for warning in self.summary.warnings]
+        self._held = document["summary"]["columns"]
+        self.notations: list[Notation] = [held["notation"] for held in self._held]
+        self.part_rows: list[int] = document["parts"]
+        self._index, self._files = NameIndex(self.names), services.files
+
+    @property
+    def types(self) -> dict[str, str]:
+        return {column.name: column.type for column in self.summary.columns}
+
+    def column(self, name: str, at: str = "") -> ColumnSummary:
+        """The column of that name, or the only one that differs from it in case and spaces alone."""
+        return self.summary.columns[self._index.position(name, at)]
+
+    def require_numbers(self, names: Sequence[str], at: str = "") -> None:
+        """Refuse a column that is text, naming the cell that makes it so."""
+        for name in names:
+            if not (column := self.column(name, at)).numeric:
+                raise InvalidInputError(describe_stray(column), at)
+
+    def refuse_strays(self, names: Sequence[str], at: str = "") -> None:
+        """Refuse a column of numbers with some text among them, which would otherwise pass for a factor."""
+        for name in names:
+            if has_stray(column := self.column(name, at), self.rows):
+                hint = "Correct it, or upload the file with that spelling in `missing`, or the column in `text`."
+                raise InvalidInputError(f"{describe_stray(column)} {hint}", at)
+
+    def batches(self, columns: Sequence[str], verbatim: bool = False) -> Iterator[pl.DataFrame]:
+        """The columns under the names given, a part at a time: Int64, Float64 or String, null where missing.
+
+        With `verbatim` the cells are as they were typed, for passing through to a result.
+        """
+        names = list(dict.fromkeys(columns))
+        positions = [self._index.position(name) for name in names]
+        for part in self._parts(sorted(set(positions))):
+            yield named([self._convert(part.get_column(str(j)), j, verbatim) for j in positions], names)
+
+    def frame(self, columns: Sequence[str], verbatim: bool = False) -> pl.DataFrame:
+        """All of `batches` at once."""
+        return pl.concat(self.batches(columns, verbatim), rechunk=True) if columns else pl.DataFrame()
+
+    def table(self, start: int = 0, stop: int | None = None) -> Table:
+        """The cells of the parts from `start` up to `stop`, as the reader gave them."""
+        parts = self._parts(range(len(self.names)), slice(start, stop))
+        table = Table(self.names, parts, rows=sum(self.part_rows[start:stop]), first_row=sum(self.part_rows[:start]))
+        table.notations = self.notations
+        table.empty_rows = array("I", np.frombuffer(self._files.read(f"datasets/{self.id}/empty-rows") or b"", "<u4"))
+        return table
+
+    def verbatim(self, cells: pl.Series, name: str) -> pl.Series:
+        """A column of one of `table`'s parts, in the type that holds that column in all parts."""
+        return cells.cast(STORAGE_TYPES[self._held[self._index.position(name)]["storage"]])
+
+    def _convert(self, cells: pl.Series, position: int, verbatim: bool) -> pl.Series:
+        held = self._held[position]
+        return self.verbatim(cells, held["name"]) if verbatim else typed(cells, held["type"], held["notation"])
+
+    def _parts(self, positions: Sequence[int], chosen: slice | None = None) -> Iterator[pl.DataFrame]:
+        for n in range(len(self.part_rows))[chosen or slice(None)]:
+            content = self._files.read(f"datasets/{self.id}/{n}.parquet")
+            if content is None:
+                raise NotFoundError(f"The dataset {self.id} has been deleted.", "/dataset")
+            yield pl.read_parquet(content, columns=[str(j) for j in positions])
+
+
+def open_dataset(identifier: str, services: Services, at: str = "/dataset") -> Dataset:
+    content = services.files.read(f"datasets/{identifier}/summary.json") if ID.fullmatch(identifier) else None
+    if content is None:
+        hint = "POST /v1/datasets stores one and gives its id."
+        raise NotFoundError(f"There is no dataset {quoted(identifier)}. {hint}", at)
+    return Dataset(orjson.loads(content), services)
+
+
+def save_dataset(
+    file: BinaryIO, services: Services, options: ReadOptions | None = None, name: str | None = None
+) -> DatasetSummary:
+    """Read a file of any format and store it, holding a part in memory at a time."""
+    options = options or ReadOptions()
+    identifier = new_id()
+    try:
+        with open_table(file, options) as table:
+            if options.keep and table.reading.format != "spss":
+                table.notices.append(Notice("unused_option", "`keep` has no effect, as this is no SPSS file."))
+            long = find_long_columns(table.names, options, table.notices) if asks_for_long(options) else None
+            return _store(widened(table, long) if long else table, options, identifier, name, services)
+    except BaseException:
+        with suppress(OgiveError):
+            services.files.delete(f"datasets/{identifier}")
+        raise
+
+
+def save_frame(frame: pl.DataFrame, services: Services) -> str:
+    """Store a frame as a dataset, and return its id."""
+    text = io.BytesIO()
+    frame.write_csv(text)
+    return save_dataset(text, services, ReadOptions(separator=",", header_row=1)).id
+
+
+def list_datasets(services: Services, limit: int, after: str | None = None) -> DatasetList:
+    found: list[DatasetEntry] = []
+    for identifier in reversed(services.files.names("datasets")):
+        if ID.fullmatch(identifier) and (after is None or identifier < after):
+            if len(found) == limit:
+                return DatasetList(datasets=found, next=found[-1].id)
+            entry = services.files.read(f"datasets/{identifier}/entry.json")
+            if entry and services.files.exists(f"datasets/{identifier}/summary.json"):
+                found.append(DatasetEntry.model_validate_json(entry))
+    return DatasetList(datasets=found, next=None)
+
+
+def delete_dataset(identifier: str, services: Services) -> None:
+    open_dataset(identifier, services, "")
+    remove_dataset(identifier, services)
+
+
+def remove_dataset(identifier: str, services: Services) -> None:
+    """Remove a dataset's files, whole or not. It ceases to exist before any part of it goes."""
+    services.files.delete(f"datasets/{identifier}/summary.json")
+    services.files.delete(f"datasets/{identifier}")
+
+
+def preview_dataset(dataset: Dataset, rows: int) -> DatasetPreview:
+    shown: list[list[Any]] = []
+    for batch in dataset.batches(dataset.names):
+        shown += map(list, batch.head(rows - len(shown)).rows())
+        if len(shown) == rows:
+            break
+    return DatasetPreview(columns=dataset.names, rows=shown)
+
+
+def _store(table: Table, options: ReadOptions, identifier: str, name: str | None, services: Services) -> DatasetSummary:
+    profiler, parts = Profiler(table, options), list[int]()
+    for part in table.parts:
+        profiler.add(part)
+        content = io.BytesIO()
+        part.write_parquet(content, compression="lz4", statistics=False)
+        services.files.write(f"datasets/{identifier}/{len(parts)}.parquet", content.getvalue())
+        parts.append(part.height)
+    if table.empty_rows:
+        services.files.write(f"datasets/{identifier}/empty-rows", np.array(table.empty_rows, "<u4").tobytes())
+    created = datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+    entry = {"id": identifier, "name": name, "created_at": created, "rows": profiler.rows}
+    columns = profiler.columns()
+    summary = entry | {"columns": columns, "read_as": dataclasses.asdict(table.reading), "warnings": table.notices}
+    document = orjson.dumps({"format": FORMAT, "parts": parts, "summary": summary})
+    services.files.write(f"datasets/{identifier}/entry.json", orjson.dumps(entry))
+    services.files.write(f"datasets/{identifier}/summary.json", document)
+    return Dataset(orjson.loads(document), services).summary

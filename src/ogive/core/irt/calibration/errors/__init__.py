@@ -1,0 +1,1 @@
+"""Standard errors, and what is doubtful about a fit."""

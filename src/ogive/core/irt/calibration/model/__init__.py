@@ -1,0 +1,1 @@
+"""The free parameters of a model, and its marginal likelihood."""

@@ -1,0 +1,95 @@
+"""Which integrator serves a request."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+from ogive.core.errors import InvalidInputError
+from ogive.core.irt.integration.chosen_rules import AdaptiveRule, AxisRule, FixedRule, discrete_below
+from ogive.core.irt.integration.estimates import EVALUATION_COST, Integrator
+from ogive.core.irt.integration.multidimensional.bifactor import bifactor_integrator
+from ogive.core.irt.integration.multidimensional.eap import SpaceIntegrator
+from ogive.core.irt.integration.multidimensional.ep import FINEST_PROPAGATION, Propagation
+from ogive.core.irt.integration.multidimensional.sites import is_between_item
+from ogive.core.irt.integration.options import SPACE_TOLERANCE, Integration
+from ogive.core.irt.integration.unidimensional.eap import LINE_TOLERANCE, line_integrator
+from ogive.core.irt.integration.unidimensional.panels import LinePanels
+from ogive.core.irt.models.items import Items
+from ogive.core.irt.models.latent import Latent
+from ogive.core.irt.models.responses import Responses
+from ogive.core.numerics import importance, quadrature
+from ogive.core.numerics.arrays import Floats
+from ogive.core.numerics.normal import Normal
+from ogive.core.numerics.quadrature import Grid, Rule
+
+Grids = Callable[[Grid], Rule]  # `Grid.rule`, or a cache of it
+
+_AUTO = Integration()
+
+
+def prior_rule(latent: Latent, integration: Integration, grids: Grids) -> Rule:
+    """The rule under the prior that a method with the same nodes for everyone stands for."""
+    prior, points = latent.moments, integration.size(len(latent.moments.mean))
+    rule = grids(Grid(integration.method, points, prior, integration.bounds, integration.seed))
+    return (
+        rule if latent.distribution == "normal" else quadrature.normalised(rule.nodes, latent.log_density(rule.nodes))
+    )
+
+
+def check_integration(latent: Latent, integration: Integration) -> None:
+    """Refuse a method that presumes a normal prior, if this one is not."""
+    allowed = ("auto",) if latent.support else ("auto", "rectangular")
+    if latent.distribution != "normal" and integration.method not in allowed:
+        raise InvalidInputError(
+            f"`{integration.method}` cannot integrate over a {latent.distribution} prior: use {' or '.join(allowed)}.",
+            "/integration/method",
+        )
+
+
+def integrator(items: Items, latent: Latent, integration: Integration = _AUTO, grids: Grids = Grid.rule) -> Integrator:
+    """An estimator of posterior means and covariances."""
+    check_integration(latent, integration)
+    method, prior, dimensions = integration.method, latent.moments, len(latent.moments.mean)
+    points, tolerance = integration.size(dimensions), integration.tolerance or SPACE_TOLERANCE
+    if latent.support:
+        return FixedRule(items, latent.support, "exact", len(latent.support.nodes))
+    if method == "auto" and dimensions == 1:
+        return line_integrator(items, latent, integration.tolerance or LINE_TOLERANCE)
+    if method == "auto":
+        space = SpaceIntegrator(items, prior, tolerance, lambda: _sobol_normals(dimensions, integration.seed, grids))
+        is_propagated = is_between_item(items) and tolerance >= FINEST_PROPAGATION
+        return space if is_propagated else bifactor_integrator(items, prior, tolerance, space)
+    if method == "ep":
+        return Propagation(items, prior, tolerance, strict=integration.tolerance is not None)
+    if method == "adaptive":
+        standard = grids(Grid("gauss_hermite", points, Normal.standard(dimensions)))
+        return AdaptiveRule(items, prior, standard, points, integrator(items, latent, grids=grids))
+    rule = prior_rule(latent, integration, grids)
+    if method == "importance" and is_between_item(items) and items.size.all():
+        return AxisRule(items, rule, points)
+    return FixedRule(items, rule, method, points)
+
+
+class Below(NamedTuple):
+    """`chances` gives the posterior probability that each dimension is below each of its cuts: (N, D, C)."""
+
+    chances: Callable[[Responses], Floats]
+    cost: float
+    nbytes: int
+
+
+def posterior_below(items: Items, latent: Latent, cuts: Floats, seed: int, grids: Grids) -> Below:
+    """For `cuts` (D, C). Fixed rules are poor at such a step function, so this is the same whichever is asked for."""
+    if latent.support:
+        cost = 1e-4 + len(latent.support.nodes) * len(items.size) * EVALUATION_COST
+        return Below(partial(discrete_below, items, latent.support, cuts), cost, 0)
+    if len(cuts) == 1:
+        panels = LinePanels(items, latent)
+        return Below(lambda responses: panels.below(responses, cuts), panels.cost, 0)
+    space = SpaceIntegrator(items, latent.moments, SPACE_TOLERANCE, lambda: _sobol_normals(len(cuts), seed, grids))
+    return Below(lambda responses: space.below(responses, cuts), 0.01 * len(cuts), space.nbytes)
+
+
+def _sobol_normals(dimensions: int, seed: int, grids: Grids) -> list[Floats]:
+    standard, seeds = Normal.standard(dimensions), range(seed, seed + importance.REPLICATES)
+    return [grids(Grid("quasi_monte_carlo", importance.DRAWS, standard, seed=own)).nodes for own in seeds]

@@ -1,0 +1,74 @@
+"""Categorical items tabulated at shared nodes: persons' curves are read from the table, and counts written to it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ogive.core.irt.integration.marginal.curves import Listed, fold, list_rows
+from ogive.core.irt.integration.marginal.splines import Splines, sharpened
+from ogive.core.irt.models.items import Items, select
+from ogive.core.irt.models.likelihood_table import Layout, category_curves, group_items, tabulate
+from ogive.core.irt.models.responses import Responses
+from ogive.core.numerics import simd
+from ogive.core.numerics.arrays import Codes, Floats, Ints
+
+_TABLE_CELLS = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """The `chosen` items at `nodes` (D, Q). With `splines`, the table holds their coefficients, not values."""
+
+    chosen: Ints
+    size: Ints
+    nodes: Floats
+    layout: Layout
+    splines: Splines | None = None
+
+    @classmethod
+    def of(cls, items: Items, chosen: Ints, nodes: Floats, persons: int) -> "Sheet":
+        size = items.size[chosen]
+        return cls(chosen, size, np.ascontiguousarray(nodes), group_items(size, _most_rows(nodes, persons)))
+
+    @classmethod
+    def of_splines(cls, items: Items, chosen: Ints, axes: Ints, nodes: Floats, persons: int) -> "Sheet":
+        """Each chosen item measures only its dimension in `axes`, along which that row of `nodes` is equally spaced."""
+        order = np.argsort(axes, kind="stable")
+        chosen, axes = chosen[order], axes[order]
+        layout = group_items(items.size[chosen], _most_rows(nodes, persons), axes)
+        first_group = np.searchsorted(axes[layout.first_item[:-1]], np.arange(len(nodes) + 1))
+        splines = Splines(nodes[:, 0].copy(), 1.0 / (nodes[:, 1] - nodes[:, 0]), nodes.shape[1], first_group)
+        return cls(chosen, items.size[chosen], np.ascontiguousarray(nodes), layout, splines)
+
+    def table(self, items: Items) -> Floats:
+        own = select(items, self.chosen)
+        curves = category_curves(own, own.slopes @ self.nodes, 0)
+        return tabulate(sharpened(curves) if self.splines else curves, self.size, self.layout)
+
+    def empty_tally(self) -> Floats:
+        return simd.aligned_zeros(int(self.layout.first_row[-1]), self.nodes.shape[1])
+
+    @cached_property
+    def _in_order(self) -> bool:
+        return np.array_equal(self.chosen, np.arange(len(self.chosen)))
+
+    def own(self, codes: Codes) -> Responses:
+        """The responses to the chosen items, from those (n, J) to all."""
+        whole = self._in_order and len(self.chosen) == codes.shape[1]
+        return Responses(codes if whole else codes.take(self.chosen, axis=1))
+
+    def rows(self, codes: Codes) -> Listed:
+        """The persons' rows of the table."""
+        return list_rows(self.layout, self.own(codes), simd.padded(self.nodes.shape[1]))
+
+    def counts(self, tally: Floats) -> Floats:
+        """Expected counts (Σ size, Q) by category, from those by row of the table, which are used up."""
+        counts = np.zeros((self.size.sum(), tally.shape[1]))
+        fold(tally, self.size, self.layout, counts)
+        counts = np.ascontiguousarray(counts[:, : self.nodes.shape[1]])
+        return sharpened(counts) if self.splines else counts
+
+
+def _most_rows(nodes: Floats, persons: int) -> int:
+    return min(persons // 2, _TABLE_CELLS // nodes.shape[1])

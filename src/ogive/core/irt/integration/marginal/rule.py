@@ -1,0 +1,84 @@
+"""What the likelihood asks of a way to integrate θ out."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from ogive.core.irt.integration.marginal.probability_table import Sheet
+from ogive.core.irt.models.item_kernels import Slots, Sums, add_log_likelihoods, add_persons
+from ogive.core.irt.models.joint_terms import add_joint_derivatives, joint_terms
+from ogive.core.irt.models.model import Model
+from ogive.core.irt.models.populations import Posterior
+from ogive.core.irt.models.sample import Block, Sample
+from ogive.core.numerics.arrays import Floats, Ints
+
+Result = TypeVar("Result")
+
+# The numbers in a block's arrays. A call on a block must take long beside a hand-over of Python's lock between
+# threads, which costs a tenth of a millisecond; the processor's cache would like smaller ones.
+BLOCK_CELLS = 500_000
+
+
+class NodeRule(ABC):
+    """Nodes placed for a sample under some model. They stay put while the model moves, so the likelihood is smooth.
+
+    Categorical items that can be are tabulated on `sheets`; the `direct` ones are evaluated person by person.
+    """
+
+    sample: Sample
+    sheets: list[Sheet]
+    direct: Ints
+    method: str
+    points: int
+    block_size: int
+    first_drift = 0.0  # under the model for which the nodes were placed
+
+    @abstractmethod
+    def posterior(self, model: Model, block: Block, tables: list[Floats], tallies: Sequence[Floats] = ()) -> Posterior:
+        """From each sheet's table. If there are `tallies`, each gets the weighted posterior masses on its sheet."""
+
+    def with_joint_nodes(self) -> "NodeRule":
+        """The same rule, whose posteriors have their nodes and masses."""
+        return self
+
+    def tables(self, model: Model) -> list[Floats]:
+        return [sheet.table(model.items) for sheet in self.sheets]
+
+    def add_direct_logs(self, model: Model, block: Block, nodes: Floats, logs: Floats) -> None:
+        """Add the direct items' log-likelihoods at `nodes` (n or 1, D, Q) to `logs` (n, padded Q)."""
+        if len(self.direct):
+            responses = self.sample.of_block(block)
+            add_log_likelihoods(model.items, self.direct[model.alone[self.direct]], responses, nodes, logs)
+            for joint in model.joints:
+                logs[:, : self.points] += joint_terms(model.items, joint, responses, nodes)[0]
+
+    def add_direct(self, model: Model, slots: Slots, block: Block, posterior: Posterior, sums: Sums) -> None:
+        """Add a block's share of the direct items' gradients (J, W) and complete-data information (J, W, W)."""
+        nodes, shares = posterior.joint
+        responses, masses = self.sample.of_block(block), shares * self.sample.weights[block.rows, None]
+        add_persons(model.items, slots, self.direct[model.alone[self.direct]], responses, nodes, masses, sums)
+        add_joint_derivatives(model, slots, responses, nodes, masses, sums)
+
+    def drift(self, block: Block, posterior: Posterior) -> float:
+        """How far a block's posteriors lie from where the nodes expect them, summed over its rows."""
+        return 0.0
+
+    def suits(self, model: Model, drift: float) -> bool:
+        """Whether the nodes still serve a model, under which the rows' mean `drift` was found."""
+        return True
+
+    def map(self, model: Model, work: Callable[[Block, Posterior], Result]) -> Iterator[Result]:
+        """`work` on each block's posterior, in order."""
+        tables = self.tables(model)
+
+        def run(blocks: list[Block]) -> list[Result]:
+            return [work(block, self.posterior(model, block, tables)) for block in blocks]
+
+        return (result for results in self.sample.map(run, self.block_size) for result in results)
+
+    def moments(self, model: Model) -> Posterior:
+        """Every row's log marginal likelihood, mean and covariance."""
+        parts = self.map(model, lambda block, posterior: posterior[:3])
+        return Posterior(*(np.concatenate(part) for part in zip(*parts, strict=True)))

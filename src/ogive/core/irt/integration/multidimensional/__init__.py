@@ -1,0 +1,1 @@
+"""Posterior moments in several dimensions."""

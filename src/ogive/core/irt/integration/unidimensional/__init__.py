@@ -1,0 +1,1 @@
+"""Posterior moments in one dimension."""

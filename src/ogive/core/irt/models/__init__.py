@@ -1,0 +1,1 @@
+"""Items, banks, responses and distributions of θ."""

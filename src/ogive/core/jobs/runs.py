@@ -1,0 +1,42 @@
+"""Computing a task and storing what comes of it."""
+
+from ogive.core.errors import UnavailableError
+from ogive.core.jobs.kinds import JobKind, Outcome, Sharding
+from ogive.core.jobs.status import unknown_job
+from ogive.core.jobs.tables import store_outcome
+from ogive.core.numerics.progress import Progress
+from ogive.core.schemas.parsing import parse_json, validate
+from ogive.core.store.job_records import Ending, JobRecord, Task
+from ogive.core.tables.repeated_names import repeated_names
+
+
+def run_task(task: Task, kind: JobKind, folder: str, progress: Progress) -> Ending:
+    """Do a task, write its outputs in a folder of the job, and return the ending that refers to them."""
+    record, services = task.record, task.record.services
+    ticket, body = record.ticket(), record.files.read("request.json")
+    if ticket is None or body is None:
+        raise unknown_job(record.id)
+    parsed = parse_json(body)
+    request, notices = validate(kind.request, parsed), repeated_names(body, parsed)
+    if not (ticket.shards and kind.sharding):
+        return store_outcome(record, folder, kind.run(request, services, progress), notices)
+    if task.shard is not None:
+        outcome = kind.sharding.run(request, services, progress, task.shard, ticket.shards)
+        return store_outcome(record, folder, outcome, notices)
+    return _merge(record, ticket.shards, kind, kind.sharding, folder)
+
+
+def _merge(record: JobRecord, shards: int, kind: JobKind, sharding: Sharding, folder: str) -> Ending:
+    """The shards' tables stay where they are, as the parts of the job's."""
+    endings, results = [], []
+    for shard in range(shards):
+        ending = record.shard_ending(shard)
+        result = record.files.read(ending.result) if ending and ending.result else None
+        if ending is None or result is None:
+            raise UnavailableError("A shard's result is missing from the file store.")
+        endings.append(ending)
+        results.append(kind.result.model_validate_json(result))
+    merged = store_outcome(record, folder, Outcome(sharding.merge(results)))
+    merged.tables = {name: [part for ending in endings for part in ending.tables[name]] for name in endings[0].tables}
+    merged.started_at = min(ending.started_at or ending.ended_at for ending in endings)
+    return merged
