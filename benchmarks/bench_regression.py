@@ -14,8 +14,8 @@ import numpy as np
 import polars as pl
 
 from benchmarks.harness import peer, report, timed, verdict
-from ogive.core.analyses import regression as regressions
 from ogive.core.analyses.regression.general import fit_general
+from ogive.core.analyses.regression.run import check, run
 from ogive.core.analyses.regression.schema import RegressionRequest, RegressionResult
 from ogive.core.datasets.storage import save_dataset, save_frame
 from ogive.core.numerics.progress import silent
@@ -40,7 +40,7 @@ def simulate(rows: int, seed: int = 0) -> pl.DataFrame:
 def fitter(frame: pl.DataFrame, services: Services, response: str, family: str) -> Callable[[], RegressionResult]:
     """From a frame in memory to the result: the model matrix, the search, the diagnosis and the errors."""
     request = RegressionRequest(dataset=save_frame(frame[:100], services), formula=response + TERMS, family=family)
-    plan = regressions.check(request, services)
+    plan = check(request, services)
     return lambda: fit_general(plan, plan.usable(frame), silent).result
 
 
@@ -92,7 +92,7 @@ def measured(folder: Path, dataset: str, solver: str) -> tuple[float, float, Reg
     for identifier in (save_frame(simulate(200), services), dataset):
         started = time.process_time()
         request = RegressionRequest(dataset=identifier, formula="y" + TERMS, solver=solver)
-        result = regressions.run(request, services).result
+        result = run(request, services).result
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
     return time.process_time() - started, peak, result
 

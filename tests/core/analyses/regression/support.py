@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from ogive.core.analyses.regression import run
+from ogive.core.analyses.regression.run import run
 from ogive.core.analyses.regression.schema import RegressionRequest
 from ogive.core.datasets.storage import save_frame
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ogive.core.analyses.regression import run
+from ogive.core.analyses.regression.run import run
 from ogive.core.analyses.regression.schema import RegressionRequest
 from ogive.core.regression.responses import RESPONSES
 from tests.core.analyses.regression.support import column

@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from ogive.core.analyses.regression import check
 from ogive.core.analyses.regression.linear import fit_linear
+from ogive.core.analyses.regression.run import check
 from ogive.core.analyses.regression.schema import RegressionRequest
 from ogive.core.numerics.progress import silent
 from tests.core.analyses.regression.support import column

@@ -1,40 +1,7 @@
 """The regression job: least squares, or maximum likelihood for any family, in memory or streamed."""
 
-from ogive.core.analyses.regression.general import fit_general
-from ogive.core.analyses.regression.linear import fit_linear
-from ogive.core.analyses.regression.plan import Plan, make_plan
-from ogive.core.analyses.regression.report import Fit
+from ogive.core.analyses.regression.run import check, run
 from ogive.core.analyses.regression.schema import RegressionRequest, RegressionResult
-from ogive.core.analyses.regression.streamed import fit_streamed
-from ogive.core.analyses.regression.tables import covariance_table, row_tables
-from ogive.core.datasets.storage import open_dataset
-from ogive.core.jobs.kinds import JobKind, Outcome
-from ogive.core.numerics.progress import Progress, silent
-from ogive.core.store.services import Services
-
-
-def check(request: RegressionRequest, services: Services) -> Plan:
-    return make_plan(request, open_dataset(request.dataset, services))
-
-
-def run(request: RegressionRequest, services: Services, progress: Progress = silent) -> Outcome:
-    plan = check(request, services)
-    progress(0.0, "reading the dataset")
-    fit = _fit(plan, lambda fraction, message: progress(0.1 + 0.8 * fraction, message))
-    progress(0.9, "writing the tables")
-    tables = row_tables(fit.pieces, plan.dataset, request.id_columns or [])
-    if plan.errors:
-        tables["coefficient_covariance"] = covariance_table(
-            fit.covariance, [row.name for row in fit.result.coefficients]
-        )
-    return Outcome(fit.result, tables)
-
-
-def _fit(plan: Plan, progress: Progress) -> Fit:
-    if plan.solver == "sgd":
-        return fit_streamed(plan, progress)
-    rows = plan.usable(plan.dataset.frame(plan.columns))
-    return fit_linear(plan, rows, progress) if plan.linear else fit_general(plan, rows, progress)
-
+from ogive.core.jobs.kinds import JobKind
 
 KIND = JobKind("regression", RegressionRequest, RegressionResult, check, run)
