@@ -1,4 +1,7 @@
-"""Shares that sum to 1, with a log concentration each."""
+"""K shares that sum to 1, with a Dirichlet distribution. Predictor k is the log of the concentration αₖ.
+
+log p(y) = log Γ(A) + Σ ((αₖ − 1)·log yₖ − log Γ(αₖ)), where A = Σ αₖ.
+"""
 
 import math
 
@@ -10,37 +13,40 @@ from ogive.core.numerics.arrays import Floats
 from ogive.core.numerics.jit import kernel
 
 # Keeps a concentration, and its square, finite where an optimiser overshoots.
-_LARGEST_LOG = 300.0
+_LARGEST_LOG_CONCENTRATION = 300.0
 
 
 def dirichlet_rows(shares: Floats, predictors: Floats) -> Terms:
-    """Both are (N, K)."""
-    count, size = predictors.shape
-    arrays = np.empty(count), np.empty((count, size)), np.empty((count, size, size))
-    _dirichlet_rows(np.log(shares, order="C"), np.minimum(predictors, _LARGEST_LOG, order="C"), *arrays)
-    return Terms(*arrays)
+    """`shares` and `predictors` are (N, K)."""
+    terms = Terms.empty(len(predictors), predictors.shape[1])
+    log_alpha = np.minimum(predictors, _LARGEST_LOG_CONCENTRATION, order="C")
+    _dirichlet_rows(np.log(shares, order="C"), log_alpha, terms.value, terms.gradient, terms.hessian)
+    return terms
 
 
 @kernel
-def _dirichlet_rows(logs: Floats, predictors: Floats, value: Floats, gradient: Floats, hessian: Floats) -> None:
-    size = logs.shape[1]
-    means = np.empty(size)
-    for row in range(len(logs)):
-        peak, spread = -math.inf, 0.0
+def _dirichlet_rows(log_y: Floats, log_alpha: Floats, value: Floats, gradient: Floats, hessian: Floats) -> None:
+    size = log_y.shape[1]
+    relative = np.empty(size)  # each α over the largest
+    for row in range(len(log_y)):
+        peak = -math.inf
         for j in range(size):
-            peak = max(peak, predictors[row, j])
+            peak = max(peak, log_alpha[row, j])
+        relative_total = 0.0
         for j in range(size):
-            means[j] = math.exp(predictors[row, j] - peak)
-            spread += means[j]
-        total = spread * math.exp(peak)
-        digamma, trigamma, _ = scaled_polygamma(total)
-        # Γ(a) = Γ(a + 1)/a, which holds up where a underflows.
-        value[row] = math.lgamma(total + 1.0) - peak - math.log(spread)
+            relative[j] = math.exp(log_alpha[row, j] - peak)
+            relative_total += relative[j]
+        total = relative_total * math.exp(peak)
+        total_digamma, total_trigamma, _ = scaled_polygamma(total)
+
+        # Γ(α) = Γ(α + 1)/α, which holds up where α underflows.
+        value[row] = math.lgamma(total + 1.0) - peak - math.log(relative_total)
         for j in range(size):
-            alpha, mean = math.exp(predictors[row, j]), means[j] / spread
-            first, second, _ = scaled_polygamma(alpha)
-            value[row] += (alpha - 1.0) * logs[row, j] - math.lgamma(alpha + 1.0) + predictors[row, j]
-            gradient[row, j] = mean * digamma - first + alpha * logs[row, j]
+            alpha = math.exp(log_alpha[row, j])
+            mean = relative[j] / relative_total
+            digamma, trigamma, _ = scaled_polygamma(alpha)
+            value[row] += (alpha - 1.0) * log_y[row, j] - math.lgamma(alpha + 1.0) + log_alpha[row, j]
+            gradient[row, j] = mean * total_digamma - digamma + alpha * log_y[row, j]
             for k in range(size):
-                hessian[row, j, k] = mean * means[k] / spread * trigamma
-            hessian[row, j, j] += gradient[row, j] - second
+                hessian[row, j, k] = mean * relative[k] / relative_total * total_trigamma
+            hessian[row, j, j] += gradient[row, j] - trigamma

@@ -1,4 +1,7 @@
-"""A positive response with log mean z + intercept. The parameters are (intercept, shape)."""
+"""A positive response with a gamma distribution, whose log mean is z + intercept.
+
+The parameters are (intercept, shape k). With r = y/mean, log p(y) = k·(log k + log r − r) − log Γ(k) − log y.
+"""
 
 import math
 
@@ -8,26 +11,35 @@ from ogive.core.families.polygamma import scaled_polygamma
 from ogive.core.numerics.arrays import Floats
 from ogive.core.numerics.jit import inline, leaf
 
+INTERCEPT, SHAPE = range(2)
+
 
 @leaf
 def terms(y: float, z: float, link: int, parameters: Floats) -> tuple[float, float, float]:
-    shape, log_y = parameters[1], math.log(y)
-    u = log_y - z - parameters[0]
-    ratio, slope = steep_exp(u)
-    return shape * (math.log(shape) + u - ratio) - math.lgamma(shape) - log_y, shape * (slope - 1.0), -shape * slope
+    shape = parameters[SHAPE]
+    log_y = math.log(y)
+    log_ratio = log_y - z - parameters[INTERCEPT]
+    ratio, ratio_slope = steep_exp(log_ratio)
+    value = shape * (math.log(shape) + log_ratio - ratio) - math.lgamma(shape) - log_y
+    return value, shape * (ratio_slope - 1.0), -shape * ratio_slope
 
 
 @inline
 def information(z: float, link: int, parameters: Floats) -> tuple[float, float]:
-    return parameters[1], parameters[1]
+    return parameters[SHAPE], parameters[SHAPE]
 
 
 @leaf
 def derivatives(y: float, z: float, link: int, parameters: Floats, gradient: Floats, hessian: Floats) -> float:
-    value, gradient[1], hessian[1, 1] = terms(y, z, link, parameters)
-    shape, u = parameters[1], math.log(y) - z - parameters[0]
+    value, first, second = terms(y, z, link, parameters)
+    shape = parameters[SHAPE]
+    log_ratio = math.log(y) - z - parameters[INTERCEPT]
+    ratio, _ = steep_exp(log_ratio)
     digamma, trigamma, _ = scaled_polygamma(shape)
-    gradient[2] = math.log(shape) - digamma / shape + (1.0 + u - steep_exp(u)[0])
-    hessian[1, 2], hessian[2, 2] = gradient[1] / shape, (shape - trigamma) / (shape * shape)
+    gradient[1] = first
+    gradient[2] = math.log(shape) - digamma / shape + (1.0 + log_ratio - ratio)
+    hessian[1, 1] = second
+    hessian[1, 2] = first / shape
+    hessian[2, 2] = (shape - trigamma) / (shape * shape)
     with_intercept(gradient, hessian)
     return value

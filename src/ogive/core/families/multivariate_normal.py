@@ -1,5 +1,7 @@
 """K normal responses with a mean each. Their precision is T′T, for a lower triangular T with a positive diagonal.
 
+    log p(y) = Σ log Tₖₖ − K·log √(2π) − ½|T(y − mean)|²
+
 The constants are T's entries, row by row. The log-density is concave in them.
 """
 
@@ -20,13 +22,24 @@ def precision_root(constants: Floats, size: int) -> Floats:
 def multivariate_normal_rows(y: Floats, means: Floats, constants: Floats, weights: Floats) -> Terms:
     """`y` and `means` are (N, K)."""
     count, size = y.shape
-    (row, column), root, residual = np.tril_indices(size), precision_root(constants, size), y - means
-    white, inverse = residual @ root.T, (row == column) / np.diag(root)[row]
-    value = np.log(np.diag(root)).sum() - size * LOG_ROOT_TAU - 0.5 * np.square(white).sum(axis=1)
-    gradient = np.hstack([white @ root, inverse - white[:, row] * residual[:, column]])
+    root = precision_root(constants, size)
+    residual = y - means
+    whitened = residual @ root.T
+    value = np.log(np.diag(root)).sum() - size * LOG_ROOT_TAU - 0.5 * np.square(whitened).sum(axis=1)
+
+    # Constant c is T[row[c], column[c]].
+    row, column = np.tril_indices(size)
+    log_determinant_slope = np.where(row == column, 1.0 / np.diag(root)[row], 0.0)
+    by_means = whitened @ root
+    by_constants = log_determinant_slope - whitened[:, row] * residual[:, column]
+
     hessian = np.empty((count, size, size + len(row)))
     hessian[:, :, :size] = -root.T @ root
     np.multiply(root[row].T, residual[:, None, column], out=hessian[:, :, size:])
-    hessian[:, column, size + np.arange(len(row))] += white[:, row]
-    squares = (residual.T * weights @ residual)[column[:, None], column] * (row[:, None] == row)
-    return Terms(value, gradient, hessian, -squares - np.diag(weights.sum() * inverse**2))
+    hessian[:, column, size + np.arange(len(row))] += whitened[:, row]
+
+    # Two constants meet in the squared length only if they share a row of T.
+    cross_products = residual.T * weights @ residual
+    corner = np.where(row[:, None] == row, -cross_products[column[:, None], column], 0.0)
+    corner -= np.diag(weights.sum() * log_determinant_slope**2)
+    return Terms(value, np.hstack([by_means, by_constants]), hessian, corner)

@@ -1,13 +1,25 @@
-"""Bock's nominal response: P(k) ∝ exp(scoring k · z + intercept k), with P(0) ∝ 1.
+"""Bock's (1972) nominal response: P(k) ∝ exp(sₖ·z + intercept k), with P(0) ∝ 1.
 
-The parameters are the K intercepts, then the K scoring values. Partial credit is the case scoring k = k.
+The parameters are the K intercepts, then the K scoring values sₖ. Partial credit is the case sₖ = k. In z this is
+an exponential family, so the score is s_y − E s, Fisher's I is the variance of s, and Warm's J its third cumulant.
 """
 
 import math
+from typing import NamedTuple
 
 from ogive.core.families.derivative_layout import clear
 from ogive.core.numerics.arrays import Floats
 from ogive.core.numerics.jit import inline, leaf
+
+
+class _Cumulants(NamedTuple):
+    """The scoring value s is measured from the likeliest category's, which keeps all accurate when that is certain."""
+
+    likeliest: int
+    odds_against: float
+    mean: float
+    variance: float
+    third: float
 
 
 @inline
@@ -17,63 +29,76 @@ def _scoring(k: int, parameters: Floats) -> float:
 
 @inline
 def _logit(k: int, z: float, parameters: Floats) -> float:
+    """log P(k)/P(0)."""
     return _scoring(k, parameters) * z + parameters[k - 1] if k > 0 else 0.0
 
 
 @leaf
-def _moments(z: float, parameters: Floats) -> tuple[int, float, float, float, float]:
-    """The likeliest category, the odds against it, and three moments of the scoring value.
-
-    The mean is taken from that category's value, so that all stay accurate when it is nearly certain.
-    """
-    top, peak = 0, 0.0
-    for k in range(1, len(parameters) // 2 + 1):
+def _cumulants(z: float, parameters: Floats) -> _Cumulants:
+    categories = len(parameters) // 2 + 1
+    likeliest = 0
+    peak = 0.0
+    for k in range(1, categories):
         if _logit(k, z, parameters) > peak:
-            top, peak = k, _logit(k, z, parameters)
-    odds = first = second = third = 0.0
-    for k in range(len(parameters) // 2 + 1):
-        if k != top:
-            weight, gap = math.exp(_logit(k, z, parameters) - peak), _scoring(k, parameters) - _scoring(top, parameters)
-            odds, first, second, third = (
-                odds + weight,
-                first + weight * gap,
-                second + weight * gap**2,
-                third + weight * gap**3,
-            )
-    first, second, third = first / (1.0 + odds), second / (1.0 + odds), third / (1.0 + odds)
-    return top, odds, first, second - first**2, third - 3.0 * first * second + 2.0 * first**3
+            likeliest = k
+            peak = _logit(k, z, parameters)
+
+    odds_against = mean = mean_square = mean_cube = 0.0
+    for k in range(categories):
+        if k != likeliest:
+            odds = math.exp(_logit(k, z, parameters) - peak)
+            s = _scoring(k, parameters) - _scoring(likeliest, parameters)
+            odds_against += odds
+            mean += odds * s
+            mean_square += odds * s**2
+            mean_cube += odds * s**3
+    mean /= 1.0 + odds_against
+    mean_square /= 1.0 + odds_against
+    mean_cube /= 1.0 + odds_against
+    third = mean_cube - 3.0 * mean * mean_square + 2.0 * mean**3
+    return _Cumulants(likeliest, odds_against, mean, mean_square - mean**2, third)
 
 
 @leaf
 def terms(y: float, z: float, link: int, parameters: Floats) -> tuple[float, float, float]:
-    top, odds, mean, variance, _ = _moments(z, parameters)
-    value = _logit(int(y), z, parameters) - _logit(top, z, parameters) - math.log1p(odds)
-    return value, _scoring(int(y), parameters) - _scoring(top, parameters) - mean, -variance
+    s = _cumulants(z, parameters)
+    value = _logit(int(y), z, parameters) - _logit(s.likeliest, z, parameters) - math.log1p(s.odds_against)
+    first = _scoring(int(y), parameters) - _scoring(s.likeliest, parameters) - s.mean
+    return value, first, -s.variance
 
 
 @leaf
 def information(z: float, link: int, parameters: Floats) -> tuple[float, float]:
-    _, _, _, variance, skew = _moments(z, parameters)
-    return variance, skew
+    s = _cumulants(z, parameters)
+    return s.variance, s.third
 
 
 @leaf
 def derivatives(y: float, z: float, link: int, parameters: Floats, gradient: Floats, hessian: Floats) -> float:
-    steps = len(parameters) // 2
-    clear(2 * steps + 1, gradient, hessian)
-    value, gradient[0], hessian[0, 0] = terms(y, z, link, parameters)
-    log_total, mean = _logit(int(y), z, parameters) - value, _scoring(int(y), parameters) - gradient[0]
-    for k in range(1, steps + 1):
-        gradient[k] = math.exp(_logit(k, z, parameters) - log_total)  # holds P(k) until the last loop
-    for k in range(1, steps + 1):
-        for m in range(1, steps + 1):
-            entry = gradient[k] * (gradient[m] - (k == m))
-            hessian[k, m], hessian[steps + k, steps + m] = entry, entry * z * z
-            hessian[k, steps + m] = hessian[steps + m, k] = entry * z
-    for k in range(1, steps + 1):
-        cross = -gradient[k] * (_scoring(k, parameters) - mean)
-        gradient[k] = (k == y) - gradient[k]
-        gradient[steps + k] = gradient[k] * z
-        hessian[0, k] = hessian[k, 0] = cross
-        hessian[0, steps + k] = hessian[steps + k, 0] = cross * z + gradient[k]
+    """Intercept k stands at k and sₖ at K + k. A derivative in sₖ is z times that in intercept k."""
+    highest = len(parameters) // 2
+    clear(2 * highest + 1, gradient, hessian)
+    value, first, second = terms(y, z, link, parameters)
+    gradient[0] = first
+    hessian[0, 0] = second
+    log_normaliser = _logit(int(y), z, parameters) - value
+    mean_scoring = _scoring(int(y), parameters) - first
+
+    # A kernel without memory of its own: the probabilities lie in the gradient until the last loop replaces them.
+    probability = gradient
+    for k in range(1, highest + 1):
+        probability[k] = math.exp(_logit(k, z, parameters) - log_normaliser)
+    for k in range(1, highest + 1):
+        for m in range(1, highest + 1):
+            by_intercepts = probability[k] * (probability[m] - 1.0 if k == m else probability[m])
+            hessian[k, m] = by_intercepts
+            hessian[k, highest + m] = hessian[highest + m, k] = by_intercepts * z
+            hessian[highest + k, highest + m] = by_intercepts * z * z
+    for k in range(1, highest + 1):
+        by_z_and_intercept = -probability[k] * (_scoring(k, parameters) - mean_scoring)
+        residual = (1.0 if k == y else 0.0) - probability[k]
+        gradient[k] = residual
+        gradient[highest + k] = residual * z
+        hessian[0, k] = hessian[k, 0] = by_z_and_intercept
+        hessian[0, highest + k] = hessian[highest + k, 0] = by_z_and_intercept * z + residual
     return value

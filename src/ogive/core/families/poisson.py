@@ -1,4 +1,4 @@
-"""A count with log mean z + intercept. The one parameter is the intercept."""
+"""A Poisson count with log mean z + intercept. The one parameter is the intercept."""
 
 import math
 
@@ -11,14 +11,20 @@ _LARGEST_LOG_MEAN = 300.0
 
 
 @inline
+def _mean(log_mean: float) -> float:
+    return math.exp(min(log_mean, _LARGEST_LOG_MEAN))
+
+
+@inline
 def terms(y: float, z: float, link: int, parameters: Floats) -> tuple[float, float, float]:
-    mean = information(z, link, parameters)[0]
-    return y * (z + parameters[0]) - mean - math.lgamma(y + 1.0), y - mean, -mean
+    log_mean = z + parameters[0]
+    mean = _mean(log_mean)
+    return y * log_mean - mean - math.lgamma(y + 1.0), y - mean, -mean
 
 
 @inline
 def information(z: float, link: int, parameters: Floats) -> tuple[float, float]:
-    mean = math.exp(min(z + parameters[0], _LARGEST_LOG_MEAN))
+    mean = _mean(z + parameters[0])
     return mean, mean
 
 

@@ -1,10 +1,12 @@
 """A ranking as a series of logit choices, each among the alternatives left (Beggs, Cardell and Hausman, 1981).
 
-A row is an alternative. The rows of a choice set lie together, best first and the unranked last. All is done by
-running sums, so a set costs time in proportion to its size.
+A row is an alternative, with a utility u. The rows of a choice set lie together, best first and the unranked last.
+In its turn, a ranked row is chosen with the probability exp(u)/Σ exp(u), summed over itself and the later rows of
+its set. All is done by running sums, so a set costs time in proportion to its size.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,39 +15,52 @@ from ogive.core.numerics.arrays import Bools, Floats
 from ogive.core.numerics.jit import kernel
 
 
+class _Turns(NamedTuple):
+    """For each row (N,), what happens in its turn."""
+
+    log_likelihood: Floats  # 0 for an unranked row
+    chosen: Floats  # the probability that the row is chosen
+    passed_over: Floats  # that a later row is
+    expected: Floats  # the row's probabilities of being chosen, summed over its own turn and the earlier ones
+
+
 def rank_logit_rows(ranked: Bools, last: Bools, utility: Floats, weights: Floats) -> Terms:
     """All are (N,), and `last` marks each set's last row. A row's value is that of its being chosen in its turn."""
-    out = np.empty((4, len(utility)))
-    _stages(np.array(ranked), np.array(last), np.array(utility), out)
-    value, expected, own, rest = out
+    turns = _Turns(*np.empty((len(_Turns._fields), len(utility))))
+    _take_turns(np.array(ranked), np.array(last), np.array(utility), turns)
 
     def coupling(x: Floats) -> Floats:
         means = np.array(x, order="C")
-        _means_of_the_rest(own, rest, means)
+        _average_over_the_rest(turns, means)
         return means.T * (weights * ranked) @ means
 
-    return Terms(value, (ranked - expected)[:, None], -expected[:, None, None], coupling=coupling)
+    gradient = ranked - turns.expected
+    return Terms(turns.log_likelihood, gradient[:, None], -turns.expected[:, None, None], coupling=coupling)
 
 
 @kernel
-def _stages(ranked: Bools, last: Bools, utility: Floats, out: Floats) -> None:
-    """Writes a row's value; its chances summed over the turns; and its own and the later rows' chance in its turn."""
-    total = 0.0
+def _take_turns(ranked: Bools, last: Bools, utility: Floats, turns: _Turns) -> None:
+    log_later = 0.0  # log Σ exp(u) over the later rows of the set
     for row in range(len(utility) - 1, -1, -1):
-        gap = -math.inf if last[row] else total - utility[row]
-        log_own = -max(gap, 0.0) - math.log1p(math.exp(-abs(gap)))
-        total = utility[row] - log_own
-        out[0, row], out[2, row], out[3, row] = log_own * ranked[row], math.exp(log_own), math.exp(gap + log_own)
-    turns = 0.0
+        log_odds_against = -math.inf if last[row] else log_later - utility[row]
+        log_chosen = -max(log_odds_against, 0.0) - math.log1p(math.exp(-abs(log_odds_against)))
+        log_later = utility[row] - log_chosen
+        turns.log_likelihood[row] = log_chosen if ranked[row] else 0.0
+        turns.chosen[row] = math.exp(log_chosen)
+        turns.passed_over[row] = math.exp(log_odds_against + log_chosen)
+
+    # How often a choice is expected to fall on this row or a later one. It returns to 0 after a set's last row.
+    reaching = 0.0
     for row in range(len(utility)):
-        turns += ranked[row]
-        out[1, row] = out[2, row] * turns
-        turns *= out[3, row]
+        if ranked[row]:
+            reaching += 1.0
+        turns.expected[row] = turns.chosen[row] * reaching
+        reaching *= turns.passed_over[row]
 
 
 @kernel
-def _means_of_the_rest(own: Floats, rest: Floats, x: Floats) -> None:
-    """Replaces each row of `x` (N, P) by its expectation among the alternatives left in that row's turn."""
+def _average_over_the_rest(turns: _Turns, x: Floats) -> None:
+    """Replace each row of `x` (N, P) by its expectation among the alternatives left in that row's turn."""
     for row in range(len(x) - 2, -1, -1):
         for column in range(x.shape[1]):
-            x[row, column] = own[row] * x[row, column] + rest[row] * x[row + 1, column]
+            x[row, column] = turns.chosen[row] * x[row, column] + turns.passed_over[row] * x[row + 1, column]

@@ -1,4 +1,7 @@
-"""Tutz's sequential response: P(Y ≥ k given Y ≥ k − 1) = F(z + intercept k). The parameters are the K intercepts."""
+"""Tutz's (1990) sequential response: P(Y ≥ k given Y ≥ k − 1) = F(z + intercept k).
+
+The parameters are the K intercepts. A response y is y steps passed and then, unless y = K, one failed.
+"""
 
 from ogive.core.families.derivative_layout import clear, shift_with_z
 from ogive.core.families.links import curve, log_side
@@ -9,34 +12,44 @@ from ogive.core.numerics.jit import leaf
 @leaf
 def terms(y: float, z: float, link: int, parameters: Floats) -> tuple[float, float, float]:
     value = first = second = 0.0
-    for step in range(min(int(y) + 1, len(parameters))):
-        part = log_side(link, z + parameters[step], step < y)
-        value, first, second = value + part[0], first + part[1], second + part[2]
+    steps_tried = min(int(y) + 1, len(parameters))
+    for step in range(steps_tried):
+        step_value, step_first, step_second = log_side(link, z + parameters[step], step < y)
+        value += step_value
+        first += step_first
+        second += step_second
     return value, first, second
 
 
 @leaf
 def information(z: float, link: int, parameters: Floats) -> tuple[float, float]:
+    """Each step adds a binary item's information, times the probability that the step is reached."""
     fisher = warm = 0.0
-    reached, reached_score = 1.0, 0.0
+    reached = 1.0
+    reached_score = 0.0  # the derivative of log `reached`
     for step in range(len(parameters)):
-        below, above, density, bend = curve(link, z + parameters[step])
-        if below == 0.0:
+        cdf, survival, density, log_density_slope = curve(link, z + parameters[step])
+        if cdf == 0.0:
             break
-        if above > 0.0:
-            share = reached * (density / below) * (density / above)
-            fisher += share
-            warm += share * (bend + 2.0 * reached_score)
-        reached, reached_score = reached * below, reached_score + density / below
+        if survival > 0.0:
+            step_fisher = reached * (density / cdf) * (density / survival)
+            fisher += step_fisher
+            warm += step_fisher * (log_density_slope + 2.0 * reached_score)
+        reached *= cdf
+        reached_score += density / cdf
     return fisher, warm
 
 
 @leaf
 def derivatives(y: float, z: float, link: int, parameters: Floats, gradient: Floats, hessian: Floats) -> float:
-    clear(len(parameters) + 1, gradient, hessian)
+    size = len(parameters) + 1
+    clear(size, gradient, hessian)
     value = 0.0
-    for step in range(min(int(y) + 1, len(parameters))):
-        part, gradient[step + 1], hessian[step + 1, step + 1] = log_side(link, z + parameters[step], step < y)
-        value += part
-    shift_with_z(len(parameters) + 1, gradient, hessian)
+    steps_tried = min(int(y) + 1, len(parameters))
+    for step in range(steps_tried):
+        step_value, step_first, step_second = log_side(link, z + parameters[step], step < y)
+        value += step_value
+        gradient[step + 1] = step_first
+        hessian[step + 1, step + 1] = step_second
+    shift_with_z(size, gradient, hessian)
     return value

@@ -32,23 +32,33 @@ FAMILIES = {name: number for number, name in enumerate([*MODULES, *location_scal
 
 Compiled = Callable[..., Any]
 
+# Each level of a switch is compiled with all that lies under it, so few levels of several cases compile soonest.
+_CASES_A_LEVEL = 4
+
 
 def _switch(functions: Sequence[Compiled], rest: Compiled) -> Compiled:
     """One compiled function that calls `functions[number]`, or past their end `rest` with what is left of the number.
 
-    Each level of nesting is compiled with all that lies under it, so a level takes four functions.
+    numba cannot index a list of functions without losing speed, so this builds the chain of `if`s that stands for one.
     """
     if not functions:
         return rest
-    count, others = min(len(functions), 4), _switch(functions[4:], rest)
-    first, second, third, fourth = (functions[min(place, count - 1)] for place in range(4))
+    cases = list(functions[:_CASES_A_LEVEL])
+    count = len(cases)
+    next_level = _switch(functions[count:], rest)
+    # A level with fewer cases repeats its last one in branches that are never taken.
+    first, second, third, fourth = cases + cases[-1:] * (_CASES_A_LEVEL - count)
 
     def call(number: int, *arguments: Any) -> Any:
         if number == 0:
             return first(*arguments)
         if number >= count:
-            return others(number - count, *arguments)
-        return second(*arguments) if number == 1 else third(*arguments) if number == 2 else fourth(*arguments)
+            return next_level(number - count, *arguments)
+        if number == 1:
+            return second(*arguments)
+        if number == 2:
+            return third(*arguments)
+        return fourth(*arguments)
 
     return inline(call)
 

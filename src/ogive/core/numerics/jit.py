@@ -10,14 +10,12 @@ import hashlib
 import os
 import re
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from numba.core import caching
 
-from ogive.core.numerics.compile_lock import compile_in_turn
+from ogive.core.numerics.numba_internals import WITHOUT_C_WRAPPER, WITHOUT_REFERENCE_COUNTS, cache_type, use_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -36,38 +34,36 @@ def cache_folder() -> Path:
 def _sources(file: Path) -> frozenset[bytes]:
     """Digests of a file and of every module of Ogive that it imports, directly or not."""
     source = file.read_bytes()
-    found = {hashlib.sha256(source).digest()}
+    # The path counts too, since cached signatures name their types by module.
+    path = file.relative_to(_ROOT) if file.is_relative_to(_ROOT) else file
+    found = {hashlib.sha256(os.fsencode(path) + source).digest()}
     for module, names in _IMPORT.findall(source.decode()):
         base = _ROOT.joinpath(*module.split("."))
-        for path in (base, *(base / name for name in re.findall(r"\w+", names))):
-            if (imported := path.with_suffix(".py")).is_file():
+        # In `from a import b`, either a or a.b is a module.
+        candidates = [base, *(base / name for name in re.findall(r"\w+", names))]
+        for candidate in candidates:
+            imported = candidate.with_suffix(".py")
+            if imported.is_file():
                 found |= _sources(imported)
     return frozenset(found)
 
 
-class _Locator(caching.InTreeCacheLocator):  # type: ignore[misc]
-    def get_source_stamp(self) -> str:
-        return hashlib.sha256(b"".join(sorted(_sources(Path(self._py_file))))).hexdigest()[:20]
-
-    def get_cache_path(self) -> str:
-        return str(cache_folder() / f"{Path(self._py_file).stem}-{self.get_source_stamp()}")
+def _stamp(file: Path) -> str:
+    return hashlib.sha256(b"".join(sorted(_sources(file)))).hexdigest()[:20]
 
 
-class _CacheImplementation(caching.CompileResultCacheImpl):  # type: ignore[misc]
-    _locator_classes = (_Locator,)
+def _folder(file: Path) -> Path:
+    return cache_folder() / f"{file.stem}-{_stamp(file)}"
 
 
-class _Cache(caching.FunctionCache):  # type: ignore[misc]
-    _impl_class = _CacheImplementation
+_CACHE = cache_type(_stamp, _folder)
 
 
 def _compile(function: Function, **options: bool) -> Function:
-    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
-    # A closure has no stable key. With no writable folder, each process compiles for itself.
+    compiled = numba.njit(nogil=True, error_model="numpy", **WITHOUT_C_WRAPPER, **options)(function)
+    # A closure has no stable key.
     if function.__closure__ is None:
-        with suppress(RuntimeError):
-            compiled._cache = _Cache(function)
-            compile_in_turn(compiled)
+        use_cache(compiled, _CACHE)
     return compiled
 
 
@@ -78,9 +74,9 @@ def kernel(function: Function) -> Function:
 
 def leaf(function: Function) -> Function:
     """Compile a function that neither allocates nor returns an array, sparing it all reference counting."""
-    return _compile(function, _nrt=False)
+    return _compile(function, **WITHOUT_REFERENCE_COUNTS)
 
 
 def inline(function: Function) -> Function:
-    """A small `leaf` that is always merged into its callers."""
-    return _compile(function, _nrt=False, forceinline=True)
+    """Compile a small `leaf` that is always merged into its callers."""
+    return _compile(function, forceinline=True, **WITHOUT_REFERENCE_COUNTS)

@@ -1,131 +1,202 @@
 """The parts of expectation propagation (Minka, 2001) that know nothing of items.
 
-A normal prior is multiplied by factors, each a curve in one projection u = direction·x. In turn, each factor's
-normal stand-in exp(−½τu² + νu) is chosen so that the fit has the mean and variance in u that it would have with the
-factor itself in its place: those of the factor's tilted distribution.
+A normal prior on x (D,) is multiplied by factors, each a curve in one projection u = direction·x. Each factor has a
+normal approximation exp(−½τu² + νu). Without it the fit is the factor's *cavity* distribution, and the cavity times
+the factor itself is its *tilted* distribution. In turn, each τ and ν are chosen so that the fit has the tilted mean
+and variance in u. Vectors, and the rows of matrices, are padded with zeros to whole lanes.
 """
 
 import math
+from typing import NamedTuple
+
+import numpy as np
 
 from ogive.core.numerics import simd
 from ogive.core.numerics.arrays import Floats
-from ogive.core.numerics.jit import inline, leaf
+from ogive.core.numerics.jit import inline, kernel, leaf
+from ogive.core.numerics.simd import WIDTH
 
-_NEGLIGIBLE = 22.0
+# Nodes this far below the peak of a log-density weigh 3e-10 of it, and are skipped.
+_NEGLIGIBLE_DEPTH = 22.0
+_HIGHEST_DEGREE = 6
+
+
+class Correction(NamedTuple):
+    """What `correct` reads of S factors, what it writes, and its work space."""
+
+    hermite: Floats  # (S, 7) h[j, l], as `hermite_moments` writes it
+    loadings: Floats  # (S, D) b[j] = cov(x, uⱼ)/sd(uⱼ)
+    units: Floats  # (S, D) direction/sd(u), so that the correlation of uⱼ and uₖ is loadings[j]·units[k]
+
+    mean: Floats  # (D,) to be added to the fit's mean
+    covariance: Floats  # (D, D) to be added to its covariance
+    mean_terms: Floats  # (D,) the sum of the sizes of each mean's terms, in which nothing cancels
+    variance_terms: Floats  # (D,) the same for each variance
+
+    pair_weights: Floats  # (S,)
+    partner: Floats  # (D,)
+
+
+@kernel
+def empty_correction(factors: int, dimensions: int, width: int) -> Correction:
+    """`width` is the padded number of dimensions."""
+    return Correction(
+        np.empty((factors, _HIGHEST_DEGREE + 1)),
+        np.empty((factors, width)),
+        np.empty((factors, width)),
+        np.empty(width),
+        np.empty((dimensions, width)),
+        np.empty(width),
+        np.empty(width),
+        np.empty(factors),
+        np.empty(width),
+    )
 
 
 @inline
 def combine(matrix: Floats, weights: Floats, count: int, into: Floats) -> None:
-    """`into` = Σ weights[k]·matrix[k] over the first `count` rows, which are padded to whole lanes."""
-    for column in range(0, matrix.shape[1], 8):
+    """`into` = Σ weights[k]·matrix[k] over the first `count` rows."""
+    width = matrix.shape[1]
+    for column in range(0, width, WIDTH):
         total = simd.repeat(0.0)
         for k in range(count):
             if weights[k] != 0:
-                total = simd.fma(simd.load(matrix, k * matrix.shape[1] + column), weights[k], total)
+                total = simd.fma(simd.load(matrix, k * width + column), weights[k], total)
         simd.store(into, column, total)
 
 
 @inline
 def dot(first: Floats, second: Floats) -> float:
-    """Of two vectors that are padded with zeros to whole lanes."""
     total = simd.repeat(0.0)
-    for column in range(0, len(first), 8):
+    for column in range(0, len(first), WIDTH):
         total = simd.fma(simd.load(first, column), simd.load(second, column), total)
     return simd.total(total)
 
 
 @inline
 def add_outer(matrix: Floats, factor: float, left: Floats, right: Floats) -> None:
-    """`matrix` += factor·left·right′, with padded rows."""
+    """`matrix` += factor·left·right′."""
+    width = matrix.shape[1]
     for d in range(len(matrix)):
-        for column in range(0, matrix.shape[1], 8):
-            at = d * matrix.shape[1] + column
+        for column in range(0, width, WIDTH):
+            at = d * width + column
             simd.store(matrix, at, simd.fma(simd.load(right, column), factor * left[d], simd.load(matrix, at)))
 
 
 @leaf
-def tilt(curve: Floats, linear: float, quadratic: float, heights: Floats) -> tuple[float, float, float, float]:
-    """The distribution ∝ exp(curve[q] + linear·t + quadratic·t²) on t = q − Q/2, whose weights go into `heights`.
+def tilt(curve: Floats, linear: float, quadratic: float, weights: Floats) -> tuple[float, float, float, float]:
+    """Sum the distribution ∝ exp(curve[q] + linear·t + quadratic·t²) over the nodes t = q − Q/2.
 
-    Returns the log of its sum, its mean and variance in t, and its roughness: the alternating sum's share.
+    `weights` (Q,) gets its terms, scaled to a peak of 1. Returns the log of the sum, the mean and variance of t, and
+    the roughness: the alternating sum's share, which is the relative error of a rule on every other node.
     """
-    start, top = simd.ramp() - 0.5 * len(curve), simd.repeat(-1e300)
-    for q in range(0, len(curve), 8):
-        t = start + float(q)
-        values = simd.fma(simd.fma(t, quadratic, linear), t, simd.load(curve, q))
-        simd.store(heights, q, values)
-        top = simd.maximum(top, values)
-    peak = simd.largest(top)
-    masses = firsts = seconds = simd.repeat(0.0)
-    for q in range(0, len(curve), 8):
-        values, weights = simd.load(heights, q) - peak, simd.repeat(0.0)
-        if simd.largest(values) > -_NEGLIGIBLE:
-            t, weights = start + float(q), simd.exp(values)
-            masses, firsts, seconds = (
-                masses + weights,
-                simd.fma(weights, t, firsts),
-                simd.fma(weights * t, t, seconds),
-            )
-        simd.store(heights, q, weights)
+    first_nodes = simd.ramp() - 0.5 * len(curve)
+    peaks = simd.repeat(-1e300)
+    for q in range(0, len(curve), WIDTH):
+        t = first_nodes + float(q)
+        logs = simd.fma(simd.fma(t, quadratic, linear), t, simd.load(curve, q))
+        simd.store(weights, q, logs)
+        peaks = simd.maximum(peaks, logs)
+    peak = simd.largest(peaks)
+
+    masses = first_moments = second_moments = simd.repeat(0.0)
+    for q in range(0, len(curve), WIDTH):
+        logs = simd.load(weights, q) - peak
+        terms = simd.repeat(0.0)
+        if simd.largest(logs) > -_NEGLIGIBLE_DEPTH:
+            t = first_nodes + float(q)
+            terms = simd.exp(logs)
+            masses += terms
+            first_moments = simd.fma(terms, t, first_moments)
+            second_moments = simd.fma(terms * t, t, second_moments)
+        simd.store(weights, q, terms)
+
     mass = simd.total(masses)
-    mean, roughness = simd.total(firsts) / mass, abs(simd.total(masses * simd.alternating())) / mass
-    return peak + math.log(mass), mean, simd.total(seconds) / mass - mean * mean, roughness
+    mean = simd.total(first_moments) / mass
+    variance = simd.total(second_moments) / mass - mean * mean
+    roughness = abs(simd.total(masses * simd.alternating())) / mass
+    return peak + math.log(mass), mean, variance, roughness
 
 
 @leaf
-def hermite_moments(heights: Floats, mean: float, variance: float, into: Floats) -> None:
-    """`into[l]` = the mean of He_l of the standardised t, for l from 3 to 6, from what `tilt` left and returned."""
-    start, step = simd.ramp() - (0.5 * len(heights) + mean), 1.0 / math.sqrt(variance)
-    zeroth = third = fourth = fifth = sixth = simd.repeat(0.0)
-    for q in range(0, len(heights), 8):
-        x, weights = (start + float(q)) * step, simd.load(heights, q)
-        cubes = weights * x * x * x
-        zeroth, third, fourth = zeroth + weights, third + cubes, simd.fma(cubes, x, fourth)
-        fifth, sixth = simd.fma(cubes * x, x, fifth), simd.fma(cubes * x, x * x, sixth)
-    share = 1.0 / simd.total(zeroth)
-    into[3], into[4] = share * simd.total(third), share * simd.total(fourth) - 3.0
-    into[5], into[6] = share * simd.total(fifth) - 10.0 * into[3], share * simd.total(sixth) - 15.0 * into[4] - 15.0
+def hermite_moments(weights: Floats, mean: float, variance: float, h: Floats) -> None:
+    """Write h[l] = E He_l(x) for l from 3 to 6, where x is the standardised t of a distribution that `tilt` summed."""
+    first_nodes = simd.ramp() - (0.5 * len(weights) + mean)
+    inverse_sd = 1.0 / math.sqrt(variance)
+    mass = third = fourth = fifth = sixth = simd.repeat(0.0)
+    for q in range(0, len(weights), WIDTH):
+        x = (first_nodes + float(q)) * inverse_sd
+        weight = simd.load(weights, q)
+        cube = weight * x * x * x
+        mass += weight
+        third += cube
+        fourth = simd.fma(cube, x, fourth)
+        fifth = simd.fma(cube * x, x, fifth)
+        sixth = simd.fma(cube * x, x * x, sixth)
+    # The polynomials' own coefficients, with E x = 0 and E x² = 1.
+    inverse_mass = 1.0 / simd.total(mass)
+    skewness = inverse_mass * simd.total(third)
+    kurtosis = inverse_mass * simd.total(fourth) - 3.0
+    h[3] = skewness
+    h[4] = kurtosis
+    h[5] = inverse_mass * simd.total(fifth) - 10.0 * skewness
+    h[6] = inverse_mass * simd.total(sixth) - 15.0 * (kurtosis + 1.0)
 
 
 @leaf
-def correct(
-    hermite: Floats, loadings: Floats, units: Floats, count: int, work: Floats, shift: Floats, change: Floats
-) -> float:
+def correct(correction: Correction, count: int) -> float:
     """The second-order correction of Opper, Paquet and Winther (2009), by Mehler's expansion to the fourth degree.
 
-    For each of `count` factors, `loadings` holds cov(x, u)/sd(u) and `units` direction/sd(u). Writes what is to be
-    added to the mean into `shift[0]` and to the covariance into `change`, and returns the factor R for the
-    normalising constant. `shift[1]` and `shift[2]` get sums of the sizes of the terms for each mean and variance,
-    in which nothing cancels. `work` has two rows as long as `count` and as a loading.
+    Over the first `count` factors, with ρ the correlation of uⱼ and uₖ, sums over j ≠ k and l up to 4, and
+    T(j, l) = Σₖ h[k, l]·ρˡ/l!:
+
+        R      = 1 + ½ Σ_{l≥3} h[j, l]·T(j, l)
+        Δmean  = Σ_{l≥3} b[j]·h[j, l + 1]·T(j, l) / R
+        Δcov   = (Σ_{l≥3} b[j]b[j]′·h[j, l + 2]·T(j, l) + Σ_{l≥2} b[j]b[k]′·h[j, l + 1]·h[k, l + 1]·ρˡ/l!) / R
+                 − Δmean·Δmean′
+
+    Returns R, by which the fit's normalising constant is to be multiplied.
     """
-    ratio, pairs, mixed = 1.0, work[0], work[1, : loadings.shape[1]]
-    for d in range(loadings.shape[1]):
-        shift[0, d] = shift[1, d] = shift[2, d] = 0.0
-        for e in range(len(change)):
-            change[e, d] = 0.0
+    mean, covariance, pair_weights = correction.mean, correction.covariance, correction.pair_weights
+    dimensions, width = covariance.shape
+    for d in range(width):
+        mean[d] = correction.mean_terms[d] = correction.variance_terms[d] = 0.0
+        for e in range(dimensions):
+            covariance[e, d] = 0.0
+
+    ratio = 1.0
     for j in range(count):
-        third = fourth = third_size = fourth_size = pair_size = 0.0
-        h, own = hermite[j], loadings[j]
+        b = correction.loadings[j]
+        h = correction.hermite[j]
+        h3, h4, h5, h6 = h[3], h[4], h[5], h[6]
+        t3 = t4 = 0.0  # T(j, 3) and T(j, 4)
+        t3_size = t4_size = pair_size = 0.0
         for k in range(count):
-            rho = dot(own, units[k]) if k != j else 0.0
-            square = 0.5 * rho * rho
-            cube = square * rho / 3.0
-            quartic = 0.25 * cube * rho
-            third, fourth = third + hermite[k, 3] * cube, fourth + hermite[k, 4] * quartic
-            third_size, fourth_size = third_size + abs(hermite[k, 3] * cube), fourth_size + abs(hermite[k, 4] * quartic)
-            later = h[4] * hermite[k, 4] * cube + h[5] * hermite[k, 5] * quartic
-            pairs[k] = h[3] * hermite[k, 3] * square + later
-            pair_size += abs(h[4] * hermite[k, 4] * cube) + abs(h[5] * hermite[k, 5] * quartic)
-        ratio += 0.5 * (h[3] * third + h[4] * fourth)
-        pairs[j] = h[5] * third + h[6] * fourth
-        combine(loadings, pairs, count, mixed)
-        add_outer(change, 1.0, own, mixed)
-        for d in range(len(change)):
-            shift[0, d] += own[d] * (h[4] * third + h[5] * fourth)
-            shift[1, d] += abs(own[d]) * (abs(h[4]) * third_size + abs(h[5]) * fourth_size)
-            shift[2, d] += own[d] ** 2 * (abs(h[5]) * third_size + abs(h[6]) * fourth_size + pair_size)
-    for d in range(len(change)):
-        shift[0, d] /= ratio
+            other = correction.hermite[k]
+            rho = dot(b, correction.units[k]) if k != j else 0.0
+            rho2 = 0.5 * rho * rho  # ρ²/2!, and so on
+            rho3 = rho2 * rho / 3.0
+            rho4 = 0.25 * rho3 * rho
+            t3 += other[3] * rho3
+            t4 += other[4] * rho4
+            t3_size += abs(other[3] * rho3)
+            t4_size += abs(other[4] * rho4)
+            pair2 = h3 * other[3] * rho2
+            pair3 = h4 * other[4] * rho3
+            pair4 = h5 * other[5] * rho4
+            pair_weights[k] = pair2 + (pair3 + pair4)
+            pair_size += abs(pair3) + abs(pair4)
+        ratio += 0.5 * (h3 * t3 + h4 * t4)
+        pair_weights[j] = h5 * t3 + h6 * t4
+        combine(correction.loadings, pair_weights, count, correction.partner)
+        add_outer(covariance, 1.0, b, correction.partner)
+        for d in range(dimensions):
+            mean[d] += b[d] * (h4 * t3 + h5 * t4)
+            correction.mean_terms[d] += abs(b[d]) * (abs(h4) * t3_size + abs(h5) * t4_size)
+            correction.variance_terms[d] += b[d] ** 2 * (abs(h5) * t3_size + abs(h6) * t4_size + pair_size)
+
+    for d in range(dimensions):
+        mean[d] /= ratio
         for e in range(d + 1):
-            change[d, e] = change[e, d] = change[d, e] / ratio - shift[0, d] * shift[0, e]
+            covariance[d, e] = covariance[e, d] = covariance[d, e] / ratio - mean[d] * mean[e]
     return ratio

@@ -1,4 +1,4 @@
-"""Rules for expectations under a normal distribution.
+"""Rules for expectations under a normal distribution: E f(x) ≈ Σ weights[q]·f(nodes[q]).
 
 Each returns a `Rule` with positive weights that sum to 1. All but `rectangular` and `unrotated` are for the
 standard normal; `Rule.moved` takes them to any other.
@@ -18,6 +18,9 @@ MAX_AXIS_POINTS = 100_001
 MAX_NODES = 4_200_000
 MAX_COORDINATES = 22_000_000
 RANDOM = ("monte_carlo", "quasi_monte_carlo")
+
+_DEFAULT_REACH = 6  # of a rectangular rule, in SDs
+_SOBOL_BITS = 30
 
 
 class Rule(NamedTuple):
@@ -49,13 +52,16 @@ class Grid(NamedTuple):
             return rectangular(self.points, self.normal, self.bounds)
         if self.method == "importance":
             return unrotated(self.points, self.normal)
-        size = self.points, len(self.normal.mean)
-        if self.method in RANDOM:
-            return (monte_carlo if self.method == "monte_carlo" else quasi_monte_carlo)(*size, self.seed).moved(
-                self.normal
-            )
-        standard = {"gauss_hermite": gauss_hermite, "sparse": sparse, "normal_scores": normal_scores}[self.method]
-        return standard(*size).moved(self.normal)
+        return self._standard_rule().moved(self.normal)
+
+    def _standard_rule(self) -> Rule:
+        dimensions = len(self.normal.mean)
+        if self.method == "monte_carlo":
+            return monte_carlo(self.points, dimensions, self.seed)
+        if self.method == "quasi_monte_carlo":
+            return quasi_monte_carlo(self.points, dimensions, self.seed)
+        build = {"gauss_hermite": gauss_hermite, "sparse": sparse, "normal_scores": normal_scores}[self.method]
+        return build(self.points, dimensions)
 
 
 def check_size(count: int, dimensions: int) -> None:
@@ -91,13 +97,16 @@ def hermite_axis(points: int) -> tuple[Floats, Floats]:
 
 def gauss_hermite(points: int, dimensions: int = 1) -> Rule:
     """The product of Gauss–Hermite rules: exact to degree 2·points − 1 in each coordinate."""
-    nodes, log_weights = (np.tile(axis, (dimensions, 1)) for axis in hermite_axis(points))
-    return Rule(product_nodes(nodes), product_nodes(log_weights).sum(axis=1))
+    axis, axis_log_weights = hermite_axis(points)
+    nodes = product_nodes(np.tile(axis, (dimensions, 1)))
+    log_weights = product_nodes(np.tile(axis_log_weights, (dimensions, 1))).sum(axis=1)
+    return Rule(nodes, log_weights)
 
 
 def rectangular(points: int, normal: Normal, bounds: tuple[float, float] | None = None) -> Rule:
     """Equally spaced nodes, both ends included, weighted by the density. The default range is the mean ± 6 SD."""
-    low, high = (normal.mean - 6 * normal.sd, normal.mean + 6 * normal.sd) if bounds is None else bounds
+    reach = _DEFAULT_REACH * normal.sd
+    low, high = (normal.mean - reach, normal.mean + reach) if bounds is None else bounds
     nodes = product_nodes(np.linspace(np.broadcast_to(low, normal.mean.shape), high, points, axis=1))
     return normalised(nodes, normal.log_density(nodes))
 
@@ -106,8 +115,8 @@ def unrotated(points: int, normal: Normal) -> Rule:
     """Importance Gauss–Hermite: each axis has its own margin's rule, and the weights restore the correlation."""
     standard = gauss_hermite(points, len(normal.mean))
     nodes = normal.mean + normal.sd * standard.nodes
-    ratio = normal.log_density(nodes) + 0.5 * np.square(standard.nodes).sum(axis=1)
-    return normalised(nodes, standard.log_weights + ratio)
+    log_ratio = normal.log_density(nodes) + 0.5 * np.square(standard.nodes).sum(axis=1)
+    return normalised(nodes, standard.log_weights + log_ratio)
 
 
 def sparse(points: int, dimensions: int) -> Rule:
@@ -116,17 +125,24 @@ def sparse(points: int, dimensions: int) -> Rule:
     This is Jäckel's pruning. Unlike Smolyak's rule it has no negative weights, which could make a posterior's
     variance negative. The nodes are then stretched to give back the variance that the corners held.
     """
-    axis, axis_weights = hermite_axis(points)
-    loss = axis_weights.max() - axis_weights
-    by_loss = np.argsort(loss, kind="stable")
-    nodes, lost = np.empty((1, 0)), np.zeros(1)
+    # A node's loss is how far its log-weight lies below the centre's. It is the sum of its coordinates' losses.
+    axis, axis_log_weights = hermite_axis(points)
+    axis_loss = axis_log_weights.max() - axis_log_weights
+    allowed_loss = axis_loss.max() + 1e-9
+    by_loss = np.argsort(axis_loss, kind="stable")
+
+    # Each dimension in turn extends every node so far by each coordinate that it can still afford.
+    nodes = np.empty((1, 0))
+    loss = np.zeros(1)
     for _ in range(dimensions):
-        counts = np.searchsorted(loss[by_loss], loss.max() + 1e-9 - lost, side="right")
-        check_size(int(counts.sum()), dimensions)
-        parent = np.repeat(np.arange(len(lost)), counts)
-        chosen = by_loss[np.arange(len(parent)) - (np.cumsum(counts) - counts)[parent]]
-        nodes, lost = np.column_stack((nodes[parent], axis[chosen])), lost[parent] + loss[chosen]
-    return _with_unit_variance(normalised(nodes, -lost))
+        extensions = np.searchsorted(axis_loss[by_loss], allowed_loss - loss, side="right")
+        check_size(int(extensions.sum()), dimensions)
+        parent = np.repeat(np.arange(len(loss)), extensions)
+        first_extension = np.cumsum(extensions) - extensions
+        chosen = by_loss[np.arange(len(parent)) - first_extension[parent]]
+        nodes = np.column_stack((nodes[parent], axis[chosen]))
+        loss = loss[parent] + axis_loss[chosen]
+    return _with_unit_variance(normalised(nodes, -loss))
 
 
 def normal_scores(points: int, dimensions: int = 1) -> Rule:
@@ -151,8 +167,10 @@ def sobol(points: int, dimensions: int, seed: int) -> Floats:
     """Scrambled Sobol points strictly inside the unit cube: (points, dimensions)."""
     from scipy.stats import qmc  # slow to import, and most processes never need it
 
-    engine = qmc.Sobol(dimensions, bits=30, rng=np.random.default_rng(seed))
-    return engine.random_base2((points - 1).bit_length())[:points] + 2.0**-31
+    engine = qmc.Sobol(dimensions, bits=_SOBOL_BITS, rng=np.random.default_rng(seed))
+    corners = engine.random_base2((points - 1).bit_length())[:points]
+    half_cell = 0.5 ** (_SOBOL_BITS + 1)
+    return corners + half_cell
 
 
 def _with_unit_variance(rule: Rule) -> Rule:
@@ -163,6 +181,11 @@ def _with_unit_variance(rule: Rule) -> Rule:
 def trapezoid_spacing(slope: float, curvature: float, depth: float = 22.0) -> float:
     """The spacing at which equal steps err by about exp(−`depth`), on logistic curves times a normal one.
 
-    `slope` is that of the steepest logistic curve, and `curvature` the largest of the integrand's log.
+    `slope` is that of the steepest logistic curve, and `curvature` the largest of the integrand's log. At a spacing
+    h, the trapezoid rule's error is the integrand's Fourier transform at the frequency ω = 2π/h. That falls as
+    exp(−πω/slope) for a logistic curve and as 2·exp(−ω²/2·curvature) for a normal one, and the squares of the
+    frequencies that the two need are added.
     """
-    return math.tau / math.sqrt((depth * slope / math.pi) ** 2 + 2 * (depth + 1) * curvature)
+    logistic_frequency = depth * slope / math.pi
+    squared_normal_frequency = 2 * (depth + 1) * curvature
+    return math.tau / math.sqrt(logistic_frequency**2 + squared_normal_frequency)

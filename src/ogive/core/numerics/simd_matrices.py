@@ -1,50 +1,57 @@
-"""Algebra on eight small matrices (D·D, 8) or vectors (D, 8) at once."""
+"""Algebra on eight small matrices or vectors at once, one in each lane.
+
+Vectors are stored as (D, 8), and matrices as (D·D, 8) with entry (d, e) in row d·D + e.
+"""
 
 import math
 
 from ogive.core.numerics import simd
 from ogive.core.numerics.arrays import Floats
 from ogive.core.numerics.jit import inline, leaf
-from ogive.core.numerics.simd import Lanes
+from ogive.core.numerics.simd import WIDTH, Lanes
 
 
 @inline
-def get(array: Floats, place: int) -> Lanes:
-    """`place` counts through all the axes but the last."""
-    return simd.load(array, 8 * place)
+def get(array: Floats, row: int) -> Lanes:
+    """A row of eight. `row` counts through all the axes but the last, here and in `put` and `add`."""
+    return simd.load(array, WIDTH * row)
 
 
 @inline
-def put(array: Floats, place: int, value: Lanes) -> None:
-    simd.store(array, 8 * place, value)
+def put(array: Floats, row: int, value: Lanes) -> None:
+    simd.store(array, WIDTH * row, value)
 
 
 @inline
-def add(array: Floats, place: int, value: Lanes) -> None:
-    simd.store(array, 8 * place, simd.load(array, 8 * place) + value)
+def add(array: Floats, row: int, value: Lanes) -> None:
+    put(array, row, get(array, row) + value)
 
 
 @leaf
 def inverse_factor(size: int, matrix: Floats, out: Floats) -> None:
-    """Write the lower triangle of U⁻¹, where UU′ is `matrix`, whose lower triangle is read and used up."""
+    """Write the lower triangle of L⁻¹, where LL′ is `matrix`, whose lower triangle is read and used up."""
     for d in range(size):
+        # Row d of L, by Cholesky's method. The diagonal is left squared.
         for e in range(d + 1):
-            rest = get(matrix, d * size + e)
+            entry = get(matrix, d * size + e)
             for f in range(e):
-                rest = rest - get(matrix, d * size + f) * get(matrix, e * size + f)
-            put(matrix, d * size + e, rest * get(out, e * size + e) if e < d else rest)
-        for lane in range(8):
+                entry -= get(matrix, d * size + f) * get(matrix, e * size + f)
+            if e < d:
+                entry *= get(out, e * size + e)
+            put(matrix, d * size + e, entry)
+        # Row d of L⁻¹, by forward substitution.
+        for lane in range(WIDTH):
             out[d * size + d, lane] = 1.0 / math.sqrt(matrix[d * size + d, lane])
         for e in range(d):
-            rest = simd.repeat(0.0)
+            entry = simd.repeat(0.0)
             for f in range(e, d):
-                rest = rest - get(matrix, d * size + f) * get(out, f * size + e)
-            put(out, d * size + e, rest * get(out, d * size + d))
+                entry -= get(matrix, d * size + f) * get(out, f * size + e)
+            put(out, d * size + e, entry * get(out, d * size + d))
 
 
 @leaf
 def times(lower: Floats, vector: Floats, out: Floats) -> None:
-    """A lower triangle times a vector."""
+    """Write the product of a lower triangle and a vector."""
     size = len(vector)
     for d in range(size):
         total = simd.repeat(0.0)
@@ -55,6 +62,7 @@ def times(lower: Floats, vector: Floats, out: Floats) -> None:
 
 @leaf
 def transposed_times(lower: Floats, vector: Floats, out: Floats) -> None:
+    """Write the product of a lower triangle's transpose and a vector."""
     size = len(vector)
     for d in range(size):
         total = simd.repeat(0.0)

@@ -13,6 +13,9 @@ from typing import Any, TypeVar
 
 Result = TypeVar("Result")
 
+# How far `map_blocks` works ahead of the block that is due.
+_PENDING_BLOCKS_A_THREAD = 3
+
 
 def thread_count() -> int:
     """`OGIVE_THREADS`, or the cores that this process may use."""
@@ -31,6 +34,7 @@ os.register_at_fork(after_in_child=_helpers.cache_clear)
 
 
 def _withdraw(futures: Iterable[Future[Any]]) -> None:
+    """Cancel what has not begun, and wait for the rest."""
     wait([future for future in futures if not future.cancel()])
 
 
@@ -41,14 +45,16 @@ def map_blocks(work: Callable[[int, int], Result], count: int, block: int) -> It
     are held at once.
     """
     tasks = deque(functools.partial(work, start, min(start + block, count)) for start in range(0, count, block))
-    if count <= block or (threads := thread_count()) == 1:
+    threads = 1 if count <= block else thread_count()
+    if threads == 1:
         yield from (task() for task in tasks)
         return
     pending: deque[Future[Result]] = deque()
     try:
         while tasks:
-            while len(pending) < min(3 * threads, len(tasks)):
+            while len(pending) < min(_PENDING_BLOCKS_A_THREAD * threads, len(tasks)):
                 pending.append(_helpers(threads - 1).submit(tasks[len(pending)]))
+            # Until the block that is due is done, take back those that no helper has begun.
             for place in range(len(pending)):
                 if pending[0].done():
                     break
@@ -72,17 +78,22 @@ def _run_here(task: Callable[[], Result]) -> Future[Result]:
 
 def run_blocks(work: Callable[[int, int], object], count: int, block: int) -> None:
     """`map_blocks` for work that writes its results in place. Of several errors, the earliest block's is raised."""
-    starts, errors = iter(range(0, count, block)), dict[int, BaseException]()
+    starts = iter(range(0, count, block))
+    errors: dict[int, BaseException] = {}
 
     def take_blocks() -> None:
-        while not errors and (start := next(starts, None)) is not None:
+        while not errors:
+            start = next(starts, None)
+            if start is None:
+                return
             try:
                 work(start, min(start + block, count))
             except BaseException as error:
                 errors[start] = error
 
-    spare = 0 if count <= block else thread_count() - 1
-    helping = [_helpers(spare).submit(take_blocks) for _ in range(min(spare, (count - 1) // block))]
+    spare_threads = 0 if count <= block else thread_count() - 1
+    later_blocks = (count - 1) // block
+    helping = [_helpers(spare_threads).submit(take_blocks) for _ in range(min(spare_threads, later_blocks))]
     take_blocks()
     if helping:
         _withdraw(helping)

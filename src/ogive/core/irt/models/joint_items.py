@@ -41,8 +41,9 @@ def expanded(bank: Bank) -> Bank:
     for joint in joints_of(bank):
         parts = [bank.items[j] for j in joint.parts]
         if joint.model == "max_bernoulli":
-            own = parts[0]
-            items.append(replace(own, slopes=own.second[:-1], intercepts=own.second[-1:], joint=own.id, aliases=()))
+            owner = parts[0]
+            slopes, intercepts = owner.second[:-1], owner.second[-1:]
+            items.append(replace(owner, slopes=slopes, intercepts=intercepts, joint=owner.id, aliases=()))
         elif joint.model == "multivariate_normal":
             pairs = {frozenset((part.id, other)): value for part in parts for other, value in part.correlations}
             for k, (j, part) in enumerate(zip(joint.parts, parts, strict=True)):
@@ -66,7 +67,8 @@ def contracted(items: tuple[Item, ...], owners: Ints) -> tuple[Item, ...]:
 
 def padded(responses: Responses, count: int) -> Responses:
     """Responses to the `count` items of an expanded bank."""
-    (persons, given), values = responses.codes.shape, responses.values
+    persons, given = responses.codes.shape
+    values = responses.values
     if given == count and values.size:
         return responses
     extra = ((0, 0), (0, count - given))
@@ -83,14 +85,18 @@ def residual_correlations(rows: list[Floats]) -> Floats:
 
 def check_joint_responses(bank: Bank, responses: Responses, who: str, before: int = 0) -> None:
     """Refuse shares that do not add up, and ranks that are no ranking. Row i is `who` number `before` + i + 1."""
-    for joint in joints_of(bank) if responses.values.size else ():
+    if not responses.values.size:
+        return
+    for joint in joints_of(bank):
         given = responses.codes[:, joint.parts] != MISSING
         values = responses.values[:, joint.parts] * given
         if joint.model == "dirichlet":
-            wrong = given.any(axis=1) & ~(given.all(axis=1) & (np.abs(values.sum(axis=1) - 1) <= _SHARE_SLACK))
+            adds_up = given.all(axis=1) & (np.abs(values.sum(axis=1) - 1) <= _SHARE_SLACK)
+            wrong = given.any(axis=1) & ~adds_up
             wanted = "all of its shares or none, and they must sum to 1"
         elif joint.model == "rank_logit":
-            wrong, wanted = _is_no_ranking(values), "the ranks 1, 2, … without ties or gaps, and 0 for the unranked"
+            wrong = _is_no_ranking(values)
+            wanted = "the ranks 1, 2, … without ties or gaps, and 0 for the unranked"
         else:
             continue
         if wrong.any():

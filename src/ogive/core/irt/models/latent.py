@@ -15,7 +15,7 @@ from ogive.core.numerics.quadrature import Rule
 
 
 class _Shape(NamedTuple):
-    """A standard distribution's mean and SD; then, in SDs, how far its tails reach and how sharply it turns."""
+    """A standard distribution's mean and SD, and what `Latent`'s properties of the same names are at an SD of 1."""
 
     mean: float
     sd: float
@@ -25,14 +25,14 @@ class _Shape(NamedTuple):
 
 
 _SHAPES = {
-    "normal": _Shape(0.0, 1.0, 9.0, 0.0, 1.0),
-    "logistic": _Shape(0.0, math.pi / math.sqrt(3), 26.0, 1.9, 1.7),
-    "gumbel_min": _Shape(-np.euler_gamma, math.pi / math.sqrt(6), 36.0, 3.3, 8.0),
-    "gumbel_max": _Shape(np.euler_gamma, math.pi / math.sqrt(6), 36.0, 3.3, 8.0),
+    "normal": _Shape(0.0, 1.0, reach=9.0, sharpness=0.0, curvature=1.0),
+    "logistic": _Shape(0.0, math.pi / math.sqrt(3), reach=26.0, sharpness=1.9, curvature=1.7),
+    "gumbel_min": _Shape(-np.euler_gamma, math.pi / math.sqrt(6), reach=36.0, sharpness=3.3, curvature=8.0),
+    "gumbel_max": _Shape(np.euler_gamma, math.pi / math.sqrt(6), reach=36.0, sharpness=3.3, curvature=8.0),
 }
 
 
-class Line(NamedTuple):
+class Density(NamedTuple):
     """A one-dimensional density as kernels take it: a location-scale family's number and parameters."""
 
     kind: int
@@ -41,7 +41,7 @@ class Line(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Latent:
-    """`moments` are its mean and covariance.
+    """A distribution of θ, whose `moments` are its mean and covariance.
 
     `distribution` is `normal`; in one dimension also `logistic`, `gumbel_min` or `gumbel_max`; or `histogram` or
     `classes`, which have all their mass on the nodes of `support`. The nodes of classes are the unit vectors.
@@ -58,11 +58,12 @@ class Latent:
         return cls(Normal(mean, (centred.T * support.weights) @ centred), distribution, support)
 
     @cached_property
-    def line(self) -> Line:
+    def density(self) -> Density:
+        """The density, in one dimension, as kernels take it."""
         shape = _SHAPES[self.distribution]
         scale = self.moments.sd[0] / shape.sd
-        parameters = np.array([self.moments.mean[0] - scale * shape.mean, scale])
-        return Line(location_scale.NAMES.index(self.distribution), parameters)
+        location = self.moments.mean[0] - scale * shape.mean
+        return Density(location_scale.NAMES.index(self.distribution), np.array([location, scale]))
 
     @property
     def reach(self) -> float:
@@ -71,7 +72,7 @@ class Latent:
 
     @property
     def sharpness(self) -> float:
-        """As `shapes.steepest` has it for items."""
+        """The slope of a logistic curve that turns as quickly as this density can, as for items in `shapes`."""
         return float(_SHAPES[self.distribution].sharpness / self.moments.sd[0])
 
     @property
@@ -83,19 +84,19 @@ class Latent:
         """Shape (N,), for `points` (N, D). A discrete distribution has none."""
         if self.distribution == "normal":
             return self.moments.log_density(points)
-        return _line_log_density(self.line, points[:, 0].copy())
+        return _log_densities(self.density, points[:, 0].copy())
 
 
 @inline
-def line_terms(line: Line, x: float) -> tuple[float, float, float]:
-    """The log-density at x and its first two derivatives."""
-    value, first, second = location_scale.terms(line.kind, x, 0.0, 0, line.parameters)
-    return value, -first, second
+def log_prior(prior: Density, theta: float) -> tuple[float, float, float]:
+    """The log-density at θ and its first two derivatives."""
+    value, by_location, second = location_scale.terms(prior.kind, theta, 0.0, 0, prior.parameters)
+    return value, -by_location, second
 
 
 @kernel
-def _line_log_density(line: Line, points: Floats) -> Floats:
+def _log_densities(prior: Density, points: Floats) -> Floats:
     values = np.empty(len(points))
     for q in range(len(points)):
-        values[q] = line_terms(line, points[q])[0]
+        values[q] = log_prior(prior, points[q])[0]
     return values

@@ -1,4 +1,7 @@
-"""One person's responses as a short list of log-likelihood terms, for kernels that evaluate items directly."""
+"""One person's responses as a short list of terms, for kernels that evaluate items directly.
+
+The log-likelihood is ℓ(θ) = Σ weight·log p(response | z) over the terms, where z = slopes·θ of the term's item.
+"""
 
 import numpy as np
 
@@ -26,14 +29,23 @@ def gather(items: Items, responses: Responses, i: int, room: Floats) -> int:
         code = responses.codes[i, j]
         if code == MISSING:
             continue
-        y, share = float(code) if code >= 0 else responses.values[i, j], 0.0
-        if code == FRACTIONAL:
-            y, share = np.floor(y), y - np.floor(y)
-        for step in range(2 if share > 0 else 1):
-            room[count, ITEM], room[count, LINK] = j, location_scale.CENSORED if code == CENSORED else items.link[j]
-            room[count, RESPONSE], room[count, WEIGHT] = y + step, share if step else 1.0 - share
+        response = float(code) if code >= 0 else responses.values[i, j]
+        link = location_scale.CENSORED if code == CENSORED else items.link[j]
+        fraction = response - np.floor(response) if code == FRACTIONAL else 0.0
+        _write_term(room, count, j, link, response - fraction, 1.0 - fraction)
+        count += 1
+        if fraction > 0:
+            _write_term(room, count, j, link, response - fraction + 1.0, fraction)
             count += 1
     return count
+
+
+@inline
+def _write_term(pattern: Floats, r: int, j: int, link: int, response: float, weight: float) -> None:
+    pattern[r, ITEM] = j
+    pattern[r, LINK] = link
+    pattern[r, RESPONSE] = response
+    pattern[r, WEIGHT] = weight
 
 
 def pattern_of(items: Items, responses: Responses, i: int) -> Floats:
@@ -45,7 +57,8 @@ def pattern_of(items: Items, responses: Responses, i: int) -> Floats:
 @inline
 def term(items: Items, pattern: Floats, r: int, z: float) -> tuple[float, float, float]:
     """Row r's weighted log-likelihood and its first two derivatives in z."""
-    j, weight = int(pattern[r, ITEM]), pattern[r, WEIGHT]
+    j = int(pattern[r, ITEM])
+    weight = pattern[r, WEIGHT]
     parameters = items.parameters[items.start[j] : items.start[j + 1]]
     value, first, second = table.terms(items.family[j], pattern[r, RESPONSE], z, int(pattern[r, LINK]), parameters)
     return weight * value, weight * first, weight * second
@@ -59,13 +72,15 @@ def term_information(items: Items, pattern: Floats, r: int, z: float) -> tuple[f
 
 
 @leaf
-def line_log_likelihood(items: Items, pattern: Floats, x: float) -> tuple[float, float, float]:
-    """A pattern's log-likelihood and its first two derivatives at x, for items with one slope each."""
+def log_likelihood_1d(items: Items, pattern: Floats, theta: float) -> tuple[float, float, float]:
+    """ℓ(θ) and its first two derivatives, for items with one slope each."""
     value = first = second = 0.0
     for r in range(len(pattern)):
         a = items.slopes[int(pattern[r, ITEM]), 0]
-        part = term(items, pattern, r, a * x)
-        value, first, second = value + part[0], first + a * part[1], second + a * a * part[2]
+        term_value, term_first, term_second = term(items, pattern, r, a * theta)
+        value += term_value
+        first += a * term_first
+        second += a * a * term_second
     return value, first, second
 
 

@@ -46,13 +46,18 @@ def tally(responses: Responses, answered: Ints, raw_scores: Floats) -> int:
     """Write each person's number of responses and sum of category numbers; return how many scores are fractional."""
     fractional = 0
     for i in range(len(answered)):
-        codes, count, total, lowest = responses.codes[i], np.int32(0), np.int32(0), np.int8(0)
+        codes = responses.codes[i]
+        # Narrow integers let the compiler take many items at once.
+        count = total = np.int32(0)
+        lowest = np.int8(0)
         for j in range(len(codes)):
-            count, total = np.int32(count + (codes[j] != MISSING)), np.int32(total + max(codes[j], np.int8(0)))
+            count = np.int32(count + np.int32(codes[j] != MISSING))
+            total = np.int32(total + max(codes[j], np.int8(0)))
             lowest = min(lowest, codes[j])
         answered[i], raw_scores[i] = count, total
-        for j in range(len(codes) if lowest < MISSING else 0):
-            if codes[j] == FRACTIONAL:
-                raw_scores[i] += responses.values[i, j]
-                fractional += 1
+        if lowest < MISSING:
+            for j in range(len(codes)):
+                if codes[j] == FRACTIONAL:
+                    raw_scores[i] += responses.values[i, j]
+                    fractional += 1
     return fractional

@@ -27,7 +27,10 @@ class Scale:
         value = self.slope * theta + self.intercept
         if self.decimals is not None:
             units = np.copysign(np.floor(np.abs(value) * 10.0**self.decimals + (0.5 + _HALF_SLACK)), value)
-            value = (units / 10.0**self.decimals if self.decimals >= 0 else units * 10.0**-self.decimals) + 0.0
+            # Only the whole powers of ten are exact.
+            power = 10.0 ** abs(self.decimals)
+            value = units / power if self.decimals >= 0 else units * power
+            value += 0.0  # turns −0 into 0
         return np.minimum(np.maximum(value, self.lowest), self.highest)
 
     def level_numbers(self, scores: Floats) -> Ints:
@@ -37,8 +40,11 @@ class Scale:
     def cuts(self) -> Floats:
         """For each level, the θ at which the reported score reaches it; infinite if it always or never does."""
         starts = np.array([start for _, start in self.levels])
-        reach = starts
+        unrounded = starts
         if self.decimals is not None:
-            reach = (np.ceil(starts * 10.0**self.decimals - _HALF_SLACK) - 0.5) / 10.0**self.decimals
-        reach = np.where(starts <= self.lowest, -np.inf, np.where(starts > self.highest, np.inf, reach))
-        return (reach - self.intercept) / self.slope
+            power = 10.0**self.decimals
+            first_units = np.ceil(starts * power - _HALF_SLACK)
+            unrounded = (first_units - 0.5) / power
+        unrounded = np.where(starts > self.highest, np.inf, unrounded)
+        unrounded = np.where(starts <= self.lowest, -np.inf, unrounded)
+        return (unrounded - self.intercept) / self.slope

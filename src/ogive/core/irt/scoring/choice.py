@@ -13,10 +13,10 @@ def mode_finder(items: Items, latent: Latent, method: str, bounds: tuple[float, 
     """An estimator for `map`, `mle` or `wle`."""
     if method == "map" and latent.support:
         raise InvalidInputError(f"A {latent.distribution} prior has no density to maximise: use `eap`.", "/method")
-    # A discrete prior has no line, and is not used here but for its moments.
-    line = (Latent(latent.moments) if latent.support else latent).line
+    # A discrete prior has no density. The methods that come here with one do not use the prior, so any will do.
+    density = (Latent(latent.moments) if latent.support else latent).density
     precision = 1.0 / float(latent.moments.covariance[0, 0]) if method == "map" else 0.0
-    equation = Equation(line, precision, method == "wle", observed)
+    equation = Equation(density, precision, warm=method == "wle", observed=observed)
     if items.slopes.shape[1] == 1:
         return LineModes(items, equation, bounds)
     if method != "map" and is_between_item(items):

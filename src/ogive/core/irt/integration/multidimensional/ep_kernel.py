@@ -8,12 +8,12 @@ import numpy as np
 from ogive.core.irt.integration.estimates import Estimates
 from ogive.core.irt.integration.multidimensional.sites import Sites, split_by_site
 from ogive.core.irt.models.likelihood_table import Layout, pattern_rows, sum_rows
-from ogive.core.irt.models.pattern import gather, line_log_likelihood, pattern_room
+from ogive.core.irt.models.pattern import gather, log_likelihood_1d, pattern_room
 from ogive.core.irt.models.responses import Responses
 from ogive.core.numerics import simd
 from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.numerics.jit import inline, kernel, leaf
-from ogive.core.numerics.propagation import add_outer, combine, correct, dot, hermite_moments, tilt
+from ogive.core.numerics.propagation import add_outer, combine, correct, dot, empty_correction, hermite_moments, tilt
 
 _MOST_SWEEPS = 60
 _PROBE_STEP, _PROBE_REACH = 0.3, 5.0  # in prior SDs
@@ -55,7 +55,7 @@ def _tilt_site(
     for attempt in range(30):
         middle, spacing = site[_MIDDLE], site[_SPACING]
         for q in range(nodes if is_stale else 0):
-            curve[q] = line_log_likelihood(sites.items, terms, middle + spacing * (q - 0.5 * nodes))[0]
+            curve[q] = log_likelihood_1d(sites.items, terms, middle + spacing * (q - 0.5 * nodes))[0]
         linear, quadratic = spacing * (pull - precision * middle), -0.5 * precision * spacing**2
         log_sum, mean, variance, roughness = tilt(curve, linear, quadratic, heights)
         is_cut = max(heights[0], heights[nodes - 1]) > 1e-7
@@ -76,7 +76,7 @@ def _tilt_site(
 def _height(sites: Sites, terms: Floats, site: Floats, curve: Floats, u: float) -> float:
     place = (u - site[_MIDDLE]) / site[_SPACING] + 0.5 * len(curve)
     if not 1 <= place < len(curve) - 2:
-        return line_log_likelihood(sites.items, terms, u)[0]
+        return log_likelihood_1d(sites.items, terms, u)[0]
     q = int(place + 0.5)
     t = place - q
     return curve[q] + 0.5 * t * (curve[q + 1] - curve[q - 1] + t * (curve[q + 1] + curve[q - 1] - 2 * curve[q]))
@@ -128,9 +128,10 @@ def propagate(
     room, active, first_row = pattern_room(sites.items), np.empty(most, np.int64), np.empty(most + 1, np.int64)
     rows, weights = np.empty(len(room), np.int64), np.empty(len(room))
     curves, heights, state = np.empty((most, table.shape[1])), np.empty((most, table.shape[1])), np.empty((most, 10))
-    loadings, units, hermite = np.empty((most, width)), np.empty((most, width)), np.empty((most, 7))
-    covariance, change, shift = np.empty((dimensions, width)), np.empty((dimensions, width)), np.empty((3, width))
-    mean, origin, along, work = np.empty(width), np.zeros(width), np.empty(width), np.empty((2, most + width))
+    correction = empty_correction(most, dimensions, width)
+    loadings, units, hermite = correction.loadings, correction.units, correction.hermite
+    covariance, change, shift = np.empty((dimensions, width)), correction.covariance, correction.mean
+    mean, origin, along = np.empty(width), np.zeros(width), np.empty(width)
     pattern, count = room[:0], 0
     for n in range(len(persons)):
         if n == 0 or persons[n] != persons[n - 1]:
@@ -203,16 +204,19 @@ def propagate(
             if _rises_again(sites, pattern, first_row, state[:count], curves, offset, depth):
                 doubt = np.inf
                 break
-        ratio = correct(hermite, loadings, units, count, work, shift, change)
+        ratio = correct(correction, count)
         size = spread = strain = 0.0
         for d in range(dimensions):
             sd = math.sqrt(covariance[d, d])
-            size = max(size, abs(shift[0, d]), abs(change[d, d]) / (2 * sd), abs(ratio - 1) * sd)
-            spread, strain = max(spread, shift[1, d], shift[2, d] / (2 * sd)), strain + abs(change[d, d]) / sd**2
+            size = max(size, abs(shift[d]), abs(change[d, d]) / (2 * sd), abs(ratio - 1) * sd)
+            spread, strain = (
+                max(spread, correction.mean_terms[d], correction.variance_terms[d] / (2 * sd)),
+                strain + abs(change[d, d]) / sd**2,
+            )
         # A correction this large is a diverging series, and the plain fit is the better guess.
         kept = 0.5 < ratio < 1.5 and strain < 0.3 * dimensions and size < 0.1 * math.sqrt(np.max(covariance))
         for d in range(dimensions):
-            out.theta[n, d] = origin[d] + mean[d] + (shift[0, d] if kept else 0.0)
+            out.theta[n, d] = origin[d] + mean[d] + (shift[d] if kept else 0.0)
             for e in range(d + 1):
                 value = covariance[d, e] + (change[d, e] if kept else 0.0)
                 out.covariance[n, d, e] = out.covariance[n, e, d] = value

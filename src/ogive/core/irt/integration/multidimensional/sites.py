@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ogive.core.irt.models.items import Items, select
-from ogive.core.irt.models.pattern import ITEM, line_log_likelihood
+from ogive.core.irt.models.pattern import ITEM, log_likelihood_1d
 from ogive.core.irt.models.shapes import is_concave, sharpness
 from ogive.core.numerics.arrays import Bools, Floats, Ints
 from ogive.core.numerics.jit import kernel, leaf
@@ -80,11 +80,11 @@ def log_likelihood_at(sites: Sites, pattern: Floats, points: Floats, step: float
         spacing = step / max(sites.steepest[active[s]], 1e-9)
         if (high - low) / spacing + 2 > len(u) / 2:
             for n in range(len(u)):
-                total[n] += line_log_likelihood(sites.items, terms, u[n])[0]
+                total[n] += log_likelihood_1d(sites.items, terms, u[n])[0]
             continue
         curve = np.empty((int((high - low) / spacing) + 2, 2))
         for q in range(len(curve)):
-            curve[q, 0], curve[q, 1], _ = line_log_likelihood(sites.items, terms, low + q * spacing)
+            curve[q, 0], curve[q, 1], _ = log_likelihood_1d(sites.items, terms, low + q * spacing)
         for n in range(len(u)):
             q = int((u[n] - low) / spacing)
             t, rise = (u[n] - low) / spacing - q, curve[q + 1, 0] - curve[q, 0]

@@ -11,7 +11,7 @@ import numpy as np
 
 from ogive.core.irt.integration.estimates import EVALUATION_COST, IMPRECISE, REFINED, Estimates
 from ogive.core.irt.models.items import Items
-from ogive.core.irt.models.latent import Latent, Line, line_terms
+from ogive.core.irt.models.latent import Density, Latent, log_prior
 from ogive.core.irt.models.pattern import ITEM, RESPONSE, gather, pattern_room, term
 from ogive.core.irt.models.responses import Responses
 from ogive.core.irt.models.shapes import is_concave
@@ -46,7 +46,7 @@ class LinePanels:
     overhead = 0.0
 
     def __init__(self, items: Items, latent: Latent) -> None:
-        self._model = items, is_concave(items), latent.line
+        self._model = items, is_concave(items), latent.density
         self.cost = 250 * EVALUATION_COST * len(items.size)
 
     def __call__(self, responses: Responses) -> Estimates:
@@ -80,9 +80,9 @@ def _find_summits(items: Items, concave_items: Bools, pattern: Floats, summits: 
 
 @leaf
 def _evaluate(
-    items: Items, concave_items: Bools, prior: Line, pattern: Floats, summits: Floats, x: float, to: Floats
+    items: Items, concave_items: Bools, prior: Density, pattern: Floats, summits: Floats, x: float, to: Floats
 ) -> None:
-    (concave, slope, _), rising, falling = line_terms(prior, x), 0.0, 0.0
+    (concave, slope, _), rising, falling = log_prior(prior, x), 0.0, 0.0
     for r in range(len(pattern)):
         j = int(pattern[r, ITEM])
         a = items.slopes[j, 0]
@@ -152,7 +152,7 @@ def _add(panel: Floats, peak: float, cuts: Floats, moments: Floats, below: Float
 def _integrate_all(
     items: Items,
     concave_items: Bools,
-    prior: Line,
+    prior: Density,
     responses: Responses,
     persons: Ints,
     cuts: Floats,

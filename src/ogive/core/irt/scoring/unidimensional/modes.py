@@ -12,9 +12,9 @@ import numpy as np
 
 from ogive.core.irt.integration.estimates import AT_BOUND, EVALUATION_COST, LOOKUP_COST, PLAIN, Estimates
 from ogive.core.irt.models.items import Items
-from ogive.core.irt.models.latent import Line, line_terms
+from ogive.core.irt.models.latent import Density, log_prior
 from ogive.core.irt.models.likelihood_table import pattern_rows, sum_rows
-from ogive.core.irt.models.pattern import ITEM, gather, line_log_likelihood, pattern_room, term_information
+from ogive.core.irt.models.pattern import ITEM, gather, log_likelihood_1d, pattern_room, term_information
 from ogive.core.irt.models.responses import Responses
 from ogive.core.irt.scoring.unidimensional.scan import Scan, build_scan
 from ogive.core.numerics import simd
@@ -31,7 +31,7 @@ _DOUBT = 1e-8
 class Equation(NamedTuple):
     """Which mode is wanted. `precision` is the prior's; at 0 the prior is not used."""
 
-    prior: Line
+    prior: Density
     precision: float
     warm: bool
     observed: bool
@@ -58,8 +58,8 @@ class LineModes:
 @leaf
 def _objective(items: Items, pattern: Floats, equation: Equation, x: float) -> tuple[float, float, float]:
     """The log-likelihood plus the log-prior, with two derivatives."""
-    value, first, second = line_log_likelihood(items, pattern, x)
-    prior = line_terms(equation.prior, x) if equation.precision else (0.0, 0.0, 0.0)
+    value, first, second = log_likelihood_1d(items, pattern, x)
+    prior = log_prior(equation.prior, x) if equation.precision else (0.0, 0.0, 0.0)
     return value + prior[0], first + prior[1], second + prior[2]
 
 
@@ -159,7 +159,7 @@ def _solve(items: Items, scan: Scan, equation: Equation, responses: Responses, o
     rows, weights, coefficients = np.empty(len(room), np.int64), np.empty(len(room)), np.empty(8)
     values, bias, pull, spacing = np.zeros(section), np.zeros(section), np.zeros(section), nodes[1] - nodes[0]
     for q in range(len(nodes) if equation.precision else 0):
-        pull[q] = line_terms(equation.prior, nodes[q])[1]
+        pull[q] = log_prior(equation.prior, nodes[q])[1]
     for i in range(len(responses.codes)):
         count, terms = 0, -1  # most persons never need their pattern
         if len(table):

@@ -1,0 +1,85 @@
+"""Every use of a name that numba does not promise to keep. Of llvmlite, Ogive uses the public `ir` alone.
+
+`test_numba_internals.py` fails when one of these changes. Run it before raising numba's bound in pyproject.toml.
+"""
+
+import fcntl
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+from numba import types
+from numba.core import caching
+from numba.core.compiler_lock import global_compiler_lock
+
+# Options of `numba.njit`.
+WITHOUT_C_WRAPPER = {"no_cfunc_wrapper": True}
+WITHOUT_REFERENCE_COUNTS = {"_nrt": False}
+
+
+def cache_type(stamp_of: Callable[[Path], str], folder_of: Callable[[Path], Path]) -> type:
+    """A cache that keeps a source file's kernels in `folder_of` it, for as long as `stamp_of` it stays the same."""
+
+    class Locator(caching.InTreeCacheLocator):  # type: ignore[misc]
+        def get_source_stamp(self) -> str:
+            return stamp_of(Path(self._py_file))
+
+        def get_cache_path(self) -> str:
+            return str(folder_of(Path(self._py_file)))
+
+    class Implementation(caching.CompileResultCacheImpl):  # type: ignore[misc]
+        _locator_classes = (Locator,)
+
+    class Cache(caching.FunctionCache):  # type: ignore[misc]
+        _impl_class = Implementation
+
+    return Cache
+
+
+def use_cache(dispatcher: Any, cache: type) -> None:
+    """Give a numba function a cache of this type. Without a writable folder, each process compiles for itself."""
+    with suppress(RuntimeError):
+        dispatcher._cache = cache(dispatcher.py_func)
+        _compile_in_turn(dispatcher)
+
+
+def _compile_in_turn(dispatcher: Any) -> None:
+    """Let one process compile the function while any others that need it wait, and then load it from the cache.
+
+    A caller's lock is taken before those of its callees, and calls form no cycles, so neither can the waits.
+    """
+    compile_now = dispatcher.compile
+    is_held = False
+
+    def compile_locked(signature: Any) -> Any:
+        nonlocal is_held
+        with global_compiler_lock, ExitStack() as stack:
+            if is_held:
+                return compile_now(signature)
+            # In a read-only folder there is nothing to wait for.
+            with suppress(OSError):
+                path = Path(dispatcher.stats.cache_path, f"{dispatcher.__name__}.lock")
+                fcntl.flock(stack.enter_context(path.open("a")), fcntl.LOCK_EX)
+            is_held = True
+            try:
+                return compile_now(signature)
+            finally:
+                is_held = False
+
+    dispatcher.compile = compile_locked
+
+
+def array_data(context: Any, builder: Any, array_type: Any, array: Any) -> Any:
+    """In an intrinsic, the address of an array's first element."""
+    return context.make_array(array_type)(context, builder, array).data
+
+
+def as_double(context: Any, builder: Any, number_type: Any, number: Any) -> Any:
+    """In an intrinsic, any number as a double."""
+    return context.cast(builder, number, number_type, types.float64)
+
+
+def no_result(context: Any) -> Any:
+    """What an intrinsic without a result returns."""
+    return context.get_dummy_value()

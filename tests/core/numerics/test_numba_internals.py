@@ -1,0 +1,46 @@
+"""What Ogive assumes of numba's private names. A failure here means that `numba_internals.py` needs mending."""
+
+import re
+from pathlib import Path
+
+import numba
+import numpy as np
+import pytest
+
+import ogive
+from ogive.core.numerics import numba_internals, simd
+
+
+def double(x):
+    return 2 * x
+
+
+def compiled_with_cache(folder, stamp):
+    function = numba.njit(**numba_internals.WITHOUT_C_WRAPPER)(double)
+    numba_internals.use_cache(function, numba_internals.cache_type(lambda file: stamp, lambda file: folder))
+    assert function(2) == 4
+    return function
+
+
+def test_kernels_are_locked_and_cached_in_our_folder_under_our_stamp(tmp_path):
+    assert not compiled_with_cache(tmp_path, "one").stats.cache_hits
+    assert {".lock", ".nbi", ".nbc"} <= {path.suffix for path in tmp_path.iterdir()}
+    assert compiled_with_cache(tmp_path, "one").stats.cache_hits
+    assert not compiled_with_cache(tmp_path, "two").stats.cache_hits
+
+
+def test_reference_counting_can_be_switched_off():
+    function = numba.njit(**numba_internals.WITHOUT_REFERENCE_COUNTS)(lambda size: np.empty(size))
+    with pytest.raises(numba.TypingError):
+        function(3)
+
+
+def test_intrinsics_reach_an_array_s_data_and_convert_numbers():
+    values = np.arange(9.0)
+    numba.njit(lambda array: simd.store(array, 1, simd.load(array, 1) * 2))(values)
+    assert values.tolist() == list(range(0, 18, 2))
+
+
+def test_no_other_file_of_the_core_imports_numba_s_private_modules():
+    files = Path(ogive.__file__).parent.glob("core/**/*.py")
+    assert [file.name for file in files if re.search(r"numba\.core", file.read_text())] == ["numba_internals.py"]
