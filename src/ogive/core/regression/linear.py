@@ -11,6 +11,9 @@ from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.numerics.covariance import Meat, StandardErrors, inverse_information, sandwich
 from ogive.core.numerics.least_squares import LeastSquares, qr_factor, stack_factor
 
+# Residuals below this share of the response are the rounding of an exact fit.
+EXACT_FIT = 1e-13
+
 
 class Residuals(NamedTuple):
     """Some whitened rows: their kept columns `x` (N, Q), their `residuals` (N,) and their `clusters` (N,)."""

@@ -16,6 +16,8 @@ from ogive.core.regression.coordinates import Penalty
 from ogive.core.regression.likelihood import SAMPLE_STRIDE, Likelihood
 from ogive.core.regression.surface import Surface, UnboundedError
 
+# A second maximum whose log-likelihood is lower by less than this fits about as well as the highest.
+CLOSE_MAXIMUM = 3.0
 # Newton's method first runs on a sample, if that has this many rows for each parameter.
 _PILOT_ROWS = 200
 # A search that rounding halts within this many standard errors of the maximum has converged.

@@ -14,6 +14,7 @@ from ogive.core.errors import InvalidInputError, Notice, listed, quoted
 from ogive.core.formula import Rows, grouping
 from ogive.core.numerics.arrays import Bools, Floats, Ints
 from ogive.core.numerics.optimisers import Optimum
+from ogive.core.regression.search import CLOSE_MAXIMUM
 from ogive.core.schemas.base import ResultWarning
 
 
@@ -78,6 +79,17 @@ def aliased_notices(names: Sequence[str], kept: Bools) -> list[Notice]:
 def convergence_notices(optimum: Optimum) -> list[Notice]:
     message = f"The {optimum.method} search stopped short of the optimum, after {optimum.iterations:,} iterations."
     return [] if optimum.converged else [Notice("not_converged", message)]
+
+
+def several_maxima_notices(responses: Sequence[str], lead: float | None) -> list[Notice]:
+    """Warn if the highest maximum that was found has only a small `lead` over another."""
+    if lead is None or lead >= CLOSE_MAXIMUM:
+        return []
+    message = (
+        f"The likelihood of {listed(responses)} has several maxima. The highest one found is reported; the next is "
+        f"lower by only {lead:.2g}, which the standard errors do not allow for."
+    )
+    return [Notice("several_maxima", message)]
 
 
 def cluster_codes(rows: Rows, column: str | None) -> Ints | None:

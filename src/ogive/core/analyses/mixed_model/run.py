@@ -18,6 +18,7 @@ from ogive.core.errors import Notice, listed
 from ogive.core.formula import Design, Formula, Rows, complete_rows, parse_formula, weight_values
 from ogive.core.jobs.kinds import Outcome
 from ogive.core.numerics.progress import Progress, silent
+from ogive.core.regression.mixed.checks import check_varies
 from ogive.core.regression.mixed.fit import MixedFit
 from ogive.core.regression.mixed.generalised.response import Counts
 from ogive.core.regression.mixed.generalised.solve import fit_generalised
@@ -74,6 +75,7 @@ def _linear_model(request: MixedModelRequest, design: Design, rows: Rows, groupi
         errors = PredictorErrors(tuple(request.measurement_error), places, variances)
     if design.formula.offsets:
         y = y - design.offset(rows)
+    check_varies(design.formula.response[0].label, y)
     return LinearModel(design.formula.response[0].label, y, x, groupings, weights, errors)
 
 
@@ -110,6 +112,7 @@ def _result(
     df = None if fit.df is None else fits.spread(fit.df, fit.kept)
     notices = [*doubts, *design.notices, *(notice for factor in factors for notice in factor.notices)]
     notices += [*fits.aliased_notices(design.names, fit.kept), *fit.notices, *fits.convergence_notices(fit.optimum)]
+    notices += fits.several_maxima_notices([node.label for node in design.formula.response[:1]], fit.lead)
     if fit.separated:
         names = listed([design.names[column] for column in fit.separated], 20)
         message = (

@@ -20,8 +20,6 @@ from ogive.core.regression.linear import gaussian_log_likelihood
 from ogive.core.regression.maximum import Maximum
 
 _FEW_CLUSTERS = 20
-# A maximum that is lower by less than this fits about as well.
-_CLOSE_RIVAL = 3.0
 _DEGENERATE = {
     "separation": "There is separation in {response}: the likelihood keeps rising as the coefficients of {names} grow "
     "without bound, since some rows are predicted perfectly. Those estimates are only where the search stopped, and "
@@ -134,13 +132,8 @@ class Report:
             yield from fits.convergence_notices(found.optimum)
         if found.degeneracy is not None:
             yield degeneracy_notice(found.degeneracy, self.labels, [equation.name for equation in self.plan.equations])
-        elif found.lead is not None and found.lead < _CLOSE_RIVAL:
-            message = (
-                f"The likelihood of {listed([equation.name for equation in self.plan.equations])} has several maxima. "
-                f"The highest one found is reported; the next is lower by only {found.lead:.2g}, which the standard "
-                "errors do not allow for."
-            )
-            yield Notice("several_maxima", message)
+        else:
+            yield from fits.several_maxima_notices([equation.name for equation in self.plan.equations], found.lead)
 
 
 @dataclass(frozen=True)

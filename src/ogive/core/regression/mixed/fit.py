@@ -1,7 +1,8 @@
-"""What a fitted mixed model holds, whatever its family and solver."""
+"""What a fitted mixed model holds, whatever its family and solver, and the warnings about its variance components."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +12,12 @@ from ogive.core.numerics.optimisers import Optimum
 from ogive.core.regression.mixed.layout import Layout, Squares
 from ogive.core.regression.mixed.random_design import RandomDesign
 
-# The least curvature that differences can tell from none: along a parameter, and as a share of that along a ridge.
-_FLAT, _RIDGE = 1e-5, 1e-4
+# The least information that differences can tell from none: along one entry of θ, and as an eigenvalue of the
+# information scaled to a unit diagonal. θ has no units, since the effects' columns are standardised.
+_LEAST_INFORMATION = 1e-5
+_LEAST_EIGENVALUE = 1e-4
+# An entry of θ is undetermined if more than this share of it lies in the flat directions.
+_FLAT_SHARE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,34 +42,45 @@ class MixedFit:
     singular: bool
     optimum: Optimum
     notices: list[Notice]
+    # How much lower the next highest maximum lies, if another was found.
+    lead: float | None
     sigma: float | None = None
     df: Floats | None = None
     # The columns of X whose coefficients have no finite estimate.
     separated: tuple[int, ...] = ()
 
 
-def components(
-    design: RandomDesign, roots: Squares, modes: Floats, within: Sequence[Floats], sigma: float = 1.0
-) -> list[Component]:
-    """From the `modes` (Q, 1) of u, which has variance σ², and each level's covariance over σ² (levels, K, K)."""
+class SphericalEffects(NamedTuple):
+    """The conditional `modes` (Q, 1) of u, and for each factor its levels' `covariances` (levels, K, K) over σ²."""
+
+    modes: Floats
+    covariances: Sequence[Floats]
+
+
+def components(design: RandomDesign, roots: Squares, effects: SphericalEffects, sigma: float = 1.0) -> list[Component]:
+    """Each factor's effects b = Au in the units of the formula's columns, where u has variance σ²."""
     result = []
-    for factor, (back, root, blocks) in enumerate(zip(design.backs, roots, within, strict=True)):
-        loading = back @ root
-        variances = blocks.reshape(len(blocks), -1) @ np.einsum("ka,kb->abk", loading, loading).reshape(-1, len(root))
-        means = (loading @ design.layout.part(modes, factor)).T
-        result.append(Component(sigma**2 * loading @ loading.T, means, sigma * np.sqrt(np.maximum(variances, 0.0))))
+    for factor, covariances in enumerate(effects.covariances):
+        loadings = design.to_given_units[factor] @ roots[factor]
+        modes = (loadings @ design.layout.part(effects.modes, factor)).T
+        # The diagonal of A·C·A′ for every level's C, as one matrix product.
+        loading_pairs = np.einsum("ka,kb->abk", loadings, loadings).reshape(-1, len(loadings))
+        variances = covariances.reshape(len(covariances), -1) @ loading_pairs
+        sds = sigma * np.sqrt(np.maximum(variances, 0.0))
+        result.append(Component(sigma**2 * loadings @ loadings.T, modes, sds))
     return result
 
 
 def theta_covariance(layout: Layout, theta: Floats, information: Floats) -> tuple[Floats, list[Notice]]:
     """The inverse (T, T) of θ's information where that is curved, and a warning for the factors where it is flat."""
     diagonal = np.diag(information)
-    curved = diagonal * np.maximum(np.square(theta), 1.0) > _FLAT
-    unit = curved / np.sqrt(np.where(curved, diagonal, 1.0))
-    values, vectors = np.linalg.eigh(information * unit * unit[:, None])
-    root = unit[:, None] * vectors[:, values > _RIDGE] / np.sqrt(values[values > _RIDGE])
-    flat = np.square(vectors[:, values <= _RIDGE]).sum(axis=1) > 0.01
-    labels = [layout.labels[factor] for factor in np.unique(layout.entries[flat, 0])]
+    informed = diagonal * np.maximum(np.square(theta), 1.0) > _LEAST_INFORMATION
+    scales = np.zeros(len(theta))
+    scales[informed] = diagonal[informed] ** -0.5
+    values, vectors = np.linalg.eigh(information * np.outer(scales, scales))
+    curved = values > _LEAST_EIGENVALUE
+    root = scales[:, None] * vectors[:, curved] / np.sqrt(values[curved])
+    labels = layout.labels_of(np.square(vectors[:, ~curved]).sum(axis=1) > _FLAT_SHARE)
     message = (
         f"The data hardly determine the variance components of {listed(labels)}: other values fit as well. "
         "Look for a factor that is also a fixed term, factors that group the rows alike, or too many slopes."
@@ -73,7 +89,7 @@ def theta_covariance(layout: Layout, theta: Floats, information: Floats) -> tupl
 
 
 def singular_notices(layout: Layout, theta: Floats) -> list[Notice]:
-    labels = [layout.labels[factor] for factor in np.unique(layout.entries[layout.diagonal & (theta == 0.0), 0])]
+    labels = layout.labels_of(layout.diagonal & (theta == 0.0))
     message = (
         f"The fit is singular: for {listed(labels)}, a variance is 0 or the effects are perfectly correlated. "
         "The fixed effects are those of that simpler model."

@@ -8,11 +8,14 @@ from scipy.linalg import block_diag
 from ogive.core.errors import InvalidInputError, listed, quoted
 from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.numerics.least_squares import least_squares, tall_product
+from ogive.core.regression.indexing import consecutive_slices
 
 
 @dataclass(frozen=True, eq=False)
 class Grouping:
-    """Row n belongs to the levels `codes[:, n]` (M, N) with `shares[:, n]`, which are None unless M > 1.
+    """Row n belongs to the levels `codes[:, n]`, of shape (M, N), in the proportions `shares[:, n]`.
+
+    M is 1 and `shares` None, except under multiple membership.
 
     `values` (N, K) multiply the effects `names`, and are None for an intercept alone. The effects fall into
     independent sets of `widths` correlated ones.
@@ -31,18 +34,19 @@ class Grouping:
 
         The search then does not depend on the units or origin of a slope's variable.
         """
-        if (given := self.values) is None:
+        if self.values is None:
             return self, np.eye(1)
-        sets = [least_squares(part, None, weights) for part in np.split(given, np.cumsum(self.widths)[:-1], 1)]
-        kept = np.concatenate([part.kept for part in sets])
-        if idle := [name for k, name in enumerate(self.names) if not kept[k] or name in self.names[:k]]:
+        sets = [least_squares(self.values[:, span], None, weights) for span in consecutive_slices(self.widths)]
+        kept = np.concatenate([factorised.kept for factorised in sets])
+        idle = [name for place, name in enumerate(self.names) if not kept[place] or name in self.names[:place]]
+        if idle:
             raise InvalidInputError(
                 f"The random effect {listed(idle)} of {quoted(self.label)} is constant, repeated or a combination "
                 "of its other effects. Leave it out.",
                 "/formula",
             )
-        back = np.sqrt(len(given)) * block_diag(*(part.root for part in sets))
-        return replace(self, values=tall_product(given, back)), back
+        basis = np.sqrt(len(self.values)) * block_diag(*(factorised.root for factorised in sets))
+        return replace(self, values=tall_product(self.values, basis)), basis
 
     def constant_within(self, column: Floats) -> bool:
         """Whether a column (N,) has one value for each level, though some level has several rows."""

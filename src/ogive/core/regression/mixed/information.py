@@ -1,4 +1,11 @@
-"""A cheap guess at the information in θ: the average of observed and expected (Gilmour, Thompson and Cullis)."""
+"""The average information for θ (Gilmour, Thompson and Cullis 1995), and steps for differencing the observed one.
+
+With V = W⁻¹ + ZΛΛ′Z′ and the residual r, the average of the observed and the expected information is ½·F′Z′V⁻¹ZF,
+where column t of F is the working variate ∂(ΛΛ′)/∂θₜ·Z′V⁻¹r. It needs no traces. The paper's parameters enter V
+linearly and θ does not, which adds `quadratic_information`.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,38 +17,61 @@ from ogive.core.regression.mixed.sparse.cholesky import Cholesky
 
 # Keeps a step finite along a parameter that the data say nothing of.
 _RIDGE = 1e-8
+# A singular value of a block of Λ below this share of the largest is zero.
+_SINGULAR = 1e-12
+# A forward difference moves an entry of θ by this share of itself, or of `_LEAST_THETA` if it is smaller.
+_RELATIVE_STEP = 1e-5
+_LEAST_THETA = 0.05
+
+
+class WorkingVariates(NamedTuple):
+    """F (Q, T); L⁻¹Λ′Z′WZF (Q, T), where LL′ = M; and their `products` F′Z′V⁻¹ZF (T, T)."""
+
+    variates: Floats
+    whitened: Floats
+    products: Floats
 
 
 def working_variates(
-    pattern: Pattern, roots: Squares, factor: Cholesky, gram: Floats, scores: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """F (Q, T), whose columns are ∂(ΛΛ′)/∂θ times `scores` (Q, 1); L⁻¹Λ′Z′WZF (Q, T); and F′Z′V⁻¹ZF (T, T)."""
+    pattern: Pattern, roots: Squares, factor: Cholesky, ztz: Floats, scores: Floats
+) -> WorkingVariates:
+    """`scores` (Q, 1) is s = Z′V⁻¹r, and `factor` the Cholesky factor of M."""
     layout = pattern.layout
-    variates, spherical = np.zeros((len(scores), len(layout.entries))), layout.times(roots, scores, transposed=True)
+    spherical = layout.times(roots, scores, transposed=True)
+    variates = np.zeros((len(scores), len(layout.entries)))
     for entry, (owner, row, column) in enumerate(layout.entries):
-        own = layout.by_level(variates, owner)[:, :, entry]
+        # With E = ∂Λ/∂θ, which is 1 at (row, column), the variate is ΛE′s + EΛ′s.
+        variate = layout.by_level(variates, owner)[:, :, entry]
         for effect in np.flatnonzero(roots[owner][:, column]):
-            np.multiply(layout.part(scores, owner)[row], roots[owner][effect, column], out=own[:, effect])
-        own[:, row] += layout.part(spherical, owner)[column]
-    product = pattern.times(gram, variates)
-    whitened = factor.whiten(layout.times(roots, product, transposed=True))
-    return variates, whitened, cross_product(variates, product) - cross_product(whitened, whitened)
+            np.multiply(layout.part(scores, owner)[row], roots[owner][effect, column], out=variate[:, effect])
+        variate[:, row] += layout.part(spherical, owner)[column]
+    weighted = pattern.times(ztz, variates)
+    whitened = factor.whiten(layout.times(roots, weighted, transposed=True))
+    # Woodbury's identity: Z′V⁻¹Z = Z′WZ − Z′WZΛM⁻¹Λ′Z′WZ.
+    products = cross_product(variates, weighted) - cross_product(whitened, whitened)
+    return WorkingVariates(variates, whitened, products)
 
 
-def bend(layout: Layout, roots: Squares, slopes: Squares) -> Floats:
-    """The information (T, T) that comes from ΛΛ′ being quadratic in θ, where it is positive.
+def quadratic_information(layout: Layout, roots: Squares, root_gradients: Squares) -> Floats:
+    """The information (T, T) that comes from Σ = ΛΛ′ being quadratic in θ, where it is positive.
 
-    `slopes` is the gradient in the whole blocks of Λ. This part vanishes at an inner maximum, and is all there is
-    at a variance of zero, where it lets Newton's method converge.
+    The gradient in a whole block of Λ is 2·(∂ℓ/∂Σ)·Λ, and this part is −2·∂ℓ/∂Σ within each column of Λ. It vanishes
+    at an inner maximum, and is all there is at a variance of zero, where it lets Newton's method converge.
     """
-    pulls = [np.zeros_like(root) for root in roots]
+    blocks = [np.zeros_like(root) for root in roots]
     for factor, term in layout.terms():
-        pull = -slopes[factor][term] @ np.linalg.pinv(roots[factor][term], rcond=1e-12)
-        values, vectors = np.linalg.eigh(0.5 * (pull + pull.T))
-        pulls[factor][term] = vectors * np.maximum(values, 0.0) @ vectors.T
-    result = _RIDGE * np.eye(len(layout.entries))
-    for factor, pull in enumerate(pulls):
-        own = np.flatnonzero(layout.entries[:, 0] == factor)
-        _, rows, columns = layout.entries[own].T
-        result[np.ix_(own, own)] += pull[np.ix_(rows, rows)] * (columns[:, None] == columns)
-    return result
+        block = -root_gradients[factor][term] @ np.linalg.pinv(roots[factor][term], rcond=_SINGULAR)
+        values, vectors = np.linalg.eigh(0.5 * (block + block.T))
+        blocks[factor][term] = vectors * np.maximum(values, 0.0) @ vectors.T
+    information = _RIDGE * np.eye(len(layout.entries))
+    for factor, block in enumerate(blocks):
+        entries = np.flatnonzero(layout.entries[:, 0] == factor)
+        _, rows, columns = layout.entries[entries].T
+        same_column = columns[:, None] == columns
+        information[np.ix_(entries, entries)] += np.where(same_column, block[np.ix_(rows, rows)], 0.0)
+    return information
+
+
+def theta_steps(theta: Floats) -> Floats:
+    """A step (T, T) in each entry of θ, for forward differences."""
+    return np.diag(_RELATIVE_STEP * np.maximum(np.abs(theta), _LEAST_THETA))

@@ -1,6 +1,7 @@
 """Z, never formed: its products come from passes over the rows."""
 
 import itertools
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -19,36 +20,56 @@ from ogive.core.regression.nesting import parents_of
 MAX_ROW_PAIRS = 400_000_000
 MAX_GRAM_ENTRIES = 60_000_000
 # A block has about this many rows. A pass is made in this many parts at most, each with sums of its own.
-_BLOCK_ROWS, _MOST_PARTS = 131_072, 8
+_BLOCK_ROWS = 131_072
+_MOST_PARTS = 8
+# Ticking off a table of all pairs of levels is quicker than sorting, while it has at most this many for each row.
+_TABLE_CELLS_PER_ROW = 4
 
 
 class RandomDesign:
-    """Z for standardised `groupings`. `backs` take each factor's effects to their own units. `weights` average 1."""
+    """Z for the standardised `groupings`, under `weights` that average 1.
+
+    `to_given_units` has for each factor the matrix (K, K) that takes its effects back to the formula's columns.
+    """
 
     def __init__(self, groupings: Sequence[Grouping], weights: Floats | None = None) -> None:
         reuse_freed_memory()
         standardised = [grouping.standardised(weights) for grouping in groupings]
-        self.groupings, self.backs = [pair[0] for pair in standardised], [pair[1] for pair in standardised]
-        labels = tuple(grouping.label for grouping in groupings)
-        self.layout = Layout(labels, tuple(g.levels for g in groupings), tuple(g.widths for g in groupings))
+        self.groupings = [grouping for grouping, _ in standardised]
+        self.to_given_units = [matrix for _, matrix in standardised]
         self.rows = groupings[0].codes.shape[1]
-        members = sum(len(grouping.codes) for grouping in groupings)
+        self.layout = Layout(
+            labels=tuple(grouping.label for grouping in groupings),
+            levels=tuple(grouping.levels for grouping in groupings),
+            widths=tuple(grouping.widths for grouping in groupings),
+        )
+        pairs, row_cells = self._find_pairs()
+        self.pattern = Pattern(self.layout, pairs)
+        self.blocks = self._divide_rows(row_cells)
+
+    def _find_pairs(self) -> tuple[list[Pair], list[Ints]]:
+        """The levels that meet, for each factor with itself and then with each later one; and the rows' cells."""
+        labels, effect_counts = self.layout.labels, self.layout.effect_counts
+        members = sum(len(grouping.codes) for grouping in self.groupings)
         _check_size(self.rows * members * (members + 1) // 2, MAX_ROW_PAIRS, "pairs of levels in rows", labels)
-        factors = range(len(groupings))
-        pairs, every_cell, entries = [], [], 0
+        factors = range(len(self.groupings))
+        pairs, row_cells, entries = [], [], 0
         for first, second in [*zip(factors, factors, strict=True), *itertools.combinations(factors, 2)]:
-            left, right, cells = _cells(groupings[first], groupings[second])
-            entries += len(left) * len(groupings[first].names) * len(groupings[second].names)
+            left, right, cells = _cells(self.groupings[first], self.groupings[second])
+            entries += len(left) * effect_counts[first] * effect_counts[second]
             _check_size(entries, MAX_GRAM_ENTRIES, "pairs of random effects that share a row", labels)
             pairs.append(Pair(first, second, left, right))
-            every_cell.append(cells)
-        self.pattern = Pattern(self.layout, pairs)
-        parts = _parts(self.rows // _BLOCK_ROWS)
-        count = -(-self.rows // (parts * _BLOCK_ROWS)) * parts
-        edges, ones = [self.rows * n // count for n in range(count + 1)], np.ones(self.rows // count + 1)
-        self.blocks = [
-            RowBlock(slice(*span), self.groupings, self.pattern, every_cell, ones) for span in itertools.pairwise(edges)
-        ]
+            row_cells.append(cells)
+        return pairs, row_cells
+
+    def _divide_rows(self, row_cells: Sequence[Ints]) -> list[RowBlock]:
+        """Blocks of equal size, whose number the parts of a pass divide."""
+        parts = _part_count(self.rows // _BLOCK_ROWS)
+        count = parts * math.ceil(self.rows / (parts * _BLOCK_ROWS))
+        edges = [self.rows * number // count for number in range(count + 1)]
+        ones = np.ones(self.rows // count + 1)
+        spans = itertools.pairwise(edges)
+        return [RowBlock(slice(start, stop), self.groupings, self.pattern, row_cells, ones) for start, stop in spans]
 
     def add_up(self, work: Callable[..., None], *shapes: int | tuple[int, ...]) -> list[Floats]:
         """One pass: `work(block, *sums)` adds each block's share to arrays of these `shapes`.
@@ -65,13 +86,14 @@ class RandomDesign:
 
         # Clearing and adding up the parts' sums must cost little beside the rows.
         entries = sum(int(np.prod(shape)) for shape in shapes) + 1
-        count = _parts(min(self.rows // _BLOCK_ROWS, self.rows * len(self.pattern.pairs) // (2 * entries)))
+        affordable = self.rows * len(self.pattern.pairs) // (2 * entries)
+        count = _part_count(min(self.rows // _BLOCK_ROWS, affordable))
         parts = map_blocks(part, len(self.blocks), len(self.blocks) // count if shapes else 1)
         totals = next(parts)
         with np.errstate(all="ignore"):
             for sums in parts:
-                for total, own in zip(totals, sums, strict=True):
-                    total += own
+                for total, addition in zip(totals, sums, strict=True):
+                    total += addition
         return totals
 
     def gram(self, weights: Floats) -> Floats:
@@ -88,7 +110,8 @@ class RandomDesign:
 
     def times(self, effects: Floats) -> Floats:
         """Z times `effects` (Q, M): shape (N, M)."""
-        product, by_level = np.zeros((self.rows, effects.shape[1])), self.layout.to_levels(effects)
+        product = np.zeros((self.rows, effects.shape[1]))
+        by_level = self.layout.to_levels(effects)
         self.add_up(lambda block: block.add_times(by_level, product[block.rows]))
         return product
 
@@ -97,8 +120,8 @@ class RandomDesign:
         return np.concatenate([block.quadratic_forms(matrix) for block in self.blocks])
 
 
-def _parts(most: int) -> int:
-    """A power of two, which the usual numbers of cores divide."""
+def _part_count(most: int) -> int:
+    """The largest power of two up to `most`, which the usual numbers of cores divide."""
     return 1 << max(min(most, _MOST_PARTS).bit_length() - 1, 0)
 
 
@@ -116,14 +139,16 @@ def _cells(first: Grouping, second: Grouping) -> tuple[Ints, Ints, Ints]:
         if first is second:
             return np.arange(first.levels), np.arange(first.levels), first.codes
         fine, coarse = (first, second) if first.levels >= second.levels else (second, first)
-        if (parents := parents_of(fine.codes[0], coarse.codes[0], fine.levels)) is not None:
-            own = np.arange(fine.levels)
-            return (own, parents, fine.codes) if fine is first else (parents, own, fine.codes)
+        parents = parents_of(fine.codes[0], coarse.codes[0], fine.levels)
+        if parents is not None:  # Nested factors have a cell for each level of the finer one.
+            children = np.arange(fine.levels)
+            return (children, parents, fine.codes) if fine is first else (parents, children, fine.codes)
     keys = (first.codes[:, None] * second.levels + second.codes).reshape(-1, first.codes.shape[1])
-    if first.levels * second.levels <= 4 * keys.size:
+    if first.levels * second.levels <= _TABLE_CELLS_PER_ROW * keys.size:
         seen = np.zeros(first.levels * second.levels, dtype=bool)
         seen[keys] = True
-        met, cells = np.flatnonzero(seen), (np.cumsum(seen) - 1)[keys]
+        met = np.flatnonzero(seen)
+        cells = (np.cumsum(seen) - 1)[keys]
     else:
         met, cells = np.unique(keys, return_inverse=True)
     return met // second.levels, met % second.levels, cells.reshape(keys.shape)

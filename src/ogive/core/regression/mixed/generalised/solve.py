@@ -1,29 +1,37 @@
-"""Binomial and Poisson mixed models by maximum likelihood."""
+"""Binomial and Poisson mixed models by maximum likelihood: from the model's arrays to a `MixedFit`."""
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from ogive.core.errors import InvalidInputError, TooLargeError, listed, quoted
 from ogive.core.numerics.arrays import Floats
 from ogive.core.numerics.covariance import inverse_information
+from ogive.core.numerics.optimisers import Objective, maximise
 from ogive.core.numerics.progress import Progress, silent
 from ogive.core.numerics.quadrature import gauss_hermite
-from ogive.core.regression.mixed import checks
-from ogive.core.regression.mixed.fit import MixedFit, components, singular_notices, theta_covariance
+from ogive.core.regression.mixed import checks, restarts
+from ogive.core.regression.mixed.fit import MixedFit, SphericalEffects, components, singular_notices, theta_covariance
 from ogive.core.regression.mixed.generalised.adaptive import Adaptive
-from ogive.core.regression.mixed.generalised.fixed_part import fixed_part
+from ogive.core.regression.mixed.generalised.fixed_part import FixedPart, fixed_part
 from ogive.core.regression.mixed.generalised.laplace import Laplace, Problem
 from ogive.core.regression.mixed.generalised.response import Counts
 from ogive.core.regression.mixed.grouping import Grouping
 from ogive.core.regression.mixed.random_design import RandomDesign
-from ogive.core.regression.mixed.search import Surface
+from ogive.core.regression.mixed.search import Solution, Surface
 
 MAX_ADAPTIVE_NODES = 2_500
 # Rows times nodes: about a minute for each evaluation.
 MAX_ADAPTIVE_TERMS = 1_000_000_000
+
+# SDs of the effects on the scale of the link, found by trial: a typical one, and one that leaves them all but fixed.
+_FIRST_SD = 0.6
+_LARGE_SD = 5.0
+# At a further start, β is first brought to within a standard error of its best value for that θ.
+_BETA_TOLERANCE = 1.0
+_MOST_BETA_STEPS = 10
 
 
 def fit_generalised(
@@ -36,34 +44,60 @@ def fit_generalised(
 ) -> MixedFit:
     """Overwrites `x` (N, P). `points` counts the nodes for each effect; 1 is the Laplace approximation."""
     _check(counts, groupings, x.shape[1], points)
-    fixed, design = fixed_part(counts, x, offset, progress), RandomDesign(groupings)
-    layout, size = design.layout, len(design.layout.entries)
+    fixed = fixed_part(counts, x, offset, progress)
+    design = RandomDesign(groupings)
     problem = Problem(counts, fixed.x, fixed.offset, design)
     evaluate: Callable[[Floats], Laplace] = functools.partial(Laplace, problem)
     if points > 1:
         evaluate = functools.partial(Adaptive, problem, gauss_hermite(points, len(groupings[0].names)))
-    surface = Surface(evaluate, layout, progress)
-    start: Floats = np.concatenate([0.6 * layout.diagonal, fixed.start])
+    surface = Surface(evaluate, design.layout, progress)
+    start: Floats = np.concatenate([np.where(design.layout.diagonal, _FIRST_SD, 0.0), fixed.start])
     if not math.isfinite(surface.value(start)):
         raise InvalidInputError(f"The likelihood of {quoted(counts.name)} overflows. Check the offset and the weights.")
-    summit = surface.climb(start)
-    point, information = summit.point, summit.information
-    spread, flat = theta_covariance(layout, point.theta, information[:size, :size])
-    inner = inverse_information(
-        information[size:, size:] - information[size:, :size] @ spread @ information[:size, size:]
+    first = surface.maximise(start)
+    return _result(fixed, restarts.highest_maximum(surface, first, _further_starts(surface, first), surface.maximise))
+
+
+def _further_starts(surface: Surface[Laplace], first: Solution[Laplace]) -> Iterator[Floats]:
+    point, layout = first.point, surface.layout
+    for factor in restarts.doubtful_factors(layout, point.design.rows, point.working_model):
+        for sd in (_LARGE_SD, restarts.small_sd(point.pattern, point.ztz, factor)):
+            theta = restarts.with_sd(layout, point.theta, factor, sd)
+            yield np.concatenate([theta, _best_beta(surface, theta, point.beta)])
+
+
+def _best_beta(surface: Surface[Laplace], theta: Floats, beta: Floats) -> Floats:
+    """Roughly the β that suits θ. With the first maximum's β, the search would only go back there."""
+    count = len(theta)
+    given_theta = Objective(
+        lambda beta: surface.value(np.append(theta, beta)),
+        lambda beta: surface.at(np.append(theta, beta)).gradient[count:],
+        lambda beta: -surface.at(np.append(theta, beta)).average_information[count:, count:],
     )
-    unknown = np.isin(np.flatnonzero(fixed.kept), fixed.separated)
-    singular = singular_notices(layout, point.theta)
+    return maximise(given_theta, beta, tolerance=_BETA_TOLERANCE, max_iterations=_MOST_BETA_STEPS).x
+
+
+def _result(fixed: FixedPart, solution: Solution[Laplace]) -> MixedFit:
+    point, information = solution.point, solution.curvature.information
+    count = len(point.theta)
+    covariance_of_theta, unidentified = theta_covariance(point.layout, point.theta, information[:count, :count])
+    # The information for β that is left when θ is estimated too: the Schur complement.
+    between = information[count:, :count]
+    covariance = inverse_information(information[count:, count:] - between @ covariance_of_theta @ between.T)
+    separated = np.isin(np.flatnonzero(fixed.kept), fixed.separated)
+    effects = SphericalEffects(point.modes, point.pattern.diagonal_blocks(point.inverse))
+    singular = singular_notices(point.layout, point.theta)
     return MixedFit(
         kept=fixed.kept,
         coefficients=fixed.origin + fixed.axes @ point.beta,
-        covariance=np.where(unknown | unknown[:, None], np.nan, fixed.axes @ inner @ fixed.axes.T),
-        components=components(design, point.roots, point.modes, design.pattern.diagonal_blocks(point.inverse)),
+        covariance=np.where(separated | separated[:, None], np.nan, fixed.axes @ covariance @ fixed.axes.T),
+        components=components(point.design, point.roots, effects),
         log_likelihood=point.value,
-        parameter_count=size + len(unknown),
+        parameter_count=count + len(separated),
         singular=bool(singular),
-        optimum=summit.optimum,
-        notices=singular + flat,
+        optimum=solution.optimum,
+        notices=singular + unidentified,
+        lead=solution.lead,
         separated=tuple(fixed.separated),
     )
 
@@ -71,7 +105,8 @@ def fit_generalised(
 def _check(counts: Counts, groupings: Sequence[Grouping], coefficients: int, points: int) -> None:
     checks.check_groupings(groupings, coefficients)
     y = counts.family.y
-    if y.shape[1] == 2 and (y[:, 0] + y[:, 1]).max() == 1.0:
+    single_trials = y.shape[1] == 2 and (y[:, 0] + y[:, 1]).max() == 1.0
+    if single_trials:
         checks.check_replicated(counts.name, y[:, 0], groupings)
     if points == 1:
         return

@@ -2,51 +2,66 @@
 
 The E-step is a `Profile`: the conditional means and covariances of u, found for independent groups on separate
 threads. With one random intercept its mean is the familiar σq²·Σresidual/(σe² + n·σq²).
+
+The M-step regresses the residuals r = y − Xβ on ZAu for a square matrix A in each set of correlated effects, by the
+expected normal equations. The new Λ is then A·chol(mean of uu′)/σ.
 """
 
 import numpy as np
 
 from ogive.core.numerics.arrays import Floats
+from ogive.core.regression.indexing import consecutive_slices
 from ogive.core.regression.mixed.linear.profile import Profile
+
+# The normal equations are singular at a variance of zero; smaller singular values than this share are dropped.
+_SINGULAR = 1e-13
 
 
 def update(point: Profile, contrast: Floats | None = None) -> Floats:
-    """The M-step for θ at the coefficients in `contrast` (P + 1,), by default the generalised least-squares ones.
+    """The next θ, at the coefficients in `contrast` (P + 1,), by default the generalised least-squares ones."""
+    layout = point.layout
+    combinations = point.contrast_root(point.contrast if contrast is None else contrast)
+    modes = point.modes(combinations)
+    loadings, residual_variance = _regress(point, combinations, modes)
 
-    It regresses the residuals on Zu for a new Λ, then moves the covariance of u into it.
-    """
-    layout, products = point.layout, point.products
-    moments = point.moments(point.contrast if contrast is None else contrast)
-    modes = point.modes(moments)
-    free = [np.zeros(mask.shape, dtype=bool) for mask in layout.masks]
-    for factor, term in layout.terms():
-        free[factor][term] = True
-    chosen = np.concatenate([mask.ravel() for mask in free])
-    normal = _normal_matrix(point, modes)[np.ix_(chosen, chosen)]
-    right = np.concatenate([sums.ravel() for sums in layout.outer(products.mixed @ moments, modes)])[chosen]
-    loadings = np.zeros(len(chosen))
-    loadings[chosen] = np.linalg.lstsq(normal, right, rcond=1e-13)[0]
-    residual = (np.vdot(moments, products.fixed @ moments) - right @ loadings[chosen]) / products.rows
-    if not residual > 0.0:
-        raise np.linalg.LinAlgError("No residual is left.")
-    blocks = np.split(loadings, np.cumsum([mask.size for mask in free])[:-1])
-    spreads = zip(layout.outer(modes, modes), point.pattern.diagonal_blocks(point.inverse), strict=True)
-    roots = [
-        block.reshape(mask.shape) @ np.linalg.cholesky(mask * (means + within.sum(axis=0)) / (len(within) * residual))
-        for block, mask, (means, within) in zip(blocks, free, spreads, strict=True)
-    ]
+    mode_products = layout.outer(modes, modes)
+    covariances = point.pattern.diagonal_blocks(point.inverse)
+    roots = []
+    for factor, correlated in enumerate(layout.correlated):
+        second_moment = (mode_products[factor] + covariances[factor].sum(axis=0)) / layout.levels[factor]
+        relative = np.where(correlated, second_moment, 0.0) / residual_variance
+        roots.append(loadings[factor] @ np.linalg.cholesky(relative))
     return layout.triangular(roots)
 
 
-def _normal_matrix(point: Profile, modes: Floats) -> Floats:
-    """The mean cross-products of the regressors Z·∂Λ·u, for every entry of every factor's whole block of Λ."""
-    pattern, sizes = point.pattern, [mask.size for mask in point.layout.masks]
-    second = point.inverse.copy()
+def _regress(point: Profile, combinations: Floats, modes: Floats) -> tuple[list[Floats], float]:
+    """Each factor's A (K, K), and the variance that the regression leaves, as a multiple of the present σ²."""
+    layout, products = point.layout, point.products
+    free = np.concatenate([correlated.ravel() for correlated in layout.correlated])
+    spans = consecutive_slices([correlated.size for correlated in layout.correlated])
+    normal_matrix = _normal_matrix(point, modes, spans)[np.ix_(free, free)]
+    right_side = np.concatenate([sums.ravel() for sums in layout.outer(products.ztc @ combinations, modes)])[free]
+    solution = np.zeros(len(free))
+    solution[free] = np.linalg.lstsq(normal_matrix, right_side, rcond=_SINGULAR)[0]
+
+    total_squares = np.vdot(combinations, products.ctc @ combinations)
+    residual_variance = float(total_squares - right_side @ solution[free]) / products.rows
+    if not residual_variance > 0.0:
+        raise np.linalg.LinAlgError("No residual is left.")
+    loadings = [solution[span].reshape(count, count) for span, count in zip(spans, layout.effect_counts, strict=True)]
+    return loadings, residual_variance
+
+
+def _normal_matrix(point: Profile, modes: Floats, spans: list[slice]) -> Floats:
+    """The expected cross-products of the regressors Z·∂A·u. Each factor's K² entries of A lie in its `spans`."""
+    pattern = point.pattern
+    second_moments = point.inverse.copy()
     for column in modes.T:
-        second += column[pattern.rows] * column[pattern.columns]
-    spans = [slice(stop - size, stop) for stop, size in zip(np.cumsum(sizes), sizes, strict=True)]
-    normal = np.empty((sum(sizes), sum(sizes)))
-    for pair, sums in pattern.contractions(point.products.gram, second):
-        block = sums.transpose(0, 2, 1, 3).reshape(sizes[pair.first], sizes[pair.second])
-        normal[spans[pair.first], spans[pair.second]], normal[spans[pair.second], spans[pair.first]] = block, block.T
-    return normal
+        second_moments += column[pattern.rows] * column[pattern.columns]
+    matrix = np.empty((spans[-1].stop, spans[-1].stop))
+    for pair, sums in pattern.contractions(point.products.ztz, second_moments):
+        rows, columns = spans[pair.first], spans[pair.second]
+        block = sums.transpose(0, 2, 1, 3).reshape(rows.stop - rows.start, -1)
+        matrix[rows, columns] = block
+        matrix[columns, rows] = block.T
+    return matrix

@@ -1,4 +1,9 @@
-"""Henderson's iteration for variance components (Harville 1977, section 6), and the spectrum that makes it cheap."""
+"""Henderson's iteration for variance components (Harville 1977, section 6), and the spectrum that makes it cheap.
+
+Each round solves the mixed-model equations, and sets σe² = y′e/(N − p) and σq² = u′u/(m − tr T) for a factor with
+m levels and effects u, where T = (I + Z′(I − H)Z·D)⁻¹, H is the hat matrix of X, and D = ΛΛ′. Under ML, T leaves X out
+and σe² divides by N.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -39,22 +44,21 @@ def diagonalised(products: CrossProducts, decompose: Decompose) -> tuple[CrossPr
     """
     pattern, layout = products.pattern, products.pattern.layout
     size = layout.size
-    if len(layout.entries) > 1 or (size > MAX_SPECTRUM_LEVELS and len(products.gram) > size):
+    levels_share_rows = len(products.ztz) > size
+    if len(layout.entries) > 1 or (size > MAX_SPECTRUM_LEVELS and levels_share_rows):
         return products, None
-    values, vectors = decompose(sparse.coo_array((products.gram, (pattern.rows, pattern.columns)), shape=(size, size)))
+    values, vectors = decompose(sparse.coo_array((products.ztz, (pattern.rows, pattern.columns)), shape=(size, size)))
     if not vectors.size:
-        return replace(products, gram=values), None
+        return replace(products, ztz=values), None
     diagonal = Pattern(layout, [Pair(0, 0, np.arange(size), np.arange(size))])
-    return replace(products, pattern=diagonal, gram=values, mixed=vectors.T @ products.mixed), vectors
+    return replace(products, pattern=diagonal, ztz=values, ztc=vectors.T @ products.ztc), vectors
 
 
 def update(point: Profile) -> Floats:
-    """σq² = u′u/(m − tr T) over σe² = y′e/(N − p), from the solution of the mixed-model equations at `point`.
-
-    Under ML, T leaves X out and σe² divides by N.
-    """
-    modes = np.ascontiguousarray(point.effects[0][:, -1:])
+    """The next θ = σq/σe. The modes are those of u/(θ·σe), so θ is multiplied by the root of their ratio."""
+    modes = np.ascontiguousarray(point.predictions.modes[:, -1:])
     squares = point.layout.pack(point.layout.outer(modes, modes))
     # m − tr T, written so that it keeps its digits as a variance goes to zero.
-    freedom = squares - point.theta * point.gradient
-    return np.abs(point.theta) * np.sqrt(np.divide(squares, freedom, out=np.ones(len(squares)), where=freedom > 1e-200))
+    effective_levels = squares - point.theta * point.gradient
+    ratio = np.divide(squares, effective_levels, out=np.ones(len(squares)), where=effective_levels > 1e-200)
+    return np.abs(point.theta) * np.sqrt(ratio)

@@ -1,4 +1,8 @@
-"""A linear mixed model's arrays, and the well-scaled form in which it is fitted."""
+"""A linear mixed model's arrays, and the well-scaled form in which it is fitted.
+
+In that form the weights average 1, and [X y] is replaced by C = [X y]·basis with C′WC = N·I. The last column of C is
+the least-squares residual over its root mean square. So the search meets neither the units of y nor those of X.
+"""
 
 import math
 from collections.abc import Sequence
@@ -11,6 +15,7 @@ from ogive.core.errors import InvalidInputError, quoted
 from ogive.core.numerics.arrays import Floats
 from ogive.core.numerics.gram import weighted_gram
 from ogive.core.numerics.least_squares import least_squares
+from ogive.core.regression.linear import EXACT_FIT
 from ogive.core.regression.mixed.grouping import Grouping
 from ogive.core.regression.mixed.linear.errors_in_variables import PredictorErrors
 from ogive.core.regression.mixed.linear.profile import CrossProducts
@@ -31,29 +36,44 @@ class LinearModel:
 
 
 class Standardised:
-    """A model with weights that average 1 and orthonormal columns C, the last being the least-squares residual."""
+    """A model's `products`, over the columns of X that are `kept`. `scale` is the least-squares residuals' size."""
 
     def __init__(self, model: LinearModel, reml: bool) -> None:
-        self.model, self.weight = model, 1.0 if model.weights is None else float(model.weights.mean())
-        self._weights = weights = None if model.weights is None else model.weights / self.weight
-        plain, rows = least_squares(model.x, model.y[:, None], weights), len(model.y)
-        self.kept, size = plain.kept, len(plain.factor) + 1
-        # C = [X y]·basis, for the columns of X that are kept; `_loadings` has rows of zeros for the others.
-        basis, self._loadings = np.eye(size), np.zeros((len(plain.kept), size))
-        basis[:-1] = self._loadings[plain.kept] = np.hstack([plain.root * math.sqrt(rows), -plain.coefficients])
-        self.design = design = RandomDesign(model.groupings, weights)
-        gram, mixed, fixed = design.add_up(self._add, design.pattern.size, (design.layout.size, size), (size, size))
-        self.scale = math.sqrt(fixed[-1, -1] / rows)
-        if rows < size or self.scale <= 1e-13 * max(model.y.max(), -model.y.min()):
+        self.model = model
+        self.mean_weight = 1.0 if model.weights is None else float(model.weights.mean())
+        self._weights = None if model.weights is None else model.weights / self.mean_weight
+        rows = len(model.y)
+
+        ordinary = least_squares(model.x, model.y[:, None], self._weights)
+        self.kept = ordinary.kept
+        width = len(ordinary.factor) + 1
+        basis = np.eye(width)
+        basis[:-1] = np.hstack([ordinary.root * math.sqrt(rows), -ordinary.coefficients])
+        # The same rows of the basis, with zeros for the columns of X that are aliased.
+        self._x_basis = np.zeros((len(self.kept), width))
+        self._x_basis[self.kept] = basis[:-1]
+
+        self.design = design = RandomDesign(model.groupings, self._weights)
+        shapes = [design.pattern.size, (design.layout.size, width), (width, width)]
+        ztz, ztc, ctc = design.add_up(self._add_products, *shapes)
+        self.scale = math.sqrt(ctc[-1, -1] / rows)
+        if rows < width or self.scale <= EXACT_FIT * max(model.y.max(), -model.y.min()):
             detail = f"The fixed effects fit {quoted(model.name)} exactly, which leaves nothing to model."
             raise InvalidInputError(detail)
-        for array in (basis, mixed, fixed, fixed.T):
+        for array in (basis, ztc, ctc, ctc.T):
             array[:, -1] /= self.scale
-        self.products = CrossProducts(design.pattern, gram, design.layout.from_levels(mixed), fixed, basis, rows, reml)
-        # What turns the likelihood of the last column into that of y.
-        logs = np.log(np.diag(basis))
-        self.constant = self.products.freedom * logs[-1] + reml * logs[:-1].sum()
-        self.constant += 0.0 if weights is None else 0.5 * np.log(weights).sum()
+        self.products = CrossProducts(design.pattern, ztz, design.layout.from_levels(ztc), ctc, basis, rows, reml)
+
+    @property
+    def log_jacobian(self) -> float:
+        """What turns the log-likelihood of the last column of C into that of y."""
+        log_scales = np.log(np.diag(self.products.basis))
+        total = self.products.df * log_scales[-1]
+        if self.products.reml:
+            total += log_scales[:-1].sum()
+        if self._weights is not None:
+            total += 0.5 * np.log(self._weights).sum()
+        return float(total)
 
     @cached_property
     def weights(self) -> Floats:
@@ -62,20 +82,19 @@ class Standardised:
     @cached_property
     def columns(self) -> Floats:
         """C (N, P + 1), which the fits from cross-products alone never form."""
-        columns = self._unscaled(slice(None))
+        columns = self._unscaled_columns(slice(None))
         columns[:, -1] /= self.scale
         return columns
 
-    def _unscaled(self, rows: slice) -> Floats:
-        columns = self.model.x[rows] @ self._loadings
+    def _unscaled_columns(self, rows: slice) -> Floats:
+        columns = self.model.x[rows] @ self._x_basis
         columns[:, -1] += self.model.y[rows]
         return columns
 
-    def _add(self, block: RowBlock, gram: Floats, mixed: Floats, fixed: Floats) -> None:
-        columns, weights = (
-            self._unscaled(block.rows),
-            block.ones if self._weights is None else self._weights[block.rows],
-        )
-        block.add_gram(weights, gram)
-        block.add_sums(columns, weights, mixed)
-        fixed += weighted_gram(np.asfortranarray(columns), slice(None), None if self._weights is None else weights)
+    def _add_products(self, block: RowBlock, ztz: Floats, ztc: Floats, ctc: Floats) -> None:
+        columns = self._unscaled_columns(block.rows)
+        given = None if self._weights is None else self._weights[block.rows]
+        weights = block.ones if given is None else given
+        block.add_gram(weights, ztz)
+        block.add_sums(columns, weights, ztc)
+        ctc += weighted_gram(np.asfortranarray(columns), slice(None), given)
