@@ -12,9 +12,27 @@ from ogive.core.formula.syntax import parse_sides
 
 FRAME = pl.DataFrame({"y": [1.0, 2, 4, 3], "x": [0.5, 1, -2, 9], "g": ["a", "b", "b", "c"], "a `b": [1, 2, 2, None]})
 TYPES = {"y": "number", "x": "number", "g": "text", "a `b": "integer"}
-ATOMS = ["x", "x", "g", "g", "y", r"`a \`b`", "0", "1", "2", "1e300", ".5", "relevel(g, 'b')"]
-SIGNS = ["+", "+", "+", "-", "*", ":", "/", "^", "%in%", "|", "||", ",", ">", "=="]
+ATOMS = [
+    '"a"',
+    "TRUE",
+    "c(1, 2)",
+    "scale = F",
+    "x",
+    "x",
+    "g",
+    "g",
+    "y",
+    r"`a \`b`",
+    "0",
+    "1",
+    "2",
+    "1e300",
+    ".5",
+    "relevel(g, 'b')",
+]
+SIGNS = ["+", "+", "+", "-", "*", ":", "/", "^", "%in%", "|", "||", ",", ">", "==", "&", "%%"]
 CALLS = ["", "", "-", "I", "log", "exp", "scale", "factor", "offset", "cbind", "mm"]
+CALLS += ["!", "ifelse", "pmax", "mean", "sd", "median", "ordered", "interaction", "as.numeric"]
 LITTER = [*"()~`\\'\".;$[]{}=\n\0é٣ ", "__import__", "1e999", "**"]
 
 
@@ -28,7 +46,7 @@ def expression(generator, depth):
 
 def test_a_seeded_fuzz():
     generator, built = random.Random(0), 0
-    for _ in range(3_000):
+    for _ in range(6_000):
         text = f"{generator.choice(['y', 'y', expression(generator, 2)])} ~ {expression(generator, 3)}"
         if generator.random() < 0.3:
             place = generator.randrange(len(text))

@@ -1,9 +1,13 @@
 """R's model formulas: parsed by our own grammar, never run as code, and turned into matrices.
 
-formula = parse_formula("y ~ x * sex")
-rows = complete_rows(frame, formula.required)
-design = Design.of(formula, rows)
-design.names, design.matrix(rows), design.response(rows)
+    formula = parse_formula("y ~ x * sex")
+    rows = complete_rows(frame, formula.required)
+    design = Design.of(formula, rows)
+    design.names, design.matrix(rows), design.response(rows)
+
+Without data, `syntax` makes a tree, `terms` expands it, and `kinds` and `check` hold it to the table of `functions` and
+to the columns' types. With data, `rows` chooses the rows, `survey` learns what depends on all of them, `arithmetic` and
+`factors` give each variable's values, and `design` makes the matrix with the `contrasts`.
 """
 
 from ogive.core.formula.check import ColumnTypes, check_column, check_formula

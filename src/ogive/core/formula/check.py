@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from ogive.core.errors import InvalidInputError, listed, quoted, suggestion
-from ogive.core.formula.arithmetic import FACTOR
+from ogive.core.formula.kinds import numeric_columns
 from ogive.core.formula.terms import Formula
 
 # Each column's type by its name. All but "text" are numbers.
@@ -24,6 +24,6 @@ def check_column(name: str | None, types: ColumnTypes, pointer: str, *, numeric:
 def check_formula(formula: Formula, types: ColumnTypes, pointer: str = "/formula") -> None:
     """`check_column` for all that a formula reads. A plain column may be text, even as the response."""
     for expression in formula.expressions():
-        node = expression.parts[0] if expression.calls(*FACTOR) else expression
-        for name in node.columns:
-            check_column(name, types, pointer, numeric=node.kind != "column" or expression in formula.offsets)
+        numbers = numeric_columns(expression, numeric=expression in formula.offsets)
+        for name in expression.columns:
+            check_column(name, types, pointer, numeric=name in numbers)

@@ -66,7 +66,8 @@ def complete_rows(
     """
     keep = np.ones(frame.height, dtype=bool)
     for entry in (*required, weights):
-        columns = [frame[name] for name in ((entry,) if isinstance(entry, str) else entry or ())]
+        alternatives = (entry,) if isinstance(entry, str) else entry or ()
+        columns = [frame[name] for name in alternatives]
         if columns and all(_has_gaps(column) for column in columns):
             keep &= np.logical_or.reduce([present(column) for column in columns])
     rows = Rows(frame, frame, None, start).where(keep)
@@ -91,6 +92,16 @@ def _has_gaps(column: pl.Series) -> bool:
 
 def is_numeric(column: pl.Series) -> bool:
     return column.dtype.is_numeric() or column.dtype in (pl.Boolean, pl.Null)
+
+
+def level_labels(values: pl.Series) -> pl.Series:
+    """Values as R spells a factor's levels: 2 and not 2.0, TRUE and FALSE. A struct has its label as a field."""
+    if values.dtype == pl.Struct:
+        return values.struct.field("label")
+    text = values.cast(pl.String)
+    if values.dtype == pl.Boolean:
+        return text.str.to_uppercase()
+    return text.str.strip_suffix(".0") if values.dtype.is_float() else text
 
 
 def float_values(rows: Rows, name: str) -> Floats:

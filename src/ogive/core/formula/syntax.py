@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal, NoReturn
+from typing import Literal, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -15,40 +15,60 @@ MAX_FORMULA_DEPTH = 24
 _NAME = r"(?:[^\W\d_]|\.(?!\d))[\w.]*"
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?(?![\w.]))"
-    rf"|(?P<name>{_NAME}|_[\w.]*)|(?P<quoted>`(?:[^`\\]|\\[`\\]|\\(?![`\\]))+`)"
-    r"""|(?P<text>"[^"]*"|'[^']*')"""
-    r"|(?P<symbol>\|\||\*\*|%in%|[<>=!]=|[-+*/:^~|(),<>=])|(?P<space>\s+)|(?P<other>.)"
+    rf"|(?P<name>{_NAME}|_[\w.]*)"
+    r"|(?P<quoted>`(?:[^`\\]|\\[`\\]|\\(?![`\\]))+`)"
+    r"""|(?P<text>"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')"""
+    r"|(?P<symbol>\|\||\*\*|%in%|%/%|%%|[<>=!]=|[-+*/:^~|&!(),<>=])"
+    r"|(?P<space>\s+)"
+    r"|(?P<other>.)"
 )
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
-# Left-associative operators, loosest first.
-_LEVELS = (("|", "||"), COMPARISONS, ("+", "-"), ("*", "/"), ("%in%",), (":",))
+BARS = ("|", "||")
+# Left-associative operators, loosest first. `!` binds just more loosely than the comparisons.
+_PRECEDENCE = (BARS, ("&",), COMPARISONS, ("+", "-"), ("*", "/"), ("%in%", "%%", "%/%"), (":",))
+_PRINTED_WITHOUT_SPACES = ("/", ":", "^", "%%", "%/%")
+_TRUTH_VALUES = ("TRUE", "FALSE")
+# As the values of these arguments, T and F mean TRUE and FALSE. Anywhere else they are columns.
+_SWITCHES = ("center", "scale", "na.rm", "ordered", "drop")
 
 
 @dataclass(frozen=True)
 class Node:
-    """`text` is a column's or function's name, a number or a sign.
+    """A part of a formula.
 
-    A chain joins its `parts` by `operators` of one precedence, which keeps a long sum shallow. A `relevel(…)` has
-    what it makes a factor of as its one part, its `reference` level, and its whole `spelling`.
+    | `kind`              | `text`              | `parts`                                   |
+    | column              | its name            |                                           |
+    | number, text, truth | the constant        |                                           |
+    | call                | the function's name | its arguments                             |
+    | named               | an argument's name  | its value                                 |
+    | sign                | `+`, `-` or `!`     | what follows                              |
+    | brackets            |                     | what is inside                            |
+    | chain               |                     | what `operators` of one precedence join   |
+
+    A chain keeps a long sum shallow.
     """
 
-    kind: Literal["column", "number", "call", "sign", "chain", "brackets"]
+    kind: Literal["column", "number", "text", "truth", "call", "named", "sign", "brackets", "chain"]
     text: str = ""
     parts: tuple["Node", ...] = ()
     operators: tuple[str, ...] = ()
-    reference: str | None = None
-    spelling: str = ""
 
     def __str__(self) -> str:
-        if self.spelling:
-            return self.spelling
-        if self.kind == "column" and not re.fullmatch(_NAME, self.text):
-            return "`" + self.text.replace("\\", "\\\\").replace("`", "\\`") + "`"
-        if self.kind == "chain":
-            joints = ["", *(sign if sign in "/:^" else f" {sign} " for sign in self.operators)]
-            return "".join(joint + str(part) for joint, part in zip(joints, self.parts, strict=True))
-        inner = ", ".join(map(str, self.parts))
-        return f"{self.text}({inner})" if self.kind in ("call", "brackets") else self.text + inner
+        inner = ", ".join(map(str, self.parts)) if self.kind != "chain" else ""
+        match self.kind:
+            case "column" if self.text in _TRUTH_VALUES or not re.fullmatch(_NAME, self.text):
+                return _in_quotes(self.text, "`")
+            case "text":
+                return _in_quotes(self.text, '"')
+            case "call" | "brackets":
+                return f"{self.text}({inner})"
+            case "named":
+                return f"{self.text} = {inner}"
+            case "chain":
+                joints = ["", *(sign if sign in _PRINTED_WITHOUT_SPACES else f" {sign} " for sign in self.operators)]
+                return "".join(joint + str(part) for joint, part in zip(joints, self.parts, strict=True))
+            case _:
+                return self.text + inner
 
     @property
     def label(self) -> str:
@@ -59,15 +79,12 @@ class Node:
     def columns(self) -> list[str]:
         return [node.text for node in self.walk() if node.kind == "column"]
 
-    @property
-    def logical(self) -> bool:
-        """Whether it is a comparison, perhaps within `I()` or brackets."""
-        if self.kind == "brackets" or self.calls("I"):
-            return self.parts[0].logical
-        return self.kind == "chain" and self.operators[0] in COMPARISONS
-
     def calls(self, *functions: str) -> bool:
         return self.kind == "call" and self.text in functions
+
+    def joins(self, *operators: str) -> bool:
+        """Whether it is a chain that begins with one of the `operators`."""
+        return self.kind == "chain" and self.operators[0] in operators
 
     def walk(self) -> Iterator["Node"]:
         """Every node, the inner ones first."""
@@ -85,11 +102,19 @@ def parse_sides(text: str) -> tuple[Node | None, Node]:
     if len(text) > MAX_FORMULA_LENGTH:
         raise TooLargeError(f"The formula has {len(text):,} characters; the limit is {MAX_FORMULA_LENGTH:,}.")
     parser = _Parser(text)
-    left = None if parser.peek() == "~" else parser.chain(0, 0)
+    left = None if parser.next.text == "~" else parser.expression(depth=0)
     parser.expect("~")
-    right = parser.chain(0, 0)
+    right = parser.expression(depth=0)
     parser.expect("")
     return left, right
+
+
+def _in_quotes(text: str, mark: str) -> str:
+    return mark + text.replace("\\", "\\\\").replace(mark, "\\" + mark) + mark
+
+
+def _unquoted(text: str) -> str:
+    return re.sub(rf"\\([{text[0]}\\])", r"\1", text[1:-1])
 
 
 def _number(text: str) -> str:
@@ -100,83 +125,97 @@ def _number(text: str) -> str:
     return min(np.format_float_positional(value, trim="-"), np.format_float_scientific(value, trim="-"), key=len)
 
 
+class _Token(NamedTuple):
+    kind: str | None
+    text: str
+    position: int
+
+
 class _Parser:
+    """Recursive descent. `depth` counts the brackets, calls, signs and powers around the part being read."""
+
     def __init__(self, text: str) -> None:
-        found = [(match.lastgroup, match.group(), match.start()) for match in _TOKEN.finditer(text)]
-        self.tokens = [("end", "", len(text)), *(token for token in reversed(found) if token[0] != "space")]
+        tokens = [_Token(match.lastgroup, match.group(), match.start()) for match in _TOKEN.finditer(text)]
+        # A stack, with the next token last.
+        self._tokens = [_Token("end", "", len(text)), *(token for token in reversed(tokens) if token.kind != "space")]
 
-    def peek(self) -> str:
-        return self.tokens[-1][1]
+    @property
+    def next(self) -> _Token:
+        return self._tokens[-1]
 
-    def fail(self, wanted: str) -> NoReturn:
-        kind, text, position = self.tokens[-1]
+    def expect(self, text: str) -> None:
+        if self.next.text != text:
+            self._fail(f"an operator or {quoted(text) if text else 'its end'}")
+        self._take()
+
+    def expression(self, depth: int, level: int = 0) -> Node:
+        """A chain of the operators at this `level` of precedence, or of tighter ones."""
+        if depth > MAX_FORMULA_DEPTH:
+            raise TooLargeError(f"The formula is nested more than {MAX_FORMULA_DEPTH} deep.")
+        if level == len(_PRECEDENCE):
+            return self._signed_power(depth)
+        parts = [self.expression(depth, level + 1)]
+        operators = []
+        while self.next.text in _PRECEDENCE[level]:
+            operators.append(self._take())
+            parts.append(self.expression(depth, level + 1))
+        return Node("chain", "", tuple(parts), tuple(operators)) if operators else parts[0]
+
+    def _take(self) -> str:
+        return self._tokens.pop().text
+
+    def _fail(self, wanted: str) -> NoReturn:
+        kind, text, position = self.next
         if kind == "end":
             refuse(f"ends where it needs {wanted}.")
         hint = "" if kind == "symbol" else " Put a column's name in back-quotes if it has spaces or signs: `ACT score`."
         refuse(f"has {quoted(text)} at character {position + 1}, where it needs {wanted}.{hint}")
 
-    def expect(self, text: str) -> None:
-        if self.peek() != text:
-            self.fail(f"an operator or {quoted(text) if text else 'its end'}")
-        self.tokens.pop()
-
-    def chain(self, level: int, depth: int) -> Node:
-        if level == len(_LEVELS):
-            return self.signed(depth)
-        parts, operators = [self.chain(level + 1, depth)], []
-        while self.peek() in _LEVELS[level]:
-            operators.append(self.tokens.pop()[1])
-            parts.append(self.chain(level + 1, depth))
-        return Node("chain", "", tuple(parts), tuple(operators)) if operators else parts[0]
-
-    def signed(self, depth: int) -> Node:
-        if depth > MAX_FORMULA_DEPTH:
-            raise TooLargeError(f"The formula is nested more than {MAX_FORMULA_DEPTH} deep.")
-        if self.peek() in ("+", "-"):
-            return Node("sign", self.tokens.pop()[1], (self.signed(depth + 1),))
-        base = self.atom(depth)
-        if self.peek() not in ("^", "**"):
+    def _signed_power(self, depth: int) -> Node:
+        tightest = len(_PRECEDENCE)
+        if self.next.text == "!":
+            return Node("sign", self._take(), (self.expression(depth + 1, _PRECEDENCE.index(COMPARISONS)),))
+        if self.next.text in ("+", "-"):
+            return Node("sign", self._take(), (self.expression(depth + 1, tightest),))
+        base = self._atom(depth)
+        if self.next.text not in ("^", "**"):
             return base
-        self.tokens.pop()
-        return Node("chain", "", (base, self.signed(depth + 1)), ("^",))
+        self._take()
+        return Node("chain", "", (base, self.expression(depth + 1, tightest)), ("^",))
 
-    def atom(self, depth: int) -> Node:
-        kind, text, _ = self.tokens[-1]
-        if text == "(":
-            return Node("brackets", "", self.arguments(depth, several=False))
-        if kind not in ("number", "name", "quoted"):
-            self.fail("a column, a number or a bracket")
+    def _atom(self, depth: int) -> Node:
+        kind, text, _ = self.next
+        if text != "(" and kind not in ("number", "text", "name", "quoted"):
+            self._fail("a column, a number or a bracket")
         if text == ".":
             refuse("holds '.', which is not supported: name the columns.")
-        self.tokens.pop()
+        self._take()
+        if text == "(":
+            inner = self.expression(depth + 1)
+            self.expect(")")
+            return Node("brackets", "", (inner,))
         if kind == "number":
             return Node("number", _number(text))
-        if kind == "quoted":
-            return Node("column", re.sub(r"\\([`\\])", r"\1", text[1:-1]))
-        if text == "relevel" and self.peek() == "(":
-            return self.relevel(depth)
-        return Node("call", text, self.arguments(depth, several=True)) if self.peek() == "(" else Node("column", text)
+        if kind in ("text", "quoted"):
+            return Node("text" if kind == "text" else "column", _unquoted(text))
+        if self.next.text == "(":
+            return Node("call", text, self._arguments(depth + 1))
+        return Node("truth" if text in _TRUTH_VALUES else "column", text)
 
-    def relevel(self, depth: int) -> Node:
-        self.expect("(")
-        factor = self.chain(0, depth + 1)
-        self.expect(",")
-        if named := self.peek() == "ref":
-            self.tokens.pop()
-            self.expect("=")
-        if self.tokens[-1][0] != "text":
-            refuse('needs the reference level in quotes, as in relevel(group, ref = "control").')
-        level = self.tokens.pop()[1][1:-1]
+    def _arguments(self, depth: int) -> tuple[Node, ...]:
+        arguments: list[Node] = []
+        while not arguments or self.next.text == ",":
+            self._take()
+            arguments.append(self._argument(depth))
         self.expect(")")
-        mark = "'" if '"' in level else '"'
-        spelling = f"relevel({factor}, {'ref = ' * named}{mark}{level}{mark})"
-        parts = factor.parts if factor.calls("factor", "as.factor") else (factor,)
-        return Node("call", "relevel", parts, reference=level, spelling=spelling)
+        return tuple(arguments)
 
-    def arguments(self, depth: int, several: bool) -> tuple[Node, ...]:
-        parts: list[Node] = []
-        while not parts or (several and self.peek() == ","):
-            self.tokens.pop()
-            parts.append(self.chain(0, depth + 1))
-        self.expect(")")
-        return tuple(parts)
+    def _argument(self, depth: int) -> Node:
+        if self.next.kind != "name" or self._tokens[-2].text != "=":
+            return self.expression(depth)
+        name = self._take()
+        self.expect("=")
+        value = self.expression(depth + 1)
+        if name in _SWITCHES and value.kind == "column" and value.text in ("T", "F"):
+            value = Node("truth", value.text)
+        return Node("named", name, (value,))

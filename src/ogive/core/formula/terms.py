@@ -4,8 +4,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 from ogive.core.errors import OgiveError, TooLargeError, quoted
-from ogive.core.formula.arithmetic import FACTOR, argument, check_arithmetic
-from ogive.core.formula.syntax import Node, parse_sides, refuse
+from ogive.core.formula.functions import arguments
+from ogive.core.formula.kinds import numeric_columns, rowwise_columns
+from ogive.core.formula.syntax import BARS, COMPARISONS, Node, parse_sides, refuse
 
 MAX_TERMS = 4_000
 MAX_INTERACTION_ORDER = 12
@@ -14,7 +15,7 @@ MAX_RANDOM_TERMS = 32
 MAX_EXPANSION = 200_000
 
 Term = tuple[Node, ...]
-# Terms in order, each a bit mask over the variables.
+# An ordered set of terms. Each is a bit mask over the variables, so the interaction of two terms is `a | b`.
 _Masks = dict[int, None]
 
 
@@ -63,7 +64,8 @@ class Formula:
     def required(self) -> list[str | tuple[str, ...]]:
         """What a row must have, for `complete_rows`: each column, but only one member of an `mm(…)`."""
         members = [tuple(group.text for group in term.groups) for term in self.random if term.membership]
-        return [*dict.fromkeys(name for node in self.expressions(members=False) for name in node.columns), *members]
+        columns = (name for node in self.expressions(members=False) for name in rowwise_columns(node))
+        return [*dict.fromkeys(columns), *members]
 
 
 def term_label(term: Term) -> str:
@@ -76,8 +78,7 @@ def parse_formula(text: str, pointer: str = "/formula", *, response: bool = True
         left, right = parse_sides(text)
         if (left is not None) != response:
             refuse("needs a response before the '~'." if response else "takes nothing before the '~'.")
-        responses = () if left is None else left.parts if left.calls("cbind") else (left,)
-        formula = replace(_Expansion().formula(right), response=tuple(map(_variable, responses)))
+        formula = replace(_Expansion().formula(right), response=_responses(left))
         if formula.random and not random:
             refuse("has a random effect, which only a mixed model takes.")
         if any(node.calls("relevel") for node in formula.response):
@@ -89,16 +90,26 @@ def parse_formula(text: str, pointer: str = "/formula", *, response: bool = True
     return formula
 
 
-def _variable(node: Node) -> Node:
-    check_arithmetic(argument(node) if node.calls(*FACTOR) else node)
-    return node
+def _responses(left: Node | None) -> tuple[Node, ...]:
+    if left is None:
+        return ()
+    return tuple(map(_checked, left.parts if left.calls("cbind") else [left]))
+
+
+def _checked(variable: Node, numeric: bool = False) -> Node:
+    numeric_columns(variable, numeric=numeric)
+    return variable
+
+
+def _is_condition(node: Node) -> bool:
+    return node.joins(*COMPARISONS, "&") or (node.kind == "sign" and node.text == "!")
 
 
 class _Expansion:
-    """Wilkinson and Rogers's algebra of terms."""
+    """Wilkinson and Rogers's (1973) algebra of terms. It gathers the intercept, offsets and random terms on the way."""
 
     def __init__(self) -> None:
-        self.numbers: dict[Node, int] = {}
+        self.variable_numbers: dict[Node, int] = {}
         self.intercept = True
         self.offsets: list[Node] = []
         self.random: list[RandomTerm] = []
@@ -106,39 +117,53 @@ class _Expansion:
 
     def formula(self, node: Node) -> Formula:
         masks = sorted(self.expand(node, adding=True, top=True), key=int.bit_count)
-        variables = list(self.numbers)
+        variables = list(self.variable_numbers)
         terms = tuple(tuple(variables[number] for number in _bits(mask)) for mask in masks)
         return Formula((), self.intercept, terms, tuple(dict.fromkeys(self.offsets)), tuple(self.random))
 
     def expand(self, node: Node, adding: bool, top: bool) -> _Masks:
         """`adding` is false under a minus sign; `top` is false inside a product."""
-        if node.kind in ("brackets", "sign"):
-            inner = self.expand(node.parts[0], adding != (node.text == "-"), top)
-            return {} if node.text == "-" else inner
-        if node.kind == "chain" and node.logical:
+        # Without brackets, a + x > 0 would compare the whole sum, which is seldom meant.
+        if _is_condition(node):
             refuse(f"has the comparison {quoted(str(node))} among its terms. Write it inside I().")
-        if node.kind == "chain" and node.operators[0] not in ("|", "||"):
-            return self.power(node) if node.operators == ("^",) else self.chain(node, adding, top)
-        if node.kind == "column" or (node.kind == "call" and not node.calls("offset")):
-            return {1 << self.numbers.setdefault(_variable(node), len(self.numbers)): None}
+        if node.kind == "brackets" and _is_condition(node.parts[0]):
+            return self.variable(node.parts[0])
+        if node.kind == "sign" and node.text == "-":
+            self.expand(node.parts[0], not adding, top)
+            return {}
+        if node.kind in ("brackets", "sign"):
+            return self.expand(node.parts[0], adding, top)
+        if node.joins("^"):
+            return self.power(node)
+        if node.kind == "chain" and not node.joins(*BARS):
+            return self.chain(node, adding, top)
+        if node.kind == "number" or node.calls("offset") or node.joins(*BARS):
+            self.add_special(node, adding, top)
+            return {}
+        return self.variable(node)
+
+    def variable(self, node: Node) -> _Masks:
+        number = self.variable_numbers.setdefault(_checked(node), len(self.variable_numbers))
+        return {1 << number: None}
+
+    def add_special(self, node: Node, adding: bool, top: bool) -> None:
+        """Take note of a 0 or 1, an offset or a random effect, none of which is a column of the fixed terms."""
         if node.kind == "number" and node.text not in ("0", "1"):
             refuse(f"has the number {node.text} as a term. Write arithmetic inside I(), as in I(2 * x).")
         if not top or not (adding or node.kind == "number"):
             refuse(f"may only add {quoted(str(node))} as a term of its own.")
         if node.kind == "number":
-            self.intercept = adding == (node.text == "1")
+            self.intercept = adding if node.text == "1" else not adding
         elif node.kind == "call":
-            check_arithmetic(argument(node))
-            self.offsets.append(node.parts[0])
+            self.offsets.append(_checked(arguments(node)["x"], numeric=True))
         else:
             self.add_random(node)
-        return {}
 
     def chain(self, node: Node, adding: bool, top: bool) -> _Masks:
         top = top and node.operators[0] in ("+", "-")
         left = self.expand(node.parts[0], adding, top)
         for sign, part in zip(node.operators, node.parts[1:], strict=True):
-            right = self.expand(part, adding != (sign == "-"), top)
+            right = self.expand(part, not adding if sign == "-" else adding, top)
             if sign == "+":
                 left |= right
             elif sign == "-":
@@ -148,8 +173,12 @@ class _Expansion:
                 left = left | right | self.cross(left, right)
             elif sign == "/":
                 left = left | self.cross(_union(left), right)
+            elif sign == ":":
+                left = self.cross(left, right)
+            elif sign == "%in%":
+                left = self.cross(left, _union(right))
             else:
-                left = self.cross(left, right if sign == ":" else _union(right))
+                refuse(f"uses {quoted(sign)} among its terms. Write arithmetic inside I().")
             self.count(len(right), len(left))
         return left
 
@@ -173,6 +202,7 @@ class _Expansion:
         return products
 
     def count(self, formed: int, kept: int) -> None:
+        """Stop an expansion that passes the limits before it takes the time or the memory."""
         self.formed += formed
         if kept > MAX_TERMS or self.formed > MAX_EXPANSION:
             raise TooLargeError(f"The formula expands to too many terms; the limit is {MAX_TERMS:,}.")
@@ -181,7 +211,8 @@ class _Expansion:
         effects = _Expansion().formula(node.parts[0])
         if len(node.parts) > 2 or effects.random or effects.offsets or not (effects.intercept or effects.terms):
             refuse(f"has the random effect {quoted(str(node))}; write each in its own brackets, like (1 + x | g).")
-        group, correlated = node.parts[1], node.operators[0] == "|"
+        group = node.parts[1]
+        correlated = node.joins("|")
         if group.calls("mm"):
             if any(part.kind != "column" for part in group.parts):
                 refuse("may give mm() only the names of columns.")
@@ -196,6 +227,7 @@ class _Expansion:
 
 
 def _union(masks: Iterable[int]) -> _Masks:
+    """The one term that holds all their variables."""
     union = 0
     for mask in masks:
         union |= mask
@@ -203,6 +235,7 @@ def _union(masks: Iterable[int]) -> _Masks:
 
 
 def _bits(mask: int) -> Iterator[int]:
+    """The numbers of a term's variables, lowest first."""
     while mask:
         yield (mask & -mask).bit_length() - 1
         mask &= mask - 1

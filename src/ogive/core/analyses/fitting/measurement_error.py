@@ -7,7 +7,7 @@ import numpy as np
 from ogive.core.analyses.fitting.schema import MeasurementError
 from ogive.core.errors import InvalidInputError, pointer, quoted, suggestion
 from ogive.core.formula import ColumnTypes, Design, Formula, Node, Rows, check_column, number_values
-from ogive.core.formula.arithmetic import FACTOR
+from ogive.core.formula.functions import FACTOR
 from ogive.core.numerics.arrays import Floats, Ints
 
 Errors = Mapping[str, MeasurementError]
@@ -21,7 +21,8 @@ def error_columns(errors: Errors) -> list[str]:
 def check_errors(errors: Errors, formula: Formula, types: ColumnTypes) -> None:
     """The correction holds only for a number that enters the model once, as a term of its own."""
     for name, error in errors.items():
-        place, variable = pointer("measurement_error", name), _variable(name, formula)
+        place = pointer("measurement_error", name)
+        variable = _variable(name, formula)
         check_column(error.se_column, types, place + "/se_column", numeric=True)
         if variable.calls(*FACTOR) or any(types[column] == "text" for column in variable.columns):
             raise InvalidInputError(f"{quoted(name)} is a factor, so it cannot have a measurement error.", place)
@@ -41,7 +42,8 @@ def error_variances(
     S is the weighted sum of the shares. Under a reliability a share is (1 − r)(x − x̄)², which lets a sandwich see
     that S is estimated; `pooled` gives every row their mean instead, which is its error variance.
     """
-    places, shares = np.empty(len(errors), dtype=np.int64), np.empty((len(x), len(errors)))
+    places = np.empty(len(errors), dtype=np.int64)
+    shares = np.empty((len(x), len(errors)))
     for number, (name, error) in enumerate(errors.items()):
         variable = _variable(name, design.formula)
         if variable in design.levels:

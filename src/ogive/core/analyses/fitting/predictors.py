@@ -2,7 +2,8 @@
 
 from ogive.core.datasets.storage import Dataset
 from ogive.core.formula import Formula
-from ogive.core.formula.arithmetic import FACTOR
+from ogive.core.formula.functions import FACTOR
+from ogive.core.formula.kinds import numeric_columns
 from ogive.core.formula.syntax import Node
 
 # With no more levels than this, numbers and words together are a factor, as in 0, 1, 2, 3+ or K, 1, 2.
@@ -18,10 +19,7 @@ def check_predictors(formula: Formula, dataset: Dataset, at: str) -> None:
 
 def check_variable(node: Node, dataset: Dataset, at: str, numeric: bool) -> None:
     """A plain column may be text, unless it only seems so for a stray word. In `factor()` any column may."""
-    inner = node.parts[0] if node.calls(*FACTOR) else node
-    if numeric or inner.kind != "column":
-        dataset.require_numbers(inner.columns, at)
-        return
-    values = dataset.column(inner.text, at).values
-    if inner is node and (values is None or len(values) > _FEW_LEVELS):
-        dataset.refuse_strays([inner.text], at)
+    columns = [dataset.column(name, at) for name in node.columns]
+    dataset.require_numbers(numeric_columns(node, numeric=numeric and not node.calls(*FACTOR)), at)
+    if node.kind == "column" and (columns[0].values is None or len(columns[0].values) > _FEW_LEVELS):
+        dataset.refuse_strays([node.text], at)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from ogive.core.analyses.fitting.measurement_error import check_errors, error_columns
-from ogive.core.analyses.fitting.predictors import check_predictors
+from ogive.core.analyses.fitting.predictors import check_predictors, check_variable
 from ogive.core.analyses.mixed_model.schema import MixedModelRequest
 from ogive.core.datasets.storage import Dataset, open_dataset
 from ogive.core.errors import InvalidInputError, Notice, TooLargeError, pointer, quoted
@@ -22,8 +22,8 @@ def check(request: MixedModelRequest, services: Services) -> tuple[Dataset, Form
     weights, errors = [request.weights] if request.weights else [], error_columns(request.measurement_error)
     dataset.require_numbers(weights, "/weights")
     dataset.require_numbers(errors, "/measurement_error")
-    if request.family != "binomial" or len(formula.response) > 1:
-        dataset.require_numbers([name for node in formula.response for name in node.columns], "/formula")
+    for node in formula.response:
+        check_variable(node, dataset, "/formula", numeric=request.family != "binomial" or len(formula.response) > 1)
     check_predictors(formula, dataset, "/formula")
     types = {name: dataset.column(name, "/formula").type for name in (*formula.columns, *weights, *errors)}
     check_formula(formula, types)

@@ -8,7 +8,7 @@ import polars as pl
 
 from ogive.core.errors import Notice
 from ogive.core.formula import INTERCEPT, Design, RandomTerm, Rows, grouping, membership
-from ogive.core.formula.arithmetic import Scales
+from ogive.core.formula.arithmetic import Summaries
 from ogive.core.regression.mixed.checks import check_effect_count
 from ogive.core.regression.mixed.fit import Component
 from ogive.core.regression.mixed.grouping import Grouping
@@ -22,15 +22,15 @@ class RandomFactor(NamedTuple):
     notices: list[Notice]
 
 
-def random_factors(terms: Sequence[RandomTerm], rows: Rows, scales: Scales) -> list[RandomFactor]:
+def random_factors(terms: Sequence[RandomTerm], rows: Rows, summaries: Summaries) -> list[RandomFactor]:
     """Terms on the same grouping columns become one factor, with independent sets of effects."""
     alike: dict[object, list[RandomTerm]] = {}
     for term in dict.fromkeys(terms):
         alike.setdefault((term.membership, frozenset(term.groups)), []).append(term)
-    return [_factor(own, rows, scales) for own in alike.values()]
+    return [_factor(own, rows, summaries) for own in alike.values()]
 
 
-def _factor(terms: Sequence[RandomTerm], rows: Rows, scales: Scales) -> RandomFactor:
+def _factor(terms: Sequence[RandomTerm], rows: Rows, summaries: Summaries) -> RandomFactor:
     first, designs = terms[0], [Design.of(term.effects, rows) for term in terms]
     check_effect_count(first.label, sum(design.width for design in designs))
     names = tuple(name for design in designs for name in design.names)
@@ -48,7 +48,7 @@ def _factor(terms: Sequence[RandomTerm], rows: Rows, scales: Scales) -> RandomFa
         codes = np.ascontiguousarray(np.where(members.shares > 0, members.codes, present).T)
         levels, shares = members.levels, np.ascontiguousarray(members.shares.T) if len(codes) > 1 else None
     else:
-        factor = grouping(rows, *first.groups, scales=scales)
+        factor = grouping(rows, *first.groups, summaries=summaries)
         levels, codes, shares = factor.levels, factor.codes[None], None
     notices = [notice for design in designs for notice in design.notices]
     return RandomFactor(Grouping(first.label, len(levels), codes, values, names, widths, shares), levels, notices)

@@ -51,7 +51,7 @@ def fit_frame(
         # A row without trials says nothing.
         rows = rows.where(np.count_nonzero(Design.of(formula, rows).response(rows), axis=1) > 0)
     design = Design.of(formula, rows)
-    factors = random_factors(formula.random, rows, design.scales)
+    factors = random_factors(formula.random, rows, design.summaries)
     groupings, cache = [factor.grouping for factor in factors], _SpectrumCache(services)
     reader = None
     if request.family == "gaussian":

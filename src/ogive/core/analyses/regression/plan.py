@@ -16,8 +16,10 @@ from ogive.core.analyses.regression.tables import check_id_columns
 from ogive.core.datasets.storage import Dataset
 from ogive.core.errors import InvalidInputError, TooLargeError, quoted
 from ogive.core.formula import Formula, Node, Rows, complete_rows, parse_formula
-from ogive.core.formula.arithmetic import FACTOR, evaluate
+from ogive.core.formula.arithmetic import evaluate
 from ogive.core.formula.design import MAX_DESIGN_CELLS
+from ogive.core.formula.functions import FACTOR
+from ogive.core.formula.kinds import needs_summary
 from ogive.core.numerics.covariance import StandardErrors
 from ogive.core.regression.coordinates import Penalty
 from ogive.core.regression.responses import RESPONSES, Response
@@ -42,9 +44,8 @@ class Equation:
         return labels[0] if len(labels) == 1 else f"cbind({', '.join(labels)})"
 
     @property
-    def columns(self) -> list[str]:
-        named = [name for name in (self.spec.event, self.spec.case) if name]
-        return [*self.formula.columns, *(self.second.columns if self.second else []), *named]
+    def formulas(self) -> list[Formula]:
+        return [self.formula, self.second] if self.second else [self.formula]
 
 
 @dataclass(frozen=True)
@@ -69,19 +70,27 @@ class Plan:
 
     @property
     def columns(self) -> list[str]:
-        """All that a row needs."""
+        """All that are read."""
+        in_formulas = [name for equation in self.equations for formula in equation.formulas for name in formula.columns]
+        return list(dict.fromkeys([*in_formulas, *self._named_columns]))
+
+    @property
+    def _named_columns(self) -> list[str]:
+        """Those that the request's other fields name."""
         request = self.request
-        named = [request.weights, request.cluster, request.covariance and request.covariance.group]
-        used = [name for equation in self.equations for name in equation.columns]
-        used += [*(name for name in named if isinstance(name, str)), *error_columns(request.measurement_error or {})]
-        return list(dict.fromkeys(used))
+        named = [name for equation in self.equations for name in (equation.spec.event, equation.spec.case)]
+        named += [request.weights, request.cluster, request.covariance.group if request.covariance else None]
+        return [*filter(None, named), *error_columns(request.measurement_error or {})]
 
     def usable(self, frame: pl.DataFrame, start: int = 0) -> Rows:
         """Leave out the rows with a missing value, no weight or no trials."""
-        rows = complete_rows(with_logicals(frame, self.dataset), self.columns, self.request.weights, start)
+        required = [name for equation in self.equations for formula in equation.formulas for name in formula.required]
+        frame = with_logicals(frame, self.dataset)
+        rows = complete_rows(frame, dict.fromkeys([*required, *self._named_columns]), self.request.weights, start)
         response = self.equations[0].formula.response
         counted = len(self.equations) == 1 and self.equations[0].kind.reads == "trials" and len(response) == 2
-        if counted and not any(node.calls("scale", *FACTOR) for side in response for node in side.walk()):
+        nodes = (node for side in response for node in side.walk())
+        if counted and not any(needs_summary(node) or node.calls(*FACTOR) for node in nodes):
             rows = rows.where((evaluate(response[0], rows, {}) != 0) | (evaluate(response[1], rows, {}) != 0))
         return rows
 

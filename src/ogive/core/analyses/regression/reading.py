@@ -10,7 +10,8 @@ from ogive.core.analyses.regression.schema import MAX_RESPONSE_LEVELS
 from ogive.core.errors import InvalidInputError, Notice, TooLargeError, listed, quoted
 from ogive.core.families.links import LINKS
 from ogive.core.formula import Design, Node, Rows, number_values
-from ogive.core.formula.factors import factor_values, is_factor, level_codes, level_labels
+from ogive.core.formula.factors import factor_values, is_factor, level_codes
+from ogive.core.formula.rows import level_labels
 from ogive.core.formula.survey import Batches, survey_levels
 from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.regression.responses import Observed
@@ -51,7 +52,7 @@ class Reader:
         if self.values is None:
             y = self._numbers(rows, labels)
         else:
-            values = factor_values(equation.formula.response[0], rows, self.design.scales)
+            values = factor_values(equation.formula.response[0], rows, self.design.summaries)
             y, labels = self.places[level_codes(values, self.values), None].astype(np.float64), self.levels
         self._lowest, self._highest = np.minimum(self._lowest, y.min(axis=0)), np.maximum(self._highest, y.max(axis=0))
         if equation.kind.reads == "trials" and y.shape[1] == 1:
@@ -99,7 +100,7 @@ class Reader:
 
     def _find_levels(self, factor: Node, batches: Batches) -> None:
         name, given, at = quoted(self.equation.name), self.equation.spec.levels, f"{self.equation.at}/levels"
-        self.values = survey_levels([factor], batches, self.design.scales)[factor]
+        self.values = survey_levels([factor], batches, self.design.summaries)[factor]
         seen = self.levels = level_labels(self.values).to_list()
         if len(seen) > MAX_RESPONSE_LEVELS:
             raise TooLargeError(f"The response {name} has {len(seen):,} levels; the limit is {MAX_RESPONSE_LEVELS}.")
