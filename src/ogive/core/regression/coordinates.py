@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from ogive.core.numerics.arrays import Bools, Floats
-from ogive.core.numerics.least_squares import least_squares
+from ogive.core.numerics.least_squares import ALIASED, least_squares
 
 
 @dataclass(frozen=True)
@@ -47,18 +47,17 @@ class Coordinates:
         cls, factor: Floats, units: Floats, start: Floats, free: Bools, penalty: Penalty, count: int
     ) -> "Coordinates":
         """θ is 0 at about the γ of `start`. `free` (P,) marks intercepts and the like, which bear no penalty."""
-        scaled, thresholds = factor / units[:, None], None
-        if penalty.l1:
-            axes, kept = _centred(scaled, free), np.ones(len(free), dtype=bool)
-            thresholds, moving = count * penalty.l1 * np.diag(axes) * ~free, free
-        else:
-            axes, kept = _orthonormal(scaled, free, penalty.l2)
-            moving = np.ones(axes.shape[1], dtype=bool)
-        reach = scaled @ axes[:, moving]
-        theta = np.linalg.lstsq(reach, start / units)[0] if penalty.l1 else start / units @ reach
-        thresholds = np.zeros(axes.shape[1]) if thresholds is None else thresholds
+        scaled = factor / units[:, None]
         ridge = np.where(free, 0.0, count * penalty.l2)
-        return cls(factor, units, axes, axes[:, moving] @ theta, kept, ridge, thresholds)
+        if not penalty.l1:
+            axes, kept = _orthonormal(scaled, free, penalty.l2)
+            origin = axes @ (start / units @ (scaled @ axes))
+            return cls(factor, units, axes, origin, kept, ridge, np.zeros(axes.shape[1]))
+        # Under the lasso, θ = 0 must be β = 0 for the penalised coefficients, so only the free ones take the start.
+        axes = _centred(scaled, free)
+        origin = axes[:, free] @ np.linalg.lstsq(scaled @ axes[:, free], start / units)[0]
+        thresholds = np.where(free, 0.0, count * penalty.l1 * np.diag(axes))
+        return cls(factor, units, axes, origin, np.ones(len(free), dtype=bool), ridge, thresholds)
 
     @cached_property
     def directions(self) -> Floats:
@@ -79,18 +78,26 @@ class Coordinates:
     def gamma(self, theta: Floats) -> Floats:
         return self.factor @ self.origin + self.directions @ theta
 
+    def theta(self, beta: Floats) -> Floats:
+        return self.towards(self.factor @ (beta - self.origin))
+
     def towards(self, move: Floats) -> Floats:
         """The θ that comes nearest to a `move` in γ."""
         return np.linalg.lstsq(self.directions / self.units[:, None], move / self.units)[0].astype(np.float64)
 
 
 def _orthonormal(scaled: Floats, free: Bools, l2: float) -> tuple[Floats, Bools]:
-    """The free coefficients go first, so that a slope is aliased with them and never they with it."""
+    """Axes that are orthonormal in the predictors and the ridge together, and the coefficients that they keep.
+
+    The free coefficients go first, so that a slope is aliased with them and never they with it.
+    """
     order = np.argsort(~free, kind="stable")
     stacked = np.vstack([scaled, np.sqrt(l2) * np.eye(len(free))[~free]]) if l2 else scaled
     found = least_squares(stacked[:, order])
-    axes, kept = np.zeros((len(free), len(found.factor))), np.empty(len(free), dtype=bool)
-    axes[order[found.kept]], kept[order] = found.root, found.kept
+    axes = np.zeros((len(free), len(found.factor)))
+    axes[order[found.kept]] = found.root
+    kept = np.empty(len(free), dtype=bool)
+    kept[order] = found.kept
     return axes, kept
 
 
@@ -98,5 +105,8 @@ def _centred(scaled: Floats, free: Bools) -> Floats:
     """Axes on which each penalised coefficient has a coordinate of its own, as the lasso needs."""
     axes = np.eye(len(free))
     axes[np.ix_(free, ~free)] = -np.linalg.lstsq(scaled[:, free], scaled[:, ~free])[0]
-    lengths, whole = np.linalg.norm(scaled @ axes, axis=0), np.linalg.norm(scaled, axis=0)
-    return axes / np.where(lengths > 1e-7 * whole, lengths, np.where(whole > 0, whole, 1.0))
+    lengths = np.linalg.norm(scaled @ axes, axis=0)
+    uncentred = np.linalg.norm(scaled, axis=0)
+    constant = lengths <= ALIASED * uncentred
+    lengths[constant] = uncentred[constant]
+    return axes / np.where(lengths > 0, lengths, 1.0)

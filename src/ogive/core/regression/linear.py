@@ -13,6 +13,12 @@ from ogive.core.numerics.least_squares import LeastSquares, qr_factor, stack_fac
 
 # Residuals below this share of the response are the rounding of an exact fit.
 EXACT_FIT = 1e-13
+# Numbers written with 15 digits are off by up to 3e-15 of themselves, as a root mean square.
+_WRITTEN_ROUNDING = 4e-15
+# A response whose range is below this share of its size has four or more constant leading digits.
+_NARROW_RANGE = 1e-4
+# That is judged from this many of the first rows.
+_ORIGIN_ROWS = 1_000
 
 
 class Residuals(NamedTuple):
@@ -25,18 +31,23 @@ class Residuals(NamedTuple):
 
 @dataclass(frozen=True)
 class Variation:
-    """A whitened response's sums of squares, gathered without cancellation in the R of [intercept, y]."""
+    """A whitened response's sums of squares, gathered without cancellation in the R of [intercept, y].
+
+    `origin` has been taken off the response.
+    """
 
     intercept: bool
+    origin: float = 0.0
     factor: Floats = field(default_factory=lambda: np.zeros((2, 2)))
 
     def plus(self, x: Floats, y: Floats) -> "Variation":
         """With more rows. The first column of `x` (N, P) is the whitened intercept, if there is one."""
         constant = x[:, :1] if self.intercept else np.ones((len(y), 1))
-        return Variation(self.intercept, stack_factor(self.factor, qr_factor(constant, y[:, None])))
+        return Variation(self.intercept, self.origin, stack_factor(self.factor, qr_factor(constant, y[:, None])))
 
     @property
     def whole(self) -> float:
+        """The sum of squares about the origin."""
         return float(np.square(self.factor[:, 1]).sum())
 
     @property
@@ -44,9 +55,23 @@ class Variation:
         """What R² is a share of: about the mean if there is an intercept, and otherwise about 0, as in R."""
         return self.beyond_rounding(float(self.factor[1, 1] ** 2)) if self.intercept else self.whole
 
-    def beyond_rounding(self, squares: float) -> float:
-        """A sum of squared residuals, or 0 if rounding accounts for it."""
-        return squares if squares > 1e-26 * self.whole else 0.0
+    def beyond_rounding(self, squares: float, term_sizes: float = 0.0) -> float:
+        """A sum of squared residuals, or 0 if rounding accounts for it.
+
+        `term_sizes` is Σ |βⱼ|·‖xⱼ‖, which is far more than the fitted values' length where the terms cancel.
+        """
+        of_origin = abs(self.origin * float(self.factor[0, 0]))
+        noise = EXACT_FIT * math.sqrt(self.whole) + _WRITTEN_ROUNDING * (of_origin + term_sizes)
+        return squares if squares > noise**2 else 0.0
+
+
+def response_origin(y: Floats) -> Floats:
+    """What to take off each column of `y` (N, K), lest sums lose its last digits: its first value, or usually 0.
+
+    The subtraction is exact, since the two numbers are so near each other.
+    """
+    ranges = np.ptp(y[:_ORIGIN_ROWS], axis=0)
+    return np.where(ranges < _NARROW_RANGE * np.abs(y[0]), y[0], 0.0)
 
 
 def gaussian_log_likelihood(squares: float, count: int, log_determinant: float) -> float:
@@ -63,13 +88,16 @@ def linear_covariance(
         return np.full((rank, rank), np.nan)
     if kind == "classical" or not squares:
         return squares / (count - rank) * root @ root.T
-    outer, sd = kind == "outer_product", math.sqrt(squares / count)
-    meat = Meat(kind, rank + outer, cluster_count)
+    sd = math.sqrt(squares / count)
+    with_sigma = kind == "outer_product"
+    meat = Meat(kind, rank + 1 if with_sigma else rank, cluster_count)
     for x, residuals, clusters in blocks:
-        standard = residuals[:, None] / sd
-        scores = x @ root * standard
-        meat.add([meat.part(np.hstack([scores, standard**2 - 1.0]) if outer else scores, None, clusters)])
-    return sandwich(sd * root, inverse_information(meat.total())[:rank, :rank] if outer else meat.total())
+        standardised = residuals[:, None] / sd
+        scores = x @ root * standardised
+        if with_sigma:
+            scores = np.hstack([scores, standardised**2 - 1.0])
+        meat.add([meat.part(scores, None, clusters)])
+    return sandwich(sd * root, inverse_information(meat.total())[:rank, :rank] if with_sigma else meat.total())
 
 
 @dataclass(frozen=True)
@@ -84,23 +112,23 @@ class Correction:
     shares: Floats
 
     @property
-    def _loss(self) -> Floats:
+    def _error_root(self) -> Floats:
         """A matrix (E, Q) whose cross product is S in the orthonormal coordinates."""
         return np.sqrt(self.shares.sum(axis=0))[:, None] * self.found.root[self.places]
 
     @property
     def error_fractions(self) -> Floats:
         """How much of each column's variation apart from the other columns is said to be error."""
-        return np.square(self._loss).sum(axis=1)
+        return np.square(self._error_root).sum(axis=1)
 
     @property
     def margin(self) -> float:
         """The least eigenvalue of X′X − S relative to X′X. A solution needs it to be positive."""
-        return 1.0 - float(np.linalg.norm(self._loss, 2)) ** 2 if len(self.places) else 1.0
+        return 1.0 - float(np.linalg.norm(self._error_root, 2)) ** 2 if len(self.places) else 1.0
 
     @property
     def _bread(self) -> Floats:
-        return self.found.root @ np.linalg.inv(np.eye(len(self.found.factor)) - self._loss.T @ self._loss)
+        return self.found.root @ np.linalg.inv(np.eye(len(self.found.factor)) - self._error_root.T @ self._error_root)
 
     def coefficients(self) -> Floats:
         return self._bread @ (self.found.factor @ self.found.coefficients[:, 0])
@@ -113,6 +141,7 @@ class Correction:
         """The sandwich of the estimating equations Σ xᵢeᵢ + Sᵢβ = 0."""
         root, start = self.found.root, 0
         for x, residuals, clusters in blocks:
-            errors = self.shares[start : (start := start + len(x))] * beta[self.places]
+            errors = self.shares[start : start + len(x)] * beta[self.places]
+            start += len(x)
             meat.add([meat.part(x @ root * residuals[:, None] + errors @ root[self.places], None, clusters)])
         return sandwich(self._bread, meat.total())

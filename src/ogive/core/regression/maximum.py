@@ -12,10 +12,17 @@ from ogive.core.numerics.memory import reuse_freed_memory
 from ogive.core.numerics.optimisers import Optimum, maximise
 from ogive.core.numerics.progress import Progress, silent
 from ogive.core.regression.coordinates import Coordinates
-from ogive.core.regression.degeneracy import Degeneracy, diagnose, involved, unbounded
+from ogive.core.regression.degeneracy import Degeneracy, diagnose, faint_directions, higher_onward, involved, unbounded
 from ogive.core.regression.likelihood import Model
-from ogive.core.regression.search import Search, climb, climb_highest
+from ogive.core.regression.search import Search, search_from, search_from_each
 from ogive.core.regression.surface import Surface, UnboundedError
+
+# Separation gains about one unit of the predictor with each of Newton's steps, and shows well within this many.
+_EXAMINING_STEPS = 60
+# One new basis is enough unless the search had stopped far from the maximum.
+_MOST_REBASINGS = 3
+# A search that claims to be d standard errors from the maximum has d²/2 left to gain. More than d² and this belies it.
+_UNEXPECTED_GAIN = 0.01
 
 
 @dataclass(frozen=True)
@@ -35,79 +42,176 @@ class Maximum:
     lead: float | None = None
 
 
+class _RisingProgress:
+    """Passes on the reports of one search after another, as a fraction that never falls, and counts them."""
+
+    def __init__(self, progress: Progress) -> None:
+        self._progress = progress
+        self._fraction = 0.0
+        self.reports = 0
+
+    def __call__(self, fraction: float, message: str) -> None:
+        self.reports += 1
+        self._fraction = max(self._fraction, fraction)
+        self._progress(self._fraction, message)
+
+
+@dataclass(frozen=True, eq=False)
+class _Problem:
+    """What stays the same when the model changes its basis."""
+
+    free: Bools
+    slots: Ints | None
+    units: Floats
+    search: Search
+
+    def factor(self, model: Model) -> Floats:
+        """The matrix that takes the P distinct coefficients to the model's γ."""
+        return model.factor if self.slots is None else model.factor @ np.eye(len(self.free))[self.slots]
+
+    def surface(self, model: Model, origin: Floats) -> Surface:
+        """The model in coordinates that are 0 at about the γ of `origin`."""
+        coordinates = Coordinates.of(
+            self.factor(model), self.units, origin, self.free, self.search.penalty, model.count
+        )
+        return Surface(model, coordinates)
+
+    def rebased(self, surface: Surface, theta: Floats) -> Surface | None:
+        """The `surface` on bases that the rows far out at `theta` do not dominate; None if there are no such bases."""
+        model = surface.model.rebased(surface.coordinates.gamma(theta), self.units)
+        if model is None or len(model.factor) != len(self.units):
+            return None
+        rebased = self.surface(model, self.factor(model) @ surface.coordinates.origin)
+        return rebased if rebased.coordinates.size == surface.coordinates.size else None
+
+
 def find_maximum(
     model: Model, free: Bools, search: Search, slots: Ints | None = None, progress: Progress = silent
 ) -> Maximum:
-    """`slots` gives each of the model's coefficients its place among the P distinct ones; `free` is (P,)."""
+    """`slots` gives each of the model's coefficients its place among the P distinct ones.
+
+    `free` (P,) marks those that bear no penalty.
+    """
     reuse_freed_memory()
-    factor = model.factor if slots is None else model.factor @ np.eye(len(free))[slots]
     starts, units = model.starts()
-    coordinates = Coordinates.of(factor, units, starts[0], free, search.penalty, model.count)
+    problem = _Problem(free, slots, units, search)
+    surface = problem.surface(model, starts[0])
+    coordinates = surface.coordinates
     if not coordinates.size:
         raise InvalidInputError("The model has nothing to estimate: it has no terms, or every column is 0.")
-    surface, steps, lead = Surface(model, coordinates), [], None
-
-    def counted(fraction: float, message: str) -> None:
-        steps.append(fraction)
-        progress(max(steps), message)
-
+    rising = _RisingProgress(progress)
+    lead = degeneracy = None
     try:
         if len(starts) == 1:
-            optimum = climb(surface, np.zeros(coordinates.size), search, counted)
+            optimum = search_from(surface, np.zeros(coordinates.size), search, rising)
         else:
             thetas = [coordinates.towards(start - starts[0]) for start in starts]
-            optimum, lead = climb_highest(surface, thetas, search, counted)
-        optimum, degeneracy = _examine(surface, optimum, search)
+            optimum, lead = search_from_each(surface, thetas, search, rising)
+        if search.errors is not None and not search.penalty.l1:
+            surface, optimum, degeneracy = _examine(problem, surface, optimum)
     except UnboundedError as error:
-        name = search.method if isinstance(search.method, str) else "sgd"
-        optimum = Optimum(error.theta, math.inf, error.theta * np.nan, math.inf, name, len(steps), False)
-        degeneracy = unbounded(coordinates, error.theta)
-    theta, bounded = optimum.x, math.isfinite(optimum.value)
+        return _without_maximum(error, coordinates, search, rising.reports)
+
+    theta = optimum.x
+    beta = surface.coordinates.beta(theta)
+    finite = math.isfinite(optimum.value)
     covariance = np.full((len(free), len(free)), np.nan)
-    if bounded and search.errors and not search.penalty:
+    if finite and search.errors and not search.penalty:
         covariance = _covariance(surface, theta, search, search.errors, degeneracy)
-    value = surface.sums(theta, 0).value * search.mean_weight if bounded else math.nan
-    effective = _effective_parameters(surface, theta) if search.penalty and bounded else None
-    beta, gamma = coordinates.beta(theta), coordinates.gamma(theta)
-    return Maximum(beta, coordinates.kept, covariance, gamma, value, optimum, degeneracy, effective, lead)
+    return Maximum(
+        estimates=beta,
+        kept=surface.coordinates.kept,
+        covariance=covariance,
+        gamma=coordinates.gamma(theta) if surface.model is model else coordinates.factor @ beta,
+        log_likelihood=surface.sums(theta, order=0).value * search.mean_weight if finite else math.nan,
+        optimum=optimum,
+        degeneracy=degeneracy,
+        effective_parameters=_effective_parameters(surface, theta) if search.penalty and finite else None,
+        lead=lead,
+    )
 
 
-def _examine(surface: Surface, optimum: Optimum, search: Search) -> tuple[Optimum, Degeneracy | None]:
-    """Other searches may stop too soon for separation to show, so it is looked for where Newton's would end."""
-    if search.penalty.l1 or search.errors is None:
-        return optimum, None
-    end = optimum
-    if search.method != "newton" or search.numerical:
-        end = maximise(surface.objective(optimum.x, 2), optimum.x, max_iterations=60)
-    degeneracy = diagnose(surface, end.x)
-    if degeneracy is not None and degeneracy.kind == "separation":
-        optimum = replace(optimum, converged=False)
-    return optimum, degeneracy
+def _without_maximum(error: UnboundedError, first: Coordinates, search: Search, iterations: int) -> Maximum:
+    """Where the search was stopped. γ is given in the `first` coordinates, whose basis the caller has."""
+    theta, coordinates = error.theta, error.coordinates
+    beta = coordinates.beta(theta)
+    method = search.method if isinstance(search.method, str) else "sgd"
+    optimum = Optimum(theta, math.inf, np.full(len(theta), np.nan), math.inf, method, iterations, False)
+    covariance = np.full((len(beta), len(beta)), np.nan)
+    degeneracy = unbounded(coordinates, theta)
+    return Maximum(beta, coordinates.kept, covariance, first.factor @ beta, math.nan, optimum, degeneracy)
+
+
+def _examine(problem: _Problem, surface: Surface, optimum: Optimum) -> tuple[Surface, Optimum, Degeneracy | None]:
+    """Find out whether the search ended at a proper maximum, in a better basis if far rows have spoilt this one.
+
+    Other searches may stop too soon for separation to show, so it is looked for where Newton's would end.
+    """
+    search = problem.search
+    end = optimum if search.method == "newton" and not search.numerical else _newton(surface, optimum.x)
+    steps = optimum.iterations if end is optimum else optimum.iterations + end.iterations
+    degeneracy = None
+    rebasings = 0
+    while faint_directions(surface, end.x).size:
+        onward = higher_onward(surface, end.x)
+        if onward is not None:
+            end = _newton(surface, onward)
+            steps += end.iterations
+        degeneracy = diagnose(surface, end.x)
+        if degeneracy and degeneracy.kind == "separation":
+            return surface, replace(optimum, converged=False), degeneracy
+        rebased = problem.rebased(surface, end.x) if rebasings < _MOST_REBASINGS else None
+        if rebased is None:
+            break
+        old, new = surface.coordinates, rebased.coordinates
+        surface, degeneracy = rebased, None
+        rebasings += 1
+        optimum = replace(optimum, x=new.theta(old.beta(optimum.x)))
+        end = _newton(surface, new.theta(old.beta(end.x)))
+        steps += end.iterations
+
+    # While a far row still has information, it makes the maximum seem near, and slows every search.
+    misled = optimum.converged and end.value - optimum.value > optimum.distance**2 + _UNEXPECTED_GAIN
+    slowed = rebasings > 0 and (search.method == "newton" or not optimum.converged)
+    return surface, replace(end, iterations=steps) if misled or slowed else optimum, degeneracy
+
+
+def _newton(surface: Surface, theta: Floats) -> Optimum:
+    return maximise(surface.objective(theta, order=2), theta, max_iterations=_EXAMINING_STEPS)
 
 
 def _covariance(
     surface: Surface, theta: Floats, search: Search, kind: StandardErrors, degeneracy: Degeneracy | None
 ) -> Floats:
     """Where some directions are lost, the coefficients outside them keep the covariance that they have in the limit."""
-    at = surface.coordinates
-    lost = np.zeros((at.size, 0)) if degeneracy is None else degeneracy.lost
-    sound = np.eye(at.size) if degeneracy is None else np.linalg.qr(lost, mode="complete")[0][:, lost.shape[1] :]
-    filling = None
-    if kind != "classical":
-        filling = sound.T @ surface.meat(theta, kind, search.cluster_count, search.numerical) @ sound
-    if kind == "outer_product" and filling is not None:
-        inner = inverse_information(filling) / search.mean_weight
+    coordinates = surface.coordinates
+    lost = np.zeros((coordinates.size, 0))
+    sound = np.eye(coordinates.size)
+    if degeneracy is not None:
+        lost = degeneracy.lost
+        sound = np.linalg.qr(lost, mode="complete").Q[:, lost.shape[1] :]
+
+    def meat() -> Floats:
+        return sound.T @ surface.meat(theta, kind, search.cluster_count, search.numerical) @ sound
+
+    if kind == "outer_product":
+        covariance = inverse_information(meat()) / search.mean_weight
     else:
         information = surface.objective(theta, 2, search.numerical).information_at(theta)
         bread = inverse_information(sound.T @ information @ sound)
-        inner = bread / search.mean_weight if filling is None else sandwich(bread, filling)
-    axes, unknown = at.axes @ sound, np.isnan(np.diag(inner))
-    none = ~at.kept | involved(at, np.hstack([lost, sound[:, unknown]]))
-    return np.where(none | none[:, None], np.nan, axes @ np.nan_to_num(inner) @ axes.T)
+        covariance = bread / search.mean_weight if kind == "classical" else sandwich(bread, meat())
+
+    flat = sound[:, np.isnan(np.diag(covariance))]
+    unknown = ~coordinates.kept | involved(coordinates, np.hstack([lost, flat]))
+    axes = coordinates.axes @ sound
+    return np.where(unknown | unknown[:, None], np.nan, axes @ np.nan_to_num(covariance) @ axes.T)
 
 
 def _effective_parameters(surface: Surface, theta: Floats) -> float:
-    at = surface.coordinates
-    active = np.ix_(*[(at.thresholds == 0) | (theta != 0)] * 2)
-    information = -surface.hessian(theta)[active]
-    return float(np.sum(np.linalg.pinv(information, hermitian=True) * (information - at.ridge_curvature[active])))
+    """tr((I + ridge)⁻¹·I) for the information I, over the coordinates that the lasso has not set to 0."""
+    coordinates = surface.coordinates
+    active = (coordinates.thresholds == 0) | (theta != 0)
+    block = np.ix_(active, active)
+    penalised = -surface.hessian(theta)[block]
+    information = penalised - coordinates.ridge_curvature[block]
+    return float(np.sum(np.linalg.pinv(penalised, hermitian=True) * information))

@@ -1,4 +1,7 @@
-"""The climb to a likelihood's maximum: from a sample's maximum if there are many rows, and from several starts."""
+"""The search for a likelihood's maximum: from a sample's maximum if there are many rows, and from several starts.
+
+Tolerances are distances to the maximum, in standard errors.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -18,17 +21,37 @@ from ogive.core.regression.surface import Surface, UnboundedError
 
 # A second maximum whose log-likelihood is lower by less than this fits about as well as the highest.
 CLOSE_MAXIMUM = 3.0
-# Newton's method first runs on a sample, if that has this many rows for each parameter.
-_PILOT_ROWS = 200
-# A search that rounding halts within this many standard errors of the maximum has converged.
-_NEAR = 1e-3
-# How near, in standard errors, each of several starts is followed to its maximum, and for how many steps.
-_SCOUTED, _SCOUT_STEPS = 0.02, 30
+
+# The last digits serve only to show up separation, which a sound pilot rules out.
+_TOLERANCE = 1e-6
+_TOLERANCE_AFTER_PILOT = 1e-4
+# A search that rounding halts within this distance has converged.
+_CONVERGED = 1e-3
+
+# Newton's method first runs on a sample, if that has this many rows for each parameter, and this many in all.
+_PILOT_ROWS_PER_PARAMETER = 200
+_PILOT_ROWS = 10_000
+_PILOT_TOLERANCE = 1e-2
+_PILOT_STEPS = 12
+# A sample with less information than this for each row, in some direction, misses a rare level or is separated.
+_PILOT_INFORMATION = 1e-3
+# Two pilots that end within this of each other in every coordinate lead to one maximum.
+_SAME_PILOT = 0.01
+
+# How near, and for how many steps, each of several starts is followed; and the share of the progress that they take.
+_SCOUTING_TOLERANCE = 0.02
+_SCOUTING_STEPS = 30
+_SCOUTING_PROGRESS = 0.8
+# Ends that differ by less than twenty times what that tolerance leaves to gain are one maximum.
+_SAME_HEIGHT = 10.0 * _SCOUTING_TOLERANCE**2
 
 
 @dataclass(frozen=True)
 class Search:
-    """How to fit. `method` may be a search of one's own, which sets out from θ = 0. `errors` may be None."""
+    """How to fit. `method` may be a search of one's own, which sets out from θ = 0.
+
+    With `errors` None, there is neither a covariance nor a diagnosis.
+    """
 
     method: Method | Callable[[Surface, Progress], Optimum] = "newton"
     numerical: bool = False
@@ -39,16 +62,17 @@ class Search:
     mean_weight: float = 1.0
 
 
-def climb(surface: Surface, theta: Floats, search: Search, progress: Progress) -> Optimum:
+def search_from(surface: Surface, theta: Floats, search: Search, progress: Progress) -> Optimum:
     if callable(search.method):
         return search.method(surface, progress)
-    pilot = _pilot(surface, theta) if search.method == "newton" and not (search.penalty or search.numerical) else None
-    # The last digits serve only to show up separation, which a sound pilot rules out.
-    theta, tolerance = (theta, 1e-6) if pilot is None else (pilot, 1e-4)
-    return _finish(surface, theta, search, tolerance, progress)
+    plain_newton = search.method == "newton" and not (search.penalty or search.numerical)
+    pilot = _pilot(surface, theta) if plain_newton else None
+    if pilot is None:
+        return _finish(surface, theta, search, _TOLERANCE, progress)
+    return _finish(surface, pilot, search, _TOLERANCE_AFTER_PILOT, progress)
 
 
-def climb_highest(
+def search_from_each(
     surface: Surface, starts: Sequence[Floats], search: Search, progress: Progress
 ) -> tuple[Optimum, float | None]:
     """Newton's method scouts from every start, and the chosen search goes on from the highest end.
@@ -58,21 +82,25 @@ def climb_highest(
     ends: list[Optimum] = []
     pilots: list[Floats] = []
     for number, start in enumerate(starts):
-        progress(0.8 * number / len(starts), f"start {number + 1} of {len(starts)}")
-        if not search.penalty and (pilot := _pilot(surface, start)) is not None:
-            if any(np.abs(pilot - other).max() < 0.01 for other in pilots):
-                continue
-            pilots.append(start := pilot)
-        objective = surface.objective(start, 2)
-        if search.penalty.l1:
-            ends.append(proximal_newton(objective, start, surface.coordinates.thresholds, _SCOUTED))
-        else:
-            ends.append(maximise(objective, start, tolerance=_SCOUTED, max_iterations=_SCOUT_STEPS))
+        progress(_SCOUTING_PROGRESS * number / len(starts), f"start {number + 1} of {len(starts)}")
+        pilot = None if search.penalty else _pilot(surface, start)
+        if pilot is None:
+            ends.append(_scout(surface, start, search))
+        elif not any(np.abs(pilot - other).max() < _SAME_PILOT for other in pilots):
+            pilots.append(pilot)
+            ends.append(_scout(surface, pilot, search))
     highest = max(end.value for end in ends)
     # The earliest of equals, so that interchangeable parts do not swap by rounding.
-    best = next(end for end in ends if end.value >= highest - _SCOUTED**2)
-    gaps = [highest - end.value for end in ends if end.converged and highest - end.value > 10.0 * _SCOUTED**2]
-    return _finish(surface, best.x, search, 1e-6, progress), min(gaps, default=None)
+    best = next(end for end in ends if end.value >= highest - _SCOUTING_TOLERANCE**2)
+    gaps = [highest - end.value for end in ends if end.converged and highest - end.value > _SAME_HEIGHT]
+    return _finish(surface, best.x, search, _TOLERANCE, progress), min(gaps, default=None)
+
+
+def _scout(surface: Surface, theta: Floats, search: Search) -> Optimum:
+    objective = surface.objective(theta, order=2)
+    if search.penalty.l1:
+        return proximal_newton(objective, theta, surface.coordinates.thresholds, _SCOUTING_TOLERANCE)
+    return maximise(objective, theta, tolerance=_SCOUTING_TOLERANCE, max_iterations=_SCOUTING_STEPS)
 
 
 def _finish(surface: Surface, theta: Floats, search: Search, tolerance: float, progress: Progress) -> Optimum:
@@ -84,19 +112,19 @@ def _finish(surface: Surface, theta: Floats, search: Search, tolerance: float, p
         found = proximal_newton(objective, theta, surface.coordinates.thresholds, progress=progress)
     else:
         found = maximise(objective, theta, search.method, tolerance=tolerance, progress=progress)
-    return replace(found, converged=found.converged or found.distance <= _NEAR)
+    return replace(found, converged=found.converged or found.distance <= _CONVERGED)
 
 
 def _pilot(surface: Surface, theta: Floats) -> Floats | None:
     """The maximum on a sample of the rows, which saves about half of the passes over all of them."""
     model = surface.model
-    if not isinstance(model, Likelihood) or model.count < SAMPLE_STRIDE * max(_PILOT_ROWS * len(theta), 10_000):
+    sample_rows = model.count / SAMPLE_STRIDE
+    if not isinstance(model, Likelihood) or sample_rows < max(_PILOT_ROWS_PER_PARAMETER * len(theta), _PILOT_ROWS):
         return None
     sample = Surface(replace(model, sample=True), surface.coordinates)
     try:
-        found = maximise(sample.objective(theta, 2), theta, tolerance=1e-2, max_iterations=12)
+        found = maximise(sample.objective(theta, 2), theta, tolerance=_PILOT_TOLERANCE, max_iterations=_PILOT_STEPS)
     except UnboundedError:
         return None
-    # A sample that misses a rare level, or is separated, would lead astray.
-    sound = found.converged and np.linalg.eigvalsh(-sample.hessian(found.x))[0] > 1e-3 * model.count / SAMPLE_STRIDE
+    sound = found.converged and np.linalg.eigvalsh(-sample.hessian(found.x))[0] > _PILOT_INFORMATION * sample_rows
     return found.x if sound else None

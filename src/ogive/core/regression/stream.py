@@ -1,17 +1,16 @@
 """A model of one predictor whose rows are read afresh, a batch at a time, whenever they are needed."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.numerics.covariance import Meat
-from ogive.core.numerics.least_squares import LeastSquares, block_rows, stack_factor, without_aliases
+from ogive.core.numerics.least_squares import LeastSquares, qr_factor, stack_factor, without_aliases
 from ogive.core.regression.basis import Basis
-from ogive.core.regression.component import Component
+from ogive.core.regression.component import Component, Starts
 from ogive.core.regression.likelihood import Likelihood, Sums, total_of
 from ogive.core.regression.responses import Response
 
@@ -28,12 +27,16 @@ class Batch(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Stream:
-    """A `Model` in flat memory. Each call of `batches` starts a pass; `columns` holds the R of the whole matrix."""
+    """A `Model` in flat memory. Each call of `batches` starts a pass; `columns` holds the R of the whole matrix.
+
+    A batch's `x` times `to_basis` (P, Q) is its part of the orthonormal basis, and that times `factor` is `x` again.
+    """
 
     batches: Callable[[], Iterable[Batch]]
     count: int
     mean_weight: float
     columns: LeastSquares
+    to_basis: Floats
     factor: Floats
     start: Floats
     unit: float
@@ -41,32 +44,29 @@ class Stream:
     @classmethod
     def of(cls, batches: Callable[[], Iterable[Batch]], width: int, unit: float = 1.0) -> "Stream":
         """One pass finds the columns' scales and aliases. `unit` is the natural size of a step in the predictor."""
-        factor, count, weight, level = np.zeros((width + 1, width + 1)), 0, 0.0, 0.0
-        for response, x, offset, weights, _ in batches():
-            for start in range(0, len(x), step := max(block_rows(width) // 8, 4 * width)):
-                block = np.pad(x[start : start + step], ((0, 0), (0, 1)), constant_values=1.0)
-                factor = stack_factor(factor, block * np.sqrt(weights[start : start + step, None]))
-            count, weight = count + len(x), weight + float(weights.sum())
-            level += float(weights @ (response.guess()[:, 0] - offset))
-        factor /= np.sqrt(weight)
-        columns = without_aliases(factor, width)
-        # Every column, and the constant, in the orthonormal basis of those that are kept.
-        spanned = (factor[:, :width][:, columns.kept] @ columns.root).T @ factor
-        return cls(
-            batches, count, weight / count, columns, spanned[:, :width], spanned[:, width] * level / weight, unit
-        )
+        triangle = np.zeros((width + 1, width + 1))  # The R of [X 1].
+        count, total_weight, total_guess = 0, 0.0, 0.0
+        for batch in batches():
+            triangle = stack_factor(triangle, qr_factor(batch.x, np.ones((len(batch.x), 1)), batch.weights))
+            count += len(batch.x)
+            total_weight += float(batch.weights.sum())
+            total_guess += float(batch.weights @ (batch.response.guess()[:, 0] - batch.offset))
+        triangle /= np.sqrt(total_weight)
+        columns = without_aliases(triangle, width)
+        to_basis = np.zeros((width, len(columns.factor)))
+        to_basis[columns.kept] = columns.root
+        in_basis = (triangle[:, :width] @ to_basis).T @ triangle
+        factor = columns.full_factor(in_basis[:, :width][:, ~columns.kept])
+        # The search starts from a constant predictor.
+        start = in_basis[:, width] * total_guess / total_weight
+        return cls(batches, count, total_weight / count, columns, to_basis, factor, start, unit)
 
-    def starts(self) -> tuple[list[Floats], Floats]:
-        return [self.start], np.full(len(self.start), self.unit)
-
-    @cached_property
-    def _root(self) -> Floats:
-        root = np.zeros((len(self.columns.kept), len(self.start)))
-        root[self.columns.kept] = self.columns.root
-        return root
+    def starts(self) -> Starts:
+        return Starts([self.start], np.full(len(self.start), self.unit))
 
     def component(self, batch: Batch) -> Component:
-        return Component(batch.response, Basis((self._root.T @ batch.x.T).T, self.factor, batch.offset))
+        x = (self.to_basis.T @ batch.x.T).T  # Transposed, to come out in Fortran order.
+        return Component(batch.response, Basis(x, self.factor, batch.offset))
 
     def parts(self) -> Iterator[Likelihood]:
         for batch in self.batches():
@@ -78,3 +78,18 @@ class Stream:
     def add_scores(self, meat: Meat, gamma: Floats, directions: Floats, numerical: bool) -> None:
         for part in self.parts():
             part.add_scores(meat, gamma, directions, numerical)
+
+    def rebased(self, gamma: Floats, units: Floats) -> "Stream | None":
+        triangle = np.zeros((len(gamma), len(gamma)))
+        any_far = False
+        for batch in self.batches():
+            component = self.component(batch)
+            with np.errstate(all="ignore"):
+                weights = component.basis_weights(gamma, units)
+            any_far |= bool(weights.min() < 1.0)
+            weights *= batch.weights / (self.mean_weight * self.count)
+            triangle = stack_factor(triangle, qr_factor(component.first.x, np.empty((len(weights), 0)), weights))
+        if not any_far:
+            return None
+        to_basis = self.to_basis @ np.linalg.inv(triangle)
+        return replace(self, to_basis=to_basis, factor=triangle @ self.factor, start=triangle @ self.start)

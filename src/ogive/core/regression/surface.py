@@ -14,25 +14,33 @@ from ogive.core.regression.likelihood import NOTHING, Model, Sums
 class UnboundedError(Exception):
     """The highest point so far, `theta`, has a distribution that has shrunk to a point."""
 
-    def __init__(self, theta: Floats) -> None:
+    def __init__(self, theta: Floats, coordinates: Coordinates) -> None:
         self.theta = theta
+        self.coordinates = coordinates
 
 
 class Surface:
     """Keeps its last evaluation, since a search asks for the value, gradient and Hessian at a point in turn."""
 
     def __init__(self, model: Model, coordinates: Coordinates) -> None:
-        self.model, self.coordinates = model, coordinates
-        self._key, self._order, self._sums, self._highest = b"", -1, NOTHING, -math.inf
+        self.model = model
+        self.coordinates = coordinates
+        self._highest = -math.inf
+        # The last θ, how many derivatives were summed there, and the sums.
+        self._key = b""
+        self._order = -1
+        self._sums = NOTHING
 
     def sums(self, theta: Floats, order: int) -> Sums:
         """The model's own, in γ and without the penalty."""
         if theta.tobytes() != self._key or order > self._order:
             self._sums = self.model.sums(self.coordinates.gamma(theta), order)
-            self._key, self._order = theta.tobytes(), order
+            self._key = theta.tobytes()
+            self._order = order
         return self._sums
 
     def value(self, theta: Floats, order: int = 0) -> float:
+        """The log-likelihood less the ridge penalty. Raises `UnboundedError` on the way up to a point mass."""
         sums = self.sums(theta, order)
         value = sums.value - 0.5 * float(self.coordinates.ridge @ np.square(self.coordinates.beta(theta)))
         if not (math.isfinite(value) and np.isfinite(sums.gradient).all()):
@@ -40,17 +48,19 @@ class Surface:
         if value > self._highest:
             self._highest = value
             if sums.collapsed:
-                raise UnboundedError(theta)
+                raise UnboundedError(theta, self.coordinates)
         return value
 
     def gradient(self, theta: Floats) -> Floats:
-        at = self.coordinates
-        return self.sums(theta, 1).gradient @ at.directions - (at.ridge * at.beta(theta)) @ at.axes
+        coordinates = self.coordinates
+        of_ridge = (coordinates.ridge * coordinates.beta(theta)) @ coordinates.axes
+        return self.sums(theta, 1).gradient @ coordinates.directions - of_ridge
 
     def hessian(self, theta: Floats) -> Floats:
-        at = self.coordinates
+        coordinates = self.coordinates
         with np.errstate(all="ignore"):
-            return at.directions.T @ self.sums(theta, 2).hessian @ at.directions - at.ridge_curvature
+            in_gamma = self.sums(theta, 2).hessian
+            return coordinates.directions.T @ in_gamma @ coordinates.directions - coordinates.ridge_curvature
 
     def meat(self, theta: Floats, kind: StandardErrors, cluster_count: int = 0, numerical: bool = False) -> Floats:
         meat = Meat(kind, len(theta), cluster_count)

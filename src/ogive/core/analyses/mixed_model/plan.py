@@ -1,6 +1,7 @@
 """A mixed model's request, checked against its dataset before any fit."""
 
 from collections.abc import Iterator
+from typing import NoReturn
 
 import polars as pl
 
@@ -19,7 +20,8 @@ def check(request: MixedModelRequest, services: Services) -> tuple[Dataset, Form
     formula = parse_formula(request.formula, random=True)
     _check_options(request, formula)
     dataset = open_dataset(request.dataset, services)
-    weights, errors = [request.weights] if request.weights else [], error_columns(request.measurement_error)
+    weights = [request.weights] if request.weights else []
+    errors = error_columns(request.measurement_error)
     dataset.require_numbers(weights, "/weights")
     dataset.require_numbers(errors, "/measurement_error")
     for node in formula.response:
@@ -35,32 +37,29 @@ def check(request: MixedModelRequest, services: Services) -> tuple[Dataset, Form
 
 
 def _check_options(request: MixedModelRequest, formula: Formula) -> None:
-    gaussian, binomial = request.family == "gaussian", request.family == "binomial"
-    refusals = [
-        (not formula.random, "formula", "The formula has no random term, such as (1 | school). Use /v1/regressions."),
-        (len(formula.response) > 1 + binomial, "formula", "Give one response, or for `binomial` cbind(yes, no)."),
-        (request.link and not binomial, "link", "Only the `binomial` family takes a `link`."),
-        (
-            request.levels and (not binomial or len(formula.response) > 1),
-            "levels",
-            "`levels` is for a binary response.",
-        ),
-        (gaussian and request.points > 1, "points", "A `gaussian` likelihood is exact, so it takes no `points`."),
-        (not gaussian and request.method == "reml", "method", f"A `{request.family}` model is fitted by `ml` only."),
-        (
-            not gaussian and request.measurement_error,
-            "measurement_error",
-            "Measurement error can be corrected for in `gaussian` models only.",
-        ),
-        (
-            request.solver != "auto" and (not gaussian or request.measurement_error),
-            "solver",
-            f"The solver `{request.solver}` fits only `gaussian` models without measurement error. Use `auto`.",
-        ),
-    ]
-    for wrong, field, detail in refusals:
-        if wrong:
-            raise InvalidInputError(detail, pointer(field))
+    gaussian = request.family == "gaussian"
+    binomial = request.family == "binomial"
+    if not formula.random:
+        _refuse("formula", "The formula has no random term, such as (1 | school). Use /v1/regressions.")
+    if len(formula.response) > (2 if binomial else 1):
+        _refuse("formula", "Give one response, or for `binomial` cbind(yes, no).")
+    if request.link and not binomial:
+        _refuse("link", "Only the `binomial` family takes a `link`.")
+    if request.levels and (not binomial or len(formula.response) > 1):
+        _refuse("levels", "`levels` is for a binary response.")
+    if gaussian and request.points > 1:
+        _refuse("points", "A `gaussian` likelihood is exact, so it takes no `points`.")
+    if not gaussian and request.method == "reml":
+        _refuse("method", f"A `{request.family}` model is fitted by `ml` only.")
+    if not gaussian and request.measurement_error:
+        _refuse("measurement_error", "Measurement error can be corrected for in `gaussian` models only.")
+    if request.solver != "auto" and (not gaussian or request.measurement_error):
+        detail = f"The solver `{request.solver}` fits only `gaussian` models without measurement error. Use `auto`."
+        _refuse("solver", detail)
+
+
+def _refuse(field: str, detail: str) -> NoReturn:
+    raise InvalidInputError(detail, pointer(field))
 
 
 def merged_levels(dataset: Dataset, formula: Formula, frame: pl.DataFrame) -> Iterator[Notice]:
@@ -69,6 +68,7 @@ def merged_levels(dataset: Dataset, formula: Formula, frame: pl.DataFrame) -> It
         if dataset.column(name).type == "number":
             typed = dataset.frame([name], verbatim=True).to_series().cast(pl.String).str.strip_chars()
             pairs = pl.DataFrame({"value": frame.get_column(name), "typed": typed}).drop_nulls().unique()
-            if len(merged := pairs.filter(pl.col("value").is_duplicated()).sort("value", "typed")["typed"]):
+            merged = pairs.filter(pl.col("value").is_duplicated()).sort("value", "typed")["typed"]
+            if len(merged):
                 message = f"In {quoted(name)}, {quoted(merged[0])} and {quoted(merged[1])} are taken for one level."
                 yield Notice("merged_levels", f"{message} If they differ, upload the file with that column in `text`.")

@@ -1,5 +1,6 @@
 """Passes over a dataset that need not fit in memory, as batches of a regression's rows."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
@@ -9,7 +10,7 @@ import polars as pl
 from ogive.core.analyses.fitting.results import require_clusters
 from ogive.core.analyses.regression.plan import Plan
 from ogive.core.analyses.regression.reading import Reader
-from ogive.core.formula import Rows, require_rows, weight_values
+from ogive.core.formula import Rows, require_rows
 from ogive.core.formula.factors import level_codes
 from ogive.core.regression.linear import Variation
 from ogive.core.regression.responses.continuous import SquaredError
@@ -18,6 +19,8 @@ from ogive.core.tables.spool import Spool
 
 # Cells of a model matrix that are held at once.
 _BATCH_CELLS = 2_100_000
+# A row counts as this many cells at least, for the vectors that go with it.
+_LEAST_ROW_CELLS = 8
 
 
 class Passes:
@@ -29,12 +32,12 @@ class Passes:
     def __init__(self, plan: Plan, tick: Callable[[], None]) -> None:
         self.plan, self._tick = plan, tick
         self._spool = Spool(self._ticking(plan.dataset.batches(plan.columns)))
-        sample = next(filter(len, self._every()), None) or next(self._every())
+        sample = next(filter(len, self._usable_rows()), None) or next(self._usable_rows())
         require_rows(sample)
-        self.reader = Reader.over(plan.equations[0], self._every, sample)
-        self._step = _BATCH_CELLS // max(self.reader.design.width, 8)
+        self.reader = Reader(plan.equations[0], self._usable_rows, sample)
+        self._step = _BATCH_CELLS // max(self.reader.design.width, _LEAST_ROW_CELLS)
         self.count, self.weight, self.log_weights = 0, 0.0, 0.0
-        self.variation = Variation(self.reader.design.formula.intercept)
+        self.variation = Variation(self.reader.design.formula.intercept, float(self.reader.origin[0]))
         self.clusters: pl.Series | None = None
         for rows in self.rows():
             self._survey(rows)
@@ -45,11 +48,12 @@ class Passes:
             self.clusters = self.clusters.sort()
             require_clusters(len(self.clusters), plan.request.cluster)
         self.variance = max(self.variation.whole / self.count, 1e-200) if plan.linear else 1.0
+        # A dataset that makes one batch is coded once.
         self._held = list(map(self.batch, self.rows())) if self.count <= self._step else []
 
     def rows(self) -> Iterator[Rows]:
         """In the file's order."""
-        return (part for rows in self._every() for part, _ in rows.slices(self._step))
+        return (part for rows in self._usable_rows() for part, _ in rows.slices(self._step))
 
     def in_order(self) -> Iterable[Batch]:
         return self._held or map(self.batch, self.rows())
@@ -60,9 +64,12 @@ class Passes:
         return self._held or (self.batch(rows) for frame in frames for rows in self._dealt(frame) if len(rows))
 
     def batch(self, rows: Rows) -> Batch:
-        design, request, clusters = self.reader.design, self.plan.request, None
-        observed, x, offset = self.reader.observed(rows), design.matrix(rows, "F"), design.offset(rows)
-        weights = weight_values(rows, request.weights)
+        design, request = self.reader.design, self.plan.request
+        observed = self.reader.observed(rows)
+        x = design.matrix(rows, "F")
+        offset = design.offset(rows)
+        weights = self.reader.weights(rows)
+        clusters = None
         if request.cluster and self.clusters is not None:
             clusters = level_codes(rows.frame.get_column(request.cluster), self.clusters)
         if not self.plan.linear:
@@ -77,18 +84,21 @@ class Passes:
             yield frame
 
     def _dealt(self, frame: pl.DataFrame) -> Iterator[Rows]:
-        hands = -(-frame.height // self._step)
+        """A frame's rows, dealt like cards into as many hands as it takes to make each a batch."""
+        hands = math.ceil(frame.height / self._step)
         return (self.plan.usable(frame.gather_every(hands, n) if hands > 1 else frame) for n in range(hands))
 
-    def _every(self) -> Iterator[Rows]:
+    def _usable_rows(self) -> Iterator[Rows]:
         start = 0
         for frame in self._ticking(self._spool.in_order()):
             yield self.plan.usable(frame, start)
             start += frame.height
 
     def _survey(self, rows: Rows) -> None:
-        y, weights = self.reader.observed(rows).y[:, 0], weight_values(rows, self.plan.request.weights)
-        self.count, self.weight = self.count + len(rows), self.weight + float(weights.sum())
+        y = self.reader.observed(rows).y[:, 0]
+        weights = self.reader.weights(rows)
+        self.count += len(rows)
+        self.weight += float(weights.sum())
         if self.plan.linear:
             root = np.sqrt(weights)
             self.variation = self.variation.plus(root[:, None], root * (y - self.reader.design.offset(rows)))

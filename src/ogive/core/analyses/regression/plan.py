@@ -30,13 +30,19 @@ MAX_RESPONSE_COLUMNS = 30
 
 @dataclass(frozen=True)
 class Equation:
-    """One response with its formulas. `at` points to it in the request."""
+    """One response with its formulas. `at` points to it in the request.
+
+    `weights` names the request's column of weights. An equation that is `alone` shares neither those nor any
+    coefficient with another.
+    """
 
     spec: ModelSpec
     kind: type[Response]
     formula: Formula
     second: Formula | None
     at: str
+    weights: str | None = None
+    alone: bool = True
 
     @property
     def name(self) -> str:
@@ -98,10 +104,14 @@ class Plan:
 def make_plan(request: RegressionRequest, dataset: Dataset) -> Plan:
     options.check_structure(request)
     specs = {f"/components/{n}": spec for n, spec in enumerate(request.components or [])} or {"": request}
-    equations = [_equation(spec, at, dataset) for at, spec in specs.items()]
+    equations = [
+        replace(_equation(spec, at, dataset), weights=request.weights, alone=len(specs) == 1)
+        for at, spec in specs.items()
+    ]
     _check_together(equations)
     shared = shared_terms(request.shared or [], [equation.formula for equation in equations])
-    solver, errors = options.choose_solver(request), options.choose_errors(request)
+    solver = options.choose_solver(request)
+    errors = options.choose_errors(request)
     plan = Plan(request, dataset, equations, shared, solver, errors, options.penalty_of(request))
     dataset.require_numbers([request.weights] if request.weights else [], "/weights")
     if request.cluster:
@@ -127,23 +137,30 @@ def _equation(spec: ModelSpec, at: str, dataset: Dataset) -> Equation:
     # Least squares has no likelihood to add to another's until its variance is a parameter.
     family = "normal" if at and spec.family == "gaussian" else spec.family
     options.check_family(spec, family, at)
-    kind, formula, second = RESPONSES.get(family, SquaredError), parse_formula(spec.formula, f"{at}/formula"), None
-    formula = formula if kind.intercept == "own" else replace(formula, intercept=True)
+    kind = RESPONSES.get(family, SquaredError)
+    formula = parse_formula(spec.formula, f"{at}/formula")
+    if kind.intercept != "own":  # The factors are coded as if there were one, whatever the formula says.
+        formula = replace(formula, intercept=True)
     _check_response(formula, kind, family, dataset, f"{at}/formula")
     check_predictors(formula, dataset, f"{at}/formula")
-    if kind.second:
-        field = "second_formula" if "second_formula" in kind.options else "scale_formula"
-        text = getattr(spec, field)
-        second = parse_formula("~ 1" if text is None else text, f"{at}/{field}", response=False)
-        check_predictors(second, dataset, f"{at}/{field}")
-        if repeated := [node for node in formula.response if node in second.variables]:
-            raise InvalidInputError(f"The response {quoted(repeated[0].label)} cannot predict itself.", f"{at}/{field}")
+    second = _second_formula(spec, kind, formula, at, dataset) if kind.second else None
     dataset.require_numbers([spec.event] if spec.event else [], f"{at}/event")
     if spec.case:
         dataset.column(spec.case, f"{at}/case")
     if spec.levels and len(formula.response) > 1:
         raise InvalidInputError("Counts of successes and failures have no `levels`.", f"{at}/levels")
     return Equation(spec, kind, formula, second, at)
+
+
+def _second_formula(spec: ModelSpec, kind: type[Response], first: Formula, at: str, dataset: Dataset) -> Formula:
+    field = "second_formula" if "second_formula" in kind.options else "scale_formula"
+    text = getattr(spec, field)
+    second = parse_formula("~ 1" if text is None else text, f"{at}/{field}", response=False)
+    check_predictors(second, dataset, f"{at}/{field}")
+    for node in first.response:
+        if node in second.variables:
+            raise InvalidInputError(f"The response {quoted(node.label)} cannot predict itself.", f"{at}/{field}")
+    return second
 
 
 def _check_response(formula: Formula, kind: type[Response], family: str, dataset: Dataset, at: str) -> None:

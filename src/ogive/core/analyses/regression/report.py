@@ -19,6 +19,9 @@ from ogive.core.regression.degeneracy import Degeneracy
 from ogive.core.regression.linear import gaussian_log_likelihood
 from ogive.core.regression.maximum import Maximum
 
+# Fewer residual degrees of freedom than this are none; under a penalty they are not whole numbers.
+LEAST_DF = 1e-6
+# With fewer clusters than this, the sandwich is known to give errors that are too small.
 _FEW_CLUSTERS = 20
 _DEGENERATE = {
     "separation": "There is separation in {response}: the likelihood keeps rising as the coefficients of {names} grow "
@@ -51,39 +54,43 @@ class Report:
     notices: Sequence[Notice]
 
     def of_likelihood(self, found: Maximum, **fields: Any) -> RegressionResult:
-        if self.plan.penalty:
-            fields |= {"log_likelihood": fits.finite(found.log_likelihood)}
-        else:
-            fields |= fits.likelihood_fields(found.log_likelihood, int(found.kept.sum()), self.count)
+        fields |= self._likelihood_fields(found.log_likelihood, int(found.kept.sum()))
         return self._result(found.estimates, found.kept, np.diag(found.covariance), None, found, [], fields)
 
     def of_least_squares(
         self, beta: Floats, kept: Bools, variances: Floats, sums: "SumsOfSquares", solved: Maximum | str
     ) -> RegressionResult:
         """`variances` are those of the `kept` coefficients. `solved` is a search's end, or a direct method's name."""
+        rank = int(kept.sum())
         effective = None if isinstance(solved, str) else solved.effective_parameters
-        rank, name, notices = int(kept.sum()), quoted(self.plan.equations[0].name), []
-        freedom, squares = self.count - (rank if effective is None else effective), sums.residual - sums.error
+        residual_df = self.count - (rank if effective is None else effective)
         fields: dict[str, Any] = {"parameter_count": None if self.plan.penalty else rank + 1}
-        if freedom < 1e-6:
-            notices.append(Notice("saturated", f"{name} has a coefficient for every row, so there are no errors."))
-        elif sums.residual == 0:
-            notices.append(Notice("perfect_fit", f"{name} is fitted exactly, so its likelihood is unbounded."))
-        if squares < 0:
-            names = listed(list(self.plan.request.measurement_error or {}))
-            message = (
-                f"The error stated for {names} leaves {name} a negative residual variance: it is likely too large."
-            )
-            notices.append(Notice("negative_variance", message))
-        else:
-            fields["sigma"] = math.sqrt(squares / freedom) if freedom >= 1e-6 else None
-            fields["r_squared"] = 1.0 - squares / sums.total if sums.total > 0 else None
+        if sums.true_residual >= 0:
+            fields["sigma"] = math.sqrt(sums.true_residual / residual_df) if residual_df >= LEAST_DF else None
+            fields["r_squared"] = 1.0 - sums.true_residual / sums.total if sums.total > 0 else None
         if not self.plan.request.measurement_error:
             value = gaussian_log_likelihood(sums.residual, self.count, sums.log_determinant)
-            penalised = {"log_likelihood": fits.finite(value)}
-            fields |= penalised if self.plan.penalty else fits.likelihood_fields(value, rank + 1, self.count)
-        df = min(freedom, self.cluster_count - 1) if self.cluster_count else freedom
+            fields |= self._likelihood_fields(value, rank + 1)
+        df = min(residual_df, self.cluster_count - 1) if self.cluster_count else residual_df
+        notices = list(self._residual_notices(sums, residual_df))
         return self._result(beta, kept, fits.spread(variances, kept), df if df > 0 else None, solved, notices, fields)
+
+    def _likelihood_fields(self, log_likelihood: float, parameter_count: int) -> dict[str, Any]:
+        """A penalised fit has no count of parameters, and so no AIC or BIC."""
+        if self.plan.penalty:
+            return {"log_likelihood": fits.finite(log_likelihood)}
+        return fits.likelihood_fields(log_likelihood, parameter_count, self.count)
+
+    def _residual_notices(self, sums: "SumsOfSquares", residual_df: float) -> Iterator[Notice]:
+        name = quoted(self.plan.equations[0].name)
+        if residual_df < LEAST_DF:
+            yield Notice("saturated", f"{name} has a coefficient for every row, so there are no errors.")
+        elif sums.residual == 0:
+            yield Notice("perfect_fit", f"{name} is fitted exactly, so its likelihood is unbounded.")
+        if sums.true_residual < 0:
+            names = listed(list(self.plan.request.measurement_error or {}))
+            message = f"The error stated for {names} leaves {name} a negative residual variance"
+            yield Notice("negative_variance", f"{message}: it is likely too large.")
 
     def _result(
         self,
@@ -96,9 +103,8 @@ class Report:
         fields: dict[str, Any],
     ) -> RegressionResult:
         names = [label.name for label in self.labels]
-        rows = fits.coefficients(
-            "", names, np.where(kept, beta + 0.0, np.nan), variances, df if self.plan.errors else None
-        )
+        estimates = np.where(kept, beta + 0.0, np.nan)  # Adding 0 turns the lasso's −0 into 0.
+        rows = fits.coefficients("", names, estimates, variances, df if self.plan.errors else None)
         notices = [*self.notices, *fits.aliased_notices(list(map(str, self.labels)), kept), *notices]
         record = OptimiserRecord(method=str(self.plan.solver), iterations=1, gradient=None)
         if isinstance(solved, str):
@@ -145,11 +151,16 @@ class SumsOfSquares:
     log_determinant: float
     error: float = 0.0
 
+    @property
+    def true_residual(self) -> float:
+        return self.residual - self.error
+
 
 def degeneracy_notice(degeneracy: Degeneracy, labels: Sequence[Label], responses: Iterable[str]) -> Notice:
     culprits = [labels[place] for place in degeneracy.culprits]
     # An intercept only follows the slopes.
-    names = listed([str(label) for label in [label for label in culprits if not label.free] or culprits], 20)
+    slopes = [label for label in culprits if not label.free]
+    names = listed([str(label) for label in slopes or culprits], 20)
     components = dict.fromkeys(label.component for label in culprits if label.component)
     response = listed(list(components or responses))
     text = _DEGENERATE[degeneracy.kind].format(response=response, names=names, through=names and f" through {names}")

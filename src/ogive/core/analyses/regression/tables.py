@@ -12,29 +12,45 @@ from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.regression.responses.base import Moments
 
 _TABLES = {"fitted": ("fitted", "linear_predictor"), "residuals": ("residual", "standardised")}
+# Rows of `fitted` and `residuals`, and rows of the covariance matrix, that are written at a time.
 _STEP = 65_536
+_COVARIANCE_STEP = 64
 
 
 @dataclass(frozen=True)
 class Fitted:
-    """Some rows of one response. `columns` names the columns of its `moments`, and `parts` those of `predictors`."""
+    """Some rows of one response. `columns` names the columns of its `moments`, and `parts` those of `predictors`.
+
+    Both are measured from the `origin` (K,) of the response's columns.
+    """
 
     moments: Moments
     predictors: Floats
+    origin: Floats
     component: str | None = None
     columns: Sequence[str] = ()
     parts: Sequence[str] = ()
 
     def named(self, stem: str) -> dict[str, Floats]:
-        observed, mean, variance = self.moments
+        """The columns of a table that begin with `stem`, such as `fitted` or `fitted_<component>_<level>`."""
+        values = self._values(stem)
+        labels = self.columns
         if stem == "linear_predictor":
-            values, labels = self.predictors, self.parts if len(self.parts) > 1 else ()
-        else:
-            values, labels = mean if stem == "fitted" else observed - mean, self.columns
-            values = values / np.sqrt(variance) if stem == "standardised" else values
-        stem += f"_{self.component}" if self.component else ""
-        names = [f"{stem}_{label}" for label in labels] or [stem]
+            labels = self.parts if len(self.parts) > 1 else ()
+        prefix = f"{stem}_{self.component}" if self.component else stem
+        names = [f"{prefix}_{label}" for label in labels] or [prefix]
         return dict(zip(names, np.where(np.isfinite(values), values, np.nan).T, strict=True))
+
+    def _values(self, stem: str) -> Floats:
+        observed, mean, variance = self.moments
+        if stem == "residual":
+            return observed - mean
+        if stem == "standardised":
+            return (observed - mean) / np.sqrt(variance)
+        values = mean if stem == "fitted" else self.predictors
+        if not self.origin.any():
+            return values
+        return values + np.pad(self.origin, (0, values.shape[1] - len(self.origin)))
 
 
 # Each call starts a pass, which gives some rows' positions in the file and each response's values there.
@@ -44,7 +60,8 @@ Pieces = Callable[[], Iterable[tuple[Ints, Sequence[Fitted]]]]
 
 def check_id_columns(names: Sequence[str], dataset: Dataset) -> None:
     for place, name in enumerate(names):
-        dataset.column(name, at := pointer("id_columns", place))
+        at = pointer("id_columns", place)
+        dataset.column(name, at)
         if name == "row" or any((name + "_").startswith(stem + "_") for stems in _TABLES.values() for stem in stems):
             raise InvalidInputError(f"The tables cannot copy {quoted(name)}, since their own columns are named so.", at)
 
@@ -56,9 +73,10 @@ def row_tables(pieces: Pieces, dataset: Dataset, ids: Sequence[str]) -> dict[str
 def covariance_table(covariance: Floats, names: Sequence[str]) -> Iterator[pl.DataFrame]:
     """The lower triangle, an entry to a row. `first` and `second` count the result's coefficients from 1."""
     labels = pl.Series(names, dtype=pl.String)
-    for start in range(0, max(len(names), 1), 64):
-        row, second = np.nonzero(np.arange(start, min(start + 64, len(names)))[:, None] >= np.arange(len(names)))
-        first = start + row
+    for start in range(0, max(len(names), 1), _COVARIANCE_STEP):
+        rows = np.arange(start, min(start + _COVARIANCE_STEP, len(names)))
+        first, second = np.nonzero(rows[:, None] >= np.arange(len(names)))
+        first += start
         columns = {"first": first + 1, "second": second + 1, "first_name": labels[first], "second_name": labels[second]}
         yield pl.DataFrame(columns | {"covariance": covariance[first, second]}, nan_to_null=True)
 
@@ -74,11 +92,14 @@ def _frames(pieces: Pieces, stems: Sequence[str]) -> Iterator[pl.DataFrame]:
 
 
 def _every_row(frames: Iterator[pl.DataFrame], dataset: Dataset, ids: Sequence[str]) -> Iterator[pl.DataFrame]:
-    """The rows that were left out get nulls."""
+    """Join the `frames` of the rows used to all rows' numbers and `ids`. The rows that were left out get nulls."""
     waiting = next(frames)
     for keys in _keys(dataset, ids):
         last = keys.item(-1, "row")
-        while (waiting.is_empty() or waiting.item(-1, "row") < last) and (more := next(frames, None)) is not None:
+        while waiting.is_empty() or waiting.item(-1, "row") < last:
+            more = next(frames, None)
+            if more is None:
+                break
             waiting = pl.concat([waiting, more])
         count = waiting.get_column("row").search_sorted(last, side="right")
         ready, waiting = waiting[:count], waiting[count:]

@@ -57,6 +57,8 @@ class Response(ABC):
     intercept: ClassVar[Literal["own", "thresholds", "cancels"]] = "own"
     # Where the likelihood may have several maxima: amounts (V,) added to the predictors for further starts.
     restarts: ClassVar[tuple[tuple[float, ...], ...]] = ()
+    # Whether adding a number to the response only adds it to the intercept.
+    location: ClassVar[bool] = False
     # What `allows` asks of a value, for a message.
     support: ClassVar[str] = ""
 

@@ -21,6 +21,8 @@ LARGEST_LOG_PRECISION = math.log(1e10)
 class SquaredError(Response):
     """The loss of least squares, for the iterative solvers. The `variance` only sets their yardstick."""
 
+    location = True
+
     def __init__(self, observed: Observed, variance: float = 1.0) -> None:
         super().__init__(observed)
         self.variance = variance
@@ -53,7 +55,9 @@ class _Continuous(Response):
 
 
 class _LocationScale(_Continuous):
-    options, second = ("scale_formula", "event"), "log_scale"
+    options = ("scale_formula", "event")
+    second = "log_scale"
+    location = True
     # The mean and SD at location 0 and scale 1.
     centre: ClassVar[float] = 0.0
     spread: ClassVar[float] = 1.0
@@ -115,6 +119,7 @@ class _Positive(Response):
 
 class Lognormal(_Positive, _LocationScale):
     family = "lognormal"
+    location = False
 
     def moments(self, rows: slice, predictors: Floats, constants: Floats) -> Moments:
         variance = np.exp(2.0 * predictors[:, 1:])

@@ -49,6 +49,8 @@ class Dirichlet(_Columns):
 class MultivariateNormal(_Columns):
     """It sets out from least squares, which is the maximum unless there is a penalty or a shared term."""
 
+    location = True
+
     def __init__(self, observed: Observed) -> None:
         super().__init__(observed)
         self.constants = [f"{row},{column}" for row, column in zip(*np.tril_indices(len(self.parts)), strict=True)]
