@@ -16,7 +16,7 @@ from ogive.core.banks.files.schema import ItemFileOptions
 from ogive.core.errors import OgiveError
 from ogive.core.tables import delimited
 from ogive.core.tables.cells import joined
-from ogive.core.tables.profile import Profiler, typed
+from ogive.core.tables.columns.profile import Profiler, typed
 from ogive.core.tables.reading import open_table
 from ogive.core.tables.table import ReadOptions
 from tests.core.tables.samples import CSV, FLEXMIRT, FRAME, PARSCALE, zipped

@@ -24,9 +24,9 @@ from ogive.core.store.files import FORMAT
 from ogive.core.store.ids import ID, new_id
 from ogive.core.store.services import Services
 from ogive.core.tables.cells import STORAGE_TYPES, Notation
-from ogive.core.tables.long import asks_for_long, find_long_columns, widened
+from ogive.core.tables.columns.profile import Profiler, describe_stray, has_stray, typed
 from ogive.core.tables.names import NameIndex
-from ogive.core.tables.profile import Profiler, describe_stray, has_stray, typed
+from ogive.core.tables.persons.long import asks_for_long, find_long_columns, widened
 from ogive.core.tables.reading import open_table
 from ogive.core.tables.table import ReadOptions, Table, named
 

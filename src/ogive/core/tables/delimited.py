@@ -13,9 +13,9 @@ import polars as pl
 
 from ogive.core.errors import InvalidInputError, Notice, TooLargeError, quoted
 from ogive.core.tables.cells import narrowed
-from ogive.core.tables.layout import Layout, find_layout, records
+from ogive.core.tables.formats.layout import Layout, find_layout, records
+from ogive.core.tables.formats.regular_blocks import parse_regular
 from ogive.core.tables.names import column_names
-from ogive.core.tables.regular_blocks import parse_regular
 from ogive.core.tables.table import MAX_ROWS, PART_CELLS, Reading, ReadOptions, Table, part_rows
 
 MAX_LINE_BYTES = 4 * 2**20

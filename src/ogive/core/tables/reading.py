@@ -14,14 +14,14 @@ import polars as pl
 
 from ogive.core.errors import InvalidInputError, Notice, TooLargeError
 from ogive.core.tables.cells import Notation
+from ogive.core.tables.columns.missing_codes import without_missing_codes
 from ogive.core.tables.delimited import read_delimited
-from ogive.core.tables.encoding import detect_encoding, is_ready, transcode
-from ogive.core.tables.isolation import convert_apart
-from ogive.core.tables.json_rows import MAX_JSON_BYTES, read_json
-from ogive.core.tables.missing_codes import without_missing_codes
+from ogive.core.tables.formats.encoding import detect_encoding, is_ready, transcode
+from ogive.core.tables.formats.isolation import convert_apart
+from ogive.core.tables.formats.json_rows import MAX_JSON_BYTES, read_json
+from ogive.core.tables.formats.unpacking import sniff, unpack
 from ogive.core.tables.names import column_names
 from ogive.core.tables.table import MAX_ROWS, Reading, ReadOptions, Table
-from ogive.core.tables.unpacking import sniff, unpack
 
 _IN_MEMORY_BYTES = 2**20
 # The formats that each option has a meaning for.

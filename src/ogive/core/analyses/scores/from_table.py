@@ -11,10 +11,10 @@ from ogive.core.analyses.scores.scorer import MAX_SECONDS, Scorer
 from ogive.core.errors import Notice, listed, quoted
 from ogive.core.irt.models.bank import Bank
 from ogive.core.irt.models.coding import canonical
-from ogive.core.tables.empty_rows import with_empty_rows
+from ogive.core.tables.columns.missing_codes import blanked
 from ogive.core.tables.item_columns import match_items, mismatches
-from ogive.core.tables.long import LongColumns, asks_for_long, find_long_columns, widened
-from ogive.core.tables.missing_codes import blanked
+from ogive.core.tables.persons.empty_rows import with_empty_rows
+from ogive.core.tables.persons.long import LongColumns, asks_for_long, find_long_columns, widened
 from ogive.core.tables.responses import ResponseCoder
 from ogive.core.tables.table import ReadOptions, Table, named, positional
 

@@ -6,9 +6,9 @@ import orjson
 
 from ogive.core.banks.files.completion import complete
 from ogive.core.banks.files.draft import Draft
-from ogive.core.banks.files.flexmirt import is_flexmirt, read_flexmirt
-from ogive.core.banks.files.general import read_general
-from ogive.core.banks.files.parscale import is_parscale, read_parscale
+from ogive.core.banks.files.layouts.flexmirt import is_flexmirt, read_flexmirt
+from ogive.core.banks.files.layouts.general import read_general
+from ogive.core.banks.files.layouts.parscale import is_parscale, read_parscale
 from ogive.core.banks.files.schema import ItemFileOptions
 from ogive.core.banks.schema import MAX_ITEMS, BankSpec
 from ogive.core.errors import InvalidInputError, Notice, TooLargeError

@@ -28,7 +28,7 @@ _FORMAT_NAMES = {"excel": "a workbook", "parquet": "Parquet", "spss": "an SPSS f
 def convert_apart(kind: str, folder: Path, options: ReadOptions) -> dict[str, Any]:
     """Have `converters` turn the file `source` in a folder into parts there, and return what it reports."""
     (folder / "options").write_bytes(orjson.dumps(dataclasses.asdict(options)))
-    command = [sys.executable, "-P", "-m", "ogive.core.tables.converters", kind, str(folder)]
+    command = [sys.executable, "-P", "-m", "ogive.core.tables.formats.converters", kind, str(folder)]
     environment = os.environ | {"POLARS_MAX_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     quiet = subprocess.DEVNULL
     with _AT_ONCE, subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet, env=environment) as child:

@@ -6,8 +6,8 @@ import polars as pl
 
 from ogive.core.errors import Notice, listed
 from ogive.core.tables.cells import numbers, without
-from ogive.core.tables.long import PERSON_NAMES
 from ogive.core.tables.names import NameIndex, folded
+from ogive.core.tables.persons.long import PERSON_NAMES
 from ogive.core.tables.table import ReadOptions, Table
 
 

@@ -7,7 +7,7 @@ import polars as pl
 
 from ogive.core.errors import InvalidInputError, Notice, listed, quoted
 from ogive.core.tables.cells import MISSING, Notation, Storage, common_storage, numbers, trimmed
-from ogive.core.tables.evidence import (
+from ogive.core.tables.columns.evidence import (
     EXACT,
     ID_LIKE,
     LONGEST_LISTED_TEXT,

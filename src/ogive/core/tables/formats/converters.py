@@ -15,10 +15,10 @@ import polars as pl
 
 from ogive.core.errors import InvalidInputError, Notice, OgiveError, TooLargeError, listed, quoted
 from ogive.core.tables.cells import without
-from ogive.core.tables.json_rows import read_json
+from ogive.core.tables.formats.json_rows import read_json
+from ogive.core.tables.formats.workbooks import read_sheet
 from ogive.core.tables.names import column_names
 from ogive.core.tables.table import MAX_ROWS, ReadOptions, part_rows
-from ogive.core.tables.workbooks import read_sheet
 
 Report = dict[str, Any]
 

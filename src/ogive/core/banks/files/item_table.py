@@ -9,8 +9,8 @@ from ogive.core.banks.files.schema import ItemFileOptions
 from ogive.core.banks.schema import MAX_ITEMS
 from ogive.core.errors import InvalidInputError, Notice, TooLargeError, listed, quoted
 from ogive.core.tables.cells import joined
+from ogive.core.tables.columns.profile import Profiler, describe_stray, typed
 from ogive.core.tables.names import NameIndex, unnamed
-from ogive.core.tables.profile import Profiler, describe_stray, typed
 from ogive.core.tables.table import Table
 
 MAX_ITEM_FILE_COLUMNS = 500

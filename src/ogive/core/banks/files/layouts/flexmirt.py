@@ -15,7 +15,7 @@ from scipy.special import expit
 from ogive.core.banks.files.draft import Draft, dimension_names
 from ogive.core.banks.schema import MAX_CATEGORIES, MAX_DIMENSIONS
 from ogive.core.errors import InvalidInputError, Notice, listed, quoted
-from ogive.core.tables.layout import SEPARATORS, records
+from ogive.core.tables.formats.layout import SEPARATORS, records
 from ogive.core.tables.names import clean_name
 
 _THREE_PL, _GRADED, _NOMINAL = 1, 2, 3

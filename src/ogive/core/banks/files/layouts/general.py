@@ -5,8 +5,8 @@ from typing import Any
 
 from ogive.core.banks.files.draft import Draft, dimension_names, split_codes
 from ogive.core.banks.files.headers import MODEL_NAMES, bare
+from ogive.core.banks.files.item_table import ItemSheet
 from ogive.core.banks.files.schema import ItemFileOptions
-from ogive.core.banks.files.sheet import ItemSheet
 from ogive.core.errors import InvalidInputError, Notice, listed, quoted
 from ogive.core.irt.models.bank import VALUE_MODELS
 from ogive.core.tables.table import Table

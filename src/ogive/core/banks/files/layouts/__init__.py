@@ -1,0 +1,1 @@
+"""A reader for each layout of item file. Each gives a `Draft`."""
