@@ -167,7 +167,7 @@ def test_options_name_missing_codes_types_and_the_header(read):
         ('a,b\nHow old?,Why?\n"{""ImportId"":""1""}",x\n3,4\n', ["a", "b"], [3, 4]),
     ],
 )
-def test_headers(read, text, names, first):
+def test_the_header_is_found_among_titles_and_data(read, text, names, first):
     dataset = read(text)
     assert (dataset.names, cells(dataset)[0]) == (names, first)
 

@@ -11,7 +11,9 @@ from ogive.core.tables.table import MAX_UNPACKED_BYTES, ReadOptions
 MAX_PREVIEW_ROWS = 1000
 
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
+# A scale from 0 to 10, and two codes for missing responses.
 _MOST_ITEM_CODES = 13
+# The names of columns that describe a person, however few their values.
 _BACKGROUND = re.compile(
     r"(.*[ _.])?(id|sex|gender|female|male|age|grade|year|group|class|school|site|country|booklet|form|weight|total)",
     re.IGNORECASE,
@@ -39,6 +41,7 @@ class FileOptions(Request):
     """More spellings of a missing value, such as `-99,999`."""
 
     def reading(self, max_bytes: int = MAX_UNPACKED_BYTES) -> ReadOptions:
+        """Those of these options that the reader takes."""
         shared = ReadOptions.__dataclass_fields__.keys() & type(self).model_fields.keys()
         return ReadOptions(**{name: getattr(self, name) for name in shared}, max_bytes=max_bytes)
 

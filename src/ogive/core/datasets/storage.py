@@ -39,10 +39,12 @@ class Dataset:
         self.id, self.rows = self.summary.id, self.summary.rows
         self.names = [column.name for column in self.summary.columns]
         self.notices = [Notice(warning.code, warning.message) for warning in self.summary.warnings]
-        self._held = document["summary"]["columns"]
-        self.notations: list[Notation] = [held["notation"] for held in self._held]
+        # As in the summary, but with each column's `notation` and `storage`, which users do not see.
+        self._stored_columns = document["summary"]["columns"]
+        self.notations: list[Notation] = [column["notation"] for column in self._stored_columns]
         self.part_rows: list[int] = document["parts"]
-        self._index, self._files = NameIndex(self.names), services.files
+        self._index = NameIndex(self.names)
+        self._files = services.files
 
     @property
     def types(self) -> dict[str, str]:
@@ -55,13 +57,15 @@ class Dataset:
     def require_numbers(self, names: Sequence[str], at: str = "") -> None:
         """Refuse a column that is text, naming the cell that makes it so."""
         for name in names:
-            if not (column := self.column(name, at)).numeric:
+            column = self.column(name, at)
+            if not column.numeric:
                 raise InvalidInputError(describe_stray(column), at)
 
     def refuse_strays(self, names: Sequence[str], at: str = "") -> None:
         """Refuse a column of numbers with some text among them, which would otherwise pass for a factor."""
         for name in names:
-            if has_stray(column := self.column(name, at), self.rows):
+            column = self.column(name, at)
+            if has_stray(column, self.rows):
                 hint = "Correct it, or upload the file with that spelling in `missing`, or the column in `text`."
                 raise InvalidInputError(f"{describe_stray(column)} {hint}", at)
 
@@ -81,19 +85,26 @@ class Dataset:
 
     def table(self, start: int = 0, stop: int | None = None) -> Table:
         """The cells of the parts from `start` up to `stop`, as the reader gave them."""
-        parts = self._parts(range(len(self.names)), slice(start, stop))
-        table = Table(self.names, parts, rows=sum(self.part_rows[start:stop]), first_row=sum(self.part_rows[:start]))
-        table.notations = self.notations
-        table.empty_rows = array("I", np.frombuffer(self._files.read(f"datasets/{self.id}/empty-rows") or b"", "<u4"))
-        return table
+        empty_rows = self._files.read(f"datasets/{self.id}/empty-rows") or b""
+        return Table(
+            self.names,
+            self._parts(range(len(self.names)), slice(start, stop)),
+            rows=sum(self.part_rows[start:stop]),
+            first_row=sum(self.part_rows[:start]),
+            notations=self.notations,
+            empty_rows=array("I", np.frombuffer(empty_rows, "<u4")),
+        )
 
     def verbatim(self, cells: pl.Series, name: str) -> pl.Series:
         """A column of one of `table`'s parts, in the type that holds that column in all parts."""
-        return cells.cast(STORAGE_TYPES[self._held[self._index.position(name)]["storage"]])
+        column = self._stored_columns[self._index.position(name)]
+        return cells.cast(STORAGE_TYPES[column["storage"]])
 
     def _convert(self, cells: pl.Series, position: int, verbatim: bool) -> pl.Series:
-        held = self._held[position]
-        return self.verbatim(cells, held["name"]) if verbatim else typed(cells, held["type"], held["notation"])
+        column = self._stored_columns[position]
+        if verbatim:
+            return self.verbatim(cells, column["name"])
+        return typed(cells, column["type"], column["notation"])
 
     def _parts(self, positions: Sequence[int], chosen: slice | None = None) -> Iterator[pl.DataFrame]:
         for n in range(len(self.part_rows))[chosen or slice(None)]:
@@ -121,8 +132,9 @@ def save_dataset(
         with open_table(file, options) as table:
             if options.keep and table.reading.format != "spss":
                 table.notices.append(Notice("unused_option", "`keep` has no effect, as this is no SPSS file."))
-            long = find_long_columns(table.names, options, table.notices) if asks_for_long(options) else None
-            return _store(widened(table, long) if long else table, options, identifier, name, services)
+            if asks_for_long(options) and (long := find_long_columns(table.names, options, table.notices)):
+                table = widened(table, long)
+            return _store(table, options, identifier, name, services)
     except BaseException:
         with suppress(OgiveError):
             services.files.delete(f"datasets/{identifier}")
@@ -137,6 +149,7 @@ def save_frame(frame: pl.DataFrame, services: Services) -> str:
 
 
 def list_datasets(services: Services, limit: int, after: str | None = None) -> DatasetList:
+    """A page of the datasets, newest first. Ids sort by the time at which they were made."""
     found: list[DatasetEntry] = []
     for identifier in reversed(services.files.names("datasets")):
         if ID.fullmatch(identifier) and (after is None or identifier < after):
@@ -169,20 +182,22 @@ def preview_dataset(dataset: Dataset, rows: int) -> DatasetPreview:
 
 
 def _store(table: Table, options: ReadOptions, identifier: str, name: str | None, services: Services) -> DatasetSummary:
-    profiler, parts = Profiler(table, options), list[int]()
+    """Write the parts while their columns are profiled, and then the summary."""
+    profiler = Profiler(table, options)
+    part_rows: list[int] = []
     for part in table.parts:
         profiler.add(part)
         content = io.BytesIO()
         part.write_parquet(content, compression="lz4", statistics=False)
-        services.files.write(f"datasets/{identifier}/{len(parts)}.parquet", content.getvalue())
-        parts.append(part.height)
+        services.files.write(f"datasets/{identifier}/{len(part_rows)}.parquet", content.getvalue())
+        part_rows.append(part.height)
     if table.empty_rows:
         services.files.write(f"datasets/{identifier}/empty-rows", np.array(table.empty_rows, "<u4").tobytes())
     created = datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
     entry = {"id": identifier, "name": name, "created_at": created, "rows": profiler.rows}
     columns = profiler.columns()
     summary = entry | {"columns": columns, "read_as": dataclasses.asdict(table.reading), "warnings": table.notices}
-    document = orjson.dumps({"format": FORMAT, "parts": parts, "summary": summary})
+    document = orjson.dumps({"format": FORMAT, "parts": part_rows, "summary": summary})
     services.files.write(f"datasets/{identifier}/entry.json", orjson.dumps(entry))
     services.files.write(f"datasets/{identifier}/summary.json", document)
     return Dataset(orjson.loads(document), services).summary

@@ -1,15 +1,20 @@
 """What a cell's text means: missing, a number in some notation, a truth value, or text."""
 
 from collections.abc import Collection, Sequence
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import polars as pl
 
+# How a column writes its numbers: see `numbers`.
 Notation = Literal["plain", "point", "comma", "boolean"]
+# The type that holds a column's cells without changing how any was typed.
 Storage = Literal["integer", "number", "text", "empty"]
 
 STORAGE_TYPES = {"integer": pl.Int64, "number": pl.Float64, "text": pl.String, "empty": pl.String}
+
+# A float holds every whole number below this.
+EXACT_INTEGERS = 2**53
 
 # Missing in any column. Case counts, since Na and Nan are names.
 MISSING = ("", "NA", "N/A", "n/a", "#N/A", "#NV", "<NA>", "NULL", "null", "#NULL!", "NaN", "nan", "\\N", ".")
@@ -18,9 +23,11 @@ MISSING_NUMBER = frozenset(
     [*(text.lower() for text in MISSING), "n.a.", "none", "nil", "missing", "sysmis", "-", "--", "–", "—", "?", ".."]
 )
 
+# Full-width digits, typographic minus signs, fixed spaces and the Swiss apostrophe, and what each stands for.
 _FOREIGN = [*"０１２３４５６７８９．，＋－−–\u00a0\u202f\u2009’"]
 _PLAIN = [*"0123456789.,+---   '"]
 _EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
+# A number whose digits may be grouped in threes. {0} is the grouping mark and {1} the decimal mark.
 _GROUPED = r"^[+-]?(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{0} '][0-9]{{3}})+)?(?:[{1}][0-9]*)?" + _EXPONENT + "$"
 TRUTH = {"true": 1.0, "false": 0.0, "wahr": 1.0, "falsch": 0.0, "vrai": 1.0, "faux": 0.0}
 
@@ -53,7 +60,7 @@ def numbers(cells: pl.Series, notation: Notation) -> pl.Series:
         words = cells.str.strip_chars().str.to_lowercase()
         return words.replace_strict(TRUTH | {"1": 1.0, "0": 0.0}, default=None, return_dtype=pl.Float64)
     if notation != "plain":
-        group, mark = ",." if notation == "point" else ".,"
+        group, mark = (",", ".") if notation == "point" else (".", ",")
         cells = cells.str.strip_chars().str.replace_many(_FOREIGN, _PLAIN)
         cells = without(cells, ~cells.str.contains(_GROUPED.format(group, mark)))
         cells = cells.str.replace_many([group, " ", "'", mark], ["", "", "", "."])
@@ -69,38 +76,54 @@ def narrowed(part: pl.DataFrame) -> pl.DataFrame:
 def _narrowed(cells: pl.Series) -> pl.Series:
     for dtype in (pl.Int64, pl.Float64):
         values = cells.cast(dtype, strict=False).rechunk()
-        if values.null_count() == cells.null_count():
-            if values.cast(pl.String).equals(cells) and (dtype == pl.Int64 or values.is_finite().all()):
-                return values
-            break
+        if values.null_count() > cells.null_count():
+            continue  # Some cell is not a number of this type.
+        if values.cast(pl.String).equals(cells) and (dtype == pl.Int64 or values.is_finite().all()):
+            return values
+        break
     return without(cells, cells == "").rechunk()
 
 
-def small_integers(cells: pl.Series, span: int) -> tuple[int, int, np.ndarray] | None:
-    """Of whole numbers within a short span: the lowest, how many values there can be, and each cell less the lowest.
+class SmallIntegers(NamedTuple):
+    """A column of whole numbers from `lowest` to `lowest + size - 1`.
 
-    A null comes after the highest. Counting these is much faster than hashing them.
+    `offsets` has each cell less the lowest, and `size` for a null. Counting these is much faster than hashing cells.
     """
+
+    lowest: int
+    size: int
+    offsets: np.ndarray
+
+
+def small_integers(cells: pl.Series, span: int) -> SmallIntegers | None:
+    """The column as offsets, if it holds whole numbers that lie less than `span` apart."""
     if cells.dtype != pl.Int64 or cells.null_count() == len(cells):
         return None
     values = cells.to_numpy()  # floats with NaN, if there are nulls
-    low, high = int(np.fmin.reduce(values)), int(np.fmax.reduce(values))
-    if high - low >= span or abs(high) > 2**52:
+    lowest = int(np.fmin.reduce(values))
+    highest = int(np.fmax.reduce(values))
+    if highest - lowest >= span or abs(highest) > EXACT_INTEGERS // 2:
         return None
-    return low, high - low + 1, (np.fmin(values, high + 1).astype(np.intp) if cells.has_nulls() else values) - low
+    if cells.has_nulls():
+        values = np.fmin(values, highest + 1).astype(np.intp)
+    return SmallIntegers(lowest, highest - lowest + 1, values - lowest)
 
 
 def storage(cells: pl.Series) -> Storage:
     """How a column of a part is held."""
     if cells.null_count() == len(cells):
         return "empty"
-    return "text" if cells.dtype == pl.String else "integer" if cells.dtype.is_integer() else "number"
+    if cells.dtype == pl.String:
+        return "text"
+    return "integer" if cells.dtype.is_integer() else "number"
 
 
 def common_storage(kinds: Collection[Storage]) -> Storage:
     """What holds all the parts of a column as they were typed."""
     filled = set(kinds) - {"empty"}
-    return "text" if len(filled) > 1 else filled.pop() if filled else "empty"
+    if len(filled) > 1:
+        return "text"
+    return filled.pop() if filled else "empty"
 
 
 def joined(parts: Sequence[pl.DataFrame]) -> pl.DataFrame:

@@ -1,4 +1,8 @@
-"""The one reader of people's files: item tables, responses and datasets."""
+"""The one reader of people's files: item tables, responses and datasets.
+
+A file is unpacked, its format is told from its content, text is decoded to UTF-8, and the format's reader gives a
+`Table`. Nothing depends on the file's name or on a declared content type.
+"""
 
 import dataclasses
 import io
@@ -7,6 +11,7 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from itertools import count
 from pathlib import Path
 from typing import BinaryIO, cast
 
@@ -19,11 +24,17 @@ from ogive.core.tables.delimited import read_delimited
 from ogive.core.tables.formats.encoding import detect_encoding, is_ready, transcode
 from ogive.core.tables.formats.isolation import convert_apart
 from ogive.core.tables.formats.json_rows import MAX_JSON_BYTES, read_json
-from ogive.core.tables.formats.unpacking import sniff, unpack
+from ogive.core.tables.formats.unpacking import Kind, sniff, unpack
 from ogive.core.tables.names import column_names
 from ogive.core.tables.table import MAX_ROWS, Reading, ReadOptions, Table
 
 _IN_MEMORY_BYTES = 2**20
+# A gzipped file may be gzipped again in transit.
+_MOST_PACKINGS = 2
+# The start of a text that is looked at to tell JSON and markup from a table.
+_HEAD_BYTES = 4096
+_MARKUP = re.compile(rb"<(\?xml|!doctype|html|table)", re.IGNORECASE)
+_JSON_START = re.compile(rb'\{\s*["}]|\[\s*[\[\]{"]')
 # The formats that each option has a meaning for.
 _APPLIES = {
     "encoding": ("csv", "json", "spss"),
@@ -72,6 +83,7 @@ class Source(ExitStack):
         return self.file.read(size)
 
     def table(self, ragged: bool = False) -> Table:
+        """The file's table. With `ragged`, rows of a text file may stop short."""
         if self.reading.format == "csv":
             table = read_delimited(self.file, self.options, self.reading, self.notices, ragged)
         elif self.reading.format == "json" and self.size <= _IN_MEMORY_BYTES:
@@ -85,39 +97,57 @@ class Source(ExitStack):
         return dataclasses.replace(table, parts=self._checked(table))
 
     def _identify(self) -> None:
+        """Unpack and decode the file, and note its format."""
         if not self.size:
             raise InvalidInputError("The file is empty. With curl, send it as --data-binary @FILE.")
-        kind = sniff(self.file, self.options.max_bytes)
-        for _ in range(2):  # A gzipped file may be gzipped again in transit.
-            if kind in ("gzip", "zip"):
-                self.reading.compression, unpacked = kind, self.enter_context(scratch_file())
-                unpack(self.file, kind, unpacked, self.options.max_bytes)
-                self.file, kind = unpacked, sniff(unpacked, self.options.max_bytes)
-        if kind in ("gzip", "zip"):
-            raise InvalidInputError("The file is packed more than twice over.")
-        self.reading.format = self._decode() if kind == "text" else kind
+        kind = self._unpack()
+        if kind == "text":
+            self._decode()
+            self.reading.format = self._text_format()
+        else:
+            self.reading.format = kind
         for option, formats in _APPLIES.items():
             if getattr(self.options, option) is not None and self.reading.format not in formats:
                 raise InvalidInputError(f"`{option}` does not apply to a {self.reading.format} file.", f"/{option}")
 
-    def _decode(self) -> str:
-        encoding = self.reading.encoding = detect_encoding(self.file, self.options.encoding, self.notices)
+    def _unpack(self) -> Kind:
+        """Replace the file by what it holds, for as long as it is packed. Returns the kind of what is left."""
+        for packings in count():
+            kind = sniff(self.file, self.options.max_bytes)
+            if kind not in ("gzip", "zip"):
+                return kind
+            if packings == _MOST_PACKINGS:
+                break
+            unpacked = self.enter_context(scratch_file())
+            unpack(self.file, kind, unpacked, self.options.max_bytes)
+            self.file = unpacked
+            self.reading.compression = kind
+        raise InvalidInputError("The file is packed more than twice over.")
+
+    def _decode(self) -> None:
+        """Replace the file by its text in UTF-8, unless it is that already."""
+        encoding = detect_encoding(self.file, self.options.encoding, self.notices)
+        self.reading.encoding = encoding
         if not is_ready(self.file, encoding):
             decoded = self.enter_context(scratch_file())
             transcode(self.file, encoding, decoded)
             self.file = decoded
-        head = self.read(4096).lstrip()
-        if re.match(rb"<(\?xml|!doctype|html|table)", head, re.IGNORECASE):
+
+    def _text_format(self) -> str:
+        head = self.read(_HEAD_BYTES).lstrip()
+        if _MARKUP.match(head):
             raise InvalidInputError("The file is HTML or XML. Save the table as CSV or xlsx.")
-        if head.startswith(b"```") or (head.startswith(b"//") and re.search(rb"\n[\[{]", head)):
+        is_commented_json = head.startswith(b"//") and re.search(rb"\n[\[{]", head)
+        if head.startswith(b"```") or is_commented_json:
             raise InvalidInputError("The file starts with a Markdown fence or a // comment. Remove those lines.")
-        if not re.match(rb'\{\s*["}]|\[\s*[\[\]{"]', head):
+        if not _JSON_START.match(head):
             return "csv"
         if self.size > MAX_JSON_BYTES:
             raise TooLargeError(f"A table in JSON may have {MAX_JSON_BYTES:,} bytes. Send it as CSV or Parquet.")
         return "json"
 
     def _convert(self) -> Table:
+        """The table of a file that a process of its own must read."""
         folder = Path(self.enter_context(tempfile.TemporaryDirectory(prefix="ogive-")))
         self.file.seek(0)
         with (folder / "source").open("wb") as copy:
@@ -127,22 +157,27 @@ class Source(ExitStack):
         if "sheet" not in report:
             parts = (pl.read_ipc((folder / str(i)).read_bytes()) for i in range(report["parts"]))
             return Table(column_names(report["header"]), parts, self.reading, self.notices)
-        self.reading.sheet, self.reading.separator = report["sheet"], ","
+
+        # A sheet comes back as CSV, so that its titles and header are found as in any text file.
+        self.reading.sheet = report["sheet"]
+        self.reading.separator = ","
         sheet = self.enter_context((folder / "sheet").open("rb"))
         table = read_delimited(sheet, self.options, self.reading, self.notices, ragged=False)
         self.reading.separator = None
         return table
 
     def _checked(self, table: Table) -> Iterator[pl.DataFrame]:
+        """The parts without the user's missing codes. Refuses a table with too many rows or none."""
         rows, last = 0, ""
         for part in without_missing_codes(table, self.options):
-            rows, last = rows + part.height, str(part[-1, 0])
+            rows += part.height
+            last = str(part[-1, 0])
             if rows > MAX_ROWS:
                 raise TooLargeError(f"The table has more than {MAX_ROWS:,} rows.")
             yield part
         if not rows:
             is_one_line = self.reading.format == "csv" and b"\n" not in self.read(2**16)
-            hint = " curl's -d drops line ends: use --data-binary." * is_one_line
+            hint = " curl's -d drops line ends: use --data-binary." if is_one_line else ""
             raise InvalidInputError(f"The table has a header but no rows.{hint}")
         if re.fullmatch(r"\s*((grand )?totals?|sum|mean|average):?\s*", last, re.IGNORECASE):
             message = f"The last row, {last.strip()!r}, was read like any other. Remove it if it sums up the others."

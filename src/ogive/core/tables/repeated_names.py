@@ -22,20 +22,23 @@ def repeated_names(text: bytes, parsed: Any) -> list[Notice]:
     colons = text.count(b":")
     if type(parsed) is dict and colons == len(parsed):
         return []
-    repeated: dict[str, None] = {}
-
-    def note(pairs: list[tuple[str, Any]]) -> None:
-        repeated.update({name: None for name, count in Counter(name for name, _ in pairs).items() if count > 1})
-
+    repeated: dict[str, None] = {}  # an ordered set
     # What is nested too deeply for these is refused by whoever reads it.
     with suppress(orjson.JSONEncodeError, RecursionError, ValueError):
         if colons != orjson.dumps(parsed).count(b":"):
-            decoder, document, end = (
-                json.JSONDecoder(object_pairs_hook=note),
-                text.decode(json.detect_encoding(text)),
-                0,
-            )
-            while start := _VALUE_START.search(document, end):
-                end = decoder.raw_decode(document, start.start())[1]
+            _collect_repeats(text.decode(json.detect_encoding(text)), repeated)
+    if not repeated:
+        return []
     message = f"An object in the JSON has {listed(list(repeated))} more than once. The last value was taken."
-    return [Notice("repeated_name", message)] if repeated else []
+    return [Notice("repeated_name", message)]
+
+
+def _collect_repeats(document: str, repeated: dict[str, None]) -> None:
+    def note(pairs: list[tuple[str, Any]]) -> None:
+        counts = Counter(name for name, _ in pairs)
+        repeated.update({name: None for name, count in counts.items() if count > 1})
+
+    decoder = json.JSONDecoder(object_pairs_hook=note)
+    end = 0
+    while start := _VALUE_START.search(document, end):
+        _, end = decoder.raw_decode(document, start.start())

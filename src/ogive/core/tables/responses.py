@@ -16,11 +16,16 @@ from ogive.core.tables.cells import MISSING_NUMBER, TRUTH, Notation, numbers, sm
 
 LOWEST_UNUSED = "lowest_code_unused"
 
+# Whole numbers within this span are counted and not hashed.
 _SHORT_RANGE = 1024
+# Looking up so few values is quicker than finding out which of them occur.
+_FEW_VALUES = 3
 # Longer than any code, so what is cut to this length still matches none.
 _LONGEST_CELL = 300
+# A comma that cannot group digits: it is not followed by exactly three, or it follows a lone zero.
 _DECIMAL_COMMA = re.compile(r"[+-]?[0-9]+,(?![0-9]{3}$)[0-9]+|[+-]?0,[0-9]+")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}(([, '][0-9]{3})+(\.[0-9]*)?|([. '][0-9]{3})+,[0-9]*)")
+# Fewer ratings than this may lack the lowest code by chance.
 _FEWEST_TO_DOUBT = 30
 
 
@@ -30,6 +35,7 @@ class ResponseCoder:
     def __init__(self, codebook: Codebook, columns: dict[int, int], notations: Sequence[Notation] = ()) -> None:
         self.codebook, self.columns, self._notations = codebook, columns, notations
         self.items = codebook.bank.items
+        # The rating items whose codes count from 0, with how many responses they got, and how many zeros.
         self._rated = {j for j in columns.values() if self.items[j].categories[:3] == (0, 1, 2)}
         self._ratings = self._lowest_ratings = 0
 
@@ -41,9 +47,10 @@ class ResponseCoder:
             cells = part.to_series(column)
             if not self.items[j].categories:
                 cells = _in_plain_notation(cells, self._notations[column] if self._notations else "plain")
-            codes[j], reals = self._real(j, cells) or self._looked_up(j, cells, who)
+            codes[j], reals = self._plain_reals(j, cells) or self._looked_up(j, cells, who)
             if reals is not None:
-                values = values if values.size else np.zeros((part.height, len(self.items)))
+                if not values.size:
+                    values = np.zeros((part.height, len(self.items)))
                 values[:, j] = reals
             if j in self._rated:
                 self._ratings += int(np.count_nonzero(codes[j] >= 0))
@@ -70,7 +77,7 @@ class ResponseCoder:
         message = f"Nobody gave the lowest code, 0, to {rated}. If the codes start at 1, the bank must say so."
         return [Notice(LOWEST_UNUSED, f"{message} See `categories` and `first_code`.")]
 
-    def _real(self, j: int, cells: pl.Series) -> tuple[Codes, Floats] | None:
+    def _plain_reals(self, j: int, cells: pl.Series) -> tuple[Codes, Floats] | None:
         """A count or real item's column, if it holds nothing but plain responses. Nearly all of them differ."""
         if self.items[j].categories:
             return None
@@ -81,16 +88,23 @@ class ResponseCoder:
         return np.where(given, VALUE, MISSING).astype(np.int8), np.where(given, values, 0.0)
 
     def _looked_up(self, j: int, cells: pl.Series, who: Callable[[int], str]) -> tuple[Codes, Floats | None]:
-        distinct, rows = _distinct(cells)
-        codes, values, faults = np.full(len(distinct), MISSING, np.int8), np.zeros(len(distinct)), {}
+        """A column's codes, and its values if any code needs one."""
+        distinct, of_row = _distinct(cells)
+        codes = np.full(len(distinct), MISSING, np.int8)
+        values = np.zeros(len(distinct))
+        faults: dict[int, str] = {}
         for k, cell in enumerate(distinct):
             try:
                 codes[k], values[k] = self.read(j, cell)
             except InvalidInputError as error:
                 faults[k] = error.detail
-        if faults and len(wrong := np.flatnonzero(np.isin(rows, list(faults)))):
-            raise InvalidInputError(f"{who(int(wrong[0]))}: {faults[int(rows[wrong[0]])]}")
-        return codes.take(rows, mode="clip"), values[rows] if (codes < MISSING).any() else None
+        if faults:
+            faulty_rows = np.flatnonzero(np.isin(of_row, list(faults)))
+            if len(faulty_rows):  # `distinct` may list values that no row has.
+                row = int(faulty_rows[0])
+                raise InvalidInputError(f"{who(row)}: {faults[int(of_row[row])]}")
+        needs_values = (codes < MISSING).any()
+        return codes.take(of_row, mode="clip"), values[of_row] if needs_values else None
 
     def _meant(self, j: int, cell: Any) -> Any:
         """A cell without the habits of files. A code that the bank or the request declares is never a habit."""
@@ -115,11 +129,14 @@ def _in_plain_notation(cells: pl.Series, notation: Notation) -> pl.Series:
     if notation == "plain" and cells.dtype == pl.String and not cells.str.contains(r"[0-9]\.|\.[0-9]").any():
         # One cell that cannot be grouped digits shows what the commas of the others are.
         commas = cells.filter(cells.str.contains(",", literal=True))
-        notation = "comma" if numbers(commas, "point").count() < numbers(commas, "comma").count() else notation
+        if numbers(commas, "point").count() < numbers(commas, "comma").count():
+            notation = "comma"
     if notation not in ("point", "comma"):
         return cells
     values = numbers(cells, notation)
-    return values if values.count() == cells.count() else values.cast(pl.String).fill_null(cells.cast(pl.String))
+    if values.count() == cells.count():
+        return values
+    return values.cast(pl.String).fill_null(cells.cast(pl.String))
 
 
 def _distinct(cells: pl.Series) -> tuple[list[Any], np.ndarray]:
@@ -127,9 +144,11 @@ def _distinct(cells: pl.Series) -> tuple[list[Any], np.ndarray]:
     if cells.null_count() == len(cells):
         return [None], np.zeros(len(cells), np.intp)
     if small := small_integers(cells, _SHORT_RANGE):
-        low, size, rows = small
-        used = np.bincount(rows, minlength=size) if size > 3 else np.ones(size)
-        return [low + k if used[k] else None for k in range(size)] + [None], rows
+        candidates: list[Any] = list(range(small.lowest, small.lowest + small.size))
+        if small.size > _FEW_VALUES:
+            counts = np.bincount(small.offsets, minlength=small.size)
+            candidates = [value if count else None for value, count in zip(candidates, counts, strict=False)]
+        return [*candidates, None], small.offsets
     distinct = cells.drop_nulls().unique()
     positions = cells.replace_strict(distinct, pl.int_range(len(distinct), eager=True), default=len(distinct))
     return [*distinct.to_list(), None], positions.to_numpy()

@@ -1,4 +1,4 @@
-"""What the reader takes and gives."""
+"""What the reader takes (`ReadOptions`) and gives (`Table`), and the limits on a table's size."""
 
 from array import array
 from collections.abc import Iterator, Sequence
@@ -12,7 +12,11 @@ from ogive.core.tables.cells import Notation
 MAX_COLUMNS = 25_000
 MAX_ROWS = 100_000_000
 MAX_UNPACKED_BYTES = 4 * 2**30
+# A table is read in parts of about this many cells, so that memory does not grow with its rows.
 PART_CELLS = 2_000_000
+# Each column of a part has a fixed cost, which in a very wide table outweighs the wish for small parts.
+_FEWEST_PART_ROWS = 256
+_MOST_PART_ROWS = 250_000
 
 
 @dataclass(frozen=True)
@@ -79,5 +83,6 @@ def named(columns: Sequence[pl.Series], names: Sequence[str]) -> pl.DataFrame:
 
 
 def part_rows(columns: int) -> int:
-    """How many rows make a part. In a very wide table the cost of a column outweighs the wish for small parts."""
-    return min(max(PART_CELLS // max(columns, 1), 256), 250_000)
+    """How many rows make a part of a table with that many columns."""
+    rows = PART_CELLS // max(columns, 1)
+    return min(max(rows, _FEWEST_PART_ROWS), _MOST_PART_ROWS)

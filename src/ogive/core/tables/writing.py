@@ -21,7 +21,13 @@ MEDIA_TYPES: dict[TableFormat, str] = {
 
 # What OWASP lists as starting a formula, with the full-width forms that East Asian Excel takes too.
 _FORMULA = r"^(?:[\t\r]|\s*[=+\-@＝＋－＠])"
+# Numbers and a lone dash start so too, and run nothing.
 _HARMLESS = r"^ *(?:[+-]?(?:[0-9][0-9.,]*|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?|-) *$"
+
+_CHUNK_BYTES = 2**20
+_MOST_GROUP_ROWS = 65_536
+# A written cell takes several times the bytes of one in a response file, so written parts have fewer.
+_WRITTEN_CELL_WEIGHT = 4
 
 
 def write_table(frames: Frames, form: TableFormat) -> Iterator[bytes]:
@@ -30,9 +36,11 @@ def write_table(frames: Frames, form: TableFormat) -> Iterator[bytes]:
         with tempfile.TemporaryDirectory(prefix="ogive-") as folder:
             write_parquet(frames, Path(folder, "table"))
             with Path(folder, "table").open("rb") as file:
-                yield from iter(lambda: file.read(2**20), b"")
+                yield from iter(lambda: file.read(_CHUNK_BYTES), b"")
+    elif form == "csv":
+        yield from _csv(_parts(frames))
     else:
-        yield from (_csv if form == "csv" else _json)(_parts(frames))
+        yield from _json(_parts(frames))
 
 
 def write_parquet(frames: Frames, path: Path) -> None:
@@ -47,12 +55,12 @@ def write_parquet(frames: Frames, path: Path) -> None:
             width = part.width
             part.write_parquet(paths[-1], compression="lz4")
         table = pl.scan_parquet(paths, glob=False, low_memory=True) if paths else pl.LazyFrame()
-        table.sink_parquet(path, row_group_size=min(part_rows(width), 65_536))
+        table.sink_parquet(path, row_group_size=min(part_rows(width), _MOST_GROUP_ROWS))
 
 
 def _parts(frames: Frames) -> Iterator[pl.DataFrame]:
     for frame in [frames] if isinstance(frames, pl.DataFrame) else frames:
-        size = part_rows(4 * frame.width)
+        size = part_rows(_WRITTEN_CELL_WEIGHT * frame.width)
         for start in range(0, max(frame.height, 1), size):
             yield _finite(frame.slice(start, size))
 
@@ -86,6 +94,7 @@ def _json(parts: Iterator[pl.DataFrame]) -> Iterator[bytes]:
         if part.height:
             buffer = io.BytesIO()
             part.write_json(buffer)
-            yield opening + buffer.getvalue()[1:-1]
+            rows = buffer.getvalue()[1:-1]  # without the brackets of this part's own list
+            yield opening + rows
             opening = b","
     yield b"[]" if opening == b"[" else b"]"

@@ -52,12 +52,12 @@ def line(slope, *intercepts):
         ('[{"id": "q", "model": "pcm", "b": [0, 1]}]', {"model": "pcm", "b": [0, 1]}),
     ],
 )
-def test_layouts(post, text, expected):
+def test_a_tables_columns_are_known_by_their_names(post, text, expected):
     item = post(text)["items"][0]
     assert {name: item.get(name) for name in expected} == expected
 
 
-def test_flexmirt(post):
+def test_flexmirts_items_and_group_are_read(post):
     bank = post(FLEXMIRT)
     assert bank["items"][0] == {"id": "v1", "model": "3pl", "c": pytest.approx(0.25), **line(1.2, -0.5)}
     assert bank["items"][1] == {"id": "v2", "model": "graded", **line(0.8, 1, -1)}
@@ -67,7 +67,7 @@ def test_flexmirt(post):
     assert (two["items"][0]["slopes"], two["prior"]["covariance"]) == ({"F1": 1, "F2": 0.7}, [[1, 0.3], [0.3, 2]])
 
 
-def test_flexmirts_contrasts(post):
+def test_flexmirts_contrasts_become_scoring_values_and_intercepts(post):
     def item(*numbers):
         return post("\t".join(map(str, (1, "v", 1, *numbers))))["items"][0]
 
@@ -90,7 +90,7 @@ def test_codes_leave_real_items_alone(post):
     assert [item.get("categories") for item in items] == [[1, 2], None]
 
 
-def test_parscale(post):
+def test_parscales_steps_are_subtracted_from_the_location(post):
     bank = post(PARSCALE.replace("\n", "\r\n"))
     assert bank["items"] == [
         {"id": "0001", "model": "3pl", "a": 0.8, "b": -101.5, "c": 0.25},
@@ -112,7 +112,7 @@ def test_parscale_with_a_block_for_each_item(post):
     assert bank["items"] == [{"id": f"{j:04}", "model": "3pl", "a": 0.8, "b": 0.5, "c": 0.25} for j in range(10)]
 
 
-def test_the_ieas_workbooks(post):
+def test_the_ieas_workbooks_give_aliases_and_the_normal_metric(post):
     header = [
         "Item",
         "",

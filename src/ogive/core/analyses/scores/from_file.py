@@ -24,6 +24,7 @@ def score_file(
     scorer = scorer_for(bank, options, services)
     # A code that an SPSS file declares missing may have a meaning of its own in this request.
     reading = dataclasses.replace(options.reading(MAX_SCORED_FILE_BYTES), keep=list(options.special_codes or ()))
+    # `missing` applies to the item columns alone, which only the scoring knows.
     with open_table(file, dataclasses.replace(reading, missing=())) as table:
         scoring = TableScoring(table, scorer, reading)
         passed, scores = zip(*scoring.slices(at_once=True), strict=True)

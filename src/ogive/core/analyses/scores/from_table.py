@@ -1,4 +1,8 @@
-"""Scoring a table of responses, wide or long, with its other columns passed through."""
+"""Scoring a table of responses, wide or long, with its other columns passed through.
+
+`TableScoring` first settles which columns hold the bank's items. It then codes and scores the rows a slice at a time,
+so that a file and a dataset of any length take the same memory.
+"""
 
 import math
 import time
@@ -20,7 +24,12 @@ from ogive.core.tables.table import ReadOptions, Table, named, positional
 
 # Bounds the codes of persons × all of the bank's items, of which a table may have but a few.
 _SLICE_CELLS = 8_000_000
+# A slice takes about this long, so that a job can report progress and be cancelled, unless that is too short to
+# repay the scorer's fixed cost this many times over.
 _SLICE_SECONDS = 1.0
+_OVERHEADS_A_SLICE = 10
+_FEWEST_SLICE_ROWS = 16
+_LONGEST_LABEL = 40
 _MORE = " Later rows have more of the same."
 
 
@@ -35,7 +44,8 @@ def merged(notices: Iterable[Notice]) -> list[Notice]:
     """The notices of several slices, each once. Of those that list persons, the first stands for all."""
     found: dict[tuple[str, str], Notice] = {}
     for notice in notices:
-        key = notice.code, notice.message.partition(" for person")[0]
+        subject, _, _ = notice.message.partition(" for person")
+        key = (notice.code, subject)
         first = found.setdefault(key, notice)
         if first != notice and not first.message.endswith(_MORE):
             found[key] = Notice(first.code, first.message + _MORE)
@@ -58,25 +68,37 @@ def _unreachable_codes(scorer: Scorer, options: ReadOptions) -> list[Notice]:
 
 
 class TableScoring:
-    """The scoring of one table, a slice at a time."""
+    """The scoring of one table, a slice at a time.
+
+    `table` is the table in its wide form. `matched` maps the positions of its item columns to those of the bank's
+    items, and `passed` lists the columns that go through to the result. `persons` counts the rows scored so far.
+    """
 
     def __init__(self, table: Table, scorer: Scorer, options: ReadOptions) -> None:
-        self.scorer, self.persons, self._found = scorer, 0, _unreachable_codes(scorer, options)
+        self.scorer = scorer
+        self.persons = 0
+        self._found = _unreachable_codes(scorer, options)
+        self._missing = options.missing
+
         long = long_columns(table.names, scorer.bank, options, table.notices)
         self.table = widened(table, long) if long else table
-        names, original = self.table.names, set(table.names)
-        self._person = names.index(table.names[long.person]) if long else None
+        names = self.table.names
+        self._person_column = names.index(table.names[long.person]) if long else None
         self.matched = match_items(names, scorer.bank)
         table.notices += mismatches(names, scorer.bank, self.matched)
-        others = [j for j in range(len(names)) if j not in self.matched]
-        self.passed = [j for j in others if names[j] in original]
-        if unknown := [names[j] for j in others if names[j] not in original]:
-            message = f"Responses to items that the bank does not have were left out: {listed(unknown)}."
-            table.notices.append(Notice("unknown_items", message))
+        self.passed = self._passed_columns(original=set(table.names))
         if not self.passed:
             self.table = with_empty_rows(self.table)
-        self._missing = options.missing
         self._coder = ResponseCoder(scorer.codebook, self.matched, self.table.notations)
+
+    def _passed_columns(self, original: set[str]) -> list[int]:
+        """The file's own columns that hold no item. Any other was made from a long table's unknown item."""
+        names = self.table.names
+        others = [j for j in range(len(names)) if j not in self.matched]
+        if unknown := [names[j] for j in others if names[j] not in original]:
+            message = f"Responses to items that the bank does not have were left out: {listed(unknown)}."
+            self.table.notices.append(Notice("unknown_items", message))
+        return [j for j in others if names[j] in original]
 
     @property
     def notices(self) -> list[Notice]:
@@ -117,19 +139,27 @@ class TableScoring:
 
     def _slice_rows(self) -> int:
         scorer = self.scorer
-        in_time = max(_SLICE_SECONDS, 10 * scorer.overhead) / scorer.cost
-        return max(int(min(in_time, _SLICE_CELLS / max(len(scorer.bank.items), len(scorer.bank.dimensions) ** 2))), 16)
+        seconds = max(_SLICE_SECONDS, _OVERHEADS_A_SLICE * scorer.overhead)
+        cells_a_person = max(len(scorer.bank.items), len(scorer.bank.dimensions) ** 2)
+        rows = min(seconds / scorer.cost, _SLICE_CELLS / cells_a_person)
+        return max(int(rows), _FEWEST_SLICE_ROWS)
 
     def _score(self, rows: pl.DataFrame, seconds: float) -> Scored:
-        responses = self._coder.code(blanked(rows, self._missing, self.matched), lambda i: self._who(rows, i))
+        cells = blanked(rows, self._missing, self.matched)
+        responses = self._coder.code(cells, lambda i: self._who(rows, i))
         report = self.scorer.score(responses, self.table.first_row + self.persons, seconds)
         self.persons += rows.height
         self._found = merged([*self._found, *report.notices])
         columns = report.columns()
-        return Scored(positional([rows.to_series(j) for j in self.passed]), named([*columns.values()], [*columns]))
+        passed = positional([rows.to_series(j) for j in self.passed])
+        return Scored(passed, named(list(columns.values()), list(columns)))
 
     def _who(self, rows: pl.DataFrame, i: int) -> str:
-        if self._person is not None:
-            return f"Person {quoted(rows[i, self._person])}"
-        label = f" ({self.table.names[self.passed[0]][:40]} {quoted(rows[i, self.passed[0]])})" if self.passed else ""
-        return f"Row {self.table.first_row + self.persons + i + 1:,}{label}"
+        """How a refusal names the person in row i of a slice."""
+        if self._person_column is not None:
+            return f"Person {quoted(rows[i, self._person_column])}"
+        row = f"Row {self.table.first_row + self.persons + i + 1:,}"
+        if not self.passed:
+            return row
+        first = self.passed[0]
+        return f"{row} ({self.table.names[first][:_LONGEST_LABEL]} {quoted(rows[i, first])})"

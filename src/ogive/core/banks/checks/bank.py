@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -24,7 +25,8 @@ def build_bank(spec: BankSpec, at: str = "") -> Bank:
     dimensions = tuple(spec.dimensions or ["theta"])
     _refuse_repeats(dimensions, "Two dimensions are named", f"{at}/dimensions")
     items = tuple(build_item(item, spec.scaling, dimensions, f"{at}/items/{j}") for j, item in enumerate(spec.items))
-    _refuse_repeats([name for item in items for name in (item.id, *item.aliases)], "Two items are named", f"{at}/items")
+    names = [name for item in items for name in (item.id, *item.aliases)]
+    _refuse_repeats(names, "Two items are named", f"{at}/items")
     latent = build_latent(spec.prior or PriorSpec(), len(dimensions), f"{at}/prior")
     scales = _build_scales(spec, dimensions, at)
     bank = Bank(items, dimensions, latent.moments, scales, latent.distribution, latent.support)
@@ -34,7 +36,7 @@ def build_bank(spec: BankSpec, at: str = "") -> Bank:
         raise InvalidInputError("Latent classes have probabilities, and no scale.", f"{at}/scale")
     for j, item in enumerate(items):
         if item.enemies:
-            item_positions(bank, item.enemies, f"{at}/items/{j}/enemies")
+            item_positions(bank, item.enemies, f"{at}/items/{j}/enemies")  # refuses an unknown or repeated one
     return bank
 
 
@@ -89,20 +91,23 @@ def points_of(bank: Bank, points: Sequence[Sequence[float]], at: str) -> Floats:
 
 def bank_notices(bank: Bank) -> list[Notice]:
     """What is doubtful about a valid bank."""
+    doubts = (
+        ("zero_slope", _is_flat, "with a slope of 0, which say nothing about a person"),
+        ("unusual_asymptote", _has_unusual_asymptote, "whose `c` or `u` is used although their model usually has none"),
+    )
+    notices = []
+    for code, is_doubtful, what in doubts:
+        if ids := [item.id for item in bank.items if is_doubtful(item)]:
+            notices.append(Notice(code, f"Items {what}: {listed(ids)}."))
+    return notices
 
-    def notice(code: str, doubtful: list[Item], what: str) -> list[Notice]:
-        return [Notice(code, f"Items {what}: {listed([item.id for item in doubtful])}.")] if doubtful else []
 
-    flat = [item for item in bank.items if not (any(item.slopes) or item.probabilities or item.joint)]
-    bounded = [
-        item
-        for item in bank.items
-        if (item.c and item.model not in ("3pl", "4pl")) or (item.u < 1 and item.model != "4pl")
-    ]
-    return [
-        *notice("zero_slope", flat, "with a slope of 0, which say nothing about a person"),
-        *notice("unusual_asymptote", bounded, "whose `c` or `u` is used although their model usually has none"),
-    ]
+def _is_flat(item: Item) -> bool:
+    return not (any(item.slopes) or item.probabilities or item.joint)
+
+
+def _has_unusual_asymptote(item: Item) -> bool:
+    return (item.c > 0 and item.model not in ("3pl", "4pl")) or (item.u < 1 and item.model != "4pl")
 
 
 def build_scale(spec: ScaleSpec, at: str) -> Scale:
@@ -117,17 +122,18 @@ def build_scale(spec: ScaleSpec, at: str) -> Scale:
     if lowest >= highest:
         raise InvalidInputError(f"The scale's lowest score, {lowest:g}, is not below its highest, {highest:g}.", at)
     _refuse_repeats([name for name, _ in levels], "Two levels are named", f"{at}/levels")
-    for index in range(1, len(levels)):
-        if levels[index][1] <= levels[index - 1][1]:
+    for index, (below, level) in enumerate(pairwise(spec.levels or ()), 1):
+        if level.start <= below.start:
             raise InvalidInputError(
-                f"Level {quoted(levels[index][0])} must start above {quoted(levels[index - 1][0])}: levels go upward.",
+                f"Level {quoted(level.name)} must start above {quoted(below.name)}: levels go upward.",
                 f"{at}/levels/{index}/from",
             )
     return Scale(spec.slope, spec.intercept, lowest, highest, spec.decimals, levels)
 
 
 def _check_classes(bank: Bank, latent: Latent, at: str) -> None:
-    if odd := [item.id for item in bank.items if bool(item.probabilities) != (latent.distribution == "classes")]:
+    has_classes = latent.distribution == "classes"
+    if odd := [item.id for item in bank.items if bool(item.probabilities) != has_classes]:
         message = f"A prior of `classes` and `latent_class` items go only with each other: see {listed(odd)}."
         raise InvalidInputError(message, f"{at}/distribution")
     if latent.distribution != "normal":
@@ -135,6 +141,7 @@ def _check_classes(bank: Bank, latent: Latent, at: str) -> None:
 
 
 def _build_scales(spec: BankSpec, dimensions: tuple[str, ...], at: str) -> tuple[Scale | None, ...]:
+    """Each dimension's own scale, or else the common one. Empty if the bank has no scale at all."""
     common = build_scale(spec.scale, f"{at}/scale") if spec.scale else None
     own = {}
     for name, scale in (spec.scales or {}).items():

@@ -1,35 +1,43 @@
-"""From an item as a user wrote it, in either form, to a checked `Item`, and back."""
+"""From an item as a user wrote it, in either form, to a checked `Item`, and back.
+
+An `Item` is in slope-intercept form. With the bank's scaling constant D, the classical form becomes
+
+    slope = D·a
+    intercept[k] = −slope·b[k]                    in most models
+    intercept[k] = −slope·(b[1] + … + b[k])       in the partial credit models, whose b are steps
+"""
 
 import math
 from collections.abc import Sequence
-from itertools import accumulate, pairwise
-from typing import NoReturn
+from itertools import accumulate
+from typing import NamedTuple
 
+from ogive.core.banks.checks.item_rules import MAX_INTERCEPT, MAX_SLOPE, ItemFieldError, check_codes, check_parameters
 from ogive.core.banks.schema import ItemSpec
 from ogive.core.errors import InvalidInputError, listed, quoted, suggestion
-from ogive.core.irt.models.bank import JOINT_MODELS, MODELS, VALUE_MODELS, Item
-from ogive.core.irt.models.coding import canonical
+from ogive.core.irt.models.bank import JOINT_MODELS, VALUE_MODELS, Code, Item
 
-MAX_SLOPE = 1000.0
-MAX_INTERCEPT = 1e6
 DISPERSIONS = (1e-6, 1e6)
-_CUMULATIVE = ("pcm", "gpcm")
-
-Line = tuple[tuple[float, ...], tuple[float, ...]]  # slopes and intercepts
-
-
-class _FlawError(Exception):
-    """A field and what is wrong with it, before the item's name is put to it."""
+_PARTIAL_CREDIT = ("pcm", "gpcm")
+# Published class probabilities are rounded, so a row may miss 1 by this much. It is then scaled to sum to 1.
+_ROUNDED_SUM = 0.02
+# Two forms of one item agree if they differ only as floating-point arithmetic makes them.
+_SAME_FORM = 1e-9
 
 
-def _refuse(field: str, message: str) -> NoReturn:
-    raise _FlawError(field, message)
+class _Predictor(NamedTuple):
+    """An item's linear predictor: a slope for each dimension, and an intercept for each category but the first."""
+
+    slopes: tuple[float, ...]
+    intercepts: tuple[float, ...]
 
 
 def build_item(spec: ItemSpec, scaling: float, dimensions: Sequence[str], at: str) -> Item:
     """Check an item and put it in slope-intercept form. `at` points to it in the request."""
     try:
-        slopes, intercepts = _line(spec, scaling, dimensions)
+        slopes, intercepts = _predictor(spec, scaling, dimensions)
+        dispersion = _dispersion(spec)
+        _check_joint_fields(spec)
         size = 0 if spec.model in VALUE_MODELS else len(intercepts) + 1
         item = Item(
             id=spec.id,
@@ -41,20 +49,19 @@ def build_item(spec: ItemSpec, scaling: float, dimensions: Sequence[str], at: st
             c=spec.c or 0.0,
             u=1.0 if spec.u is None else spec.u,
             scoring=tuple(spec.scoring or ()),
-            key=() if spec.key is None else tuple(spec.key) if isinstance(spec.key, list) else (spec.key,),
+            key=_right_choices(spec),
             aliases=tuple(spec.aliases or ()),
             enemies=tuple(spec.enemies or ()),
-            dispersion=_dispersion(spec),
+            dispersion=dispersion,
             probabilities=tuple(tuple(chance / sum(row) for chance in row) for row in spec.probabilities or ()),
             joint=spec.joint or "",
             correlations=tuple((spec.correlations or {}).items()),
-            second=_second_line(spec, dimensions),
+            second=_second_predictor(spec, dimensions),
         )
-        _check_model(item, classical=spec.intercepts is None)
-        _check_codes(item, has_categories=spec.categories is not None)
-    except _FlawError as flaw:
-        field, message = flaw.args
-        raise InvalidInputError(f"Item {quoted(spec.id)}: {message}", f"{at}/{field}") from None
+        check_parameters(item, classical=spec.intercepts is None)
+        check_codes(item, has_categories=spec.categories is not None)
+    except ItemFieldError as error:
+        raise InvalidInputError(f"Item {quoted(spec.id)}: {error.message}", f"{at}/{error.field}") from None
     return item
 
 
@@ -85,147 +92,113 @@ def describe_item(item: Item, dimensions: Sequence[str]) -> ItemSpec:
     return ItemSpec.model_validate(fields)
 
 
-def _line(spec: ItemSpec, scaling: float, dimensions: Sequence[str]) -> Line:
+def _right_choices(spec: ItemSpec) -> tuple[Code, ...]:
+    if spec.key is None:
+        return ()
+    return tuple(spec.key) if isinstance(spec.key, list) else (spec.key,)
+
+
+def _predictor(spec: ItemSpec, scaling: float, dimensions: Sequence[str]) -> _Predictor:
+    """The slopes and intercepts, from whichever form the user wrote."""
     if spec.model == "latent_class" or spec.probabilities is not None:
-        return _class_line(spec, dimensions)
+        return _latent_class_zeros(spec, dimensions)
     if spec.slopes is None and spec.intercepts is None:
-        return _classical_line(spec, scaling, dimensions)
+        return _from_classical(spec, scaling, dimensions)
     if spec.slopes is None or spec.intercepts is None:
         given, absent = ("slopes", "intercepts") if spec.intercepts is None else ("intercepts", "slopes")
-        _refuse(absent, f"`{given}` needs `{absent}`. Write either `a` and `b`, or `slopes` and `intercepts`.")
-    line = _spread(spec.slopes, dimensions, "slopes"), tuple(spec.intercepts)
+        message = f"`{given}` needs `{absent}`. Write either `a` and `b`, or `slopes` and `intercepts`."
+        raise ItemFieldError(absent, message)
+
+    predictor = _Predictor(_by_dimension(spec.slopes, dimensions, "slopes"), tuple(spec.intercepts))
     if spec.a is not None or spec.b is not None or spec.dimension is not None:
         # A calibration reports both forms, and they may be posted back as long as they agree.
-        only = spec.dimension or next(iter(spec.slopes), None)
-        twin = (
-            None
-            if spec.b is None
-            else _classical_line(spec.model_copy(update={"dimension": only}), scaling, dimensions)
-        )
-        if twin is None or not _agree(twin[0] + twin[1], line[0] + line[1]):
-            _refuse("slopes", "`a`, `b` and `dimension` do not agree with `slopes` and `intercepts`. Give one form.")
-    return line
+        dimension = spec.dimension or next(iter(spec.slopes), None)
+        classical = spec.model_copy(update={"dimension": dimension})
+        if spec.b is None or not _agree(_from_classical(classical, scaling, dimensions), predictor):
+            message = "`a`, `b` and `dimension` do not agree with `slopes` and `intercepts`. Give one form."
+            raise ItemFieldError("slopes", message)
+    return predictor
 
 
-def _class_line(spec: ItemSpec, classes: Sequence[str]) -> Line:
+def _from_classical(spec: ItemSpec, scaling: float, dimensions: Sequence[str]) -> _Predictor:
+    if spec.b is None:
+        raise ItemFieldError("b", "it needs `b`, or `slopes` and `intercepts`.")
+    if spec.dimension is None and len(dimensions) > 1:
+        raise ItemFieldError("dimension", f"it needs a `dimension`, one of {listed(dimensions)}.")
+    slope = scaling * (1.0 if spec.a is None else spec.a)
+    difficulties = spec.b if isinstance(spec.b, list) else [spec.b]
+    intercepts = [-slope * b for b in difficulties]
+    if spec.model in _PARTIAL_CREDIT:
+        intercepts = list(accumulate(intercepts))
+    slopes = _by_dimension({spec.dimension or dimensions[0]: slope}, dimensions, "dimension")
+    return _Predictor(slopes, tuple(intercepts))
+
+
+def _agree(first: _Predictor, second: _Predictor) -> bool:
+    if len(first.intercepts) != len(second.intercepts):
+        return False
+    pairs = zip(first.slopes + first.intercepts, second.slopes + second.intercepts, strict=True)
+    return all(math.isclose(*pair, rel_tol=_SAME_FORM, abs_tol=_SAME_FORM) for pair in pairs)
+
+
+def _latent_class_zeros(spec: ItemSpec, classes: Sequence[str]) -> _Predictor:
+    """Check a latent class item's probabilities. Its predictor is zeros that only give its size."""
     rows = spec.probabilities
     others = (spec.a, spec.b, spec.dimension, spec.slopes, spec.intercepts)
     if spec.model != "latent_class" or rows is None or any(value is not None for value in others):
-        _refuse("probabilities", "`latent_class` items, and only they, have `probabilities` as their only parameters.")
-    if len(rows) != len(classes) or any(len(row) != len(rows[0]) or abs(sum(row) - 1) > 0.02 for row in rows):
-        _refuse("probabilities", f"it needs {len(classes)} rows of one length, a row per class, each summing to 1.")
-    return (0.0,) * len(classes), (0.0,) * (len(rows[0]) - 1)
+        message = "`latent_class` items, and only they, have `probabilities` as their only parameters."
+        raise ItemFieldError("probabilities", message)
+    size = len(rows[0])
+    if len(rows) != len(classes) or any(len(row) != size or abs(sum(row) - 1) > _ROUNDED_SUM for row in rows):
+        message = f"it needs {len(classes)} rows of one length, a row per class, each summing to 1."
+        raise ItemFieldError("probabilities", message)
+    return _Predictor((0.0,) * len(classes), (0.0,) * (size - 1))
 
 
-def _second_line(spec: ItemSpec, dimensions: Sequence[str]) -> tuple[float, ...]:
-    """Checks the fields of joint items, and gives a second predictor's slopes and intercept."""
-    twofold = spec.model == "max_bernoulli"
-    if (spec.joint is not None) != (spec.model in JOINT_MODELS and not twofold):
-        _refuse(
-            "joint",
-            "the parts of `multivariate_normal`, `dirichlet` and `rank_logit` items, and only they, have a `joint`.",
-        )
+def _check_joint_fields(spec: ItemSpec) -> None:
+    has_two_logits = spec.model == "max_bernoulli"
+    is_part = spec.model in JOINT_MODELS and not has_two_logits
+    if (spec.joint is not None) != is_part:
+        models = "`multivariate_normal`, `dirichlet` and `rank_logit`"
+        raise ItemFieldError("joint", f"the parts of {models} items, and only they, have a `joint`.")
     if spec.correlations is not None and spec.model != "multivariate_normal":
-        _refuse("correlations", "only `multivariate_normal` parts take `correlations`.")
-    if (spec.second_intercept is not None) != twofold or (spec.second_slopes is not None and not twofold):
-        _refuse(
-            "second_intercept", "`max_bernoulli` items, and only they, have a `second_intercept` and `second_slopes`."
-        )
+        raise ItemFieldError("correlations", "only `multivariate_normal` parts take `correlations`.")
+    has_stray_slopes = spec.second_slopes is not None and not has_two_logits
+    if (spec.second_intercept is not None) != has_two_logits or has_stray_slopes:
+        message = "`max_bernoulli` items, and only they, have a `second_intercept` and `second_slopes`."
+        raise ItemFieldError("second_intercept", message)
+
+
+def _second_predictor(spec: ItemSpec, dimensions: Sequence[str]) -> tuple[float, ...]:
+    """The slopes and then the intercept of a `max_bernoulli` item's second logit; empty for any other item."""
     if spec.second_intercept is None:
         return ()
-    slopes = _spread(spec.second_slopes or {}, dimensions, "second_slopes")
+    slopes = _by_dimension(spec.second_slopes or {}, dimensions, "second_slopes")
     if max(map(abs, slopes)) > MAX_SLOPE or abs(spec.second_intercept) > MAX_INTERCEPT:
-        _refuse("second_slopes", f"its second logit is past the limits of ±{MAX_SLOPE:g} and ±{MAX_INTERCEPT:g}.")
+        message = f"its second logit is past the limits of ±{MAX_SLOPE:g} and ±{MAX_INTERCEPT:g}."
+        raise ItemFieldError("second_slopes", message)
     return (*slopes, spec.second_intercept)
 
 
 def _dispersion(spec: ItemSpec) -> float | None:
-    wanted, (least, most) = VALUE_MODELS.get(spec.model), DISPERSIONS
+    """The `scale`, `shape` or `precision`, whichever the item's model has."""
+    wanted = VALUE_MODELS.get(spec.model)
     for name in ("scale", "shape", "precision"):
         if name != wanted and getattr(spec, name) is not None:
-            _refuse(name, f"a {spec.model} item takes no `{name}`.")
-    if wanted and not least <= (getattr(spec, wanted) or 0) <= most:
-        _refuse(wanted, f"a {spec.model} item needs a `{wanted}` from {least:g} to {most:g}.")
-    return getattr(spec, wanted) if wanted else None
+            raise ItemFieldError(name, f"a {spec.model} item takes no `{name}`.")
+    if wanted is None:
+        return None
+    least, most = DISPERSIONS
+    value = getattr(spec, wanted)
+    if value is None or not least <= value <= most:
+        raise ItemFieldError(wanted, f"a {spec.model} item needs a `{wanted}` from {least:g} to {most:g}.")
+    return value
 
 
-def _agree(first: Sequence[float], second: Sequence[float]) -> bool:
-    return len(first) == len(second) and all(
-        math.isclose(*pair, rel_tol=1e-9, abs_tol=1e-9) for pair in zip(first, second, strict=True)
-    )
-
-
-def _classical_line(spec: ItemSpec, scaling: float, dimensions: Sequence[str]) -> Line:
-    if spec.b is None:
-        _refuse("b", "it needs `b`, or `slopes` and `intercepts`.")
-    if spec.dimension is None and len(dimensions) > 1:
-        _refuse("dimension", f"it needs a `dimension`, one of {listed(dimensions)}.")
-    slope = scaling * (1.0 if spec.a is None else spec.a)
-    intercepts = [-slope * b for b in (spec.b if isinstance(spec.b, list) else [spec.b])]
-    slopes = _spread({spec.dimension or dimensions[0]: slope}, dimensions, "dimension")
-    return slopes, tuple(accumulate(intercepts) if spec.model in _CUMULATIVE else intercepts)
-
-
-def _spread(slopes: dict[str, float], dimensions: Sequence[str], field: str) -> tuple[float, ...]:
+def _by_dimension(slopes: dict[str, float], dimensions: Sequence[str], field: str) -> tuple[float, ...]:
+    """Slopes by name as a slope for each of the bank's dimensions."""
     for name in slopes:
         if name not in dimensions:
             hint = suggestion(name, dimensions) or f" The bank's `dimensions` are {listed(dimensions)}."
-            _refuse(field, f"there is no dimension {quoted(name)}.{hint}")
+            raise ItemFieldError(field, f"there is no dimension {quoted(name)}.{hint}")
     return tuple(slopes.get(name, 0.0) for name in dimensions)
-
-
-def _check_model(item: Item, classical: bool) -> None:
-    slope_field, step_field = ("a", "b") if classical else ("slopes", "intercepts")
-    steps, family = len(item.intercepts), MODELS[item.model]
-    # A response with a location and a scale comes in any unit, and so does its slope.
-    steepest = MAX_SLOPE * (item.dispersion or 1.0 if VALUE_MODELS.get(item.model) == "scale" else 1.0)
-    if not max(map(abs, item.slopes)) * max(map(abs, (1.0, *item.scoring))) <= steepest:
-        _refuse(slope_field, f"its slope is past the limit of ±{steepest:g}.")
-    if item.model in VALUE_MODELS and steps != 1:
-        _refuse(step_field, f"a {item.model} item has one value in `{step_field}`, not {steps}.")
-    if not all(abs(value) <= MAX_INTERCEPT for value in (*item.intercepts, *item.scoring)):
-        _refuse(step_field, f"an intercept or scoring value is past the limit of ±{MAX_INTERCEPT:g}.")
-    if family == "binary":
-        if steps != 1:
-            _refuse(
-                step_field, f"a {item.model} item has one value in `{step_field}`, not {steps}. Is it graded or gpcm?"
-            )
-        if not 0 <= item.c < item.u <= 1:
-            hint = " If c is a logit or a percentage, turn it into a probability." if not 0 <= item.c <= 1 else ""
-            _refuse("c", f"its asymptotes must keep 0 ≤ c < u ≤ 1, but c is {item.c:g} and u is {item.u:g}.{hint}")
-    elif item.c != 0 or item.u != 1 or item.key:
-        _refuse("key" if item.key else "c", f"only binary items take `c`, `u` or `key`, and this one is {item.model}.")
-    if family not in ("binary", "graded", "sequential") and item.link != "logit":
-        _refuse("link", f"a {item.model} item has no choice of link.")
-    if item.model == "nominal" and len(item.scoring) != steps:
-        _refuse("scoring", f"a nominal item needs a `scoring` value for each of its {steps} intercepts.")
-    if item.model != "nominal" and item.scoring:
-        _refuse("scoring", f"only nominal items take `scoring`, and this one is {item.model}.")
-    if family == "graded" and any(high <= low for high, low in pairwise(item.intercepts)):
-        _refuse(step_field, _disorder(item, classical))
-
-
-def _disorder(item: Item, classical: bool) -> str:
-    rule = "`intercepts` must fall" if not classical else "`b` must rise" if sum(item.slopes) >= 0 else "`b` must fall"
-    message = f"a graded item's {rule} strictly, or some category has no positive probability."
-    if all(low < high for low, high in pairwise(item.intercepts)):
-        mistake = "intercepts d given as `b`" if classical else "thresholds b given as `intercepts`"
-        return f"{message} These run the other way: were {mistake}? (d = −a·b.)"
-    return f"{message} Steps that may be out of order belong to `gpcm` or `sequential` items."
-
-
-def _check_codes(item: Item, has_categories: bool) -> None:
-    if item.model in VALUE_MODELS:
-        if has_categories:
-            _refuse("categories", f"a {item.model} item has no categories.")
-    elif len(item.categories) != len(item.intercepts) + 1:
-        _refuse(
-            "categories", f"it has {len(item.intercepts) + 1} categories, but {len(item.categories)} codes are listed."
-        )
-    if item.key and has_categories:
-        _refuse("key", "it takes raw choices by `key` or scored responses by `categories`, not both.")
-    if has_categories or item.key:
-        field, codes = ("key", item.key) if item.key else ("categories", item.categories)
-        spellings = {canonical(code) for code in codes}
-        if len(spellings) < len(codes) or "" in spellings:
-            _refuse(field, f"the codes in `{field}` must differ, apart from case and spaces, and not be empty.")

@@ -1,1 +1,6 @@
-"""Banks from files of item parameters: general tables, and the layouts of other programs."""
+"""Files of item parameters, as people and other programs write them.
+
+`reading` tells which layout a file has, and a reader in `layouts/` turns it into a `Draft`: what the file itself says.
+`completion` adds the user's options (`schema`) and the defaults, with a warning for each guess, and gives the bank.
+The readers of tables work on an `ItemTable`, whose columns get their roles from `headers` and their ids from `ids`.
+"""

@@ -9,10 +9,13 @@ from ogive.core.errors import InvalidInputError, Notice, listed, quoted
 from ogive.core.irt.models.bank import MODELS, VALUE_MODELS
 from ogive.core.schemas.parsing import validate
 
+# No difficulty in logits lies this far out.
 _FAR_DIFFICULTY = 12
+_STANDARD_NORMAL = {"mean": [0], "covariance": [[1]]}
 
 
 def complete(draft: Draft, options: ItemFileOptions) -> BankSpec:
+    """The bank. Defaults are left out of it, so that it gets the id that it would get if written in JSON."""
     for name in ("steps", "group"):
         if getattr(options, name) is not None and name not in draft.used_options:
             raise InvalidInputError(f"`{name}` does not apply to this file.", f"/{name}")
@@ -23,7 +26,7 @@ def complete(draft: Draft, options: ItemFileOptions) -> BankSpec:
     _doubt_values(draft)
     if draft.dimensions != ["theta"]:
         bank["dimensions"] = draft.dimensions
-    if options.prior or draft.prior != {"mean": [0], "covariance": [[1]]}:
+    if options.prior or draft.prior != _STANDARD_NORMAL:
         bank["prior"] = options.prior or draft.prior
     if len(draft.dimensions or ()) > 1 and not bank["prior"]:
         message = "The file gives no correlations, so the dimensions are independent in the prior. `prior` sets them."
@@ -33,23 +36,23 @@ def complete(draft: Draft, options: ItemFileOptions) -> BankSpec:
 
 def _set_models(draft: Draft, options: ItemFileOptions) -> None:
     """`model` goes to the items without one that could have it: binary ones, or those with several steps."""
-    given, guessed = options.model, []
-    polytomous = given is not None and MODELS[given] in ("graded", "sequential", "nominal")
+    given = options.model
+    given_is_polytomous = given is not None and MODELS[given] in ("graded", "sequential", "nominal")
     all_binary = all(step_count(item) == 1 for item in draft.items)
+    guessed = []
     for item in draft.items:
-        several = step_count(item) > 1
-        if "model" in item:
-            pass
-        elif given and (several == polytomous or all_binary):
-            item["model"] = given
-        elif several:
-            item["model"] = "pcm" if draft.polytomous == "gpcm" and not _has_slope(item) else draft.polytomous
-            guessed.append(item)
-        else:
-            item["model"] = "4pl" if "u" in item else "3pl" if "c" in item else "2pl" if _has_slope(item) else "rasch"
+        is_polytomous = step_count(item) > 1
+        if "model" not in item:
+            if given and (is_polytomous == given_is_polytomous or all_binary):
+                item["model"] = given
+            elif is_polytomous:
+                item["model"] = "pcm" if draft.polytomous == "gpcm" and not _has_slope(item) else draft.polytomous
+                guessed.append(item)
+            else:
+                item["model"] = _binary_model(item)
         if "b" in item:
-            steps = item["b"] if isinstance(item["b"], list) else [item["b"]]
-            item["b"] = steps[0] if MODELS.get(item["model"]) == "binary" and not several else steps
+            is_binary = MODELS.get(item["model"]) == "binary" and not is_polytomous
+            item["b"] = _difficulties(item)[0] if is_binary else _difficulties(item)
     if given and all(item["model"] != given for item in draft.items):
         raise InvalidInputError(
             f"`model` is {given}, but every item has its model in the file, or the wrong number of steps for that one.",
@@ -63,15 +66,32 @@ def _set_models(draft: Draft, options: ItemFileOptions) -> None:
         draft.notices.append(Notice("model_assumed", message))
 
 
+def _binary_model(item: dict[str, Any]) -> str:
+    """The simplest model that has all of an item's parameters."""
+    if "u" in item:
+        return "4pl"
+    if "c" in item:
+        return "3pl"
+    return "2pl" if _has_slope(item) else "rasch"
+
+
+def _check_size(item: dict[str, Any]) -> None:
+    """Take a stated number of categories out of an item, and compare it with the item's steps."""
+    steps = step_count(item)
+    size = item.pop("size", steps + 1)
+    if size != steps + 1:
+        raise InvalidInputError(
+            f"Item {quoted(item['id'])} is said to have {quoted(size)} categories, "
+            f"but its {steps} step(s) make {steps + 1}."
+        )
+
+
 def _set_codes(draft: Draft, options: ItemFileOptions) -> None:
+    """`categories` or `first_code` goes to the items whose codes the file leaves open."""
     if options.categories and options.first_code is not None:
         raise InvalidInputError("Give `categories` or `first_code`, not both.", "/categories")
     for item in draft.items:
-        if (size := item.pop("size", step_count(item) + 1)) != step_count(item) + 1:
-            raise InvalidInputError(
-                f"Item {quoted(item['id'])} is said to have {quoted(size)} categories, "
-                f"but its {step_count(item)} step(s) make {step_count(item) + 1}."
-            )
+        _check_size(item)
     open_items = [item for item in draft.items if "categories" not in item and "key" not in item]
     # Counts and real responses have no codes, so `first_code=0` says nothing against them.
     coded = [item for item in open_items if item["model"] not in VALUE_MODELS]
@@ -98,13 +118,14 @@ def _set_links(draft: Draft, options: ItemFileOptions) -> None:
 
 
 def _scaling(draft: Draft, options: ItemFileOptions) -> float:
+    """D: the user's, or the file's, or what the layout suggests."""
     given, stated = options.scaling, draft.stated_scaling
     if given and stated and given != stated:
         raise InvalidInputError(f"`scaling` is {given:g}, but the file says {stated:g}.", "/scaling")
-    lines = [item for item in draft.items if "intercepts" in item]
-    if lines and (given or stated or 1) != 1:
+    with_intercepts = [item for item in draft.items if "intercepts" in item]
+    if with_intercepts and (given or stated or 1) != 1:
         raise InvalidInputError(
-            f"A scaling constant applies to `a` and `b`, but {_ids(lines)} have slopes and intercepts, "
+            f"A scaling constant applies to `a` and `b`, but {_ids(with_intercepts)} have slopes and intercepts, "
             "which include it.",
             "/scaling",
         )
@@ -116,15 +137,22 @@ def _scaling(draft: Draft, options: ItemFileOptions) -> float:
 
 
 def _doubt_values(draft: Draft) -> None:
-    def steps(item: dict[str, Any]) -> list[float]:
-        return item["b"] if isinstance(item.get("b"), list) else [item.get("b", 0)]
-
-    if far := [item for item in draft.items if max(map(abs, steps(item)), default=0) > _FAR_DIFFICULTY]:
+    """Warn of parameters that are possible, but more likely a slip."""
+    if far := [item for item in draft.items if any(abs(b) > _FAR_DIFFICULTY for b in _difficulties(item))]:
         message = f"Difficulties beyond ±{_FAR_DIFFICULTY}, which may be on a reporting scale or mistyped: {_ids(far)}."
         draft.notices.append(Notice("far_difficulty", message))
-    if falling := [item for item in draft.items if sum(item.get("slopes", {"": item.get("a", 1)}).values()) < 0]:
+    if falling := [item for item in draft.items if _total_slope(item) < 0]:
         message = f"Items with a negative slope, on which a higher response lowers the score: {_ids(falling)}."
         draft.notices.append(Notice("negative_slope", message))
+
+
+def _difficulties(item: dict[str, Any]) -> list[float]:
+    b = item.get("b", [])
+    return b if isinstance(b, list) else [b]
+
+
+def _total_slope(item: dict[str, Any]) -> float:
+    return sum(item["slopes"].values()) if "slopes" in item else item.get("a", 1)
 
 
 def _has_slope(item: dict[str, Any]) -> bool:

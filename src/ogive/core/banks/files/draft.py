@@ -9,24 +9,31 @@ from ogive.core.errors import Notice
 
 @dataclass
 class Draft:
-    """`items` hold the fields of `ItemSpec`, each without `model` unless the file gives it.
+    """A bank in the making."""
 
-    `polytomous` and `scaling` are what the layout suggests where the user says nothing. `stated_scaling` is the
-    file's own D.
-    """
-
+    # The fields of `ItemSpec`. `model` is there only if the file gives it, and `size` if it counts the categories.
     items: list[dict[str, Any]] = field(default_factory=list)
     dimensions: list[str] | None = None
     prior: dict[str, Any] | None = None
+    # What the layout suggests where the user says nothing: the model of items with several steps, and D.
     polytomous: str = "graded"
     scaling: float = 1.0
-    stated_scaling: float | None = None
-    used_options: set[str] = field(default_factory=set)
+    stated_scaling: float | None = None  # the file's own D
+    used_options: set[str] = field(default_factory=set)  # which of `steps` and `group` had a meaning for the file
     notices: list[Notice] = field(default_factory=list)
 
 
 def dimension_names(count: int) -> list[str]:
     return [f"F{d + 1}" for d in range(count)] if count > 1 else ["theta"]
+
+
+def symmetric(triangle: list[float], size: int) -> list[list[float]]:
+    """A covariance matrix from its lower triangle by rows."""
+    matrix = [[0.0] * size for _ in range(size)]
+    places = ((i, j) for i in range(size) for j in range(i + 1))
+    for (i, j), value in zip(places, triangle, strict=True):
+        matrix[i][j] = matrix[j][i] = value
+    return matrix
 
 
 def split_codes(text: str) -> list[int | str]:
@@ -36,5 +43,6 @@ def split_codes(text: str) -> list[int | str]:
 
 
 def step_count(item: dict[str, Any]) -> int:
+    """One less than a drafted item's number of categories."""
     steps = item.get("intercepts", item.get("b"))
     return len(steps) if isinstance(steps, list) else 1

@@ -9,6 +9,7 @@ from ogive.core.errors import InvalidInputError, quoted
 # In order of preference.
 ID_NAMES = ("itemid", "id", "item", "itemname", "itemcode", "itemlabel", "name", "label", "question", "questionid")
 
+# The `bare` names of each role that takes one column.
 _SINGLE = {
     "a": "a ai aj slope discrimination discrim disc alpha alphaj dscrmn",
     "b": "b bi bj difficulty diff location beta lambdaj dffclt measure xsi delta threshold",
@@ -26,6 +27,7 @@ _SINGLE = {
     "dimension": "dimension dim factor",
     "categories": "categories codes ncat ncats cats ncategories numcat",
 }
+# The same for the roles that take numbered columns, such as b1, b2, ….
 _NUMBERED = {
     "a": "a slope alpha",
     "b": "b cb beta betaj threshold thresh extrmt difficulty",
@@ -40,6 +42,7 @@ _NUMBERED = {
 }
 _ROLES = {name: role for role, names in _SINGLE.items() for name in names.split()}
 _SERIES = {name: role for role, names in _NUMBERED.items() for name in names.split()}
+# The names of standard errors: `SE`, `s.e.`, `Std. Error`, `se_a`, `seb1`.
 _ERROR = re.compile(r"(^|[^a-z])(s\.?e\.?|std\.? ?err(or)?|error)([^a-z]|$)|^se[a-d]\d*$", re.IGNORECASE)
 _BY_DIMENSION = re.compile(r"slope[_ ](\D.*)", re.IGNORECASE)
 
@@ -78,11 +81,13 @@ class Roles:
 def bare(name: str) -> str:
     """`Slope (ai)`, `a_param` and `A` without their trimmings."""
     name = unicodedata.normalize("NFKC", name).casefold()
-    name = re.sub(r"[\W_]", "", re.sub(r"(?<=.)[(\[]\D.*", "", name))
+    name = re.sub(r"(?<=.)[(\[]\D.*", "", name)  # a note in brackets
+    name = re.sub(r"[\W_]", "", name)
     return re.sub(r"^(?:irt|param|par)(?=[a-d]\d*$)|(?<=.)(?:parameter|param|par)$", "", name)
 
 
 def find_roles(names: list[str]) -> Roles:
+    """Each column's role, by its name alone. Two columns with one role are refused."""
     roles = Roles()
     for j, name in enumerate(names):
         word = bare(name)
@@ -93,7 +98,8 @@ def find_roles(names: list[str]) -> Roles:
         elif word in _ROLES:
             first = roles.single.setdefault(_ROLES[word], j)
         elif numbered and numbered[1] in _SERIES:
-            first = roles.series.setdefault(_SERIES[numbered[1]], {}).setdefault(int(numbered[2]), j)
+            columns = roles.series.setdefault(_SERIES[numbered[1]], {})
+            first = columns.setdefault(int(numbered[2]), j)
         elif dimension := _BY_DIMENSION.fullmatch(name):
             roles.slopes[dimension[1]] = j
         if first != j:

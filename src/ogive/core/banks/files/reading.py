@@ -6,6 +6,7 @@ import orjson
 
 from ogive.core.banks.files.completion import complete
 from ogive.core.banks.files.draft import Draft
+from ogive.core.banks.files.item_table import ItemTable
 from ogive.core.banks.files.layouts.flexmirt import is_flexmirt, read_flexmirt
 from ogive.core.banks.files.layouts.general import read_general
 from ogive.core.banks.files.layouts.parscale import is_parscale, read_parscale
@@ -37,14 +38,22 @@ def _whole_bank(text: bytes) -> Any:
     try:
         value = parse_json(text)
     except InvalidInputError:
-        if _is_json(text.lstrip().partition(b"\n")[0]):
+        first_line, _, _ = text.lstrip().partition(b"\n")
+        if _is_json(first_line):
             return None  # a row a line
         raise
     if isinstance(value, list):
-        nested = any(isinstance(c, list | dict) for row in value if isinstance(row, dict) for c in row.values())
-        return {"items": value} if nested else None
-    columns = all(isinstance(cells, list) and not any(isinstance(c, dict) for c in cells) for cells in value.values())
-    return None if value and "items" not in value and (columns or value.keys() <= {"rows", "data"}) else value
+        cells = (cell for row in value if isinstance(row, dict) for cell in row.values())
+        is_nested = any(isinstance(cell, list | dict) for cell in cells)
+        return {"items": value} if is_nested else None
+    if not value or "items" in value:
+        return value
+    wraps_rows = value.keys() <= {"rows", "data"}
+    return None if wraps_rows or all(map(_is_column, value.values())) else value
+
+
+def _is_column(entry: Any) -> bool:
+    return isinstance(entry, list) and not any(isinstance(cell, dict) for cell in entry)
 
 
 def _is_json(text: bytes) -> bool:
@@ -67,7 +76,7 @@ def _draft(source: Source, options: ItemFileOptions) -> Draft:
                 fixed = {"separator", "decimal", "header_row", "missing", "id_column"}
                 _refuse_options(options, options.model_fields_set & fixed, "flexMIRT's and PARSCALE's fixed layouts")
                 return read(lines, options.group)
-    return read_general(source.table(ragged=True), options)
+    return read_general(ItemTable.read(source.table(ragged=True), options.reading()), options)
 
 
 def _refuse_options(options: ItemFileOptions, names: set[str], what: str) -> None:

@@ -1,4 +1,8 @@
-"""What a column's cells show of its type, gathered while they pass by in parts."""
+"""What a column's cells show of its type, gathered while they pass by in parts.
+
+The notation is not known until the last cell has been seen, so each column is read in all three at once: with a
+decimal point, with a decimal comma, and as truth values. A notation is ruled out by its first stray cell.
+"""
 
 import re
 from dataclasses import dataclass, field
@@ -17,6 +21,7 @@ _MOST_SPELLINGS = 2 * MAX_LISTED_VALUES
 EXACT = 1e15
 _SHORT_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,8}")
 _NUMBER_LIKE = r"^\s*[+-]?[.,]?[0-9][0-9.,]*(?:[eE][+-]?[0-9]+)?\s*$"
+# A leading zero, or more digits than a float holds.
 ID_LIKE = r"^\s*(?:[+-]?0[0-9]+|[+-]?[0-9]{16,})\s*$"
 
 
@@ -41,8 +46,12 @@ class _Tally:
     def add(self, count: int, low: Any, high: Any, whole: bool) -> None:
         if count:
             self.count += count
-            self.minimum, self.maximum = min(self.minimum, float(low)), max(self.maximum, float(high))
+            self.minimum = min(self.minimum, float(low))
+            self.maximum = max(self.maximum, float(high))
             self.whole &= whole
+
+    def add_numbers(self, values: pl.Series) -> None:
+        self.add(values.count(), values.min(), values.max(), whole=bool((values == values.floor()).all()))
 
 
 @dataclass
@@ -53,56 +62,68 @@ class Evidence:
         default_factory=lambda: {"point": _Tally(), "comma": _Tally(), "boolean": _Tally()}
     )
     kinds: set[Storage] = field(default_factory=set)
-    distinct: set[Any] | None = field(default_factory=set)
-    missing_text: int = 0
-    plain: bool = True
+    distinct: set[Any] | None = field(default_factory=set)  # None once there are too many to list
+    missing_text: int = 0  # how many cells are missing if the column turns out to be text
+    plain: bool = True  # whether all numbers are written as programs write them
     mark: str = ""  # a decimal or grouping mark that some cell holds
-    id_like: Stray | None = None
+    id_like: Stray | None = None  # the first number that looks like an id
 
-    def add(self, cells: pl.Series, offset: int) -> None:
+    def add(self, cells: pl.Series, rows_above: int) -> None:
+        """Take the column's cells in one more part."""
         self.kinds.add(storage(cells))
         if self.distinct is not None:
             self.distinct.update(_some_distinct(cells, _MOST_SPELLINGS + 1))
-            self.distinct = self.distinct if len(self.distinct) <= _MOST_SPELLINGS else None
+            if len(self.distinct) > _MOST_SPELLINGS:
+                self.distinct = None
         if cells.dtype.is_integer():
-            self._add_integers(cells, offset)
+            self._add_integers(cells, rows_above)
         elif self.distinct is not None and all(map(is_short_integer_or_missing, self.distinct)):
-            self._add_integers(cells.cast(pl.Int64, strict=False), offset)  # as R writes responses: 0, 1, NA
-        else:
-            self._add_text(cells, offset)
-
-    def _add_integers(self, cells: pl.Series, offset: int) -> None:
-        self.missing_text += cells.null_count()
-        count, bounds = len(cells) - cells.null_count(), (cells.min(), cells.max())
-        for tally in self.tallies.values():
-            tally.add(count, *bounds, True)
-        if count and max(abs(float(bound)) for bound in bounds) >= EXACT:  # type: ignore[arg-type]
-            self.id_like = self.id_like or _first(cells, cells.cast(pl.Float64).abs() >= EXACT, offset)
-
-    def _add_text(self, cells: pl.Series, offset: int) -> None:
-        """Floats come here too, and are turned to text only while a decimal comma is still possible."""
-        plain = numbers(cells, "plain")
-        if cells.dtype != pl.String and self.tallies["comma"].stray:
+            self._add_integers(cells.cast(pl.Int64, strict=False), rows_above)  # as R writes responses: 0, 1, NA
+        elif cells.dtype != pl.String and self.tallies["comma"].stray:
+            # Floats are turned to text only while a decimal comma is still possible.
             self.missing_text += cells.null_count()
-            self.tallies["point"].add(plain.count(), plain.min(), plain.max(), bool((plain == plain.floor()).all()))
-            return
-        cells = cells.cast(pl.String)
+            self.tallies["point"].add_numbers(numbers(cells, "plain"))
+        else:
+            self._add_text(cells.cast(pl.String), rows_above)
+
+    def _add_integers(self, cells: pl.Series, rows_above: int) -> None:
+        self.missing_text += cells.null_count()
+        count = cells.count()
+        low: Any = cells.min()
+        high: Any = cells.max()
+        for tally in self.tallies.values():
+            tally.add(count, low, high, whole=True)
+        if count and max(-low, high) >= EXACT:
+            self.id_like = self.id_like or _first(cells, cells.cast(pl.Float64).abs() >= EXACT, rows_above)
+
+    def _add_text(self, cells: pl.Series, rows_above: int) -> None:
         self.missing_text += trimmed(cells).null_count()
-        if all(tally.stray for tally in self.tallies.values()):  # It is text. How much of it looks like numbers?
-            self.tallies["point"].count += (count := int(cells.str.contains(_NUMBER_LIKE).sum()))
+        if all(tally.stray for tally in self.tallies.values()):
+            # The column is text. What is left to learn is how much of it looks like numbers.
+            count = int(cells.str.contains(_NUMBER_LIKE).sum())
+            self.tallies["point"].count += count
             self.tallies["comma"].count += count
             return
+
         present = ~absent(cells)
+        plain = numbers(cells, "plain")
         is_plain = plain.count() == present.sum()
         self.plain &= is_plain
-        self.id_like = self.id_like or _first(cells, cells.str.contains(ID_LIKE), offset)
-        self.mark = self.mark or next((m for m in ",." if (cells.str.contains(m, literal=True) & present).any()), "")
+        self.id_like = self.id_like or _first(cells, cells.str.contains(ID_LIKE), rows_above)
+        for mark in ",.":
+            if not self.mark and (cells.str.contains(mark, literal=True) & present).any():
+                self.mark = mark
         for notation, tally in self.tallies.items():
             if notation == "boolean" and tally.stray:
                 continue
             values = plain if is_plain and notation == "point" else numbers(cells, notation)
-            tally.add(values.count(), values.min(), values.max(), bool((values == values.floor()).all()))
-            tally.stray = tally.stray or _first(cells, values.is_null() & present, offset)
+            tally.add_numbers(values)
+            tally.stray = tally.stray or _first(cells, values.is_null() & present, rows_above)
+
+    @property
+    def fits_either_mark(self) -> bool:
+        """Whether the column is numbers with a decimal point, and also with a decimal comma."""
+        return not (self.tallies["point"].stray or self.tallies["comma"].stray)
 
     def only(self, notation: Notation) -> bool:
         """Whether the column is numbers with this decimal mark and could not be with the other."""
@@ -111,20 +132,25 @@ class Evidence:
 
 
 def is_short_integer_or_missing(cell: Any) -> bool:
-    return cell is None or cell in MISSING or (type(cell) is not float and bool(_SHORT_INTEGER.fullmatch(str(cell))))
+    if cell is None or cell in MISSING:
+        return True
+    return type(cell) is not float and bool(_SHORT_INTEGER.fullmatch(str(cell)))
 
 
 def _some_distinct(cells: pl.Series, most: int) -> list[Any]:
     """A column's distinct cells, or `most` of them."""
     if small := small_integers(cells, most):
-        low, size, rows = small
-        return (low + np.flatnonzero(np.bincount(rows)[:size])).tolist()
-    first = cells.head(4 * most).unique()
-    return (first if len(first) >= most else cells.unique()).head(most).to_list()
+        counts = np.bincount(small.offsets)[: small.size]
+        return (small.lowest + np.flatnonzero(counts)).tolist()
+    # A column of ids shows enough distinct cells in its first few rows, which spares hashing the rest.
+    distinct = cells.head(4 * most).unique()
+    if len(distinct) < most:
+        distinct = cells.unique()
+    return distinct.head(most).to_list()
 
 
-def _first(cells: pl.Series, chosen: pl.Series, offset: int) -> Stray | None:
+def _first(cells: pl.Series, chosen: pl.Series, rows_above: int) -> Stray | None:
     if not chosen.any():
         return None
     row = chosen.arg_true()[0]
-    return Stray(offset + row + 1, str(cells[row])[:LONGEST_LISTED_TEXT])
+    return Stray(rows_above + row + 1, str(cells[row])[:LONGEST_LISTED_TEXT])

@@ -16,11 +16,11 @@ def without_missing_codes(table: Table, options: ReadOptions) -> Iterator[pl.Dat
     index = NameIndex(table.names)
     spared = {index.find(name) for name in (*options.text, options.person, options.item) if name}
     positions = {j for j in range(len(table.names)) if j not in spared}
-    ids = [j for j, name in enumerate(table.names) if folded(name) in PERSON_NAMES]
+    id_columns = [j for j, name in enumerate(table.names) if folded(name) in PERSON_NAMES]
     emptied: set[str] = set()
     for part in table.parts:
         rest = blanked(part, options.missing, positions)
-        emptied |= {table.names[j] for j in ids if rest.to_series(j).count() < part.to_series(j).count()}
+        emptied |= {table.names[j] for j in id_columns if rest.to_series(j).count() < part.to_series(j).count()}
         yield rest
     if emptied:
         message = f"`missing` also emptied cells of {listed(sorted(emptied))}. Name a column in `text` to spare it."

@@ -21,6 +21,8 @@ from ogive.core.tables.table import ReadOptions, Table
 
 ColumnType = Literal["integer", "number", "boolean", "text"]
 
+_MOST_STRAY_NOTICES = 20
+
 
 @dataclass(frozen=True)
 class Column:
@@ -44,7 +46,9 @@ def typed(cells: pl.Series, kind: ColumnType, notation: Notation) -> pl.Series:
         return trimmed(cells)
     if kind == "number":
         return numbers(cells, notation)
-    return (cells if cells.dtype.is_integer() else numbers(cells, notation)).cast(pl.Int64)
+    if not cells.dtype.is_integer():
+        cells = numbers(cells, notation)
+    return cells.cast(pl.Int64)
 
 
 class Profiler:
@@ -56,7 +60,8 @@ class Profiler:
         index = NameIndex(table.names)
         self.text = {index.position(name, "/text") for name in options.text}
         self.numbers = {index.position(name, "/numbers") for name in options.numbers}
-        if both := self.text & self.numbers:
+        both = self.text & self.numbers
+        if both:
             raise InvalidInputError(f"Column {quoted(table.names[min(both)])} is named in both `text` and `numbers`.")
 
     def add(self, part: pl.DataFrame) -> None:
@@ -66,30 +71,38 @@ class Profiler:
 
     def columns(self) -> list[Column]:
         """The columns. Adds what is doubtful about them to the table's notices."""
-        mark = self.table.reading.decimal = self._decimal_mark()
+        mark = self._decimal_mark()
+        self.table.reading.decimal = mark
         columns = [self._column(j, mark) for j in range(len(self.evidence))]
-        grouped = [
-            column.name
-            for column, seen in zip(columns, self.evidence, strict=True)
-            if seen.mark not in ("", mark or ".") and not self._surely_plain(seen)
-            if not (seen.tallies["point"].stray or seen.tallies["comma"].stray)
-        ]
-        if grouped and not self.options.decimal:
-            reading = f"{quoted(mark)} was taken as the decimal mark" if mark else "they were kept as text"
-            message = f"The numbers in {listed(grouped)} can be read in two ways, like 1,234 or 1.234; {reading}."
-            self.table.notices.append(Notice("ambiguous_numbers", f"{message} `decimal` settles it."))
-        for column in [column for column in columns if has_stray(column, self.rows)][:20]:
+        self._warn_of_ambiguous_numbers(mark)
+        with_strays = [column for column in columns if has_stray(column, self.rows)]
+        for column in with_strays[:_MOST_STRAY_NOTICES]:
             self.table.notices.append(Notice("stray_text", f"{describe_stray(column)} It was read as text."))
         return columns
 
+    def _warn_of_ambiguous_numbers(self, mark: str | None) -> None:
+        names = [
+            name
+            for name, seen in zip(self.table.names, self.evidence, strict=True)
+            if seen.mark not in ("", mark or ".") and seen.fits_either_mark and not self._surely_plain(seen)
+        ]
+        if names and not self.options.decimal:
+            reading = f"{quoted(mark)} was taken as the decimal mark" if mark else "they were kept as text"
+            message = f"The numbers in {listed(names)} can be read in two ways, like 1,234 or 1.234; {reading}."
+            self.table.notices.append(Notice("ambiguous_numbers", f"{message} `decimal` settles it."))
+
     def _decimal_mark(self) -> str | None:
+        """The user's mark, or the only one that some column needs, or a comma where semicolons separate."""
         if self.options.decimal:
             return self.options.decimal
-        point, comma = (any(seen.only(notation) for seen in self.evidence) for notation in ("point", "comma"))
-        if point != comma:
-            return "." if point else ","
-        commas = any(seen.mark == "," and not seen.tallies["comma"].stray for seen in self.evidence)
-        return "," if commas and not point and self.table.reading.separator == ";" else None
+        needs_point = any(seen.only("point") for seen in self.evidence)
+        needs_comma = any(seen.only("comma") for seen in self.evidence)
+        if needs_point != needs_comma:
+            return "." if needs_point else ","
+        has_commas = any(seen.mark == "," and not seen.tallies["comma"].stray for seen in self.evidence)
+        if has_commas and not needs_point and self.table.reading.separator == ";":
+            return ","
+        return None
 
     def _surely_plain(self, seen: Evidence) -> bool:
         """Points group digits only in a text file, and not beside commas as separators unless the user says so."""
@@ -97,12 +110,14 @@ class Profiler:
         return seen.plain and (reading.format != "csv" or (reading.separator == "," and not self.options.decimal))
 
     def _notation(self, seen: Evidence, mark: str | None) -> Notation:
-        point, comma, truth = seen.tallies.values()
+        """The notation that reads most of a column's cells. The file's decimal mark breaks a tie."""
+        point, comma, truth = seen.tallies["point"], seen.tallies["comma"], seen.tallies["boolean"]
         if point.stray and not truth.stray and 0 <= truth.minimum <= truth.maximum <= 1:
             return "boolean"
         if self._surely_plain(seen):
             return "point"
-        if self.options.decimal or (point.count == comma.count and bool(point.stray) == bool(comma.stray)):
+        is_tie = point.count == comma.count and bool(point.stray) == bool(comma.stray)
+        if self.options.decimal or is_tie:
             return "comma" if mark == "," else "point"
         return "comma" if comma.count > point.count else "point"
 
@@ -110,22 +125,56 @@ class Profiler:
         seen, name = self.evidence[j], self.table.names[j]
         notation = self._notation(seen, mark)
         tally = seen.tallies[notation]
-        unsettled = mark is None and seen.mark == "," and not (tally.stray or seen.tallies["comma"].stray)
-        stray = tally.stray or (None if j in self.numbers else seen.id_like)
-        if j in self.numbers and (stray or unsettled):
+        is_unsettled = mark is None and seen.mark == "," and not (tally.stray or seen.tallies["comma"].stray)
+        stray = tally.stray
+        if j not in self.numbers:
+            stray = stray or seen.id_like
+        elif stray or is_unsettled:
             cause = f"row {stray.row:,} holds {quoted(stray.value)}" if stray else "it needs `decimal`"
             raise InvalidInputError(f"Column {quoted(name)} cannot be read as numbers: {cause}.", "/numbers")
-        held = common_storage(seen.kinds)
-        if stray or unsettled or j in self.text:
+
+        if stray or is_unsettled or j in self.text:
             count = tally.count if tally.stray and j not in self.text else 0
-            values = _distinct(seen, "text", "plain")
-            return Column(name, "text", seen.missing_text, count, None, None, values, stray, "plain", held)
-        whole = tally.whole and max(-tally.minimum, tally.maximum) < EXACT
-        kind: ColumnType = "boolean" if notation == "boolean" else "integer" if whole else "number"
-        notation = "plain" if notation == "point" and seen.plain else notation
-        low, high = (tally.minimum, tally.maximum) if tally.count else (None, None)
-        values = _distinct(seen, kind, notation)
-        return Column(name, kind, self.rows - tally.count, tally.count, low, high, values, None, notation, held)
+            return _text_column(name, seen, stray, count)
+        return _number_column(name, seen, notation, self.rows)
+
+
+def _text_column(name: str, seen: Evidence, stray: Stray | None, count_of_numbers: int) -> Column:
+    return Column(
+        name=name,
+        type="text",
+        missing=seen.missing_text,
+        numbers=count_of_numbers,
+        minimum=None,
+        maximum=None,
+        values=_distinct(seen, "text", "plain"),
+        stray=stray,
+        notation="plain",
+        storage=common_storage(seen.kinds),
+    )
+
+
+def _number_column(name: str, seen: Evidence, notation: Notation, rows: int) -> Column:
+    tally = seen.tallies[notation]
+    kind: ColumnType = "number"
+    if notation == "boolean":
+        kind = "boolean"
+    elif tally.whole and max(-tally.minimum, tally.maximum) < EXACT:
+        kind = "integer"
+    if notation == "point" and seen.plain:
+        notation = "plain"
+    return Column(
+        name=name,
+        type=kind,
+        missing=rows - tally.count,
+        numbers=tally.count,
+        minimum=tally.minimum if tally.count else None,
+        maximum=tally.maximum if tally.count else None,
+        values=_distinct(seen, kind, notation),
+        stray=None,
+        notation=notation,
+        storage=common_storage(seen.kinds),
+    )
 
 
 def has_stray(column: Any, rows: int) -> bool:
@@ -144,6 +193,7 @@ def describe_stray(column: Any) -> str:
 
 
 def _distinct(seen: Evidence, kind: ColumnType, notation: Notation) -> list[Any] | None:
+    """A column's distinct values in its type, sorted, unless they are too many or too long to list."""
     if seen.distinct is None:
         return None
     cells = [cell for cell in seen.distinct if cell is not None]

@@ -5,7 +5,7 @@ Each reads `source` in a folder. A sheet becomes the CSV file `sheet`; the other
 
 import sys
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -14,13 +14,17 @@ import orjson
 import polars as pl
 
 from ogive.core.errors import InvalidInputError, Notice, OgiveError, TooLargeError, listed, quoted
-from ogive.core.tables.cells import without
+from ogive.core.tables.cells import EXACT_INTEGERS, without
 from ogive.core.tables.formats.json_rows import read_json
 from ogive.core.tables.formats.workbooks import read_sheet
 from ogive.core.tables.names import column_names
 from ogive.core.tables.table import MAX_ROWS, ReadOptions, part_rows
 
+# What goes back to the parent as JSON: `notices`, and either `sheet` or the `header` and the count of `parts`.
 Report = dict[str, Any]
+
+_MOST_CODES_A_PART = 20
+_UUID_BYTES = 16
 
 
 def convert_excel(folder: Path, options: ReadOptions) -> Report:
@@ -33,7 +37,8 @@ def convert_excel(folder: Path, options: ReadOptions) -> Report:
 def convert_parquet(folder: Path, options: ReadOptions) -> Report:
     table = pl.scan_parquet(folder / "source", glob=False, hive_partitioning=False)
     header = table.collect_schema().names()
-    rows, size = table.select(pl.len()).collect().item(), part_rows(len(column_names(header)))
+    rows = table.select(pl.len()).collect().item()
+    size = part_rows(len(column_names(header)))
     if rows > MAX_ROWS:
         raise TooLargeError(f"The table has {rows:,} rows; the limit is {MAX_ROWS:,}.")
     _check_size(rows * len(header), options)
@@ -58,32 +63,48 @@ def convert_spss(folder: Path, options: ReadOptions) -> Report:
         path = str(folder / "source")
         return pyreadstat.read_sav(path, output_format="polars", user_missing=True, encoding=options.encoding, **how)
 
-    about = read(metadataonly=True)[1]
-    header, declared = about.column_names, set()
+    _, about = read(metadataonly=True)
+    header = about.column_names
+    # Each call opens the file anew and skips to its rows, so these parts are twice the usual size.
     size = 2 * part_rows(len(column_names(header)))
     _check_size((about.number_rows or 0) * len(header), options)
-
-    def undeclared(name: str, cells: pl.Series) -> pl.Series:
-        if cells.dtype.is_temporal():
-            return cells  # Its codes are given as numbers, which its cells no longer are.
-        kept = pl.Series(options.keep, dtype=pl.String).cast(cells.dtype, strict=False).drop_nulls().to_list()
-        for span in about.missing_ranges.get(name, ()):
-            unwanted = (cells >= span["lo"]) & (cells <= span["hi"]) & ~cells.is_in(kept)
-            declared.update(cells.filter(unwanted).unique().head(20).to_list())
-            cells = without(cells, unwanted)
-        return cells
+    declared = _DeclaredMissing(about.missing_ranges, options.keep)
 
     def parts() -> Iterator[pl.DataFrame]:
         for start in range(0, about.number_rows or MAX_ROWS, size):
-            part = read(row_offset=start, row_limit=size)[0]
-            yield pl.DataFrame([undeclared(cells.name, cells) for cells in part.get_columns()])
+            part, _ = read(row_offset=start, row_limit=size)
+            yield pl.DataFrame([declared.emptied(cells) for cells in part.get_columns()])
             if part.height < size:
                 return
 
     report = _write_parts(folder, header, parts(), options)
-    codes = listed(sorted(f"{code:g}" if isinstance(code, float) else str(code) for code in declared))
-    message = f"The codes {codes}, which the SPSS file declares missing, were read as missing. `keep` keeps them."
-    return report | {"notices": [Notice("declared_missing", message)] if declared else []}
+    return report | {"notices": declared.notices()}
+
+
+class _DeclaredMissing:
+    """Empties the cells that an SPSS file declares missing, and remembers which codes it met."""
+
+    def __init__(self, ranges: dict[str, list[dict[str, Any]]], keep: Sequence[str]) -> None:
+        self._ranges = ranges
+        self._keep = pl.Series(keep, dtype=pl.String)
+        self._met: set[Any] = set()
+
+    def emptied(self, cells: pl.Series) -> pl.Series:
+        if cells.dtype.is_temporal():
+            return cells  # Its codes are given as numbers, which its cells no longer are.
+        for span in self._ranges.get(cells.name, ()):
+            kept = self._keep.cast(cells.dtype, strict=False).drop_nulls().to_list()
+            unwanted = (cells >= span["lo"]) & (cells <= span["hi"]) & ~cells.is_in(kept)
+            self._met.update(cells.filter(unwanted).unique().head(_MOST_CODES_A_PART).to_list())
+            cells = without(cells, unwanted)
+        return cells
+
+    def notices(self) -> list[Notice]:
+        if not self._met:
+            return []
+        codes = listed(sorted(f"{code:g}" if isinstance(code, float) else str(code) for code in self._met))
+        message = f"The codes {codes}, which the SPSS file declares missing, were read as missing. `keep` keeps them."
+        return [Notice("declared_missing", message)]
 
 
 def convert_json(folder: Path, options: ReadOptions) -> Report:
@@ -96,14 +117,19 @@ def _write_parts(folder: Path, header: list[str], parts: Iterable[pl.DataFrame],
     count = size = 0
     for part in parts:
         columns = [_plain(cells.alias(str(j)), header[j]) for j, cells in enumerate(part.get_columns())]
-        size += sum(
-            len(c) + (int(c.str.len_bytes().cast(pl.Int64).sum()) if c.dtype == pl.String else 0) for c in columns
-        )
+        size += sum(map(_bytes_as_text, columns))
         _check_size(size, options)
         if part.height:
             pl.DataFrame(columns).write_ipc(folder / str(count), compression="lz4")
             count += 1
     return {"header": header, "parts": count}
+
+
+def _bytes_as_text(cells: pl.Series) -> int:
+    """The least that a column would take in a CSV file: a byte a cell, and its text."""
+    if cells.dtype != pl.String:
+        return len(cells)
+    return len(cells) + int(cells.str.len_bytes().cast(pl.Int64).sum())
 
 
 def _plain(cells: pl.Series, name: str) -> pl.Series:
@@ -115,14 +141,17 @@ def _plain(cells: pl.Series, name: str) -> pl.Series:
     if cells.dtype.is_nested() or cells.dtype in (pl.Binary, pl.Object):
         raise InvalidInputError(f"Column {quoted(name)} has the type {cells.dtype}; a cell must be a number or text.")
     if cells.dtype.is_float():
-        # By way of text, a Float32's 0.1 stays 0.1.
-        cells = (cells if cells.dtype == pl.Float64 else cells.cast(pl.String)).cast(pl.Float64).fill_nan(None)
-        if ((cells == cells.floor()) & (cells.abs() < 2**53)).all():
+        if cells.dtype != pl.Float64:
+            cells = cells.cast(pl.String).cast(pl.Float64)  # By way of text, a Float32's 0.1 stays 0.1.
+        cells = cells.fill_nan(None)
+        if ((cells == cells.floor()) & (cells.abs() < EXACT_INTEGERS)).all():
             return cells.cast(pl.Int64)
         if cells.is_finite().all():
             return cells
-    if cells.dtype.is_integer() and (whole := cells.cast(pl.Int64, strict=False)).null_count() == cells.null_count():
-        return whole
+    if cells.dtype.is_integer():
+        whole = cells.cast(pl.Int64, strict=False)
+        if whole.null_count() == cells.null_count():
+            return whole
     text = cells.dt.to_string() if cells.dtype == pl.Duration else cells.cast(pl.String)
     return without(text, text == "")
 
@@ -131,7 +160,7 @@ def _decoded(cells: pl.Series) -> pl.Series:
     """Bytes as text, which older writers did not mark as such, or as UUIDs. Other bytes stay as they are."""
     with suppress(pl.exceptions.PolarsError):
         return cells.cast(pl.String)
-    if (cells.bin.size() == 16).all():
+    if (cells.bin.size() == _UUID_BYTES).all():
         return pl.Series(cells.name, [cell and str(uuid.UUID(bytes=cell)) for cell in cells], pl.String)
     return cells
 
@@ -145,6 +174,7 @@ CONVERTERS = {"excel": convert_excel, "parquet": convert_parquet, "spss": conver
 
 
 def main(kind: str, folder: Path) -> None:
+    """Read `source` and `options` in the folder, and leave `report` there."""
     try:
         report = CONVERTERS[kind](folder, ReadOptions(**orjson.loads((folder / "options").read_bytes())))
     except OgiveError as error:

@@ -12,15 +12,25 @@ import charset_normalizer
 from ogive.core.errors import InvalidInputError, Notice, quoted
 
 _CHUNK = 2**20
-_MARKS = (
+_HEAD_BYTES = 4096
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp874")
-_CODE_PAGES += ("gb18030", "cp950", "cp932", "cp949", "mac_roman", "cp850")  # type: ignore[assignment]
+_CODE_PAGES = [
+    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp874"),
+    *("gb18030", "cp950", "cp932", "cp949", "mac_roman", "cp850"),
+]
+# A code page is guessed from this many words, each cut to this length.
+_SAMPLE_WORDS = 2000
+_LONGEST_WORD = 200
+# Western text has its accents one or two at a time, among plain letters. This finds what it does not have: three
+# in a row, a byte that cp1252 lacks, or what Polish and Czech letters become under cp1252.
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|\ufffd|[a-z][³¹¿Ÿ¥£ŠŽ][a-z]")
+# Python has these codecs, but no file is saved in them.
 _NOT_FOR_FILES = {"punycode", "idna", "unicode-escape", "raw-unicode-escape", "undefined", "utf-7"}
 _CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _NOT_A_TABLE = "The file is none of CSV, TSV, Excel, Parquet, SPSS or JSON rows, plain or gzipped."
@@ -37,20 +47,18 @@ def detect_encoding(file: BinaryIO, given: str | None, notices: list[Notice]) ->
     """The encoding that the user gives, that the file marks, or that its bytes suggest."""
     if given:
         return _checked(given)
-    head = next(chunks(file), b"")[:4096]
-    for mark, name in _MARKS:
+    head = next(chunks(file), b"")[:_HEAD_BYTES]
+    for mark, name in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return name
-    for start, name in ((1, "utf-16-le"), (0, "utf-16-be")):
-        if head[start::2].count(0) > max(len(head) / 5, 4 * head[1 - start :: 2].count(0)):
-            return name
-    if len(_CONTROLS.findall(head)) > 2 + len(head) / 50 or head.startswith(b"%PDF"):
+    if utf16 := _unmarked_utf16(head):
+        return utf16
+    if _is_binary(head):
         raise InvalidInputError(_NOT_A_TABLE)
     if _is_utf8(file):
         return "utf-8"
-    # Only the words beyond ASCII tell code pages apart; the digits around them would drown the evidence.
-    found = (word for chunk in chunks(file) if not chunk.isascii() for word in re.split(rb'[,;\t\r\n"]+', chunk))
-    words = list(dict.fromkeys(islice((word[:200] for word in found if not word.isascii()), 2000)))
+
+    words = _words_beyond_ascii(file)
     name = _code_page(b"\n".join(words))
     if name != "utf-8":
         example = quoted(words[0].decode(name, "replace"))
@@ -61,12 +69,15 @@ def detect_encoding(file: BinaryIO, given: str | None, notices: list[Notice]) ->
 
 def is_ready(file: BinaryIO, encoding: str) -> bool:
     """Whether a file is already what `transcode` would make of it, but for CRLF."""
-    if encoding != "utf-8" or next(chunks(file), b"").startswith(codecs.BOM_UTF8) or not _is_utf8(file):
+    has_mark = next(chunks(file), b"").startswith(codecs.BOM_UTF8)
+    if encoding != "utf-8" or has_mark or not _is_utf8(file):
         return False
     file.seek(0)
     while chunk := file.read(_CHUNK):
-        chunk += file.read(1) if chunk.endswith(b"\r") else b""
-        if b"\0" in chunk or b"\x1a" in chunk or (b"\r" in chunk and chunk.count(b"\r") != chunk.count(b"\r\n")):
+        if chunk.endswith(b"\r"):
+            chunk += file.read(1)  # Keep a CRLF together.
+        has_lone_return = b"\r" in chunk and chunk.count(b"\r") != chunk.count(b"\r\n")
+        if has_lone_return or b"\0" in chunk or b"\x1a" in chunk:
             return False
     return True
 
@@ -85,13 +96,40 @@ def transcode(file: BinaryIO, encoding: str, target: BinaryIO) -> None:
             target.write(text.encode())
         target.write(decoder.decode(b"", final=True).encode())
     except UnicodeError as error:
-        line += error.object.count(b"\n", 0, error.start) if isinstance(error, UnicodeDecodeError) else 0
+        if isinstance(error, UnicodeDecodeError):
+            line += error.object.count(b"\n", 0, error.start)
         raise InvalidInputError(
             f"Line {line:,} is not valid {encoding} text. Save the file as UTF-8, or give its `encoding`."
         ) from None
 
 
+def _unmarked_utf16(head: bytes) -> str | None:
+    """In UTF-16 every other byte of ASCII text is zero. The shares that count as plain were chosen by trial."""
+    even_zeros = head[0::2].count(0)
+    odd_zeros = head[1::2].count(0)
+    many = len(head) / 5
+    if odd_zeros > max(many, 4 * even_zeros):
+        return "utf-16-le"
+    if even_zeros > max(many, 4 * odd_zeros):
+        return "utf-16-be"
+    return None
+
+
+def _is_binary(head: bytes) -> bool:
+    """About a tenth of random bytes are control characters, and text has next to none."""
+    tolerated = 2 + len(head) / 50
+    return len(_CONTROLS.findall(head)) > tolerated or head.startswith(b"%PDF")
+
+
+def _words_beyond_ascii(file: BinaryIO) -> list[bytes]:
+    """Only these tell code pages apart; the digits around them would drown the evidence."""
+    cells = (cell for chunk in chunks(file) if not chunk.isascii() for cell in re.split(rb'[,;\t\r\n"]+', chunk))
+    words = (cell[:_LONGEST_WORD] for cell in cells if not cell.isascii())
+    return list(dict.fromkeys(islice(words, _SAMPLE_WORDS)))
+
+
 def _checked(name: str) -> str:
+    """Python's own name for an encoding that the user gives."""
     try:
         "".encode(name)
         found = codecs.lookup(name).name
@@ -115,11 +153,10 @@ def _is_utf8(file: BinaryIO) -> bool:
 
 def _code_page(sample: bytes) -> str:
     as_utf8 = sample.decode("utf-8", "replace")
-    if sum(char > "\x7f" for char in as_utf8) > 3 * as_utf8.count("\ufffd"):
+    beyond_ascii = sum(char > "\x7f" for char in as_utf8)
+    if beyond_ascii > 3 * as_utf8.count("\ufffd"):
         return "utf-8"  # with a few bad bytes, which `transcode` will point to
-    # Western text has its accents one or two at a time, among plain letters.
-    western = sample.decode("cp1252", "replace")
-    if not re.search(r"[^\x00-\x7f]{3}|\ufffd|[a-z][³¹¿Ÿ¥£ŠŽ][a-z]", western):
+    if not _NOT_WESTERN.search(sample.decode("cp1252", "replace")):
         return "cp1252"
-    best = charset_normalizer.from_bytes(sample, cp_isolation=list(_CODE_PAGES)).best()
+    best = charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES).best()
     return codecs.lookup(best.encoding).name if best else "cp1252"

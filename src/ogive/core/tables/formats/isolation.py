@@ -21,6 +21,8 @@ from ogive.core.tables.table import ReadOptions
 
 MAX_READER_MEMORY = 2 * 2**30
 MAX_READER_SECONDS = 900
+_POLL_SECONDS = 0.01
+# Each reader may take its full memory, so only two run at a time.
 _AT_ONCE = threading.BoundedSemaphore(2)
 _FORMAT_NAMES = {"excel": "a workbook", "parquet": "Parquet", "spss": "an SPSS file", "json": "JSON"}
 
@@ -43,12 +45,15 @@ def convert_apart(kind: str, folder: Path, options: ReadOptions) -> dict[str, An
         )
     report: dict[str, Any] = orjson.loads((folder / "report").read_bytes())
     if "refusal" in report:
-        raise (TooLargeError if report["status"] == 413 else InvalidInputError)(report["refusal"], report["pointer"])
+        refusal = TooLargeError if report["status"] == TooLargeError.status else InvalidInputError
+        raise refusal(report["refusal"], report["pointer"])
     return report
 
 
 def _watch(child: subprocess.Popen[bytes]) -> None:
-    process, deadline = psutil.Process(child.pid), time.monotonic() + MAX_READER_SECONDS
+    """Wait for the child, and refuse the file once the child takes too much memory or time."""
+    process = psutil.Process(child.pid)
+    deadline = time.monotonic() + MAX_READER_SECONDS
     while child.poll() is None:
         try:
             memory = process.memory_info().rss
@@ -59,4 +64,4 @@ def _watch(child: subprocess.Popen[bytes]) -> None:
                 f"Reading the file takes more than {MAX_READER_MEMORY // 2**20:,} MiB or {MAX_READER_SECONDS} seconds. "
                 "Save it as CSV, which is read in a stream."
             )
-        time.sleep(0.01)
+        time.sleep(_POLL_SECONDS)

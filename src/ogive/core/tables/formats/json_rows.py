@@ -7,6 +7,7 @@ import orjson
 import polars as pl
 
 from ogive.core.errors import InvalidInputError, Notice, TooLargeError, quoted
+from ogive.core.tables.cells import EXACT_INTEGERS
 from ogive.core.tables.names import column_names
 from ogive.core.tables.repeated_names import repeated_names
 from ogive.core.tables.table import part_rows
@@ -20,7 +21,7 @@ def read_json(text: bytes, notices: list[Notice]) -> tuple[list[str], Iterator[p
     value = _parse(text)
     rows = _rows(value)
     header = list(dict.fromkeys(key for row in rows for key in row))
-    column_names(header)
+    column_names(header)  # refuses too many names, before any column is built
     notices += repeated_names(text, value)
     if len(header) * len(rows) > MAX_JSON_CELLS:
         raise TooLargeError(f"The JSON rows make a table of more than {MAX_JSON_CELLS:,} cells.")
@@ -33,38 +34,51 @@ def read_json(text: bytes, notices: list[Notice]) -> tuple[list[str], Iterator[p
 
 
 def _parse(text: bytes) -> Any:
+    """The text's one value, or else a list of the values on its lines."""
     try:
         return orjson.loads(text)
     except orjson.JSONDecodeError as error:
         fault = f"line {error.lineno:,}, column {error.colno:,}: {error.msg}"
     values = []
     for number, line in enumerate(text.splitlines(), 1):
+        if not line.strip():
+            continue
         try:
-            values += [orjson.loads(line)] if line.strip() else []
+            values.append(orjson.loads(line))
         except orjson.JSONDecodeError as error:
-            fault = f"line {number:,}, column {error.colno:,}: {error.msg}" if values else fault
+            if values:  # Earlier lines were whole values, so the fault is this line's.
+                fault = f"line {number:,}, column {error.colno:,}: {error.msg}"
             raise InvalidInputError(f"The file is not valid JSON at {fault}.") from None
     return values
 
 
 def _rows(value: Any) -> list[dict[str, Any]]:
-    if isinstance(value, dict):
-        lists = [entry for entry in value.values() if isinstance(entry, list)]
-        if len(value) == 1 and lists and all(isinstance(row, dict) for row in lists[0]):
-            value = lists[0]
-        elif lists and len(lists) == len(value) and len({len(column) for column in lists}) == 1:
-            value = [list(value), *map(list, zip(*lists, strict=True))]
-        else:
-            value = [value]
-    if value and all(isinstance(row, list) for row in value) and all(isinstance(name, str) for name in value[0]):
-        column_names(value[0])
-        for number, row in enumerate(value[1:], 1):
-            if len(row) != len(value[0]):
-                raise InvalidInputError(f"Row {number:,} has {len(row):,} cell(s), but the header has {len(value[0])}.")
-        value = [dict(zip(value[0], row, strict=True)) for row in value[1:]]
-    if not all(isinstance(row, dict) for row in value) or not any(value):
+    """A table in any of the layouts, as an object per row."""
+    rows = _rows_in_object(value) if isinstance(value, dict) else value
+    if rows and all(isinstance(row, list) for row in rows) and all(isinstance(name, str) for name in rows[0]):
+        rows = _under_header(rows[0], rows[1:])
+    if not all(isinstance(row, dict) for row in rows) or not any(rows):
         raise InvalidInputError('A table in JSON is a list of rows, like [{"id": "p1", "q1": 1}, …].')
-    return value
+    return rows
+
+
+def _rows_in_object(value: dict[str, Any]) -> list[Any]:
+    """An object may wrap the list of rows, hold a list per column, or be the only row."""
+    entries = list(value.values())
+    if entries and all(isinstance(entry, list) for entry in entries):
+        if len(entries) == 1 and all(isinstance(row, dict) for row in entries[0]):
+            return entries[0]
+        if len({len(column) for column in entries}) == 1:
+            return _under_header(list(value), list(zip(*entries, strict=True)))
+    return [value]
+
+
+def _under_header(header: list[str], rows: list[Any]) -> list[dict[str, Any]]:
+    column_names(header)  # refuses a repeated name, which an object would swallow
+    for number, row in enumerate(rows, 1):
+        if len(row) != len(header):
+            raise InvalidInputError(f"Row {number:,} has {len(row):,} cell(s), but the header has {len(header)}.")
+    return [dict(zip(header, row, strict=True)) for row in rows]
 
 
 def _column(rows: list[dict[str, Any]], start: int, size: int, key: str) -> pl.Series:
@@ -73,7 +87,12 @@ def _column(rows: list[dict[str, Any]], start: int, size: int, key: str) -> pl.S
     if kinds & {list, dict}:
         row = start + 1 + next(i for i, cell in enumerate(cells) if isinstance(cell, list | dict))
         raise InvalidInputError(f"{quoted(key)} in row {row:,} is a list or an object; a cell must be a single value.")
-    if kinds <= {int, float} and all(cell is None or abs(cell) < 2**53 for cell in cells):
+    if kinds <= {int, float} and all(cell is None or abs(cell) < EXACT_INTEGERS for cell in cells):
         return pl.Series(cells, dtype=pl.Float64 if float in kinds else pl.Int64, strict=False)
-    text = [None if cell in (None, "") else str(cell).lower() if type(cell) is bool else str(cell) for cell in cells]
-    return pl.Series(text, dtype=pl.String)
+    return pl.Series([_as_text(cell) for cell in cells], dtype=pl.String)
+
+
+def _as_text(cell: Any) -> str | None:
+    if cell in (None, ""):
+        return None
+    return str(cell).lower() if isinstance(cell, bool) else str(cell)

@@ -14,10 +14,16 @@ MAX_WORKBOOK_BYTES = 2**30
 MAX_ARCHIVE_ENTRIES = 10_000
 # Sparse responses pack about 50 to 1; deflate's limit, which only a bomb comes near, is 1,030 to 1.
 MAX_PACKING_RATIO = 200
+# A file that unpacks to no more than this is harmless at any ratio.
 _ANY_RATIO_BYTES = 64 * 2**20
+_CHUNK_BYTES = 2**20
+_WORKBOOK_ENTRY = re.compile(r"xl/workbook\.(xml|bin)|content\.xml")
+# Folders, and what macOS adds to a zip file.
+_CLUTTER = re.compile(r"^__MACOSX/|/$|\.DS_Store$")
 
 Kind = Literal["gzip", "zip", "excel", "parquet", "spss", "text"]
 
+# What the standard library raises for a damaged or encrypted archive.
 _DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError, ValueError)
 
 
@@ -28,17 +34,24 @@ def sniff(file: BinaryIO, max_bytes: int) -> Kind:
     if head.startswith(b"\x1f\x8b"):
         return "gzip"
     if head.startswith(b"PK\x03\x04"):
-        with _archive(file) as archive:
-            if not any(re.fullmatch(r"xl/workbook\.(xml|bin)|content\.xml", name) for name in archive.namelist()):
-                return "zip"
-            size = sum(entry.file_size for entry in archive.infolist())
-            _check_size(size, min(_allowance(file, max_bytes), MAX_WORKBOOK_BYTES))
-            return "excel"
+        return _zip_kind(file, max_bytes)
     if head == b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1":
         return "excel"
-    if head.startswith(b"PAR1") and not head[4:].replace(b"\t", b" ").decode("latin-1").strip().isprintable():
+    # A text file's first column may be named PAR1.
+    continues_as_text = head[4:].replace(b"\t", b" ").decode("latin-1").strip().isprintable()
+    if head.startswith(b"PAR1") and not continues_as_text:
         return "parquet"
     return "spss" if head.startswith((b"$FL2", b"$FL3")) else "text"
+
+
+def _zip_kind(file: BinaryIO, max_bytes: int) -> Kind:
+    """Workbooks in xlsx, xlsb and ods are zip files too."""
+    with _archive(file) as archive:
+        if not any(_WORKBOOK_ENTRY.fullmatch(name) for name in archive.namelist()):
+            return "zip"
+        size = sum(entry.file_size for entry in archive.infolist())
+    _check_size(size, min(_allowance(file, max_bytes), MAX_WORKBOOK_BYTES))
+    return "excel"
 
 
 def unpack(file: BinaryIO, kind: Kind, target: BinaryIO, max_bytes: int) -> None:
@@ -47,7 +60,7 @@ def unpack(file: BinaryIO, kind: Kind, target: BinaryIO, max_bytes: int) -> None
     file.seek(0)
     try:
         with gzip.GzipFile(fileobj=file, mode="rb") if kind == "gzip" else _only_entry(file) as source:
-            while chunk := source.read(2**20):
+            while chunk := source.read(_CHUNK_BYTES):
                 _check_size(target.tell() + len(chunk), max_bytes)
                 target.write(chunk)
     except _DAMAGE:
@@ -58,7 +71,7 @@ def _archive(file: BinaryIO) -> zipfile.ZipFile:
     # The directory is read whole, so its entries are counted first.
     file.seek(0)
     entries = 0
-    while chunk := file.read(2**20):
+    while chunk := file.read(_CHUNK_BYTES):
         entries += chunk.count(b"PK\x01\x02")
         if entries > MAX_ARCHIVE_ENTRIES:
             raise TooLargeError(f"The zip file or workbook has more than {MAX_ARCHIVE_ENTRIES:,} entries.")
@@ -70,7 +83,7 @@ def _archive(file: BinaryIO) -> zipfile.ZipFile:
 
 def _only_entry(file: BinaryIO) -> IO[bytes]:
     archive = _archive(file)
-    names = [name for name in archive.namelist() if not re.search(r"^__MACOSX/|/$|\.DS_Store$", name)]
+    names = [name for name in archive.namelist() if not _CLUTTER.search(name)]
     if len(names) != 1:
         raise InvalidInputError(f"A zip file must hold one table, but this one holds {listed(names) or 'nothing'}.")
     if archive.getinfo(names[0]).compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
@@ -82,7 +95,9 @@ def _only_entry(file: BinaryIO) -> IO[bytes]:
 
 
 def _allowance(file: BinaryIO, max_bytes: int) -> int:
-    return min(max_bytes, max(_ANY_RATIO_BYTES, MAX_PACKING_RATIO * file.seek(0, io.SEEK_END)))
+    """How many bytes a packed file of this size may unpack to."""
+    packed_bytes = file.seek(0, io.SEEK_END)
+    return min(max_bytes, max(_ANY_RATIO_BYTES, MAX_PACKING_RATIO * packed_bytes))
 
 
 def _check_size(size: int, max_bytes: int) -> None:

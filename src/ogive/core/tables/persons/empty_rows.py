@@ -12,18 +12,31 @@ from ogive.core.tables.table import Table, part_rows
 
 def with_empty_rows(table: Table) -> Table:
     """The table with a row of nulls wherever its file has an empty row above a row of data."""
-    above = bisect_left(table.empty_rows, table.first_row)
-    rows = table.rows and table.rows + bisect_left(table.empty_rows, table.first_row + table.rows) - above
-    return dataclasses.replace(table, parts=_parts(table), rows=rows, first_row=table.first_row + above)
+    empty_above = bisect_left(table.empty_rows, table.first_row)
+    rows = table.rows
+    if rows:
+        rows += bisect_left(table.empty_rows, table.first_row + rows) - empty_above
+    return dataclasses.replace(table, parts=_parts(table), rows=rows, first_row=table.first_row + empty_above)
 
 
 def _parts(table: Table) -> Iterator[pl.DataFrame]:
-    start, empty = table.first_row, table.empty_rows
+    start = table.first_row
     for part in table.parts:
-        if places := empty[bisect_left(empty, start) : bisect_left(empty, start + part.height)]:
-            source = np.insert(np.arange(part.height, dtype=np.uint32), np.array(places, np.int64) - start, part.height)
-            padded, size = part.vstack(part.clear(1)), part_rows(part.width)
-            yield from (padded[source[first : first + size]] for first in range(0, len(source), size))
-        else:
+        first = bisect_left(table.empty_rows, start)
+        last = bisect_left(table.empty_rows, start + part.height)
+        if first == last:
             yield part
+        else:
+            places = np.array(table.empty_rows[first:last], np.int64) - start
+            yield from _with_nulls(part, places)
         start += part.height
+
+
+def _with_nulls(part: pl.DataFrame, places: np.ndarray) -> Iterator[pl.DataFrame]:
+    """The part with a row of nulls before each of `places`, cut anew since there may be very many."""
+    padded = part.vstack(part.clear(1))
+    null_row = part.height
+    source_rows = np.insert(np.arange(part.height, dtype=np.uint32), places, null_row)
+    size = part_rows(part.width)
+    for start in range(0, len(source_rows), size):
+        yield padded[source_rows[start : start + size]]

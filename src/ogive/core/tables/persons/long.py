@@ -26,11 +26,22 @@ _USUAL_NAMES = {
 
 
 class LongColumns(NamedTuple):
-    """Positions."""
+    """The positions of a long table's three columns."""
 
     person: int
     item: int
     response: int
+
+
+class _Numbering(NamedTuple):
+    """A column's distinct values, numbered in order of first appearance."""
+
+    of_row: Ints  # (rows,) the number of each row's value
+    first_rows: Ints  # (values,) the row where each value first appears
+
+    @property
+    def size(self) -> int:
+        return len(self.first_rows)
 
 
 def asks_for_long(options: ReadOptions) -> bool:
@@ -39,7 +50,9 @@ def asks_for_long(options: ReadOptions) -> bool:
 
 def find_long_columns(names: list[str], options: ReadOptions, notices: list[Notice]) -> LongColumns | None:
     """The columns that the options name, the rest by their usual names. None if nothing says the table is long."""
-    index, found, doubts = NameIndex(names), [], []
+    index = NameIndex(names)
+    found: list[int] = []
+    doubts = []
     for role, usual in _USUAL_NAMES.items():
         given = getattr(options, role)
         matches = [index.position(given, f"/{role}")] if given else [index.find(name) for name in usual]
@@ -53,7 +66,7 @@ def find_long_columns(names: list[str], options: ReadOptions, notices: list[Noti
             others = listed([names[j] for j in candidates[1:]])
             message = f"{quoted(names[found[-1]])} was taken as the {role}, not {others}. `{role}` chooses another."
             doubts.append(Notice("ambiguous_column", message))
-    if len(set(found)) < 3:
+    if len(set(found)) < len(found):
         raise InvalidInputError("`person`, `item` and `response` must be three different columns.")
     notices += doubts
     return LongColumns(*found)
@@ -65,36 +78,46 @@ def widened(table: Table, columns: LongColumns) -> Table:
     Other columns are kept if they are constant within each person. The long table is held in memory.
     """
     frame = _whole(table)
-    person, first_rows = _numbered(frame.to_series(columns.person), table.names[columns.person])
-    item, item_rows = _numbered(frame.to_series(columns.item), table.names[columns.item])
-    if len(first_rows) * len(item_rows) > MAX_WIDENED_CELLS:
+    persons = _numbered(frame.to_series(columns.person), table.names[columns.person])
+    items = _numbered(frame.to_series(columns.item), table.names[columns.item])
+    if persons.size * items.size > MAX_WIDENED_CELLS:
         raise TooLargeError(f"Persons times items come to more than {MAX_WIDENED_CELLS:,}.")
-    order = np.argsort(person * len(item_rows) + item, kind="stable")
-    _refuse_repeats(frame, columns, order, person, item)
-    kept = _kept_columns(table, frame, columns, first_rows, person)
-    items = frame.to_series(columns.item).gather(item_rows).cast(pl.String).to_list()
-    names = column_names([*(table.names[j] for j in kept), *items])
-    starts = np.searchsorted(person[order], np.arange(len(first_rows) + 1))
-    # The null at the end stands for every pair that has no row.
-    responses = frame.to_series(columns.response).extend_constant(None, 1).rechunk()
+    # The rows by person, and by item within each person.
+    pairs = persons.of_row * items.size + items.of_row
+    order = np.argsort(pairs, kind="stable")
+    _refuse_repeats(frame, columns, pairs, order)
+    _warn_of_similar_ids(frame.to_series(columns.person).gather(persons.first_rows), table.notices)
 
-    def parts() -> Iterator[pl.DataFrame]:
-        size = part_rows(len(names))
-        for start in range(0, len(first_rows), size):
-            stop = min(start + size, len(first_rows))
-            rows = order[starts[start] : starts[stop]]
-            source = np.full((len(items), stop - start), frame.height, np.uint32)
-            source[item[rows], person[rows] - start] = rows
-            cells = [frame.to_series(j).gather(first_rows[start:stop]) for j in kept]
-            yield positional([*cells, *map(responses.gather, source)])
-
-    notations = table.notations and [table.notations[j] for j in (*kept, *[columns.response] * len(items))]
+    kept = _kept_columns(table, frame, columns, persons)
+    item_names = frame.to_series(columns.item).gather(items.first_rows).cast(pl.String).to_list()
+    names = column_names([*(table.names[j] for j in kept), *item_names])
+    parts = _wide_parts([frame.to_series(j) for j in kept], frame.to_series(columns.response), persons, items, order)
+    sources = [*kept, *[columns.response] * items.size]
+    notations = [table.notations[j] for j in sources] if table.notations else ()
     reading = dataclasses.replace(table.reading, layout="long")
-    return Table(names, parts(), reading, table.notices, len(first_rows), notations=notations)
+    return Table(names, parts, reading, table.notices, persons.size, notations=notations)
 
 
-def _refuse_repeats(frame: pl.DataFrame, columns: LongColumns, order: Ints, person: Ints, item: Ints) -> None:
-    repeats = np.flatnonzero((np.diff(person[order]) == 0) & (np.diff(item[order]) == 0))
+def _wide_parts(
+    kept: list[pl.Series], responses: pl.Series, persons: _Numbering, items: _Numbering, order: Ints
+) -> Iterator[pl.DataFrame]:
+    # Person p has the rows order[starts[p] : starts[p + 1]].
+    starts = np.searchsorted(persons.of_row[order], np.arange(persons.size + 1))
+    # A null at the end stands for every pair that has no row.
+    no_row = len(responses)
+    responses = responses.extend_constant(None, 1).rechunk()
+    size = part_rows(len(kept) + items.size)
+    for first in range(0, persons.size, size):
+        stop = min(first + size, persons.size)
+        rows = order[starts[first] : starts[stop]]
+        source_rows = np.full((items.size, stop - first), no_row, np.uint32)
+        source_rows[items.of_row[rows], persons.of_row[rows] - first] = rows
+        constants = [cells.gather(persons.first_rows[first:stop]) for cells in kept]
+        yield positional([*constants, *map(responses.gather, source_rows)])
+
+
+def _refuse_repeats(frame: pl.DataFrame, columns: LongColumns, pairs: Ints, order: Ints) -> None:
+    repeats = np.flatnonzero(np.diff(pairs[order]) == 0)
     if len(repeats):
         first, second = (int(row) for row in order[repeats[0] : repeats[0] + 2])
         raise InvalidInputError(
@@ -103,14 +126,19 @@ def _refuse_repeats(frame: pl.DataFrame, columns: LongColumns, order: Ints, pers
         )
 
 
-def _kept_columns(table: Table, frame: pl.DataFrame, columns: LongColumns, first_rows: Ints, person: Ints) -> list[int]:
-    """The person's column and those that are constant within each person."""
-    people = frame.to_series(columns.person).gather(first_rows).cast(pl.String)
-    if len(alike := people.filter(people.str.to_lowercase().str.strip_chars().is_duplicated())):
+def _warn_of_similar_ids(ids: pl.Series, notices: list[Notice]) -> None:
+    ids = ids.cast(pl.String)
+    alike = ids.filter(ids.str.to_lowercase().str.strip_chars().is_duplicated())
+    if len(alike):
         message = f"Ids that differ only in case were taken for different persons: {listed(alike.sort().to_list())}."
-        table.notices.append(Notice("similar_persons", message))
+        notices.append(Notice("similar_persons", message))
+
+
+def _kept_columns(table: Table, frame: pl.DataFrame, columns: LongColumns, persons: _Numbering) -> list[int]:
+    """The person's column and those that are constant within each person."""
+    persons_first_row = persons.first_rows[persons.of_row]
     others = [j for j in range(frame.width) if j not in columns]
-    constant = {j for j in others if frame.to_series(j).gather(first_rows[person]).equals(frame.to_series(j))}
+    constant = {j for j in others if frame.to_series(j).gather(persons_first_row).equals(frame.to_series(j))}
     if varying := [table.names[j] for j in others if j not in constant]:
         table.notices.append(Notice("columns_dropped", f"{listed(varying)} vary within a person and were left out."))
     return sorted([columns.person, *constant])
@@ -126,12 +154,11 @@ def _whole(table: Table) -> pl.DataFrame:
     return joined(parts).rechunk()
 
 
-def _numbered(cells: pl.Series, name: str) -> tuple[Ints, Ints]:
-    """Each row's number among the distinct values (rows,), and the row where each of those first appears."""
+def _numbered(cells: pl.Series, name: str) -> _Numbering:
     if cells.dtype == pl.String:
         cells = cells.str.replace_all(r"\s+", " ").str.strip_chars().str.normalize("NFC").replace("", None)
     if cells.has_nulls():
         raise InvalidInputError(f"Column {quoted(name)} is empty in row {cells.is_null().arg_true()[0] + 1:,}.")
     firsts = cells.arg_unique().sort()
     numbers = cells.replace_strict(cells.gather(firsts), pl.int_range(len(firsts), eager=True))
-    return numbers.to_numpy(), firsts.to_numpy().astype(np.int64)
+    return _Numbering(numbers.to_numpy(), firsts.to_numpy().astype(np.int64))

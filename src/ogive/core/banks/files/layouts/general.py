@@ -1,170 +1,299 @@
-"""Item tables with a header: people's own, and those of mirt, catR, ltm, PROsetta and the IEA."""
+"""Item tables with a row per item, whose columns are known by their names.
+
+These are people's own tables, and those of mirt, catR, ltm, PROsetta and the IEA. A row is read in the classical form
+if it has a difficulty or thresholds, and otherwise as slopes and intercepts.
+"""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from ogive.core.banks.files.draft import Draft, dimension_names, split_codes
-from ogive.core.banks.files.headers import MODEL_NAMES, bare
-from ogive.core.banks.files.item_table import ItemSheet
+from ogive.core.banks.files.headers import MODEL_NAMES, bare, find_roles
+from ogive.core.banks.files.ids import find_ids
+from ogive.core.banks.files.item_table import ItemTable
 from ogive.core.banks.files.schema import ItemFileOptions
 from ogive.core.errors import InvalidInputError, Notice, listed, quoted
 from ogive.core.irt.models.bank import VALUE_MODELS
-from ogive.core.tables.table import Table
 
-# By the name of an item's numbered columns: how they combine with a location, and the model that they suggest.
-_STEPS = {
-    "b": ("absolute", "graded"),
-    "deltaj": ("absolute", "gpcm"),
-    "step": ("subtract", "gpcm"),
-    "d": ("subtract", "gpcm"),
-    "c": ("subtract", "graded"),
-    "tau": ("add", "gpcm"),
-    "delta": ("add", "gpcm"),
+
+class _Convention(NamedTuple):
+    """What the name of an item's numbered columns suggests: how they combine with a location, and the model."""
+
+    combination: str
+    model: str
+
+
+_CONVENTIONS = {
+    "b": _Convention("absolute", "graded"),
+    "deltaj": _Convention("absolute", "gpcm"),
+    "step": _Convention("subtract", "gpcm"),
+    "d": _Convention("subtract", "gpcm"),
+    "c": _Convention("subtract", "graded"),
+    "tau": _Convention("add", "gpcm"),
+    "delta": _Convention("add", "gpcm"),
 }
 _FORMULAS = {"absolute": "step[k], without the location", "subtract": "location − step[k]", "add": "location + step[k]"}
+# A sum is rounded to this many decimals, so that 0.1 + 0.2 is stored as 0.3.
+_SUM_DECIMALS = 14
+# How far an intercept may be from −a·b when all three were printed with two decimals.
+_PRINTED_ERROR = 0.02
 
 
-def read_general(table: Table, options: ItemFileOptions) -> Draft:
-    return _Reader(ItemSheet(table, options), options).read()
+def read_general(table: ItemTable, options: ItemFileOptions) -> Draft:
+    return _Reader(table, options).read()
+
+
+def is_minus_ab(intercept: float, a: float, b: float) -> bool:
+    """Whether a printed intercept only repeats the slope and the difficulty."""
+    return math.isclose(intercept, -a * b, rel_tol=_PRINTED_ERROR, abs_tol=_PRINTED_ERROR)
 
 
 class _Reader:
-    def __init__(self, sheet: ItemSheet, options: ItemFileOptions) -> None:
-        self.sheet, self.options, self.draft = sheet, options, Draft()
-        self.single, self.series = sheet.roles.single, sheet.roles.series
-        self.steps: set[str] = set()
+    """Throughout, i is a row and j a column. `single` and `series` give the columns of each role."""
+
+    def __init__(self, table: ItemTable, options: ItemFileOptions) -> None:
+        self.table, self.options = table, options
+        self.draft = Draft()
+        self.roles = find_roles(table.names)
+        self.single, self.series = self.roles.single, self.roles.series
+        self._refuse_without_difficulties()
+        self.ids, self.aliases = find_ids(table, self.roles.taken, options.id_column, self.draft.notices)
+        table.ids = self.ids
         self.has_d = "d" in self.single or "d" in self.series
+        self.combinations: set[str] = set()  # how steps were combined with locations
 
     def read(self) -> Draft:
-        sheet, draft = self.sheet, self.draft
         self._settle_d()
-        draft.items = [self._item(i) for i in range(len(sheet.ids))]
-        named = [name for item in draft.items for name in item.get("slopes", [item.get("dimension")]) if name]
-        draft.dimensions = list(dict.fromkeys(named)) or None
-        for item in draft.items:
-            if len(item.get("slopes", ())) > 1:
-                item["slopes"] = {name: slope for name, slope in item["slopes"].items() if slope}
-        if "scaling" in self.single:
-            constants = set(sheet.numbers(self.single["scaling"])) - {None}
-            if len(constants) > 1:
-                raise InvalidInputError(
-                    "The items' scaling constants differ, but a bank has one. Multiply `a` by them."
-                )
-            draft.stated_scaling = next(iter(constants), None)
-        if {"slope (ai)", "location (bi)"} <= {name.casefold() for name in sheet.names}:
-            draft.scaling = 1.7  # the IEA's layout
-        if self.steps and not self.options.steps:
-            formulas = " or ".join(_FORMULAS[way] for way in sorted(self.steps))
-            message = f"Thresholds were taken as b[k] = {formulas}. `steps` (subtract, add, absolute) says otherwise."
-            draft.notices.append(Notice("steps_assumed", message))
-        if "a" not in self.series and self.has_d and any("intercepts" in item for item in draft.items):
-            message = "`d` was read as an intercept, as in a·θ + d. If it is a difficulty, name it `b`."
-            draft.notices.append(Notice("d_assumed", message))
-        if unused := sheet.unused():
-            draft.notices.append(Notice("columns_ignored", f"These columns were not used: {listed(unused)}."))
-        return draft
+        self.draft.items = [self._item(i) for i in range(self.table.rows)]
+        self._settle_dimensions()
+        self._settle_scaling()
+        self._warn_of_guesses()
+        return self.draft
+
+    # The table as a whole
+
+    def _refuse_without_difficulties(self) -> None:
+        if not {"b", "d", "intercept"} & self.single.keys() and not self.series.keys() - {"a", "ak"}:
+            raise InvalidInputError(
+                f"The file has no column of difficulties (b, or b1, b2, …) or intercepts (d, or d1, d2, …). "
+                f"Its columns are {listed(self.table.names)}. If it holds responses, it belongs in /v1/datasets."
+            )
 
     def _settle_d(self) -> None:
-        """Alone, `d` is mirt's intercept. Beside `b` it is catR's upper asymptote, the constant D, or −a·b again."""
+        """Give the column `d` the role that it has in this table."""
         if "d" not in self.single:
             return
         j = self.single.pop("d")
-        values = {value for value in self.sheet.numbers(j) if value is not None}
-        role = "intercept"
-        if "b" in self.single and values and not self._repeats_b(j):
-            role = "scaling" if len(values) == 1 and 1 < min(values) < 2 else "u"
-            if role == "u" and not 0 < min(values) <= max(values) <= 1:
-                raise InvalidInputError(
-                    "Beside `b`, the column `d` must be an upper asymptote from 0 to 1, or the intercept −a·b. "
-                    "It is neither: remove one of the two."
-                )
-            if role == "u" and min(values) < 1:
-                self.draft.notices.append(Notice("d_assumed", "`d` was read as the upper asymptote, as in catR."))
-        if self.single.setdefault(role, j) != j:
-            other = self.sheet.names[self.single[role]]
+        role = self._role_of_d(j)
+        if role in self.single:
+            other = self.table.names[self.single[role]]
             raise InvalidInputError(f"Columns 'd' and {quoted(other)} name the same parameter. Remove one.")
+        self.single[role] = j
+
+    def _role_of_d(self, j: int) -> str:
+        """Alone, `d` is mirt's intercept. Beside `b` it is −a·b again, the constant D, or catR's upper asymptote."""
+        values = {value for value in self.table.numbers(j) if value is not None}
+        if "b" not in self.single or not values or self._repeats_b(j):
+            return "intercept"
+        if len(values) == 1 and 1 < min(values) < 2:
+            return "scaling"
+        if not 0 < min(values) <= max(values) <= 1:
+            raise InvalidInputError(
+                "Beside `b`, the column `d` must be an upper asymptote from 0 to 1, or the intercept −a·b. "
+                "It is neither: remove one of the two."
+            )
+        if min(values) < 1:
+            self.draft.notices.append(Notice("d_assumed", "`d` was read as the upper asymptote, as in catR."))
+        return "u"
 
     def _repeats_b(self, j: int) -> bool:
-        pairs = [(i, d, self.sheet.number("b", i)) for i, d in enumerate(self.sheet.numbers(j)) if d is not None]
-        return all(b is None or math.isclose(d, -self._slope(i) * b, rel_tol=0.02, abs_tol=0.02) for i, d, b in pairs)
+        for i, intercept in enumerate(self.table.numbers(j)):
+            b = self._number("b", i)
+            if intercept is not None and b is not None and not is_minus_ab(intercept, self._slope(i), b):
+                return False
+        return True
+
+    def _settle_dimensions(self) -> None:
+        """List the dimensions in order of appearance, and then drop the zeros from the items' slopes."""
+        names: list[str] = []
+        for item in self.draft.items:
+            if "slopes" in item:
+                names += item["slopes"]
+                if len(item["slopes"]) > 1:
+                    item["slopes"] = {name: slope for name, slope in item["slopes"].items() if slope}
+            elif "dimension" in item:
+                names.append(item["dimension"])
+        self.draft.dimensions = list(dict.fromkeys(names)) or None
+
+    def _settle_scaling(self) -> None:
+        if "scaling" in self.single:
+            constants = set(self.table.numbers(self.single["scaling"])) - {None}
+            if len(constants) > 1:
+                message = "The items' scaling constants differ, but a bank has one. Multiply `a` by them."
+                raise InvalidInputError(message)
+            self.draft.stated_scaling = next(iter(constants), None)
+        if {"slope (ai)", "location (bi)"} <= {name.casefold() for name in self.table.names}:
+            self.draft.scaling = 1.7  # the IEA's layout
+
+    def _warn_of_guesses(self) -> None:
+        notices = self.draft.notices
+        if self.combinations and not self.options.steps:
+            formulas = " or ".join(_FORMULAS[combination] for combination in sorted(self.combinations))
+            message = f"Thresholds were taken as b[k] = {formulas}. `steps` (subtract, add, absolute) says otherwise."
+            notices.append(Notice("steps_assumed", message))
+        if "a" not in self.series and self.has_d and any("intercepts" in item for item in self.draft.items):
+            message = "`d` was read as an intercept, as in a·θ + d. If it is a difficulty, name it `b`."
+            notices.append(Notice("d_assumed", message))
+        table = self.table
+        if unused := [table.names[j] for j in table.unread() if j not in self.roles.errors and table.is_named(j)]:
+            notices.append(Notice("columns_ignored", f"These columns were not used: {listed(unused)}."))
+
+    # One item
 
     def _item(self, i: int) -> dict[str, Any]:
-        sheet = self.sheet
-        item: dict[str, Any] = {"id": sheet.ids[i], "aliases": sheet.aliases[i] or None}
-        item["dimension"] = sheet.text("dimension", i)
-        item |= self._classical(i) or self._slope_intercept(i)
-        if model := sheet.text("model", i):
+        item: dict[str, Any] = {"id": self.ids[i], "dimension": self._text("dimension", i)}
+        if self.aliases:
+            item["aliases"] = [self.aliases[i]]
+        item |= self._classical(i) or self._catr_nominal(i) or self._slope_intercept(i)
+        if model := self._text("model", i):
             item["model"] = MODEL_NAMES.get(bare(model), model.casefold())
         if dispersion := VALUE_MODELS.get(item.get("model", self.options.model or "")):
-            item[dispersion] = sheet.number(dispersion, i)
-        c, u, link, key = sheet.number("c", i), sheet.number("u", i), sheet.text("link", i), sheet.text("key", i)
-        item |= {"c": c or None, "u": None if u == 1 else u, "link": link and link.casefold()}
-        if key:
-            choices = split_codes(key)
-            item["key"] = choices if len(choices) > 1 else choices[0]
-        if listing := sheet.text("categories", i):
-            codes = split_codes(listing)
-            item["categories" if len(codes) > 1 else "size"] = codes if len(codes) > 1 else codes[0]
+            item[dispersion] = self._number(dispersion, i)
+        if lower := self._number("c", i):
+            item["c"] = lower
+        if (upper := self._number("u", i)) != 1:
+            item["u"] = upper
+        if link := self._text("link", i):
+            item["link"] = link.casefold()
+        item |= self._codes(i)
         return {name: value for name, value in item.items() if value is not None}
 
+    def _codes(self, i: int) -> dict[str, Any]:
+        """The item's `key`, and its `categories` or their count."""
+        fields: dict[str, Any] = {}
+        if key := self._text("key", i):
+            choices = split_codes(key)
+            fields["key"] = choices if len(choices) > 1 else choices[0]
+        if listing := self._text("categories", i):
+            codes = split_codes(listing)
+            if len(codes) > 1:
+                fields["categories"] = codes
+            else:
+                fields["size"] = codes[0]
+        return fields
+
     def _classical(self, i: int) -> dict[str, Any] | None:
-        location = self.sheet.number("b", i)
-        roles = [role for role in _STEPS if location is not None or role not in ("c", "d")]
-        role, steps = next(((role, steps) for role in roles if (steps := self.sheet.series(role, i))), ("b", []))
+        """`a` and `b`, or None if the row has neither a difficulty nor thresholds."""
+        location = self._number("b", i)
+        convention, steps = self._steps(i, has_location=location is not None)
         if location is None and not steps:
             return None
-        way, model = _STEPS[role]
         if len(steps) > 1:
-            self.draft.polytomous = model
+            self.draft.polytomous = convention.model
         if location is not None and steps:
-            way = self.options.steps or way
-            self.steps.add(way)
-            self.draft.used_options.add("steps")
-            if way != "absolute":
-                steps = [round(location + (step if way == "add" else -step), 14) for step in steps]
-        has_slopes = "a" in self.single or "a" in self.series or self.sheet.roles.slopes
+            steps = self._thresholds(location, steps, self.options.steps or convention.combination)
+        has_slopes = "a" in self.single or "a" in self.series or self.roles.slopes
         return {"a": self._slope(i) if has_slopes else None, "b": steps or location}
 
-    def _slope(self, i: int) -> float:
-        slopes = list(self._slopes(i).values())
-        if len(slopes) > 1:
-            raise InvalidInputError(
-                f"Item {quoted(self.sheet.ids[i])} has slopes on several dimensions, which need intercepts (d), not b."
-            )
-        return slopes[0]
+    def _steps(self, i: int, has_location: bool) -> tuple[_Convention, list[float]]:
+        """The first numbered columns in which the row has values. Without a location, c and d are intercepts."""
+        for role, convention in _CONVENTIONS.items():
+            if (has_location or role not in ("c", "d")) and (steps := self._numbered(role, i)):
+                return convention, steps
+        return _CONVENTIONS["b"], []
 
-    def _slopes(self, i: int) -> dict[str, float]:
-        sheet = self.sheet
-        if sheet.roles.slopes:
-            return {name: sheet.numbers(j)[i] or 0.0 for name, j in sheet.roles.slopes.items()}
-        single, numbered = sheet.number("a", i), sheet.series("a", i, gaps_are_zero=True)
-        if single is None and len(self.series.get("a", ())) > 1 and numbered:
-            names = dimension_names(len(self.series["a"]))
-            return dict.fromkeys(names, 0.0) | dict(zip(names, numbered, strict=False))
-        if single is None and not numbered and ("a" in self.single or "a" in self.series):
-            model = bare(sheet.text("model", i) or self.options.model or "")
-            if MODEL_NAMES.get(model) not in ("rasch", "1pl", "pcm"):
-                raise InvalidInputError(f"Item {quoted(sheet.ids[i])} has no slope. For a Rasch item, write 1.")
-        slope = single if single is not None else numbered[0] if numbered else 1.0
-        return {sheet.text("dimension", i) or "theta": slope}
+    def _thresholds(self, location: float, steps: list[float], combination: str) -> list[float]:
+        self.draft.used_options.add("steps")
+        self.combinations.add(combination)
+        if combination == "absolute":
+            return steps
+        sign = 1 if combination == "add" else -1
+        return [round(location + sign * step, _SUM_DECIMALS) for step in steps]
+
+    def _catr_nominal(self, i: int) -> dict[str, Any] | None:
+        """catR's nominal model has a slope and an intercept for each category but the first."""
+        intercepts = self._numbered("c", i) if "a" in self.series else []
+        if not intercepts:
+            return None
+        return {
+            "model": "nominal",
+            "dimension": None,
+            "slopes": {self._dimension(i): 1.0},
+            "scoring": self._numbered("a", i),
+            "intercepts": intercepts,
+        }
 
     def _slope_intercept(self, i: int) -> dict[str, Any]:
-        sheet = self.sheet
-        # catR's nominal model has a slope and an intercept for each category but the first.
-        if "a" in self.series and (intercepts := sheet.series("c", i)):
-            scoring = sheet.series("a", i)
-            line = {"slopes": {sheet.text("dimension", i) or "theta": 1.0}, "intercepts": intercepts}
-            return line | {"model": "nominal", "scoring": scoring, "dimension": None}
         role = "d" if "d" in self.series else "intercept"
-        single, intercepts = sheet.number("intercept", i), sheet.series(role, i)
+        single = self._number("intercept", i)
+        intercepts = self._numbered(role, i)
         item: dict[str, Any] = {"slopes": self._slopes(i), "dimension": None}
         if single is None and not intercepts:
-            raise InvalidInputError(f"Item {quoted(sheet.ids[i])} has neither a difficulty nor an intercept.")
-        scoring = sheet.series("ak", i)
-        if intercepts and 0 in self.series[role]:  # mirt's gpcm and nominal items list category 0 too.
-            intercepts, item["model"] = [value - intercepts[0] for value in intercepts[1:]], "gpcm"
+            raise InvalidInputError(f"Item {quoted(self.ids[i])} has neither a difficulty nor an intercept.")
+
+        # mirt's gpcm and nominal items list category 0 too, against which the others are taken.
+        if intercepts and 0 in self.series[role]:
+            intercepts = [value - intercepts[0] for value in intercepts[1:]]
+            item["model"] = "gpcm"
+        scoring = self._numbered("ak", i)
         if scoring and 0 in self.series["ak"]:
             scoring = [value - scoring[0] for value in scoring[1:]]
-        if scoring and (scoring != list(range(1, len(scoring) + 1)) or bare(sheet.text("model", i) or "") == "nominal"):
+        counts_up = scoring == list(range(1, len(scoring) + 1))
+        if scoring and (not counts_up or bare(self._text("model", i) or "") == "nominal"):
             item |= {"model": "nominal", "scoring": scoring}
         return item | {"intercepts": intercepts or [single or 0.0]}
+
+    def _slope(self, i: int) -> float:
+        slope, *others = self._slopes(i).values()
+        if others:
+            raise InvalidInputError(
+                f"Item {quoted(self.ids[i])} has slopes on several dimensions, which need intercepts (d), not b."
+            )
+        return slope
+
+    def _slopes(self, i: int) -> dict[str, float]:
+        """The item's slopes by dimension: from `slope_math`, …, or `a`, or `a1`, `a2`, …, or else 1."""
+        if self.roles.slopes:
+            return {name: self.table.numbers(j)[i] or 0.0 for name, j in self.roles.slopes.items()}
+        single = self._number("a", i)
+        numbered = self._numbered("a", i, gaps_are_zero=True)
+        if single is not None:
+            return {self._dimension(i): single}
+        if numbered and len(self.series["a"]) > 1:
+            names = dimension_names(len(self.series["a"]))
+            return dict.fromkeys(names, 0.0) | dict(zip(names, numbered, strict=False))
+        if numbered:
+            return {self._dimension(i): numbered[0]}
+        if "a" in self.single or "a" in self.series:
+            model = bare(self._text("model", i) or self.options.model or "")
+            if MODEL_NAMES.get(model) not in ("rasch", "1pl", "pcm"):
+                raise InvalidInputError(f"Item {quoted(self.ids[i])} has no slope. For a Rasch item, write 1.")
+        return {self._dimension(i): 1.0}
+
+    # Cells by role
+
+    def _dimension(self, i: int) -> str:
+        return self._text("dimension", i) or "theta"
+
+    def _text(self, role: str, i: int) -> str | None:
+        cell = self.table.texts(self.single[role])[i] if role in self.single else None
+        return None if cell == "NA" else cell
+
+    def _number(self, role: str, i: int) -> float | None:
+        return self.table.numbers(self.single[role])[i] if role in self.single else None
+
+    def _numbered(self, role: str, i: int, gaps_are_zero: bool = False) -> list[float]:
+        """The row's values in the numbered columns of a role, up to its last."""
+        columns = self.series.get(role)
+        if not columns:
+            return []
+        first = 0 if 0 in columns else 1
+        span = range(first, max(columns) + 1)
+        values = [self.table.numbers(columns[k])[i] if k in columns else None for k in span]
+        while values and values[-1] is None:
+            values.pop()
+        if None in values and not gaps_are_zero:
+            k = span[values.index(None)]
+            gap = quoted(self.table.names[columns[k]]) if k in columns else f"number {k}"
+            raise InvalidInputError(f"Item {quoted(self.ids[i])} has no value for {gap}, but has later ones.")
+        return [value or 0.0 for value in values]

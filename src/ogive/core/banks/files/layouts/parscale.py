@@ -5,67 +5,95 @@ each with its error, in 10 each), then the steps d that its items share and thei
 """
 
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 from ogive.core.banks.files.draft import Draft
 from ogive.core.errors import InvalidInputError, Notice, quoted
 
 _NUMBER = r"-?[0-9]{0,4}\.[0-9]{5}"
-_ITEM = re.compile(rf".{{8}}   [ 1-9][0-9].{{4}}(?: *{_NUMBER}){{6}}")
+_ITEM = re.compile(rf".{{8}}(?P<size>   [ 1-9][0-9])(?P<id>.{{4}})(?P<numbers>(?: *{_NUMBER}){{6}})")
 _NUMBERS = re.compile(rf"(?: *{_NUMBER})+\s*")
+_GROUP = re.compile(r"GROUP\s*[0-9]+\s*$")
+# The third line: the test's name, then its numbers of blocks and of items.
+_COUNTS = re.compile(r".{8} *[0-9]+ +(?P<items>[0-9]+)")
 _LONGEST_LINE = 400
+_LINES_SEARCHED = 2000
+_DECIMALS = 5
 
-Header = tuple[str, int, list[float]]  # id, categories, parameters with their errors
+
+class _ItemLine(NamedTuple):
+    id: str
+    size: int  # the number of categories
+    slope: float
+    location: float
+    guessing: float
 
 
 def is_parscale(lines: list[str]) -> bool:
-    return any(line.startswith("GROUP") for line in lines[:2000]) and any(map(_item_line, lines[:2000]))
+    first = lines[:_LINES_SEARCHED]
+    return any(line.startswith("GROUP") for line in first) and any(map(_item_line, first))
 
 
 def read_parscale(lines: list[str], group: int | None) -> Draft:
-    starts = [i for i, line in enumerate(lines) if re.match(r"GROUP\s*[0-9]+\s*$", line)] + [len(lines)]
-    if not 1 <= (group or 1) < len(starts):
-        raise InvalidInputError(f"The PARSCALE file has no line GROUP {group or 1:02}.", "/group")
+    starts = [i for i, line in enumerate(lines) if _GROUP.match(line)]
+    chosen = group or 1
+    if chosen > len(starts):
+        raise InvalidInputError(f"The PARSCALE file has no line GROUP {chosen:02}.", "/group")
     draft = Draft(used_options={"group"})
-    if group is None and len(starts) > 2:
-        message = f"Of the file's {len(starts) - 1} groups or tests, the first was read. `group` chooses another."
+    if group is None and len(starts) > 1:
+        message = f"Of the file's {len(starts)} groups or tests, the first was read. `group` chooses another."
         draft.notices.append(Notice("group_assumed", message))
-    block: list[Header] = []
-    steps: list[float] = []
-    for i in range(starts[(group or 1) - 1] + 1, starts[group or 1]):
-        if (header := _item_line(lines[i])) and not steps:
-            block.append(header)
-        elif block and len(lines[i]) < _LONGEST_LINE and _NUMBERS.fullmatch(lines[i]):
-            steps += _numbers(lines[i])
-            if len(steps) == 2 * block[0][1]:
-                draft.items += [_item(header, steps[: block[0][1]], draft) for header in block]
-                block, steps = [], []
-        elif lines[i].strip():
-            raise InvalidInputError(f"Line {i + 1:,} of the PARSCALE file, {quoted(lines[i])}, is not what is due.")
-    if block:
-        raise InvalidInputError(f"The PARSCALE file ends before the steps of item {quoted(block[0][0])} do.")
-    counts = re.match(r".{8} *[0-9]+ +([0-9]+)", lines[2]) if len(starts) == 2 else None
-    if counts and counts[1] != str(len(draft.items)):
-        raise InvalidInputError(f"The PARSCALE file announces {counts[1]:.9} items, but holds {len(draft.items):,}.")
+
+    ends = [*starts[1:], len(lines)]
+    _read_blocks(lines, range(starts[chosen - 1] + 1, ends[chosen - 1]), draft)
+    counts = _COUNTS.match(lines[2]) if len(starts) == 1 else None
+    if counts and counts["items"] != str(len(draft.items)):
+        message = f"The PARSCALE file announces {counts['items']:.9} items, but holds {len(draft.items):,}."
+        raise InvalidInputError(message)
     return draft
 
 
-def _item_line(line: str) -> Header | None:
+def _read_blocks(lines: list[str], positions: range, draft: Draft) -> None:
+    block: list[_ItemLine] = []
+    numbers: list[float] = []  # the block's steps, and then their errors
+    for i in positions:
+        item = _item_line(lines[i])
+        if item and not numbers:
+            block.append(item)
+        elif block and len(lines[i]) < _LONGEST_LINE and _NUMBERS.fullmatch(lines[i]):
+            numbers += _numbers(lines[i])
+            size = block[0].size
+            if len(numbers) == 2 * size:
+                draft.items += [_item(member, numbers[:size], draft) for member in block]
+                block, numbers = [], []
+        elif lines[i].strip():
+            raise InvalidInputError(f"Line {i + 1:,} of the PARSCALE file, {quoted(lines[i])}, is not what is due.")
+    if block:
+        raise InvalidInputError(f"The PARSCALE file ends before the steps of item {quoted(block[0].id)} do.")
+
+
+def _item_line(line: str) -> _ItemLine | None:
     match = _ITEM.fullmatch(line.rstrip()) if len(line) < _LONGEST_LINE else None
-    return (line[13:17].strip(), int(line[8:13]), _numbers(line[17:])) if match else None
+    if not match:
+        return None
+    slope, location, guessing = _numbers(match["numbers"])[::2]  # Each is followed by its error.
+    return _ItemLine(match["id"].strip(), int(match["size"]), slope, location, guessing)
 
 
 def _numbers(text: str) -> list[float]:
     return [float(number) for number in re.findall(_NUMBER, text)]
 
 
-def _item(header: Header, steps: list[float], draft: Draft) -> dict[str, Any]:
-    name, size, (slope, _, location, _, guessing, _) = header
-    if size < 2:
-        raise InvalidInputError(f"Item {quoted(name)} has fewer than two categories.")
+def _item(line: _ItemLine, steps: list[float], draft: Draft) -> dict[str, Any]:
+    if line.size < 2:
+        raise InvalidInputError(f"Item {quoted(line.id)} has fewer than two categories.")
     # A block has a d per category. The spare one is a 0: first under partial credit, last under the graded model.
-    partial_credit = steps[0] == 0 and steps[-1] != 0
-    if partial_credit and size > 2:
+    is_partial_credit = steps[0] == 0 and steps[-1] != 0
+    if is_partial_credit and line.size > 2:
         draft.polytomous = "gpcm"
-    b = [round(location - d, 5) for d in (steps[1:] if partial_credit else steps[:-1])]
-    return {"id": name, "a": slope, "b": b, "size": size} | ({"c": guessing} if guessing else {})
+    steps = steps[1:] if is_partial_credit else steps[:-1]
+    thresholds = [round(line.location - d, _DECIMALS) for d in steps]
+    item = {"id": line.id, "a": line.slope, "b": thresholds, "size": line.size}
+    if line.guessing:
+        item["c"] = line.guessing
+    return item
