@@ -57,7 +57,15 @@ class LongOptions(Request):
     """A long table's column of responses."""
 
 
-class DatasetOptions(LongOptions, FileOptions):
+class AnswerOptions(Request):
+    """Where a string of responses stands, with a character per item."""
+
+    answers: Name | None = None
+    """The column of strings with a character per item, or their positions in each line, such as `12-23`. With
+    positions, `person` may be positions too."""
+
+
+class DatasetOptions(AnswerOptions, LongOptions, FileOptions):
     """How to read a dataset. Naming `person`, `item` or `response` turns a long table wide."""
 
     name: Name | None = None

@@ -26,6 +26,7 @@ from ogive.core.store.services import Services
 from ogive.core.tables.cells import STORAGE_TYPES, Notation
 from ogive.core.tables.columns.profile import Profiler, describe_stray, has_stray, typed
 from ogive.core.tables.names import NameIndex
+from ogive.core.tables.persons.answer_strings import answers_column, numbered_items, split_answers, string_length
 from ogive.core.tables.persons.long import asks_for_long, find_long_columns, widened
 from ogive.core.tables.reading import open_table
 from ogive.core.tables.table import ReadOptions, Table, named
@@ -43,6 +44,7 @@ class Dataset:
         self._stored_columns = document["summary"]["columns"]
         self.notations: list[Notation] = [column["notation"] for column in self._stored_columns]
         self.part_rows: list[int] = document["parts"]
+        self._maxima: dict[str, float] = document.get("maxima", {})
         self._index = NameIndex(self.names)
         self._files = services.files
 
@@ -92,6 +94,7 @@ class Dataset:
             rows=sum(self.part_rows[start:stop]),
             first_row=sum(self.part_rows[:start]),
             notations=self.notations,
+            maxima=self._maxima,
             empty_rows=array("I", np.frombuffer(empty_rows, "<u4")),
         )
 
@@ -132,7 +135,9 @@ def save_dataset(
         with open_table(file, options) as table:
             if options.keep and table.reading.format != "spss":
                 table.notices.append(Notice("unused_option", "`keep` has no effect, as this is no SPSS file."))
-            if asks_for_long(options) and (long := find_long_columns(table.names, options, table.notices)):
+            if (column := answers_column(table, options)) is not None:
+                table = split_answers(table, column, numbered_items(string_length(table, column)))
+            elif asks_for_long(options) and (long := find_long_columns(table.names, options, table.notices)):
                 table = widened(table, long)
             return _store(table, options, identifier, name, services)
     except BaseException:
@@ -197,7 +202,7 @@ def _store(table: Table, options: ReadOptions, identifier: str, name: str | None
     entry = {"id": identifier, "name": name, "created_at": created, "rows": profiler.rows}
     columns = profiler.columns()
     summary = entry | {"columns": columns, "read_as": dataclasses.asdict(table.reading), "warnings": table.notices}
-    document = orjson.dumps({"format": FORMAT, "parts": part_rows, "summary": summary})
+    document = orjson.dumps({"format": FORMAT, "parts": part_rows, "summary": summary, "maxima": table.maxima})
     services.files.write(f"datasets/{identifier}/entry.json", orjson.dumps(entry))
     services.files.write(f"datasets/{identifier}/summary.json", document)
     return Dataset(orjson.loads(document), services).summary

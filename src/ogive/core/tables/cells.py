@@ -1,5 +1,6 @@
 """What a cell's text means: missing, a number in some notation, a truth value, or text."""
 
+import math
 from collections.abc import Collection, Sequence
 from typing import Literal, NamedTuple
 
@@ -68,9 +69,18 @@ def numbers(cells: pl.Series, notation: Notation) -> pl.Series:
     return without(values, ~values.is_finite())
 
 
+def number_in(cell: object) -> float | None:
+    """One cell as a number, with either decimal mark and perhaps a per cent sign. None if it is no finite number."""
+    try:
+        value = float(str(cell).replace(",", ".").replace("−", "-").removesuffix("%"))
+    except ValueError:
+        return None
+    return value if math.isfinite(value) else None
+
+
 def narrowed(part: pl.DataFrame) -> pl.DataFrame:
-    """A part of text, with each column as numbers if writing those gives the same text again."""
-    return pl.DataFrame([_narrowed(cells) for cells in part.get_columns()])
+    """A part with each column of text as numbers if writing those gives the same text again."""
+    return pl.DataFrame([_narrowed(cells) if cells.dtype == pl.String else cells for cells in part.get_columns()])
 
 
 def _narrowed(cells: pl.Series) -> pl.Series:

@@ -16,7 +16,8 @@ from ogive.core.tables.cells import narrowed
 from ogive.core.tables.formats.layout import Layout, find_layout
 from ogive.core.tables.formats.records import records
 from ogive.core.tables.formats.regular_blocks import parse_regular
-from ogive.core.tables.names import column_names
+from ogive.core.tables.names import column_names, told_apart
+from ogive.core.tables.persons.marks import with_canvas_marks_named
 from ogive.core.tables.table import MAX_ROWS, PART_CELLS, Reading, ReadOptions, Table, part_rows
 
 MAX_LINE_BYTES = 4 * 2**20
@@ -29,30 +30,31 @@ _BYTES_A_CELL = 2
 
 
 def read_delimited(
-    file: BinaryIO, options: ReadOptions, reading: Reading, notices: list[Notice], ragged: bool
+    file: BinaryIO, options: ReadOptions, reading: Reading, notices: list[Notice], of_items: bool
 ) -> Table:
-    """The table in a UTF-8 file. With `ragged`, a row may stop short."""
+    """The table in a UTF-8 file. In a table of items, a row may stop short and a name may come twice."""
     sample = _first_lines(file, options.header_row or 0)
     layout = find_layout(sample, reading.separator or options.separator, options.header_row, notices)
-    names = column_names(layout.header)
+    names = column_names(told_apart(layout.header) if of_items else with_canvas_marks_named(layout.header))
     reading.separator = layout.separator
     reading.header_row = layout.header_row
     file.seek(sum(len(line.encode()) for line in sample[: layout.lines_above]))
-    blocks = _BlockReader(file, layout, notices, ragged)
+    blocks = _BlockReader(file, layout, notices, ragged=of_items)
     return Table(names, blocks.parts(), reading, notices, empty_rows=blocks.empty_rows)
 
 
 def _first_lines(file: BinaryIO, header_row: int) -> list[str]:
     file.seek(0)
     lines: list[str] = []
-    while len(lines) < header_row + _MOST_SAMPLE_LINES and (line := _line(file)):
+    while len(lines) < header_row + _MOST_SAMPLE_LINES and (line := next_line(file)):
         lines.append(line.decode())
         if file.tell() >= _SAMPLE_BYTES and len(lines) >= header_row + _FEWEST_SAMPLE_LINES:
             break
     return lines
 
 
-def _line(file: BinaryIO) -> bytes:
+def next_line(file: BinaryIO) -> bytes:
+    """The rest of the line at hand, which is empty only at the file's end."""
     line = file.readline(MAX_LINE_BYTES + 1)
     if len(line) > MAX_LINE_BYTES:
         raise TooLargeError(f"A line of the file is longer than {MAX_LINE_BYTES:,} bytes.")
@@ -88,7 +90,7 @@ class _BlockReader:
     def parts(self) -> Iterator[pl.DataFrame]:
         block_bytes = _BYTES_A_CELL * max(PART_CELLS, self.width * part_rows(self.width))
         while block := self.file.read(block_bytes):
-            block += _line(self.file)
+            block += next_line(self.file)
             start = self.file.tell() - len(block)
             part = self._parse_regular(block if block.endswith(b"\n") else block + b"\n")
             if part is None:
@@ -159,7 +161,7 @@ class _BlockReader:
 
     def _lines(self) -> Iterator[str]:
         self.at_end = False
-        while line := _line(self.file):
+        while line := next_line(self.file):
             self.lines_read += 1
             yield line.decode()
         self.at_end = True
@@ -169,7 +171,9 @@ class _BlockReader:
         overflows = bool("".join(cells[self.width :]).strip())
         if not overflows and (self.ragged or len(cells) >= self.named_width):
             return cells[: self.width] + [""] * (self.width - len(cells))
-        if len(cells) > self.width:
+        if self.layout.separator == " " and not self.layout.header_row:
+            hint = "If the file has fixed columns, give their positions in `answers` and `person`, such as 12-23."
+        elif len(cells) > self.width:
             hint = f"A cell that holds {quoted(self.layout.separator)} needs quotes around it."
         else:
             hint = "An empty cell still needs its separator, and notes below the table must be removed."

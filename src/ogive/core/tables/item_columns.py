@@ -45,7 +45,12 @@ def mismatches(names: Sequence[str], bank: Bank, matched: dict[int, int]) -> lis
     if len(near) > _MOST_SHOWN:
         pairs += f" and {len(near) - _MOST_SHOWN:,} more"
     if not matched:
-        hint = f"Rename {pairs}." if near else "For a long table, name its `person`, `item` and `response` columns."
+        hint = (
+            "For a long table, name its `person`, `item` and `response` columns. For strings with a character per "
+            "item, give `answers`. If the first row is a person, give `header_row=0`."
+        )
+        if near:
+            hint = f"Rename {pairs}."
         raise InvalidInputError(
             f"No column is named for an item. The table has {listed(names)}; the bank has {listed(absent)}. {hint}"
         )

@@ -41,6 +41,16 @@ def column_names(header: Sequence[str]) -> list[str]:
     return names
 
 
+def told_apart(header: Sequence[str]) -> list[str]:
+    """A header in which a name that comes again, as `s.e.` does in tables of estimates, has its position added."""
+    seen: set[str] = set()
+    names = []
+    for j, name in enumerate(map(clean_name, header)):
+        names.append(f"{name} (column {j + 1})" if name and name in seen else name)
+        seen.add(name)
+    return names
+
+
 class NameIndex:
     """Finds a column by its exact name, or else by the one name that differs only as `folded` allows."""
 

@@ -22,10 +22,14 @@ from ogive.core.tables.cells import Notation
 from ogive.core.tables.columns.missing_codes import without_missing_codes
 from ogive.core.tables.delimited import read_delimited
 from ogive.core.tables.formats.encoding import detect_encoding, is_ready, transcode
+from ogive.core.tables.formats.fixed_width import has_fixed_columns, read_fixed_width
 from ogive.core.tables.formats.isolation import convert_apart
 from ogive.core.tables.formats.json_rows import MAX_JSON_BYTES, read_json
-from ogive.core.tables.formats.unpacking import Kind, sniff, unpack
+from ogive.core.tables.formats.signatures import Kind
+from ogive.core.tables.formats.unpacking import sniff, unpack
 from ogive.core.tables.names import column_names
+from ogive.core.tables.persons.marks import with_plain_marks
+from ogive.core.tables.persons.other_rows import only_persons
 from ogive.core.tables.table import MAX_ROWS, Reading, ReadOptions, Table
 
 _IN_MEMORY_BYTES = 2**20
@@ -37,7 +41,7 @@ _MARKUP = re.compile(rb"<(\?xml|!doctype|html|table)", re.IGNORECASE)
 _JSON_START = re.compile(rb'\{\s*["}]|\[\s*[\[\]{"]')
 # The formats that each option has a meaning for.
 _APPLIES = {
-    "encoding": ("csv", "json", "spss"),
+    "encoding": ("csv", "json", "spss", "stata", "sas", "sas_transport"),
     "separator": ("csv",),
     "sheet": ("excel",),
     "header_row": ("csv", "excel"),
@@ -50,10 +54,10 @@ def scratch_file() -> BinaryIO:
 
 
 @contextmanager
-def open_table(file: BinaryIO, options: ReadOptions | None = None, ragged: bool = False) -> Iterator[Table]:
-    """The table in a seekable file of any format. With `ragged`, rows of a text file may stop short."""
+def open_table(file: BinaryIO, options: ReadOptions | None = None) -> Iterator[Table]:
+    """The table in a seekable file of any format, with a row per person."""
     with Source(file, options or ReadOptions()) as source:
-        yield source.table(ragged)
+        yield source.table()
 
 
 class Source(ExitStack):
@@ -82,15 +86,21 @@ class Source(ExitStack):
         self.file.seek(0)
         return self.file.read(size)
 
-    def table(self, ragged: bool = False) -> Table:
-        """The file's table. With `ragged`, rows of a text file may stop short."""
-        if self.reading.format == "csv":
-            table = read_delimited(self.file, self.options, self.reading, self.notices, ragged)
+    def table(self, of_items: bool = False) -> Table:
+        """The file's table, without the rows that are no persons. With `of_items`, all its rows as they stand."""
+        if has_fixed_columns(self.options):
+            if self.reading.format != "csv":
+                raise InvalidInputError("Positions apply to a text file. Name the column in `answers`.", "/answers")
+            table = read_fixed_width(self.file, self.options, self.reading, self.notices)
+        elif self.reading.format == "csv":
+            table = read_delimited(self.file, self.options, self.reading, self.notices, of_items)
         elif self.reading.format == "json" and self.size <= _IN_MEMORY_BYTES:
             header, parts = read_json(self.read(), self.notices)
             table = Table(column_names(header), parts, self.reading, self.notices)
         else:
-            table = self._convert()
+            table = self._convert(of_items)
+        if not of_items:
+            table = with_plain_marks(only_persons(table))
         if self.options.decimal and self.reading.format == "csv":
             notation: Notation = "comma" if self.options.decimal == "," else "point"
             table.notations = [notation] * len(table.names)
@@ -119,7 +129,7 @@ class Source(ExitStack):
             if packings == _MOST_PACKINGS:
                 break
             unpacked = self.enter_context(scratch_file())
-            unpack(self.file, kind, unpacked, self.options.max_bytes)
+            unpack(self.file, kind, unpacked, self.options.max_bytes, self.notices)
             self.file = unpacked
             self.reading.compression = kind
         raise InvalidInputError("The file is packed more than twice over.")
@@ -146,7 +156,7 @@ class Source(ExitStack):
             raise TooLargeError(f"A table in JSON may have {MAX_JSON_BYTES:,} bytes. Send it as CSV or Parquet.")
         return "json"
 
-    def _convert(self) -> Table:
+    def _convert(self, of_items: bool) -> Table:
         """The table of a file that a process of its own must read."""
         folder = Path(self.enter_context(tempfile.TemporaryDirectory(prefix="ogive-")))
         self.file.seek(0)
@@ -162,16 +172,15 @@ class Source(ExitStack):
         self.reading.sheet = report["sheet"]
         self.reading.separator = ","
         sheet = self.enter_context((folder / "sheet").open("rb"))
-        table = read_delimited(sheet, self.options, self.reading, self.notices, ragged=False)
+        table = read_delimited(sheet, self.options, self.reading, self.notices, of_items)
         self.reading.separator = None
         return table
 
     def _checked(self, table: Table) -> Iterator[pl.DataFrame]:
         """The parts without the user's missing codes. Refuses a table with too many rows or none."""
-        rows, last = 0, ""
+        rows = 0
         for part in without_missing_codes(table, self.options):
             rows += part.height
-            last = str(part[-1, 0])
             if rows > MAX_ROWS:
                 raise TooLargeError(f"The table has more than {MAX_ROWS:,} rows.")
             yield part
@@ -179,6 +188,3 @@ class Source(ExitStack):
             is_one_line = self.reading.format == "csv" and b"\n" not in self.read(2**16)
             hint = " curl's -d drops line ends: use --data-binary." if is_one_line else ""
             raise InvalidInputError(f"The table has a header but no rows.{hint}")
-        if re.fullmatch(r"\s*((grand )?totals?|sum|mean|average):?\s*", last, re.IGNORECASE):
-            message = f"The last row, {last.strip()!r}, was read like any other. Remove it if it sums up the others."
-            self.notices.append(Notice("summary_row", message))

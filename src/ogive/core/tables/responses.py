@@ -13,6 +13,7 @@ from ogive.core.irt.models.coding import Codebook, canonical, possible_values
 from ogive.core.irt.models.responses import MISSING, NO_VALUES, VALUE, Responses
 from ogive.core.numerics.arrays import Codes, Floats
 from ogive.core.tables.cells import MISSING_NUMBER, TRUTH, Notation, numbers, small_integers
+from ogive.core.tables.choices import ChoiceTally
 
 LOWEST_UNUSED = "lowest_code_unused"
 
@@ -38,6 +39,7 @@ class ResponseCoder:
         # The rating items whose codes count from 0, with how many responses they got, and how many zeros.
         self._rated = {j for j in columns.values() if self.items[j].categories[:3] == (0, 1, 2)}
         self._ratings = self._lowest_ratings = 0
+        self._choices = ChoiceTally(codebook)
 
     def code(self, part: pl.DataFrame, who: Callable[[int], str]) -> Responses:
         """The part's responses. `who` names the person in one of its rows, for a refusal."""
@@ -70,6 +72,10 @@ class ResponseCoder:
         )
 
     def notices(self) -> list[Notice]:
+        """The doubts about all responses coded so far."""
+        return [*self._doubt_first_code(), *self._choices.notices()]
+
+    def _doubt_first_code(self) -> list[Notice]:
         """Codes from 1 are refused as soon as someone uses the top one. Where nobody does, only this shows them."""
         if self._lowest_ratings or self._ratings < _FEWEST_TO_DOUBT:
             return []
@@ -103,6 +109,9 @@ class ResponseCoder:
             if len(faulty_rows):  # `distinct` may list values that no row has.
                 row = int(faulty_rows[0])
                 raise InvalidInputError(f"{who(row)}: {faults[int(of_row[row])]}")
+        if self.items[j].key:
+            for cell, count in zip(distinct, np.bincount(of_row).tolist(), strict=False):
+                self._choices.add(j, self._meant(j, cell), count)
         needs_values = (codes < MISSING).any()
         return codes.take(of_row, mode="clip"), values[of_row] if needs_values else None
 

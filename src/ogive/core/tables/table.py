@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from ogive.core.errors import Notice
-from ogive.core.tables.cells import Notation
+from ogive.core.tables.cells import Notation, joined
 
 MAX_COLUMNS = 25_000
 MAX_ROWS = 100_000_000
@@ -35,6 +35,7 @@ class ReadOptions:
     person: str | None = None  # these three name the columns of a long table
     item: str | None = None
     response: str | None = None
+    answers: str | None = None  # the column, or the positions in each line, of a string with a character per item
     max_bytes: int = MAX_UNPACKED_BYTES  # the most that a packed file may unpack to
 
 
@@ -70,6 +71,24 @@ class Table:
     notations: Sequence[Notation] = ()  # how each column writes its numbers, if that is known beforehand
     # For each empty row that was skipped above a row read so far, how many rows of data precede it.
     empty_rows: "array[int]" = field(default_factory=lambda: array("I"))
+    # The highest possible mark in a column, by its name, where the file gives that in a row or in the cells.
+    maxima: dict[str, float] = field(default_factory=dict)
+
+    def first_part(self, least_rows: int = 1) -> pl.DataFrame:
+        """The first part, which is still to come in `parts`. It is joined with the next until it has `least_rows`."""
+        found: list[pl.DataFrame] = []
+        while sum(map(len, found)) < least_rows and (part := next(self.parts, None)) is not None:
+            found.append(part)
+        if not found:
+            return pl.DataFrame(schema={str(j): pl.String for j in range(len(self.names))})
+        first = joined(found)
+        self.parts = _starting_with([first], self.parts)
+        return first
+
+
+def _starting_with(held: list[pl.DataFrame], rest: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    yield held.pop()  # Nothing keeps the part in memory after this.
+    yield from rest
 
 
 def positional(columns: Sequence[pl.Series]) -> pl.DataFrame:

@@ -17,6 +17,7 @@ from ogive.core.irt.models.bank import Bank
 from ogive.core.irt.models.coding import canonical
 from ogive.core.tables.columns.missing_codes import blanked
 from ogive.core.tables.item_columns import match_items, mismatches
+from ogive.core.tables.persons.arranging import arranged
 from ogive.core.tables.persons.empty_rows import with_empty_rows
 from ogive.core.tables.persons.long import LongColumns, asks_for_long, find_long_columns, widened
 from ogive.core.tables.responses import ResponseCoder
@@ -54,6 +55,8 @@ def merged(notices: Iterable[Notice]) -> list[Notice]:
 
 def long_columns(names: list[str], bank: Bank, options: ReadOptions, notices: list[Notice]) -> LongColumns | None:
     """A table is long if the user says so, or if it has the usual three columns and none for an item."""
+    if options.answers:
+        return None
     if asks_for_long(options) or not match_items(names, bank):
         return find_long_columns(names, options, notices)
     return None
@@ -81,7 +84,7 @@ class TableScoring:
         self._missing = options.missing
 
         long = long_columns(table.names, scorer.bank, options, table.notices)
-        self.table = widened(table, long) if long else table
+        self.table = widened(table, long) if long else arranged(table, scorer.codebook, options)
         names = self.table.names
         self._person_column = names.index(table.names[long.person]) if long else None
         self.matched = match_items(names, scorer.bank)

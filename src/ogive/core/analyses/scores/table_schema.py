@@ -6,12 +6,12 @@ from pydantic import ConfigDict
 
 from ogive.core.analyses.scores.schema import Method, ScoreOptions
 from ogive.core.banks.schema import BankRef
-from ogive.core.datasets.schema import FileOptions, LongOptions
+from ogive.core.datasets.schema import AnswerOptions, FileOptions, LongOptions
 from ogive.core.schemas.base import Result, ResultWarning
 from ogive.core.tables.writing import TableFormat
 
 
-class FileScoreOptions(LongOptions, FileOptions, ScoreOptions):
+class FileScoreOptions(AnswerOptions, LongOptions, FileOptions, ScoreOptions):
     """How to read a file of responses, and how to score it."""
 
     format: TableFormat | None = None

@@ -1,12 +1,13 @@
-"""The readers of Excel, SPSS, Parquet and large JSON files, as `isolation` runs them.
+"""The readers of the binary formats and of large JSON files, as `isolation` runs them.
 
 Each reads `source` in a folder. A sheet becomes the CSV file `sheet`; the others become Arrow files 0, 1, ….
 """
 
 import sys
 import uuid
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -36,14 +37,21 @@ def convert_excel(folder: Path, options: ReadOptions) -> Report:
 
 def convert_parquet(folder: Path, options: ReadOptions) -> Report:
     table = pl.scan_parquet(folder / "source", glob=False, hive_partitioning=False)
+    return _convert_scan(table, folder, options) | {"notices": _unstored_index(folder / "source")}
+
+
+def convert_feather(folder: Path, options: ReadOptions) -> Report:
+    return _convert_scan(pl.scan_ipc(folder / "source", glob=False, hive_partitioning=False), folder, options)
+
+
+def _convert_scan(table: pl.LazyFrame, folder: Path, options: ReadOptions) -> Report:
     header = table.collect_schema().names()
     rows = table.select(pl.len()).collect().item()
     size = part_rows(len(column_names(header)))
     if rows > MAX_ROWS:
         raise TooLargeError(f"The table has {rows:,} rows; the limit is {MAX_ROWS:,}.")
     _check_size(rows * len(header), options)
-    report = _write_parts(folder, header, table.collect_batches(chunk_size=size), options)
-    return report | {"notices": _unstored_index(folder / "source")}
+    return _write_parts(folder, header, table.collect_batches(chunk_size=size), options)
 
 
 def _unstored_index(path: Path) -> list[Notice]:
@@ -56,22 +64,27 @@ def _unstored_index(path: Path) -> list[Notice]:
     return []
 
 
-def convert_spss(folder: Path, options: ReadOptions) -> Report:
+def convert_statistical(reader: str, folder: Path, options: ReadOptions) -> Report:
+    """An SPSS, Stata or SAS file, by the function of pyreadstat so named. Codes are read, and not their labels."""
     import pyreadstat
 
-    def read(**how: Any) -> Any:
-        path = str(folder / "source")
-        return pyreadstat.read_sav(path, output_format="polars", user_missing=True, encoding=options.encoding, **how)
+    settings: dict[str, Any] = {"output_format": "polars"}
+    if options.encoding:
+        settings["encoding"] = options.encoding
+    if reader == "read_sav":
+        settings["user_missing"] = True  # SPSS's are ordinary codes, which the user may want to keep.
+    read = partial(getattr(pyreadstat, reader), str(folder / "source"), **settings)
 
     _, about = read(metadataonly=True)
     header = about.column_names
     # Each call opens the file anew and skips to its rows, so these parts are twice the usual size.
     size = 2 * part_rows(len(column_names(header)))
+    rows = about.number_rows or MAX_ROWS  # Not every format states it.
     _check_size((about.number_rows or 0) * len(header), options)
     declared = _DeclaredMissing(about.missing_ranges, options.keep)
 
     def parts() -> Iterator[pl.DataFrame]:
-        for start in range(0, about.number_rows or MAX_ROWS, size):
+        for start in range(0, rows, size):
             part, _ = read(row_offset=start, row_limit=size)
             yield pl.DataFrame([declared.emptied(cells) for cells in part.get_columns()])
             if part.height < size:
@@ -170,7 +183,17 @@ def _check_size(size: float, options: ReadOptions) -> None:
         raise TooLargeError(f"The file unpacks to more than the limit of {options.max_bytes:,} bytes.")
 
 
-CONVERTERS = {"excel": convert_excel, "parquet": convert_parquet, "spss": convert_spss, "json": convert_json}
+CONVERTERS: dict[str, Callable[[Path, ReadOptions], Report]] = {
+    "excel": convert_excel,
+    "parquet": convert_parquet,
+    "feather": convert_feather,
+    "spss": partial(convert_statistical, "read_sav"),
+    "spss_portable": partial(convert_statistical, "read_por"),
+    "stata": partial(convert_statistical, "read_dta"),
+    "sas": partial(convert_statistical, "read_sas7bdat"),
+    "sas_transport": partial(convert_statistical, "read_xport"),
+    "json": convert_json,
+}
 
 
 def main(kind: str, folder: Path) -> None:

@@ -33,7 +33,7 @@ _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|\ufffd|[a-z][³¹¿Ÿ¥£ŠŽ][a-z]"
 # Python has these codecs, but no file is saved in them.
 _NOT_FOR_FILES = {"punycode", "idna", "unicode-escape", "raw-unicode-escape", "undefined", "utf-7"}
 _CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
-_NOT_A_TABLE = "The file is none of CSV, TSV, Excel, Parquet, SPSS or JSON rows, plain or gzipped."
+_NOT_A_TABLE = "The file is none of CSV, TSV, Excel, Parquet, Feather, SPSS, Stata, SAS or JSON, plain or packed."
 
 
 def chunks(file: BinaryIO) -> Iterator[bytes]:
@@ -118,7 +118,7 @@ def _unmarked_utf16(head: bytes) -> str | None:
 def _is_binary(head: bytes) -> bool:
     """About a tenth of random bytes are control characters, and text has next to none."""
     tolerated = 2 + len(head) / 50
-    return len(_CONTROLS.findall(head)) > tolerated or head.startswith(b"%PDF")
+    return len(_CONTROLS.findall(head)) > tolerated
 
 
 def _words_beyond_ascii(file: BinaryIO) -> list[bytes]:

@@ -1,6 +1,6 @@
 """Running a format's reader in a process of its own.
 
-Excel, SPSS and Parquet are read by native code, which a damaged or crafted file can crash or drive to allocate
+The binary formats are read by native code, which a damaged or crafted file can crash or drive to allocate
 without bound: one cell in a sheet's far corner asks for 500 GB. Apart, that costs one refusal, and holds no GIL.
 """
 
@@ -24,7 +24,17 @@ MAX_READER_SECONDS = 900
 _POLL_SECONDS = 0.01
 # Each reader may take its full memory, so only two run at a time.
 _AT_ONCE = threading.BoundedSemaphore(2)
-_FORMAT_NAMES = {"excel": "a workbook", "parquet": "Parquet", "spss": "an SPSS file", "json": "JSON"}
+_FORMAT_NAMES = {
+    "excel": "a workbook",
+    "parquet": "Parquet",
+    "feather": "Feather",
+    "spss": "an SPSS file",
+    "spss_portable": "an SPSS portable file",
+    "stata": "a Stata file",
+    "sas": "a SAS dataset",
+    "sas_transport": "a SAS transport file",
+    "json": "JSON",
+}
 
 
 def convert_apart(kind: str, folder: Path, options: ReadOptions) -> dict[str, Any]:

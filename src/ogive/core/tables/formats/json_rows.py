@@ -1,4 +1,8 @@
-"""Tables in JSON: a list of objects, an object a line, a list of lists under a header, or a list per column."""
+"""Tables in JSON.
+
+A table is a list of objects, an object a line, a list of lists, or a list per column. pandas' `to_json` also writes
+the orientations `split`, `table`, `columns` and `index`.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -6,9 +10,9 @@ from typing import Any
 import orjson
 import polars as pl
 
-from ogive.core.errors import InvalidInputError, Notice, TooLargeError, quoted
+from ogive.core.errors import InvalidInputError, Notice, TooLargeError, listed, quoted
 from ogive.core.tables.cells import EXACT_INTEGERS
-from ogive.core.tables.names import column_names
+from ogive.core.tables.names import column_names, unnamed
 from ogive.core.tables.repeated_names import repeated_names
 from ogive.core.tables.table import part_rows
 
@@ -19,7 +23,7 @@ MAX_JSON_CELLS = 200_000_000
 def read_json(text: bytes, notices: list[Notice]) -> tuple[list[str], Iterator[pl.DataFrame]]:
     """The header and the parts."""
     value = _parse(text)
-    rows = _rows(value)
+    rows = _rows(value, notices)
     header = list(dict.fromkeys(key for row in rows for key in row))
     column_names(header)  # refuses too many names, before any column is built
     notices += repeated_names(text, value)
@@ -52,18 +56,35 @@ def _parse(text: bytes) -> Any:
     return values
 
 
-def _rows(value: Any) -> list[dict[str, Any]]:
+def is_pandas_object(value: dict[str, Any]) -> bool:
+    """Whether an object is a table in one of pandas' orientations."""
+    return _is_split(value) or _has_schema(value) or _is_nested(value)
+
+
+def _rows(value: Any, notices: list[Notice]) -> list[dict[str, Any]]:
     """A table in any of the layouts, as an object per row."""
-    rows = _rows_in_object(value) if isinstance(value, dict) else value
-    if rows and all(isinstance(row, list) for row in rows) and all(isinstance(name, str) for name in rows[0]):
-        rows = _under_header(rows[0], rows[1:])
+    rows = _rows_in_object(value, notices) if isinstance(value, dict) else value
+    if rows and all(isinstance(row, list) for row in rows):
+        if all(isinstance(name, str) for name in rows[0]):
+            rows = _under_header(rows[0], rows[1:])
+        else:
+            notices.append(Notice("no_header", "The first row holds data, so the columns were named column_1, …."))
+            rows = _under_header([unnamed(j) for j in range(len(rows[0]))], rows)
     if not all(isinstance(row, dict) for row in rows) or not any(rows):
         raise InvalidInputError('A table in JSON is a list of rows, like [{"id": "p1", "q1": 1}, …].')
     return rows
 
 
-def _rows_in_object(value: dict[str, Any]) -> list[Any]:
-    """An object may wrap the list of rows, hold a list per column, or be the only row."""
+def _rows_in_object(value: dict[str, Any], notices: list[Notice]) -> list[Any]:
+    """An object may be one of pandas', wrap the list of rows, hold a list per column, or be the only row."""
+    if _is_split(value):
+        rows = _under_header([str(name) for name in value["columns"]], value["data"])
+        return _with_index(rows, value.get("index"))
+    if _has_schema(value):
+        index = [row.pop("index", None) for row in value["data"]]
+        return _with_index(value["data"], index)
+    if _is_nested(value):
+        return _nested_rows(value, notices)
     entries = list(value.values())
     if entries and all(isinstance(entry, list) for entry in entries):
         if len(entries) == 1 and all(isinstance(row, dict) for row in entries[0]):
@@ -71,6 +92,58 @@ def _rows_in_object(value: dict[str, Any]) -> list[Any]:
         if len({len(column) for column in entries}) == 1:
             return _under_header(list(value), list(zip(*entries, strict=True)))
     return [value]
+
+
+def _is_split(value: dict[str, Any]) -> bool:
+    has_fields = value.keys() - {"index"} == {"columns", "data"} and isinstance(value["columns"], list)
+    return has_fields and _is_list_of(list, value["data"])
+
+
+def _has_schema(value: dict[str, Any]) -> bool:
+    return value.keys() == {"schema", "data"} and _is_list_of(dict, value["data"])
+
+
+def _is_nested(value: dict[str, Any]) -> bool:
+    return bool(value) and _is_list_of(dict, list(value.values()))
+
+
+def _is_list_of(kind: type, value: Any) -> bool:
+    return isinstance(value, list) and all(isinstance(entry, kind) for entry in value)
+
+
+def _nested_rows(value: dict[str, dict[str, Any]], notices: list[Notice]) -> list[dict[str, Any]]:
+    """An object of objects is {column: {row: cell}}, as pandas writes by default, or {row: {column: cell}}."""
+    inner_keys = list(dict.fromkeys(key for entry in value.values() for key in entry))
+    if len(inner_keys) * len(value) > MAX_JSON_CELLS:
+        raise TooLargeError(f"The JSON rows make a table of more than {MAX_JSON_CELLS:,} cells.")
+    outer_are_numbers = all(key.isdecimal() for key in value)
+    inner_are_numbers = all(key.isdecimal() for key in inner_keys)
+    if outer_are_numbers != inner_are_numbers:
+        outer_are_rows = outer_are_numbers
+    else:
+        # A column has cells of one type, and a table mostly has more rows than columns.
+        mixes_types = any(len({type(cell) is str for cell in _present(entry)}) > 1 for entry in value.values())
+        outer_are_rows = mixes_types or len(value) > len(inner_keys)
+        row_names = list(value) if outer_are_rows else inner_keys
+        message = f"{listed(row_names, 3)} were taken for rows. If they are columns, save with orient='records'."
+        notices.append(Notice("orientation_assumed", message))
+    if outer_are_rows:
+        return _with_index(list(value.values()), list(value))
+    rows = [{name: column.get(key) for name, column in value.items()} for key in inner_keys]
+    return _with_index(rows, inner_keys)
+
+
+def _present(entry: dict[str, Any]) -> list[Any]:
+    return [cell for cell in entry.values() if cell is not None]
+
+
+def _with_index(rows: list[dict[str, Any]], index: Any) -> list[dict[str, Any]]:
+    """The rows with pandas' index as a first column without a name, unless it only counts them from 0."""
+    if not isinstance(index, list) or len(index) != len(rows):
+        return rows
+    if all(label is None or str(label) == str(i) for i, label in enumerate(index)):
+        return rows
+    return [{"": label} | row for label, row in zip(index, rows, strict=True)]
 
 
 def _under_header(header: list[str], rows: list[Any]) -> list[dict[str, Any]]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ogive.core.errors import InvalidInputError, Notice
-from ogive.core.tables.formats.header import header_position, is_data
+from ogive.core.tables.formats.header import header_position, starts_with_data
 from ogive.core.tables.formats.records import Row, first_rows
 from ogive.core.tables.formats.separators import find_separator
 
@@ -36,8 +36,11 @@ def find_layout(lines: Sequence[str], separator: str | None, header_row: int | N
         rows = rows[header_position(rows, notices) :]
     padded = _is_padded(rows[0], lines, separator)
 
-    if header_row is None and is_data(rows[0]):
-        notices.append(Notice("no_header", "The first row holds data, so the columns were named column_1, …."))
+    if header_row is None and starts_with_data(rows):
+        message = "The first row holds data, so the columns were named column_1, …."
+        if len(rows[0].cells) <= 2:
+            message += " If each character is a response, say where they stand with `answers`."
+        notices.append(Notice("no_header", message))
         header_row = 0
     if header_row == 0:
         return _without_header(rows, separator, padded)
@@ -65,12 +68,10 @@ def _with_header(header: list[str], rows: list[Row], separator: str, padded: boo
         header = ["", *header]
         message = "The header is one name short, so the first column was taken for row names."
         notices.append(Notice("row_names", message))
-    # Qualtrics follows the header with the questions' wording and a row of import ids.
-    last = body[1] if len(body) > 1 and body[1].cells[0].startswith('{"ImportId"') else first
 
     # Last columns that have neither a name nor a cell are only separators at the lines' ends.
     named_width = first.extent + len(header) - len(first.cells)
     filled_width = min(max(row.extent for row in rows), len(header))
     width = max(named_width, filled_width)
     trailing_cells = max(len(rows[-1].cells) - width, 0) if rows[-1].extent <= width else 0
-    return Layout(separator, header[:width], first.line, last.last_line, padded, trailing_cells)
+    return Layout(separator, header[:width], first.line, first.last_line, padded, trailing_cells)

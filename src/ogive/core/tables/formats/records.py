@@ -8,6 +8,8 @@ from functools import cached_property
 
 _SAMPLE_ROWS = 120
 _NUMBER = re.compile(r"\s*[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?\s*")
+# Responses written as a character each: digits, or choices in one case, with a point for a missing one.
+_ANSWERS = re.compile(r"[0-9.]+|[A-H.]+|[a-h.]+")
 # Patterns see only so much of a cell, which keeps them quick on any input.
 LONGEST_NUMBER = 64
 
@@ -43,6 +45,11 @@ class Row:
 def is_number(cell: str) -> bool:
     """Whether a cell is a number, with either decimal mark."""
     return bool(_NUMBER.fullmatch(cell[:LONGEST_NUMBER]))
+
+
+def is_answers(cell: str) -> bool:
+    """Whether a cell could be one or more responses of a character each."""
+    return bool(_ANSWERS.fullmatch(cell.strip()))
 
 
 def records(lines: Iterable[str], separator: str, padded: bool) -> Iterator[list[str]]:

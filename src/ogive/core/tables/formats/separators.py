@@ -6,14 +6,14 @@ from collections.abc import Sequence
 from itertools import islice
 
 from ogive.core.errors import InvalidInputError, quoted
-from ogive.core.tables.formats.records import Row, first_rows, is_number
+from ogive.core.tables.formats.records import Row, first_rows, is_answers, is_number
 
 # In order of preference where they fit equally well.
 SEPARATORS = ("\t", ";", ",", "|", " ")
 
 # A separator that cuts the lines well scores up to 2. These small scores only rank the last resorts.
 _COMMA_BY_DEFAULT = 0.01
-_BLANKS_BETWEEN_NUMBERS = 0.02
+_BLANKS_BETWEEN_VALUES = 0.02
 _ANY_TRUE_SEPARATOR = 0.03
 _SAMPLE_CELLS = 1000
 
@@ -49,7 +49,7 @@ def _fit(lines: Sequence[str], separator: str) -> float:
     if not cut_rows or is_lone_cut or cut_rows < len(rows) / 4:
         return no_fit
     if separator == " ":
-        return _BLANKS_BETWEEN_NUMBERS if _are_mostly_numbers(rows) else 0.0
+        return _BLANKS_BETWEEN_VALUES if _are_mostly_values(rows) else 0.0
 
     # A separator that is wrong leaves the right one, or quotes, inside the cells.
     cells = list(islice((cell for row in rows for cell in row.cells), _SAMPLE_CELLS))
@@ -58,8 +58,8 @@ def _fit(lines: Sequence[str], separator: str) -> float:
     return max(regularity - leftovers, _ANY_TRUE_SEPARATOR)
 
 
-def _are_mostly_numbers(rows: list[Row]) -> bool:
-    """Blanks also stand between the words of one cell, so they separate only where most cells are numbers."""
-    numbers = sum(row.numbers for row in rows)
+def _are_mostly_values(rows: list[Row]) -> bool:
+    """Blanks also stand between a cell's words, so they separate only where most cells are numbers or responses."""
+    values = sum(is_number(cell) or is_answers(cell) for row in rows for cell in row.cells)
     cells_below_header = sum(len(row.cells) for row in rows[1:])
-    return 0 < cells_below_header <= 2 * numbers
+    return 0 < cells_below_header <= 2 * values

@@ -6,9 +6,10 @@ import lzma
 import re
 import zipfile
 import zlib
-from typing import IO, BinaryIO, Literal
+from typing import IO, BinaryIO
 
-from ogive.core.errors import InvalidInputError, TooLargeError, listed
+from ogive.core.errors import InvalidInputError, Notice, TooLargeError, listed, quoted
+from ogive.core.tables.formats.signatures import HEAD_BYTES, Kind, kind_of, refuse_document
 
 MAX_WORKBOOK_BYTES = 2**30
 MAX_ARCHIVE_ENTRIES = 10_000
@@ -21,7 +22,10 @@ _WORKBOOK_ENTRY = re.compile(r"xl/workbook\.(xml|bin)|content\.xml")
 # Folders, and what macOS adds to a zip file.
 _CLUTTER = re.compile(r"^__MACOSX/|/$|\.DS_Store$")
 
-Kind = Literal["gzip", "zip", "excel", "parquet", "spss", "text"]
+_TABLE_NAME = re.compile(
+    r".*\.(csv|tsv|tab|dat|jsonl?|xls[xmb]?|ods|parquet|feather|arrow|z?sav|por|dta|sas7bdat|xpt)(\.gz)?", re.IGNORECASE
+)
+_DOCUMENT_NAME = re.compile(r".*\.(txt|md|pdf|docx?|rtf|odt|html?)|(.*/)?(readme|licen[cs]e)", re.IGNORECASE)
 
 # What the standard library raises for a damaged or encrypted archive.
 _DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError, ValueError)
@@ -30,36 +34,27 @@ _DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, lzma.LZMAError, EOF
 def sniff(file: BinaryIO, max_bytes: int) -> Kind:
     """What a file is. A workbook that unpacks to too much is refused here, before anything reads it."""
     file.seek(0)
-    head = file.read(8)
-    if head.startswith(b"\x1f\x8b"):
-        return "gzip"
-    if head.startswith(b"PK\x03\x04"):
-        return _zip_kind(file, max_bytes)
-    if head == b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1":
-        return "excel"
-    # A text file's first column may be named PAR1.
-    continues_as_text = head[4:].replace(b"\t", b" ").decode("latin-1").strip().isprintable()
-    if head.startswith(b"PAR1") and not continues_as_text:
-        return "parquet"
-    return "spss" if head.startswith((b"$FL2", b"$FL3")) else "text"
+    kind = kind_of(file.read(HEAD_BYTES))
+    return _zip_kind(file, max_bytes) if kind == "zip" else kind
 
 
 def _zip_kind(file: BinaryIO, max_bytes: int) -> Kind:
     """Workbooks in xlsx, xlsb and ods are zip files too."""
     with _archive(file) as archive:
         if not any(_WORKBOOK_ENTRY.fullmatch(name) for name in archive.namelist()):
+            refuse_document(archive.namelist())
             return "zip"
         size = sum(entry.file_size for entry in archive.infolist())
     _check_size(size, min(_allowance(file, max_bytes), MAX_WORKBOOK_BYTES))
     return "excel"
 
 
-def unpack(file: BinaryIO, kind: Kind, target: BinaryIO, max_bytes: int) -> None:
-    """Copy what a gzip file or a zip of one file holds."""
+def unpack(file: BinaryIO, kind: Kind, target: BinaryIO, max_bytes: int, notices: list[Notice]) -> None:
+    """Copy what a gzip file holds, or the one table in a zip file."""
     max_bytes = _allowance(file, max_bytes)
     file.seek(0)
     try:
-        with gzip.GzipFile(fileobj=file, mode="rb") if kind == "gzip" else _only_entry(file) as source:
+        with gzip.GzipFile(fileobj=file, mode="rb") if kind == "gzip" else _only_table(file, notices) as source:
             while chunk := source.read(_CHUNK_BYTES):
                 _check_size(target.tell() + len(chunk), max_bytes)
                 target.write(chunk)
@@ -81,15 +76,24 @@ def _archive(file: BinaryIO) -> zipfile.ZipFile:
         raise InvalidInputError("The zip file or workbook is damaged or cut short.") from None
 
 
-def _only_entry(file: BinaryIO) -> IO[bytes]:
+def _only_table(file: BinaryIO, notices: list[Notice]) -> IO[bytes]:
     archive = _archive(file)
     names = [name for name in archive.namelist() if not _CLUTTER.search(name)]
-    if len(names) != 1:
-        raise InvalidInputError(f"A zip file must hold one table, but this one holds {listed(names) or 'nothing'}.")
-    if archive.getinfo(names[0]).compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+    tables = [name for name in names if not _DOCUMENT_NAME.fullmatch(name)]
+    if len(names) == 1:
+        [chosen] = names
+    elif len(tables) == 1 and _TABLE_NAME.fullmatch(tables[0]):
+        [chosen] = tables
+        documents = listed([name for name in names if name != chosen])
+        notices.append(Notice("documents_skipped", f"{quoted(chosen)} was read from the zip, and not {documents}."))
+    else:
+        raise InvalidInputError(
+            f"A zip file must hold one table, but this one holds {listed(names) or 'nothing'}. Send the table alone."
+        )
+    if archive.getinfo(chosen).compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise InvalidInputError("The zip file uses an unusual compression. Use gzip, or zip's default.")
     try:
-        return archive.open(names[0])
+        return archive.open(chosen)
     except OSError:
         raise zipfile.BadZipFile from None
 

@@ -10,13 +10,16 @@ import polars as pl
 from ogive.core.errors import InvalidInputError, Notice, TooLargeError, listed, quoted
 from ogive.core.numerics.arrays import Ints
 from ogive.core.tables.cells import joined
-from ogive.core.tables.names import NameIndex, column_names
+from ogive.core.tables.names import NameIndex, column_names, folded
 from ogive.core.tables.table import ReadOptions, Table, part_rows, positional
 
 MAX_LONG_CELLS = 60_000_000
 MAX_WIDENED_CELLS = 2_000_000_000
 
-_PEOPLE = ("person", "examinee", "candidate", "student", "respondent", "participant", "subject", "pupil", "user")
+_PEOPLE = (
+    *("person", "examinee", "candidate", "student", "respondent", "participant", "subject", "pupil", "user"),
+    *("testtaker", "learner", "patient"),
+)
 PERSON_NAMES = (*(name + end for name in _PEOPLE for end in ("", "id")), "id", "pid")
 _USUAL_NAMES = {
     "person": PERSON_NAMES,
@@ -31,6 +34,7 @@ class LongColumns(NamedTuple):
     person: int
     item: int
     response: int
+    person_is_guessed: bool = False  # from the name `id`, which may as well number the rows
 
 
 class _Numbering(NamedTuple):
@@ -45,7 +49,8 @@ class _Numbering(NamedTuple):
 
 
 def asks_for_long(options: ReadOptions) -> bool:
-    return any((options.person, options.item, options.response))
+    """Beside `answers`, `person` says only where the ids stand."""
+    return not options.answers and any((options.person, options.item, options.response))
 
 
 def find_long_columns(names: list[str], options: ReadOptions, notices: list[Notice]) -> LongColumns | None:
@@ -69,7 +74,8 @@ def find_long_columns(names: list[str], options: ReadOptions, notices: list[Noti
     if len(set(found)) < len(found):
         raise InvalidInputError("`person`, `item` and `response` must be three different columns.")
     notices += doubts
-    return LongColumns(*found)
+    person, item, response = found
+    return LongColumns(person, item, response, not options.person and folded(names[person]) == "id")
 
 
 def widened(table: Table, columns: LongColumns) -> Table:
@@ -80,6 +86,12 @@ def widened(table: Table, columns: LongColumns) -> Table:
     frame = _whole(table)
     persons = _numbered(frame.to_series(columns.person), table.names[columns.person])
     items = _numbered(frame.to_series(columns.item), table.names[columns.item])
+    if columns.person_is_guessed and persons.size == frame.height and items.size > 1:
+        raise InvalidInputError(
+            f"Column {quoted(table.names[columns.person])} differs in every row, so it numbers the rows and not the "
+            f"persons. Name the column of persons with `person`: the table has {listed(table.names)}.",
+            "/person",
+        )
     if persons.size * items.size > MAX_WIDENED_CELLS:
         raise TooLargeError(f"Persons times items come to more than {MAX_WIDENED_CELLS:,}.")
     # The rows by person, and by item within each person.
@@ -137,7 +149,7 @@ def _warn_of_similar_ids(ids: pl.Series, notices: list[Notice]) -> None:
 def _kept_columns(table: Table, frame: pl.DataFrame, columns: LongColumns, persons: _Numbering) -> list[int]:
     """The person's column and those that are constant within each person."""
     persons_first_row = persons.first_rows[persons.of_row]
-    others = [j for j in range(frame.width) if j not in columns]
+    others = [j for j in range(frame.width) if j not in (columns.person, columns.item, columns.response)]
     constant = {j for j in others if frame.to_series(j).gather(persons_first_row).equals(frame.to_series(j))}
     if varying := [table.names[j] for j in others if j not in constant]:
         table.notices.append(Notice("columns_dropped", f"{listed(varying)} vary within a person and were left out."))
