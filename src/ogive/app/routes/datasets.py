@@ -1,4 +1,4 @@
-"""Datasets."""
+"""Storing, showing and removing datasets."""
 
 from typing import Annotated
 
@@ -15,7 +15,7 @@ router = Router("Datasets")
 
 @router.post("/v1/datasets", status_code=201, response_model=DatasetSummary, openapi_extra=file_request(DatasetOptions))
 async def create_dataset(request: Request, services: Tenant) -> Response:
-    """Store a table for jobs: CSV, TSV, Excel, Parquet, SPSS or JSON rows, plain or gzipped, told from its content."""
+    """Store a table for jobs: CSV, Excel, Parquet, Feather, SPSS, Stata, SAS or JSON, told from its content."""
     async with received(request) as upload:
         options = upload.options(DatasetOptions)
         name = options.name or upload.name

@@ -129,6 +129,7 @@ class BankSpec(Request):
     id: str | None = Field(None, exclude=True)
     """Accepted and dropped, like `warnings`, so that a bank can be posted as it was returned."""
     warnings: list[Any] | None = Field(None, exclude=True)
+    layout: str | None = Field(None, exclude=True)
 
 
 BankRef = Annotated[

@@ -16,6 +16,8 @@ _STANDARD_NORMAL = {"mean": [0], "covariance": [[1]]}
 
 def complete(draft: Draft, options: ItemFileOptions) -> BankSpec:
     """The bank. Defaults are left out of it, so that it gets the id that it would get if written in JSON."""
+    if not draft.items:
+        raise InvalidInputError("The file holds no item with parameters.")
     for name in ("steps", "group"):
         if getattr(options, name) is not None and name not in draft.used_options:
             raise InvalidInputError(f"`{name}` does not apply to this file.", f"/{name}")
@@ -50,7 +52,7 @@ def _set_models(draft: Draft, options: ItemFileOptions) -> None:
                 guessed.append(item)
             else:
                 item["model"] = _binary_model(item)
-        if "b" in item:
+        if item.get("b") is not None:
             is_binary = MODELS.get(item["model"]) == "binary" and not is_polytomous
             item["b"] = _difficulties(item)[0] if is_binary else _difficulties(item)
     if given and all(item["model"] != given for item in draft.items):
@@ -147,7 +149,9 @@ def _doubt_values(draft: Draft) -> None:
 
 
 def _difficulties(item: dict[str, Any]) -> list[float]:
-    b = item.get("b", [])
+    b = item.get("b")
+    if b is None:
+        return []
     return b if isinstance(b, list) else [b]
 
 

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 from typing import Any
 
-from ogive.core.errors import Notice
+from ogive.core.errors import InvalidInputError, Notice
 
 
 @dataclass
@@ -21,6 +21,17 @@ class Draft:
     stated_scaling: float | None = None  # the file's own D
     used_options: set[str] = field(default_factory=set)  # which of `steps` and `group` had a meaning for the file
     notices: list[Notice] = field(default_factory=list)
+
+
+def choose_group(count: int, group: int | None, draft: Draft) -> int:
+    """The position of the group to read among a file's, which is the first unless the user gives another."""
+    draft.used_options.add("group")
+    if group is not None and group > count:
+        raise InvalidInputError(f"The file has no group {group}; it has {count}.", "/group")
+    if group is None and count > 1:
+        message = f"Of the file's {count} groups, the first was read. `group` chooses another."
+        draft.notices.append(Notice("group_assumed", message))
+    return (group or 1) - 1
 
 
 def dimension_names(count: int) -> list[str]:

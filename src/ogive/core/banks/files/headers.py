@@ -11,9 +11,9 @@ ID_NAMES = ("itemid", "id", "item", "itemname", "itemcode", "itemlabel", "name",
 
 # The `bare` names of each role that takes one column.
 _SINGLE = {
-    "a": "a ai aj slope discrimination discrim disc alpha alphaj dscrmn",
+    "a": "a ai aj slope discrimination discrim discr disc alpha alphaj dscrmn",
     "b": "b bi bj difficulty diff location beta lambdaj dffclt measure xsi delta threshold",
-    "c": "c ci cj g guess guessing gussng pseudoguessing lower lowerasymptote",
+    "c": "c ci cj g guess guessing gussng pseudoguessing lower lowerasymptote asymptote",
     "u": "u upper upperasymptote inattention",
     "d": "d",
     "intercept": "intercept easiness",
@@ -44,6 +44,8 @@ _ROLES = {name: role for role, names in _SINGLE.items() for name in names.split(
 _SERIES = {name: role for role, names in _NUMBERED.items() for name in names.split()}
 # The names of standard errors: `SE`, `s.e.`, `Std. Error`, `se_a`, `seb1`.
 _ERROR = re.compile(r"(^|[^a-z])(s\.?e\.?|std\.? ?err(or)?|error)([^a-z]|$)|^se[a-d]\d*$", re.IGNORECASE)
+# `a_est` and `slope estimate`, but not `test`.
+_ESTIMATE = re.compile(r"(?P<name>.+?)(?:estimate|est|hat)")
 _BY_DIMENSION = re.compile(r"slope[_ ](\D.*)", re.IGNORECASE)
 
 MODEL_NAMES = {
@@ -83,7 +85,16 @@ def bare(name: str) -> str:
     name = unicodedata.normalize("NFKC", name).casefold()
     name = re.sub(r"(?<=.)[(\[]\D.*", "", name)  # a note in brackets
     name = re.sub(r"[\W_]", "", name)
-    return re.sub(r"^(?:irt|param|par)(?=[a-d]\d*$)|(?<=.)(?:parameter|param|par)$", "", name)
+    name = re.sub(r"^(?:irt|param|par|est)(?=[a-d]\d*$)|(?<=.)(?:parameter|param|par)$", "", name)
+    estimate = _ESTIMATE.fullmatch(name)
+    if estimate and estimate["name"].rstrip("0123456789") in (*_ROLES, *_SERIES):
+        return estimate["name"]
+    return name
+
+
+def is_error(name: str) -> bool:
+    """Whether a column is named as one of standard errors."""
+    return bool(_ERROR.search(name))
 
 
 def find_roles(names: list[str]) -> Roles:
@@ -93,7 +104,7 @@ def find_roles(names: list[str]) -> Roles:
         word = bare(name)
         numbered = re.fullmatch(r"([a-z]+)([0-9]{1,3})", word)
         first = j
-        if _ERROR.search(name):
+        if is_error(name):
             roles.errors.append(j)
         elif word in _ROLES:
             first = roles.single.setdefault(_ROLES[word], j)

@@ -27,7 +27,7 @@ class ItemFileOptions(FileOptions):
     id_column: Name | None = None
     """The column of item ids."""
     group: Annotated[Integer, Field(ge=1)] | None = None
-    """Which group of a flexMIRT or PARSCALE file to read; by default the first."""
+    """Which group of a file with several to read; by default the first."""
     prior: PriorSpec | None = None
     """The bank's prior."""
     scale: ScaleSpec | None = None
@@ -39,3 +39,5 @@ class StoredBank(BankSpec):
 
     id: str
     warnings: list[ResultWarning]
+    layout: str | None = None
+    """In the answer to an item file, the layout that it was taken to have, such as `mirt` or `winsteps`."""

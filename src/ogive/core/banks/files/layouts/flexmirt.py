@@ -12,6 +12,7 @@ from scipy.special import expit
 
 from ogive.core.banks.files.draft import Draft, dimension_names, symmetric
 from ogive.core.banks.files.lines import cells_of, numbers_in
+from ogive.core.banks.files.schema import ItemFileOptions
 from ogive.core.banks.schema import MAX_CATEGORIES, MAX_DIMENSIONS
 from ogive.core.errors import InvalidInputError, Notice, listed, quoted
 from ogive.core.tables.formats.separators import SEPARATORS
@@ -43,7 +44,8 @@ def is_flexmirt(lines: list[str]) -> bool:
     return _start(lines) is not None
 
 
-def read_flexmirt(lines: list[str], group: int | None) -> Draft:
+def read_flexmirt(lines: list[str], options: ItemFileOptions) -> Draft:
+    group = options.group
     start, separator = _start(lines) or (0, "\t")
     parsed = []
     for number, text in enumerate(lines[start:], start + 1):

@@ -1,7 +1,8 @@
 """Item tables with a row per item, whose columns are known by their names.
 
-These are people's own tables, and those of mirt, catR, ltm, PROsetta and the IEA. A row is read in the classical form
-if it has a difficulty or thresholds, and otherwise as slopes and intercepts.
+These are people's own tables, and those of catR, ltm, PROsetta and the IEA. Several other readers hand their table
+on to this one, once it has the usual names. A row is read in the classical form if it has a difficulty or
+thresholds, and otherwise as slopes and intercepts.
 """
 
 import math
@@ -12,6 +13,7 @@ from ogive.core.banks.files.headers import MODEL_NAMES, bare, find_roles
 from ogive.core.banks.files.ids import find_ids
 from ogive.core.banks.files.item_table import ItemTable
 from ogive.core.banks.files.schema import ItemFileOptions
+from ogive.core.banks.files.unused import unused_columns
 from ogive.core.errors import InvalidInputError, Notice, listed, quoted
 from ogive.core.irt.models.bank import VALUE_MODELS
 
@@ -60,10 +62,13 @@ class _Reader:
         self.ids, self.aliases = find_ids(table, self.roles.taken, options.id_column, self.draft.notices)
         table.ids = self.ids
         self.has_d = "d" in self.single or "d" in self.series
+        self.has_slopes = bool("a" in self.single or "a" in self.series or self.roles.slopes)
+        self.padded: list[str] = []  # the items whose last steps were zeros
         self.combinations: set[str] = set()  # how steps were combined with locations
 
     def read(self) -> Draft:
         self._settle_d()
+        self._check_intercept()
         self.draft.items = [self._item(i) for i in range(self.table.rows)]
         self._settle_dimensions()
         self._settle_scaling()
@@ -106,6 +111,13 @@ class _Reader:
             self.draft.notices.append(Notice("d_assumed", "`d` was read as the upper asymptote, as in catR."))
         return "u"
 
+    def _check_intercept(self) -> None:
+        """A row with both a difficulty and an intercept is read by the first, so the second must say the same."""
+        if "intercept" in self.single and "b" in self.single and not self._repeats_b(self.single["intercept"]):
+            name = self.table.names[self.single["intercept"]]
+            message = f"Column {quoted(name)} is not −a·b. The difficulties were used where an item has both."
+            self.draft.notices.append(Notice("possible_parameter_ignored", message))
+
     def _repeats_b(self, j: int) -> bool:
         for i, intercept in enumerate(self.table.numbers(j)):
             b = self._number("b", i)
@@ -144,9 +156,12 @@ class _Reader:
         if "a" not in self.series and self.has_d and any("intercepts" in item for item in self.draft.items):
             message = "`d` was read as an intercept, as in a·θ + d. If it is a difficulty, name it `b`."
             notices.append(Notice("d_assumed", message))
-        table = self.table
-        if unused := [table.names[j] for j in table.unread() if j not in self.roles.errors and table.is_named(j)]:
-            notices.append(Notice("columns_ignored", f"These columns were not used: {listed(unused)}."))
+        if self.padded:
+            message = (
+                f"Last steps of exactly 0 were taken for padding, and not for categories: {listed(self.padded, 3)}."
+            )
+            notices.append(Notice("steps_padded", message))
+        notices += unused_columns(self.table, self.has_slopes, self.roles.taken)
 
     # One item
 
@@ -188,12 +203,11 @@ class _Reader:
         convention, steps = self._steps(i, has_location=location is not None)
         if location is None and not steps:
             return None
+        if location is not None and steps:
+            steps = self._thresholds(i, location, steps, self.options.steps or convention.combination)
         if len(steps) > 1:
             self.draft.polytomous = convention.model
-        if location is not None and steps:
-            steps = self._thresholds(location, steps, self.options.steps or convention.combination)
-        has_slopes = "a" in self.single or "a" in self.series or self.roles.slopes
-        return {"a": self._slope(i) if has_slopes else None, "b": steps or location}
+        return {"a": self._slope(i) if self.has_slopes else None, "b": steps or location}
 
     def _steps(self, i: int, has_location: bool) -> tuple[_Convention, list[float]]:
         """The first numbered columns in which the row has values. Without a location, c and d are intercepts."""
@@ -202,13 +216,25 @@ class _Reader:
                 return convention, steps
         return _CONVENTIONS["b"], []
 
-    def _thresholds(self, location: float, steps: list[float], combination: str) -> list[float]:
+    def _thresholds(self, i: int, location: float, steps: list[float], combination: str) -> list[float]:
         self.draft.used_options.add("steps")
         self.combinations.add(combination)
         if combination == "absolute":
             return steps
+        steps = self._without_padding(i, steps)
         sign = 1 if combination == "add" else -1
         return [round(location + sign * step, _SUM_DECIMALS) for step in steps]
+
+    def _without_padding(self, i: int, steps: list[float]) -> list[float]:
+        """Beside a location, last steps of exactly 0 only fill the row, unless the item's categories need them."""
+        codes = self._codes(i)
+        size = len(codes["categories"]) if "categories" in codes else codes.get("size")
+        kept = list(steps)
+        while kept and kept[-1] == 0 and len(kept) + 1 != size:
+            kept.pop()
+        if len(kept) < len(steps):
+            self.padded.append(self.ids[i])
+        return kept
 
     def _catr_nominal(self, i: int) -> dict[str, Any] | None:
         """catR's nominal model has a slope and an intercept for each category but the first."""
@@ -232,11 +258,11 @@ class _Reader:
             raise InvalidInputError(f"Item {quoted(self.ids[i])} has neither a difficulty nor an intercept.")
 
         # mirt's gpcm and nominal items list category 0 too, against which the others are taken.
-        if intercepts and 0 in self.series[role]:
+        if intercepts and self._starts_at_zero(role, i):
             intercepts = [value - intercepts[0] for value in intercepts[1:]]
             item["model"] = "gpcm"
         scoring = self._numbered("ak", i)
-        if scoring and 0 in self.series["ak"]:
+        if scoring and self._starts_at_zero("ak", i):
             scoring = [value - scoring[0] for value in scoring[1:]]
         counts_up = scoring == list(range(1, len(scoring) + 1))
         if scoring and (not counts_up or bare(self._text("model", i) or "") == "nominal"):
@@ -282,12 +308,17 @@ class _Reader:
     def _number(self, role: str, i: int) -> float | None:
         return self.table.numbers(self.single[role])[i] if role in self.single else None
 
+    def _starts_at_zero(self, role: str, i: int) -> bool:
+        """In a table of mixed models, only some rows fill a column such as d0."""
+        columns = self.series[role]
+        return 0 in columns and self.table.numbers(columns[0])[i] is not None
+
     def _numbered(self, role: str, i: int, gaps_are_zero: bool = False) -> list[float]:
         """The row's values in the numbered columns of a role, up to its last."""
         columns = self.series.get(role)
         if not columns:
             return []
-        first = 0 if 0 in columns else 1
+        first = 0 if self._starts_at_zero(role, i) else 1
         span = range(first, max(columns) + 1)
         values = [self.table.numbers(columns[k])[i] if k in columns else None for k in span]
         while values and values[-1] is None:

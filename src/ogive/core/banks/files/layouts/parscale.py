@@ -7,8 +7,9 @@ each with its error, in 10 each), then the steps d that its items share and thei
 import re
 from typing import Any, NamedTuple
 
-from ogive.core.banks.files.draft import Draft
-from ogive.core.errors import InvalidInputError, Notice, quoted
+from ogive.core.banks.files.draft import Draft, choose_group
+from ogive.core.banks.files.schema import ItemFileOptions
+from ogive.core.errors import InvalidInputError, quoted
 
 _NUMBER = r"-?[0-9]{0,4}\.[0-9]{5}"
 _ITEM = re.compile(rf".{{8}}(?P<size>   [ 1-9][0-9])(?P<id>.{{4}})(?P<numbers>(?: *{_NUMBER}){{6}})")
@@ -34,18 +35,15 @@ def is_parscale(lines: list[str]) -> bool:
     return any(line.startswith("GROUP") for line in first) and any(map(_item_line, first))
 
 
-def read_parscale(lines: list[str], group: int | None) -> Draft:
+def read_parscale(lines: list[str], options: ItemFileOptions) -> Draft:
     starts = [i for i, line in enumerate(lines) if _GROUP.match(line)]
-    chosen = group or 1
-    if chosen > len(starts):
-        raise InvalidInputError(f"The PARSCALE file has no line GROUP {chosen:02}.", "/group")
-    draft = Draft(used_options={"group"})
-    if group is None and len(starts) > 1:
-        message = f"Of the file's {len(starts)} groups or tests, the first was read. `group` chooses another."
-        draft.notices.append(Notice("group_assumed", message))
+    if not starts:
+        raise InvalidInputError("The PARSCALE file has no line GROUP 01.")
+    draft = Draft()
+    chosen = choose_group(len(starts), options.group, draft)
 
     ends = [*starts[1:], len(lines)]
-    _read_blocks(lines, range(starts[chosen - 1] + 1, ends[chosen - 1]), draft)
+    _read_blocks(lines, range(starts[chosen] + 1, ends[chosen]), draft)
     counts = _COUNTS.match(lines[2]) if len(starts) == 1 else None
     if counts and counts["items"] != str(len(draft.items)):
         message = f"The PARSCALE file announces {counts['items']:.9} items, but holds {len(draft.items):,}."
