@@ -1,4 +1,9 @@
-"""Weighted means and covariances of points that come in pieces, with weights known by their logs."""
+"""Weighted means and covariances of points that come in pieces, with weights known by their logs.
+
+Two pieces with shares a and b of the weight merge as Chan, Golub and LeVeque (1979) show:
+
+    mean = a·mean₁ + b·mean₂        cov = a·cov₁ + b·cov₂ + ab·(mean₂ − mean₁)(mean₂ − mean₁)′
+"""
 
 import math
 
@@ -10,7 +15,9 @@ from ogive.core.numerics.arrays import Floats
 from ogive.core.numerics.jit import leaf
 
 # The log-weight of a column that only pads. It is finite, so that sums with it stay numbers.
-NOTHING = -1e300
+LOG_ZERO = -1e300
+# A piece whose heaviest point lies this far below the log of the weight so far is lost in rounding.
+_NEGLIGIBLE_DEPTH = 60.0
 
 
 def start(persons: int, dimensions: int) -> Estimates:
@@ -22,43 +29,49 @@ def start(persons: int, dimensions: int) -> Estimates:
 
 def as_columns(nodes: Floats, log_weights: Floats) -> tuple[Floats, Floats]:
     """`nodes` (Q, D) as coordinates (D, padded Q), with their log-weights, as `absorb` takes them."""
-    return simd.aligned_copy(nodes.T), np.pad(log_weights, (0, -len(nodes) % simd.WIDTH), constant_values=NOTHING)
+    padding = simd.padded(len(nodes)) - len(nodes)
+    return simd.aligned_copy(nodes.T), np.pad(log_weights, (0, padding), constant_values=LOG_ZERO)
 
 
 @leaf
-def absorb(coordinates: Floats, heights: Floats, shift: Floats, out: Estimates, i: int) -> None:
-    """Merge points (D, Q) whose log-weights are `heights` (Q,) into person i's moments (Chan et al., 1979).
+def absorb(coordinates: Floats, weights: Floats, mean: Floats, out: Estimates, i: int) -> None:
+    """Merge points (D, Q) into person i's moments. Q is a multiple of eight, and `mean` (D,) is work space.
 
-    Q is a multiple of eight. `heights` and `shift` (D,) are overwritten.
+    `weights` (Q,) come in as logs, and unless they are negligible are left as weights with a peak of 1.
     """
     dimensions, count = coordinates.shape
-    top = sums = simd.repeat(NOTHING)
-    for q in range(0, count, 8):
-        top = simd.maximum(top, simd.load(heights, q))
-    peak, sums = simd.largest(top), simd.repeat(0.0)
-    if peak < out.log_likelihood[i] - 60.0:
+    peaks = simd.repeat(LOG_ZERO)
+    for q in range(0, count, simd.WIDTH):
+        peaks = simd.maximum(peaks, simd.load(weights, q))
+    peak = simd.largest(peaks)
+    log_earlier = out.log_likelihood[i]
+    if peak < log_earlier - _NEGLIGIBLE_DEPTH:
         return
-    for q in range(0, count, 8):
-        weights = simd.exp(simd.load(heights, q) - peak)
-        simd.store(heights, q, weights)
-        sums += weights
+    sums = simd.repeat(0.0)
+    for q in range(0, count, simd.WIDTH):
+        weight = simd.exp(simd.load(weights, q) - peak)
+        simd.store(weights, q, weight)
+        sums += weight
     mass = simd.total(sums)
-    earlier, own = out.log_likelihood[i], peak + math.log(mass)
-    both = max(earlier, own) + math.log1p(math.exp(-abs(earlier - own)))
-    kept, share = math.exp(earlier - both), math.exp(own - both)
+
+    log_piece = peak + math.log(mass)
+    log_both = max(log_earlier, log_piece) + math.log1p(math.exp(-abs(log_earlier - log_piece)))
+    earlier_share = math.exp(log_earlier - log_both)
+    piece_share = math.exp(log_piece - log_both)
     theta, covariance = out.theta[i], out.covariance[i]
     for d in range(dimensions):
         sums = simd.repeat(0.0)
-        for q in range(0, count, 8):
-            sums = simd.fma(simd.load(heights, q), simd.load(coordinates, d * count + q), sums)
-        shift[d] = simd.total(sums) / mass
+        for q in range(0, count, simd.WIDTH):
+            sums = simd.fma(simd.load(weights, q), simd.load(coordinates, d * count + q), sums)
+        mean[d] = simd.total(sums) / mass
         for e in range(d + 1):
             sums = simd.repeat(0.0)
-            for q in range(0, count, 8):
-                weighted = simd.load(heights, q) * (simd.load(coordinates, d * count + q) - shift[d])
-                sums = simd.fma(weighted, simd.load(coordinates, e * count + q) - shift[e], sums)
-            between = kept * (shift[d] - theta[d]) * (shift[e] - theta[e])
-            covariance[d, e] = covariance[e, d] = kept * covariance[d, e] + share * (simd.total(sums) / mass + between)
+            for q in range(0, count, simd.WIDTH):
+                weighted = simd.load(weights, q) * (simd.load(coordinates, d * count + q) - mean[d])
+                sums = simd.fma(weighted, simd.load(coordinates, e * count + q) - mean[e], sums)
+            within = simd.total(sums) / mass
+            between = earlier_share * (mean[d] - theta[d]) * (mean[e] - theta[e])
+            covariance[d, e] = covariance[e, d] = earlier_share * covariance[d, e] + piece_share * (within + between)
     for d in range(dimensions):
-        theta[d] += share * (shift[d] - theta[d])
-    out.log_likelihood[i] = both
+        theta[d] += piece_share * (mean[d] - theta[d])
+    out.log_likelihood[i] = log_both

@@ -1,8 +1,8 @@
-"""Posterior moments where, given one general dimension, all the others are independent (Gibbons and Hedeker, 1992).
+"""Posterior moments where, given one general dimension, all the others are independent.
 
-That holds for bifactor and testlet models, and for any model in two dimensions. The integral is then a sum over the
-general dimension of products of one-dimensional sums, however many dimensions there are. As in `line_eap`, the
-nodes are equally spaced, as closely as the steepest item and the narrowest possible posterior need.
+That holds for bifactor and testlet models, and for any model in two dimensions. `reduction` has the sums; this file
+finds the general dimension and places the nodes. They are equally spaced, as closely as the steepest item and the
+narrowest possible posterior need.
 """
 
 import math
@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ogive.core.irt.integration import moments
+from ogive.core.irt.integration import moments, reduction
 from ogive.core.irt.integration.estimates import (
     GROUPED_TABLE_CELLS,
     LOOKUP_COST,
     MAX_TABLE_CELLS,
+    PLAIN,
     REFINED,
     Estimates,
     Integrator,
@@ -23,9 +24,9 @@ from ogive.core.irt.models.items import Items, select
 from ogive.core.irt.models.likelihood_table import (
     Layout,
     category_curves,
+    first_groups,
     group_items,
     pattern_rows,
-    sum_rows,
     tabulate,
 )
 from ogive.core.irt.models.responses import Responses
@@ -35,6 +36,17 @@ from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.numerics.jit import inline, kernel
 from ogive.core.numerics.normal import Normal
 from ogive.core.numerics.quadrature import trapezoid_spacing
+
+# Margins found by trial, which test_bifactor.py holds: of the errors below the tolerance, as a log; of the nodes'
+# reach, in SDs; and of the variance that the rule needs, as a factor.
+_DEPTH_MARGIN = 4.0
+_REACH_MARGIN = 2.5
+_VARIANCE_MARGIN = 0.9
+_PROBES_A_LOGIT = 2
+_ROUNDING = 1e-12
+# For estimates of the time: the look-ups that an exponential is worth, and the share of persons who fall back.
+_EXPONENTIAL_LOOKUPS = 10
+_MISSED_SHARE = 0.01
 
 
 class _Frame(NamedTuple):
@@ -47,16 +59,16 @@ class _Frame(NamedTuple):
 
 
 class _Grid(NamedTuple):
-    """A table's columns run over x within y. The items of dimension d are the groups from `first_group[d]`."""
+    """The table's columns run over x within y. The items of dimension d are the groups from `first_group[d]`."""
 
-    x: Floats  # (Qx,) a multiple of eight
-    y: Floats  # (Qy,)
-    log_x: Floats
-    log_y: Floats
+    general: int
+    centres: Floats  # (D, G) θ at each x, where y = 0
+    offsets: Floats  # (D, S) what each y adds to its dimension
+    log_weights_x: Floats  # (G,)
+    log_weights_y: Floats  # (S,)
     first_group: Ints  # (D + 1,)
-    least_variance: float
-    """In squared steps, that of the narrowest posterior that the rule serves."""
-    most_at_edge: float
+    least_variances: Floats  # (D,) those of the narrowest posterior that the rule serves
+    most_at_ends: float  # the largest share of the posterior that may lie on the outermost nodes
 
 
 def bifactor_integrator(items: Items, prior: Normal, tolerance: float, fallback: Integrator) -> Integrator:
@@ -64,38 +76,25 @@ def bifactor_integrator(items: Items, prior: Normal, tolerance: float, fallback:
     frame = _find_frame(items, prior)
     if frame is None or not items.size.all():
         return fallback
-    # The log of how far below the tolerance each of the rule's errors is held.
-    depth = max(math.log(len(prior.mean) * prior.sd.max() / tolerance), 4.0) + 4.0
-    reach, slopes = math.sqrt(2 * depth) + 2.5, _standard_slopes(items, frame)
-    owner = np.abs(items.slopes * frame.across).argmax(axis=1)
-    owner[slopes[1] == 0] = int(frame.general == 0)
-    steepest = (sharpness(items) * np.abs(slopes)).max(axis=1)
-    if np.prod([2 * reach / trapezoid_spacing(slope, 1.0, depth) for slope in steepest]) > _most_nodes(items):
-        return fallback
-    probes = np.linspace(-reach, reach, math.ceil(4 * reach * max(steepest.max(), 1.0)))
-    bend = curvatures(items, items.slopes @ frame.mean[:, None] + np.outer(np.hypot(*slopes), probes)).max(axis=1)
-    narrowest = bend @ slopes[0] ** 2, np.bincount(owner, bend * slopes[1] ** 2).max()
-    x, y = (
-        math.ceil(2 * reach / trapezoid_spacing(a, c + 1, depth)) + 1 for a, c in zip(steepest, narrowest, strict=True)
-    )
-    if simd.padded(x) * y > _most_nodes(items):
-        return fallback
-    axes = np.linspace(-reach, reach, simd.padded(x)), np.linspace(-reach, reach, y)
-    return BifactorTable(items, frame, owner, axes, depth, fallback)
-
-
-def _most_nodes(items: Items) -> float:
-    return MAX_TABLE_CELLS / float(np.sum(items.size + 1))
+    # Each of the rule's errors is held to exp(−depth).
+    depth = max(math.log(len(prior.mean) * prior.sd.max() / tolerance), _DEPTH_MARGIN) + _DEPTH_MARGIN
+    # Each item's specific dimension. An item without one may stand with any.
+    specific = np.abs(items.slopes * frame.across).argmax(axis=1)
+    specific[items.slopes @ frame.across == 0] = 1 if frame.general == 0 else 0
+    axes = _place_nodes(items, frame, specific, depth)
+    return BifactorTable(items, frame, specific, axes, depth, fallback) if axes else fallback
 
 
 def _find_frame(items: Items, prior: Normal) -> _Frame | None:
+    """Try each dimension as the general one, those with the most items first."""
     loads = items.slopes != 0
     for general in np.argsort(-loads.sum(axis=0), kind="stable").tolist():
         along = prior.covariance[general] / prior.sd[general]
-        rest = np.delete(np.delete(prior.covariance - np.outer(along, along), general, 0), general, 1)
-        sds = np.sqrt(np.maximum(rest.diagonal(), 0.0))
-        is_independent = (np.abs(np.triu(rest, 1)) <= 1e-12 * np.outer(sds, sds)).all()
-        if is_independent and (loads.sum(axis=1) - loads[:, general]).max() <= 1:
+        conditional = prior.covariance - np.outer(along, along)
+        conditional = np.delete(np.delete(conditional, general, axis=0), general, axis=1)
+        sds = np.sqrt(np.maximum(conditional.diagonal(), 0.0))
+        is_independent = (np.abs(np.triu(conditional, 1)) <= _ROUNDING * np.outer(sds, sds)).all()
+        if is_independent and reduction.is_reducible(loads, [general]):
             return _Frame(general, prior.mean, along, np.insert(sds, general, 0.0))
     return None
 
@@ -105,94 +104,124 @@ def _standard_slopes(items: Items, frame: _Frame) -> Floats:
     return np.array([items.slopes @ frame.along, items.slopes @ frame.across])
 
 
+def _place_nodes(items: Items, frame: _Frame, specific: Ints, depth: float) -> tuple[Floats, Floats] | None:
+    """The nodes of x and of y, or None if their table would be too large."""
+    reach = math.sqrt(2 * depth) + _REACH_MARGIN
+    most_nodes = MAX_TABLE_CELLS / float(np.sum(items.size + 1))
+    x_slopes, y_slopes = slopes = _standard_slopes(items, frame)
+    x_steepest, y_steepest = (sharpness(items) * np.abs(slopes)).max(axis=1)
+
+    def intervals(steepest: float, information: float) -> float:
+        return 2 * reach / trapezoid_spacing(steepest, information + 1.0, depth)
+
+    if intervals(x_steepest, 0.0) * intervals(y_steepest, 0.0) > most_nodes:
+        return None
+    probes = np.linspace(-reach, reach, math.ceil(2 * reach * _PROBES_A_LOGIT * max(x_steepest, y_steepest, 1.0)))
+    z = items.slopes @ frame.mean[:, None] + np.outer(np.hypot(x_slopes, y_slopes), probes)
+    information = curvatures(items, z).max(axis=1)
+    x_count = simd.padded(math.ceil(intervals(x_steepest, information @ x_slopes**2)) + 1)
+    y_count = math.ceil(intervals(y_steepest, np.bincount(specific, information * y_slopes**2).max())) + 1
+    if x_count * y_count > most_nodes:
+        return None
+    return np.linspace(-reach, reach, x_count), np.linspace(-reach, reach, y_count)
+
+
+def _build_grid(frame: _Frame, x: Floats, y: Floats, first_group: Ints, depth: float) -> _Grid:
+    steps = frame.across * (y[1] - y[0])
+    steps[frame.general] = frame.along[frame.general] * (x[1] - x[0])
+    # On a normal curve the rule errs by exp(−2π²·variance/step²).
+    least_variances = _VARIANCE_MARGIN * depth / (2 * math.pi**2) * steps**2
+    return _Grid(
+        general=frame.general,
+        centres=frame.mean[:, None] + np.outer(frame.along, x),
+        offsets=np.outer(frame.across, y),
+        log_weights_x=reduction.log_normal_weights(x),
+        log_weights_y=reduction.log_normal_weights(y),
+        first_group=first_group,
+        least_variances=least_variances,
+        most_at_ends=math.exp(-depth),
+    )
+
+
 class BifactorTable:
-    """`owner` (J,) is each item's dimension besides the general one, and `axes` are the nodes of x and y."""
+    """`specific` (J,) is each item's dimension besides the general one, and `axes` are the nodes of x and y."""
 
     method = "rectangular"
 
     def __init__(
-        self, items: Items, frame: _Frame, owner: Ints, axes: tuple[Floats, Floats], depth: float, fallback: Integrator
+        self,
+        items: Items,
+        frame: _Frame,
+        specific: Ints,
+        axes: tuple[Floats, Floats],
+        depth: float,
+        fallback: Integrator,
     ) -> None:
-        self._frame, self._fallback, self._order = frame, fallback, np.argsort(owner, kind="stable")
-        (x, y), items, owner = axes, select(items, self._order), owner[self._order]
-        z = items.slopes @ frame.mean[:, None] + _standard_slopes(items, frame).T @ np.reshape(
-            np.meshgrid(x, y), (2, -1)
-        )
-        self._layout = group_items(items.size, GROUPED_TABLE_CELLS // z.shape[1], owner)
+        self._fallback = fallback
+        self._order = np.argsort(specific, kind="stable")
+        items = select(items, self._order)
+        specific = specific[self._order]
+        x, y = axes
+        dimensions = len(frame.mean)
+        nodes = np.reshape(np.meshgrid(x, y), (2, -1))
+        z = items.slopes @ frame.mean[:, None] + _standard_slopes(items, frame).T @ nodes
+        self._layout = group_items(items.size, GROUPED_TABLE_CELLS // z.shape[1], specific)
         self._table = tabulate(category_curves(items, z, 0), items.size, self._layout)
-        first_group = np.searchsorted(owner[self._layout.first_item[:-1]], np.arange(len(frame.mean) + 1))
-        log_x, log_y = (math.log((axis[1] - axis[0]) / math.sqrt(math.tau)) - 0.5 * axis**2 for axis in axes)
-        self._grid = _Grid(x, y, log_x, log_y, first_group, 0.9 * depth / (2 * math.pi**2), math.exp(-depth))
+        self._grid = _build_grid(frame, x, y, first_groups(self._layout, specific, dimensions), depth)
+
         self.points: int | None = len(x)
-        self.nbytes, self.overhead = self._table.nbytes + fallback.nbytes, fallback.overhead
-        self.cost = LOOKUP_COST * z.shape[1] * (10 * len(frame.mean) + len(self._layout.first_item))
-        self.cost += 0.01 * fallback.cost
+        self.nbytes = self._table.nbytes + fallback.nbytes
+        self.overhead = fallback.overhead
+        lookups = z.shape[1] * (_EXPONENTIAL_LOOKUPS * dimensions + len(self._layout.first_item))
+        self.cost = LOOKUP_COST * lookups + _MISSED_SHARE * fallback.cost
 
     def __call__(self, responses: Responses) -> Estimates:
-        estimates = moments.start(len(responses.codes), len(self._frame.mean))
-        _integrate(self._table, self._layout, self._frame, self._grid, responses.columns(self._order), estimates)
-        if len(missed := np.flatnonzero(estimates.outcome)):
+        centres = self._grid.centres
+        estimates = moments.start(len(responses.codes), len(centres))
+        conditionals = reduction.Conditionals.start(np.empty((1, centres.shape[1])), centres)
+        _integrate(self._table, self._layout, self._grid, conditionals, responses.columns(self._order), estimates)
+        missed = np.flatnonzero(estimates.outcome)
+        if len(missed):
             others = self._fallback(responses.take(missed))
             np.maximum(others.outcome, REFINED, out=others.outcome)
             estimates.put(missed, others)
         return estimates
 
 
-@inline
-def _sum_across(
-    table: Floats, grid: _Grid, rows: Ints, weights: Floats, count: int, column: int, logs: Floats
-) -> tuple[simd.Lanes, simd.Lanes, simd.Lanes, simd.Lanes, simd.Lanes]:
-    """For eight x: the peak over y, the sum relative to it, y's mean and variance, and the share of its two ends."""
-    top, last = simd.repeat(moments.NOTHING), len(grid.y) - 1
-    for q in range(last + 1):
-        heights = sum_rows(table, rows, weights, count, q * len(grid.x) + column) + grid.log_y[q]
-        simd.store(logs, 8 * q, heights)
-        top = simd.maximum(top, heights)
-    mass = first = second = ends = simd.repeat(0.0)
-    for q in range(last + 1):
-        share = simd.exp(simd.load(logs, 8 * q) - top)
-        mass, first, second = mass + share, simd.fma(share, grid.y[q], first), simd.fma(share, grid.y[q] ** 2, second)
-        if q == 0 or q == last:
-            ends += share
-    mean = first / mass
-    return top, mass, mean, second / mass - mean * mean, ends / mass
-
-
 @kernel
-def _integrate(table: Floats, layout: Layout, frame: _Frame, grid: _Grid, responses: Responses, out: Estimates) -> None:
-    """Marks as REFINED a person whose posterior is too narrow for the grid, or reaches its edge."""
-    size, width = len(frame.mean), len(grid.x)
-    rows, weights = np.empty(2 * len(layout.stride), np.int64), np.empty(2 * len(layout.stride))
-    means, variances, logs = np.empty((size, width)), np.zeros((size, width)), np.empty(8 * len(grid.y))
-    heights, masses, edges, shift = np.empty(width), np.empty(width), np.empty(width), np.empty(size)
+def _integrate(
+    table: Floats, layout: Layout, grid: _Grid, person: reduction.Conditionals, responses: Responses, out: Estimates
+) -> None:
+    """Write everyone's moments, and mark as REFINED those whom the grid does not serve. `person` has one row."""
+    dimensions, general_count = grid.centres.shape
+    rows = np.empty(2 * len(layout.stride), np.int64)
+    weights = np.empty(len(rows))
+    terms = np.empty(table.shape[1])
+    variances = np.empty(dimensions)
     for i in range(len(responses.codes)):
-        for q in range(width):
-            heights[q], masses[q], edges[q] = grid.log_x[q], 1.0, 0.0 if 0 < q < width - 1 else 1.0
-            means[frame.general, q] = frame.mean[frame.general] + frame.along[frame.general] * grid.x[q]
-        for d in range(size):
-            groups = grid.first_group[d], grid.first_group[d + 1]
-            count = pattern_rows(layout, responses, i, groups, table.shape[1], rows, weights)
-            for q in range(0, 0 if d == frame.general else width, 8):
-                top, mass, mean, variance, ends = _sum_across(table, grid, rows, weights, count, q, logs)
-                simd.store(heights, q, simd.load(heights, q) + top)
-                simd.store(masses, q, simd.load(masses, q) * mass)
-                simd.store(edges, q, simd.load(edges, q) + ends)
-                centre = simd.fma(simd.load(grid.x, q), frame.along[d], frame.mean[d])
-                simd.store(means, d * width + q, simd.fma(mean, frame.across[d], centre))
-                simd.store(variances, d * width + q, variance)
-        for q in range(width):
-            heights[q] += math.log(masses[q])
-        moments.absorb(means, heights, shift, out, i)
-        total = at_edge = 0.0
-        for q in range(width):
-            total, at_edge = total + heights[q], at_edge + heights[q] * edges[q]
-        is_served = at_edge < grid.most_at_edge * total
-        for d in range(size):
-            within, step = 0.0, grid.y[1] - grid.y[0]
-            for q in range(width):
-                within += heights[q] * variances[d, q] / total
-            out.covariance[i, d, d] += frame.across[d] ** 2 * within
-            if d == frame.general:
-                within, step = out.covariance[i, d, d], frame.along[d] * (grid.x[1] - grid.x[0])
-            is_served = is_served and within > grid.least_variance * step**2
-        out.outcome[i] = 0 if is_served else REFINED
+        for g in range(general_count):
+            person.log_weights[0, g] = grid.log_weights_x[g]
+            person.at_ends[0, g] = 0.0 if 0 < g < general_count - 1 else 1.0
+        for d in range(dimensions):
+            if d != grid.general:
+                for g in range(general_count):
+                    person.means[0, d, g] = grid.centres[d, g]
+                groups = (grid.first_group[d], grid.first_group[d + 1])
+                count = pattern_rows(layout, responses, i, groups, table.shape[1], rows, weights)
+                reduction.sum_out(table, rows, weights, count, grid.offsets[d], grid.log_weights_y, terms, person, 0, d)
+        reduction.finish(person, 0, variances, out, i)
+        variances[grid.general] = out.covariance[i, grid.general, grid.general]
+        out.outcome[i] = PLAIN if _is_served(grid, person.log_weights[0], person.at_ends[0], variances) else REFINED
+
+
+@inline
+def _is_served(grid: _Grid, posterior_weights: Floats, at_ends: Floats, variances: Floats) -> bool:
+    """Whether a posterior stays clear of the grid's ends, and is wide enough for its steps."""
+    total = total_at_ends = 0.0
+    for g in range(len(posterior_weights)):
+        total += posterior_weights[g]
+        total_at_ends += posterior_weights[g] * at_ends[g]
+    is_served = total_at_ends < grid.most_at_ends * total
+    for d in range(len(variances)):
+        is_served = is_served and variances[d] > grid.least_variances[d]
+    return is_served

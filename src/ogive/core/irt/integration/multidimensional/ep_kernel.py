@@ -1,24 +1,91 @@
-"""Expectation propagation over one person's sites, with a gauge of its error."""
+"""Expectation propagation over one person's sites, with signs of its error.
+
+`numerics.propagation` explains the method. For each person, `propagate` goes through these stages:
+
+1. `_start` sets the fit to the prior, and reads each site's log-likelihood curve from the table.
+2. `_sweep` updates each site's approximation exp(−½τu² + νu) in turn, until the fit stops moving.
+3. `_may_have_second_mode` searches lines through the fit, if some site is not concave.
+4. `_write_corrected` adds the second-order correction, unless that diverges.
+
+θ is measured from the prior's mean, but a site's grid is in u itself. The constants were found by trial, and
+test_eap.py holds them.
+"""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ogive.core.irt.integration.estimates import Estimates
 from ogive.core.irt.integration.multidimensional.sites import Sites, split_by_site
+from ogive.core.irt.models.items import Items
 from ogive.core.irt.models.likelihood_table import Layout, pattern_rows, sum_rows
 from ogive.core.irt.models.pattern import gather, log_likelihood_1d, pattern_room
 from ogive.core.irt.models.responses import Responses
 from ogive.core.numerics import simd
 from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.numerics.jit import inline, kernel, leaf
-from ogive.core.numerics.propagation import add_outer, combine, correct, dot, empty_correction, hermite_moments, tilt
+from ogive.core.numerics.propagation import (
+    Correction,
+    add_outer,
+    combine,
+    correct,
+    dot,
+    empty_correction,
+    hermite_moments,
+    tilt,
+)
 
+# The signs of a fit's error, in units of θ: the correction's size, that of its terms, and any other known error.
+CORRECTION_SIZE, TERMS_SIZE, OTHER_ERROR = range(3)
+
+# Sweeps, and the multiple of the last one's move that may be left to go. Undamped ones converge fast.
 _MOST_SWEEPS = 60
-_PROBE_STEP, _PROBE_REACH = 0.3, 5.0  # in prior SDs
-# What is kept of each site: its grid; its stand-in; and its last tilted distribution, on that grid.
-_MIDDLE, _SPACING, _TAU, _NU, _MEAN, _VARIANCE, _LOG_SHARE, _DOUBT, _START, _PACE = range(10)
+_UNDAMPED_SWEEPS = 8
+_LEFT_IF_UNDAMPED, _LEFT_IF_DAMPED = 0.25, 4.0
+_LEAST_CAVITY_SHARE = 1e-12  # of the fit's precision
+
+# A site's grid holds its tilted distribution if the ends weigh little and the variance, in squared steps, is enough.
+_MOST_GRIDS = 30
+_FIRST_GRID_SDS = 14.0
+_HEAVIEST_END = 1e-7
+_LEAST_VARIANCE = 0.9
+_WIDENING = 1.6
+_STEPS_AN_SD = 1.8
+_MOST_NARROWING = 0.15
+# A step too steep for the grid errs by about the roughness times the spacing; a smoother curve by its square.
+_STEP_ROUGHNESS, _SMOOTH_FACTOR = 0.03, 30.0
+
+# The search for a second mode: its step and reach in prior SDs, and how far below the first one it still matters.
+_PROBE_STEP, _PROBE_REACH = 0.3, 5.0
+_MODE_DEPTH = 10.0
+_HOPELESS_DEPTHS = 3
+
+# Past these, the correction is a diverging series: its change of the normalising constant, its mean relative change
+# of the variances, and its size in SDs.
+_MOST_RATIO_CHANGE, _MOST_VARIANCE_CHANGE, _MOST_SIZE = 0.5, 0.3, 0.1
+
+# What is kept of each site that the person has responses to.
+_SITE = np.dtype(
+    [
+        ("number", np.int64),  # among all sites
+        ("first_row", np.int64),  # of its terms in the pattern
+        ("stop_row", np.int64),
+        ("prior_mean", np.float64),  # of u
+        ("middle", np.float64),  # of its grid
+        ("spacing", np.float64),  # 0 while it has no grid
+        ("tau", np.float64),
+        ("nu", np.float64),
+        ("grid_mean", np.float64),  # of the last tilted distribution, in steps
+        ("grid_variance", np.float64),
+        ("grid_error", np.float64),
+        ("log_scale", np.float64),  # what it adds to the log marginal likelihood
+        ("fitted", np.float64),  # the fit's mean of u
+        ("probe_start", np.float64),  # where a searched line starts on its grid, and its pace there, in steps
+        ("probe_pace", np.float64),
+    ]
+)
+_Records = Any
 
 
 class SiteTable(NamedTuple):
@@ -41,70 +108,17 @@ class Frame(NamedTuple):
     probe_paces: Floats  # (P, S) how fast each site's u moves along each
 
 
-@leaf
-def _tilt_site(
-    sites: Sites, terms: Floats, precision: float, pull: float, site: Floats, curve: Floats, heights: Floats
-) -> tuple[float, float]:
-    """The mean and variance of u under exp(−½·precision·u² + pull·u) times the site's likelihood.
+class _Fit(NamedTuple):
+    """One person's normal fit, and work space."""
 
-    The site's grid is moved, widened or refined until it holds that distribution. A spacing of 0 means no grid yet.
-    """
-    nodes, is_stale = len(curve), site[_SPACING] == 0
-    if is_stale:
-        site[_MIDDLE], site[_SPACING] = pull / precision, 14.0 / (nodes * math.sqrt(precision))
-    for attempt in range(30):
-        middle, spacing = site[_MIDDLE], site[_SPACING]
-        for q in range(nodes if is_stale else 0):
-            curve[q] = log_likelihood_1d(sites.items, terms, middle + spacing * (q - 0.5 * nodes))[0]
-        linear, quadratic = spacing * (pull - precision * middle), -0.5 * precision * spacing**2
-        log_sum, mean, variance, roughness = tilt(curve, linear, quadratic, heights)
-        is_cut = max(heights[0], heights[nodes - 1]) > 1e-7
-        if attempt == 29 or not (is_cut or variance < 0.9):
-            break
-        change = 1.6 if is_cut else max(math.sqrt(max(variance, 0.0)) / 1.8, 0.15)
-        site[_MIDDLE], site[_SPACING], is_stale = middle + spacing * mean, spacing * change, True
-    site[_MEAN], site[_VARIANCE] = mean, variance
-    # A step too steep for the grid leaves an error of about the roughness times the spacing.
-    site[_DOUBT] = np.inf if attempt == 29 else spacing * roughness * (1.0 if roughness > 0.03 else 30.0 * roughness)
-    mean, variance = middle + spacing * mean, spacing**2 * variance
-    log_sum += math.log(spacing) + middle * (pull - 0.5 * precision * middle)
-    site[_LOG_SHARE] = log_sum - 0.5 * (math.log(math.tau * variance) + mean * mean / variance)
-    return mean, variance
-
-
-@inline
-def _height(sites: Sites, terms: Floats, site: Floats, curve: Floats, u: float) -> float:
-    place = (u - site[_MIDDLE]) / site[_SPACING] + 0.5 * len(curve)
-    if not 1 <= place < len(curve) - 2:
-        return log_likelihood_1d(sites.items, terms, u)[0]
-    q = int(place + 0.5)
-    t = place - q
-    return curve[q] + 0.5 * t * (curve[q + 1] - curve[q - 1] + t * (curve[q + 1] + curve[q - 1] - 2 * curve[q]))
-
-
-@leaf
-def _rises_again(
-    sites: Sites, pattern: Floats, first_row: Ints, state: Floats, curves: Floats, offset: float, depth: float
-) -> bool:
-    """Whether the posterior, on a line through the fit's mean, has a second peak less than `depth` below it.
-
-    `offset` is where the mean lies on that line, in prior SDs.
-    """
-    for side in range(2):
-        t, centre, last, has_fallen = 0.0, 0.0, 0.0, False
-        while (offset + t) * (1 if side else -1) < _PROBE_REACH:
-            value = -0.5 * (offset + t) ** 2
-            for s in range(len(state)):
-                u = state[s, _START] + t * state[s, _PACE]
-                value += _height(sites, pattern[first_row[s] : first_row[s + 1]], state[s], curves[s], u)
-            centre = value if t == 0 else centre
-            if has_fallen and value > last and value > centre - depth:
-                return True
-            if value < centre - 3 * depth:
-                break
-            has_fallen, last = has_fallen or (t != 0 and value < last), value
-            t += _PROBE_STEP if side else -_PROBE_STEP
-    return False
+    prior_mean: Floats  # (D,)
+    mean: Floats  # (D,)
+    covariance: Floats  # (D, D)
+    with_u: Floats  # (D,) cov(θ, u) of the site at hand
+    curves: Floats  # (S, Q) each site's log-likelihood on its grid
+    tilted: Floats  # (S, Q) and its tilted distribution's weights
+    rows: Ints  # for `pattern_rows`
+    row_weights: Floats
 
 
 @kernel
@@ -121,105 +135,256 @@ def propagate(
 ) -> None:
     """Row n of `out` gets the corrected fit for person `persons[n]` under a prior with mean `means[n]`.
 
-    Sweeps end when no site moves by `settled`. `signs` (N, 3) gets the size of the correction, the size of its
-    terms, and other doubts: all in units of θ, and infinite where the fit failed or may have missed a mode.
+    Sweeps end when no site moves by `settled`. Of the `signs` (N, 3), OTHER_ERROR is infinite where the fit failed
+    or may have missed a mode.
     """
-    table, layout, (dimensions, width), most = tables.table, tables.layout, frame.covariance.shape, len(sites.steepest)
-    room, active, first_row = pattern_room(sites.items), np.empty(most, np.int64), np.empty(most + 1, np.int64)
-    rows, weights = np.empty(len(room), np.int64), np.empty(len(room))
-    curves, heights, state = np.empty((most, table.shape[1])), np.empty((most, table.shape[1])), np.empty((most, 10))
+    dimensions, width = frame.covariance.shape
+    most = len(sites.steepest)
+    room = pattern_room(sites.items)
+    active = np.empty(most, np.int64)
+    first_row = np.empty(most + 1, np.int64)
+    records = np.empty(most, _SITE)
     correction = empty_correction(most, dimensions, width)
-    loadings, units, hermite = correction.loadings, correction.units, correction.hermite
-    covariance, change, shift = np.empty((dimensions, width)), correction.covariance, correction.mean
-    mean, origin, along = np.empty(width), np.zeros(width), np.empty(width)
-    pattern, count = room[:0], 0
+    fit = _Fit(
+        np.zeros(width),
+        np.empty(width),
+        np.empty((dimensions, width)),
+        np.empty(width),
+        np.empty((most, tables.table.shape[1])),
+        np.empty((most, tables.table.shape[1])),
+        np.empty(len(room), np.int64),
+        np.empty(len(room)),
+    )
+    count = 0
+    is_concave = True
     for n in range(len(persons)):
         if n == 0 or persons[n] != persons[n - 1]:
-            pattern = room[: gather(sites.items, responses, persons[n], room)]
-            count = split_by_site(sites, pattern, active, first_row)
-        for d in range(dimensions):
-            origin[d] = means[n, d]
-            for e in range(width):
-                covariance[d, e], mean[e] = frame.covariance[d, e], 0.0
-        # From here on, θ and u are measured from the prior's mean.
-        for s in range(count):
-            site, groups = state[s], (tables.first_group[active[s]], tables.first_group[active[s] + 1])
-            site[_START], site[_TAU], site[_NU] = dot(frame.directions[active[s]], origin), 0.0, 0.0
-            site[_MIDDLE], site[_SPACING] = tables.middle[active[s]], tables.spacing[active[s]]
-            if len(table):
-                listed = pattern_rows(layout, responses, persons[n], groups, table.shape[1], rows, weights)
-                for q in range(0, table.shape[1], 8):
-                    simd.store(curves, s * table.shape[1] + q, sum_rows(table, rows, weights, listed, q))
-        log_volume, moved = 0.0, 0.0
+            count = split_by_site(sites, room[: gather(sites.items, responses, persons[n], room)], active, first_row)
+            is_concave = True
+            for s in range(count):
+                site = records[s]
+                site.number, site.first_row, site.stop_row = active[s], first_row[s], first_row[s + 1]
+                is_concave = is_concave and sites.concave[active[s]]
+        state = records[:count]
+        _start(tables, frame, responses, persons[n], means[n], state, fit)
+
+        log_shrinkage = 0.0  # ½ log of the prior covariance's determinant over the fit's
+        error = np.inf
         for sweep in range(_MOST_SWEEPS):
-            moved, damping = 0.0, 1.0 if sweep < 8 else 0.5
-            for s in range(count):
-                site, direction, start = state[s], frame.directions[active[s]], state[s, _START]
-                combine(covariance, direction, dimensions, along)
-                centre, variance = dot(direction, mean), dot(direction, along)
-                precision, pull = 1.0 / variance - site[_TAU], centre / variance - site[_NU]
-                if not precision * variance > 1e-12:
-                    moved = np.inf
-                    continue
-                terms = pattern[first_row[s] : first_row[s + 1]]
-                new_centre, new_variance = _tilt_site(
-                    sites, terms, precision, pull + precision * start, site, curves[s], heights[s]
-                )
-                if not new_variance > 0:
-                    moved = np.inf
-                    continue
-                # What the prior's mean adds to the log of the cavity and of the fit, which `_tilt_site` left in.
-                site[_LOG_SHARE] += start * ((new_centre - 0.5 * start) / new_variance - pull - 0.5 * precision * start)
-                new_centre -= start
-                moved = max(moved, abs(new_centre - centre) + abs(math.sqrt(new_variance) - math.sqrt(variance)))
-                more_tau = damping * (1.0 / new_variance - 1.0 / variance)
-                more_nu = damping * (new_centre / new_variance - centre / variance)
-                site[_TAU], site[_NU], growth = site[_TAU] + more_tau, site[_NU] + more_nu, 1.0 + more_tau * variance
-                add_outer(covariance, -more_tau / growth, along, along)
-                for d in range(dimensions):
-                    mean[d] += (more_nu - more_tau * centre) / growth * along[d]
-                log_volume += 0.5 * math.log(growth)
+            is_damped = sweep >= _UNDAMPED_SWEEPS
+            moved, shrunk = _sweep(sites.items, room, frame, 0.5 if is_damped else 1.0, state, fit)
+            log_shrinkage += shrunk
             if moved < settled:
+                error = moved * (_LEFT_IF_DAMPED if is_damped else _LEFT_IF_UNDAMPED)
                 break
-        # Undamped sweeps converge so fast that little of the last one's move is left to go.
-        log_likelihood, doubt, is_concave = (
-            -log_volume,
-            (0.25 if sweep < 8 else 4.0) * moved if moved < settled else np.inf,
-            True,
+
+        log_likelihood, grid_error = _summarise_sites(frame, state, fit, correction)
+        error = max(error, grid_error)
+        depth = _MODE_DEPTH + 2.0 * max(log_shrinkage, 0.0)
+        if not is_concave and error != np.inf and _may_have_second_mode(sites.items, room, frame, state, fit, depth):
+            error = np.inf
+        out.log_likelihood[n] = log_likelihood - log_shrinkage
+        signs[n, OTHER_ERROR] = error
+        _write_corrected(fit, correction, count, out, n, signs[n])
+
+
+@inline
+def _start(
+    tables: SiteTable, frame: Frame, responses: Responses, i: int, prior_mean: Floats, state: _Records, fit: _Fit
+) -> None:
+    for d in range(len(prior_mean)):
+        fit.prior_mean[d] = prior_mean[d]
+        for e in range(len(fit.mean)):
+            fit.covariance[d, e] = frame.covariance[d, e]
+            fit.mean[e] = 0.0
+    nodes = tables.table.shape[1]
+    for s in range(len(state)):
+        site = state[s]
+        site.prior_mean = dot(frame.directions[site.number], fit.prior_mean)
+        site.tau = site.nu = 0.0
+        site.middle, site.spacing = tables.middle[site.number], tables.spacing[site.number]
+        if len(tables.table):
+            groups = (tables.first_group[site.number], tables.first_group[site.number + 1])
+            count = pattern_rows(tables.layout, responses, i, groups, nodes, fit.rows, fit.row_weights)
+            for q in range(0, nodes, simd.WIDTH):
+                simd.store(fit.curves, s * nodes + q, sum_rows(tables.table, fit.rows, fit.row_weights, count, q))
+
+
+@inline
+def _sweep(
+    items: Items, pattern: Floats, frame: Frame, damping: float, state: _Records, fit: _Fit
+) -> tuple[float, float]:
+    """Update every site once. Returns the furthest that a mean and SD moved, and the gain in `log_shrinkage`."""
+    moved = log_shrinkage = 0.0
+    for s in range(len(state)):
+        site = state[s]
+        direction = frame.directions[site.number]
+        combine(fit.covariance, direction, len(fit.covariance), fit.with_u)
+        mean = dot(direction, fit.mean)
+        variance = dot(direction, fit.with_u)
+        cavity_tau = 1.0 / variance - site.tau
+        cavity_nu = mean / variance - site.nu
+        if not cavity_tau * variance > _LEAST_CAVITY_SHARE:
+            moved = np.inf
+            continue
+
+        terms = pattern[site.first_row : site.stop_row]
+        origin = site.prior_mean
+        tilted_mean, tilted_variance = _tilt_site(
+            items, terms, cavity_tau, cavity_nu + cavity_tau * origin, site, fit.curves[s], fit.tilted[s]
         )
-        for s in range(count):
-            site, direction = state[s], frame.directions[active[s]]
-            combine(covariance, direction, dimensions, along)
-            scale, centre = 1.0 / math.sqrt(dot(direction, along)), dot(direction, mean)
-            for d in range(width):
-                loadings[s, d], units[s, d] = along[d] * scale, direction[d] * scale
-            hermite_moments(heights[s], site[_MEAN], site[_VARIANCE], hermite[s])
-            log_likelihood += site[_LOG_SHARE] + 0.5 * site[_NU] * centre
-            site[_START] += centre
-            doubt, is_concave = max(doubt, site[_DOUBT]), is_concave and sites.concave[active[s]]
-        for p in range(0 if is_concave or doubt == np.inf else len(frame.probes)):
-            for s in range(count):
-                state[s, _PACE] = frame.probe_paces[p, active[s]]
-            offset, depth = dot(frame.probe_duals[p], mean), 10.0 + 2.0 * max(log_volume, 0.0)
-            if _rises_again(sites, pattern, first_row, state[:count], curves, offset, depth):
-                doubt = np.inf
-                break
-        ratio = correct(correction, count)
-        size = spread = strain = 0.0
-        for d in range(dimensions):
-            sd = math.sqrt(covariance[d, d])
-            size = max(size, abs(shift[d]), abs(change[d, d]) / (2 * sd), abs(ratio - 1) * sd)
-            spread, strain = (
-                max(spread, correction.mean_terms[d], correction.variance_terms[d] / (2 * sd)),
-                strain + abs(change[d, d]) / sd**2,
-            )
-        # A correction this large is a diverging series, and the plain fit is the better guess.
-        kept = 0.5 < ratio < 1.5 and strain < 0.3 * dimensions and size < 0.1 * math.sqrt(np.max(covariance))
-        for d in range(dimensions):
-            out.theta[n, d] = origin[d] + mean[d] + (shift[d] if kept else 0.0)
-            for e in range(d + 1):
-                value = covariance[d, e] + (change[d, e] if kept else 0.0)
-                out.covariance[n, d, e] = out.covariance[n, e, d] = value
-            doubt = doubt if kept and out.covariance[n, d, d] > 0 else np.inf
-        out.log_likelihood[n] = log_likelihood + (math.log(ratio) if kept else 0.0)
-        signs[n, 0], signs[n, 1], signs[n, 2] = size, spread, doubt
+        if not tilted_variance > 0:
+            moved = np.inf
+            continue
+        # Back to u as measured from the prior's mean, in the logs of the cavity and of the fit too.
+        site.log_scale += origin * (
+            (tilted_mean - 0.5 * origin) / tilted_variance - cavity_nu - 0.5 * cavity_tau * origin
+        )
+        tilted_mean -= origin
+        moved = max(moved, abs(tilted_mean - mean) + abs(math.sqrt(tilted_variance) - math.sqrt(variance)))
+
+        tau_change = damping * (1.0 / tilted_variance - 1.0 / variance)
+        nu_change = damping * (tilted_mean / tilted_variance - mean / variance)
+        site.tau += tau_change
+        site.nu += nu_change
+        # The fit follows by Sherman and Morrison's formula.
+        precision_ratio = 1.0 + tau_change * variance
+        add_outer(fit.covariance, -tau_change / precision_ratio, fit.with_u, fit.with_u)
+        for d in range(len(fit.covariance)):
+            fit.mean[d] += (nu_change - tau_change * mean) / precision_ratio * fit.with_u[d]
+        log_shrinkage += 0.5 * math.log(precision_ratio)
+    return moved, log_shrinkage
+
+
+@leaf
+def _tilt_site(
+    items: Items, terms: Floats, tau: float, nu: float, site: _Records, curve: Floats, weights: Floats
+) -> tuple[float, float]:
+    """The mean and variance of u under exp(−½τu² + νu) times the site's likelihood.
+
+    The site's grid is moved, widened or refined until it holds that distribution.
+    """
+    nodes = len(curve)
+    is_new_grid = site.spacing == 0
+    if is_new_grid:
+        site.middle = nu / tau
+        site.spacing = _FIRST_GRID_SDS / (nodes * math.sqrt(tau))
+    for attempt in range(1, _MOST_GRIDS + 1):
+        middle, spacing = site.middle, site.spacing
+        if is_new_grid:
+            for q in range(nodes):
+                curve[q] = log_likelihood_1d(items, terms, middle + spacing * (q - 0.5 * nodes))[0]
+        log_sum, mean, variance, roughness = tilt(
+            curve, spacing * (nu - tau * middle), -0.5 * tau * spacing**2, weights
+        )
+        is_cut_off = max(weights[0], weights[nodes - 1]) > _HEAVIEST_END
+        if attempt == _MOST_GRIDS or not (is_cut_off or variance < _LEAST_VARIANCE):
+            break
+        site.middle += spacing * mean
+        site.spacing *= _WIDENING if is_cut_off else max(math.sqrt(max(variance, 0.0)) / _STEPS_AN_SD, _MOST_NARROWING)
+        is_new_grid = True
+
+    site.grid_mean, site.grid_variance = mean, variance
+    site.grid_error = spacing * roughness * (1.0 if roughness > _STEP_ROUGHNESS else _SMOOTH_FACTOR * roughness)
+    if attempt == _MOST_GRIDS:
+        site.grid_error = np.inf
+    mean = middle + spacing * mean
+    variance *= spacing**2
+    log_integral = log_sum + (math.log(spacing) + middle * (nu - 0.5 * tau * middle))
+    site.log_scale = log_integral - 0.5 * (math.log(math.tau * variance) + mean * mean / variance)
+    return mean, variance
+
+
+@inline
+def _summarise_sites(frame: Frame, state: _Records, fit: _Fit, correction: Correction) -> tuple[float, float]:
+    """Fill in what `correct` reads. Returns the sites' share of the log-likelihood, and the worst grid error."""
+    log_likelihood = grid_error = 0.0
+    for s in range(len(state)):
+        site = state[s]
+        direction = frame.directions[site.number]
+        combine(fit.covariance, direction, len(fit.covariance), fit.with_u)
+        inverse_sd = 1.0 / math.sqrt(dot(direction, fit.with_u))
+        for d in range(len(direction)):
+            correction.loadings[s, d] = fit.with_u[d] * inverse_sd
+            correction.units[s, d] = direction[d] * inverse_sd
+        hermite_moments(fit.tilted[s], site.grid_mean, site.grid_variance, correction.hermite[s])
+        mean = dot(direction, fit.mean)
+        site.fitted = site.prior_mean + mean
+        log_likelihood += site.log_scale + 0.5 * site.nu * mean
+        grid_error = max(grid_error, site.grid_error)
+    return log_likelihood, grid_error
+
+
+@leaf
+def _may_have_second_mode(
+    items: Items, pattern: Floats, frame: Frame, state: _Records, fit: _Fit, depth: float
+) -> bool:
+    """Whether the log-posterior, on some line out from the fit's mean, falls and rises again within `depth` of it."""
+    for p in range(len(frame.probes)):
+        for s in range(len(state)):
+            site = state[s]
+            site.probe_start = (site.fitted - site.middle) / site.spacing + 0.5 * fit.curves.shape[1]
+            site.probe_pace = frame.probe_paces[p, site.number] / site.spacing
+        start = dot(frame.probe_duals[p], fit.mean)  # where the mean lies on the line, in prior SDs
+        at_mean = _log_likelihood_on_line(items, pattern, state, fit.curves, 0.0) - 0.5 * start**2
+        for side in (-1.0, 1.0):
+            t = side * _PROBE_STEP
+            earlier = at_mean
+            has_fallen = False
+            while (start + t) * side < _PROBE_REACH and earlier >= at_mean - _HOPELESS_DEPTHS * depth:
+                height = _log_likelihood_on_line(items, pattern, state, fit.curves, t) - 0.5 * (start + t) ** 2
+                if has_fallen and height > earlier and height > at_mean - depth:
+                    return True
+                has_fallen = has_fallen or height < earlier
+                earlier = height
+                t += side * _PROBE_STEP
+    return False
+
+
+@inline
+def _log_likelihood_on_line(items: Items, pattern: Floats, state: _Records, curves: Floats, t: float) -> float:
+    """Each site's curve is the parabola through its three nearest nodes, and off its grid is evaluated."""
+    nodes = curves.shape[1]
+    total = 0.0
+    for s in range(np.uint64(len(state))):
+        site = state[s]
+        place = site.probe_start + t * site.probe_pace
+        if 1 <= place < nodes - 2:
+            q = int(place + 0.5)
+            x = place - q
+            before = curves[s, np.uint64(q - 1)]
+            here = curves[s, np.uint64(q)]
+            after = curves[s, np.uint64(q + 1)]
+            total += here + 0.5 * x * (after - before + x * (after + before - 2 * here))
+        else:
+            u = site.middle + site.spacing * (place - 0.5 * nodes)
+            total += log_likelihood_1d(items, pattern[site.first_row : site.stop_row], u)[0]
+    return total
+
+
+@inline
+def _write_corrected(fit: _Fit, correction: Correction, count: int, out: Estimates, n: int, signs: Floats) -> None:
+    dimensions = len(fit.covariance)
+    ratio = correct(correction, count)
+    size = terms_size = variance_change = largest_sd = 0.0
+    for d in range(dimensions):
+        sd = math.sqrt(fit.covariance[d, d])
+        sd_change = abs(correction.covariance[d, d]) / (2 * sd)
+        size = max(size, abs(correction.mean[d]), sd_change, abs(ratio - 1) * sd)
+        terms_size = max(terms_size, correction.mean_terms[d], correction.variance_terms[d] / (2 * sd))
+        variance_change += 2 * sd_change / sd / dimensions
+        largest_sd = max(largest_sd, sd)
+    signs[CORRECTION_SIZE], signs[TERMS_SIZE] = size, terms_size
+
+    # Where the series diverges, the plain fit is the better guess.
+    is_kept = abs(ratio - 1) < _MOST_RATIO_CHANGE and variance_change < _MOST_VARIANCE_CHANGE
+    is_kept = is_kept and size < _MOST_SIZE * largest_sd
+    if is_kept:
+        out.log_likelihood[n] += math.log(ratio)
+    for d in range(dimensions):
+        out.theta[n, d] = fit.prior_mean[d] + fit.mean[d] + (correction.mean[d] if is_kept else 0.0)
+        for e in range(d + 1):
+            entry = fit.covariance[d, e] + (correction.covariance[d, e] if is_kept else 0.0)
+            out.covariance[n, d, e] = out.covariance[n, e, d] = entry
+        if not (is_kept and out.covariance[n, d, d] > 0):
+            signs[OTHER_ERROR] = np.inf
