@@ -29,7 +29,7 @@ def test_without_data_the_draws_follow_the_priors():
     nothing = responses_of(layout, np.full((2, 4), np.nan))
     target, start, _ = prepare(bank, layout, Priors(1.0, 2.0, -1.0, 0.5, 3.0, 1.5), nothing)
     chains = run_chains(target, start, Settings(2, 200, 2_000, seed=1))
-    draws = orient(layout, chains.values, start).draws[:, ::4].reshape(-1, layout.parameters)
+    draws = orient(layout, chains.values)[:, ::4].reshape(-1, layout.parameters)
     intercept = stats.norm(-1, 0.5).cdf
     # Under LKJ(η) in D dimensions every correlation is a beta of shapes η − 1 + D/2, stretched over (−1, 1).
     expected = [
@@ -58,7 +58,7 @@ def test_sampling_theta_and_integrating_it_out_agree():
     for method in ("lattice", "sampled"):
         target, start, sample = posterior(method)
         chains = run_chains(target, start, Settings(2, 200, 800, seed=2))
-        summary = summarise(orient(target.layout, chains.values, start).draws)
+        summary = summarise(orient(target.layout, chains.values))
         found.append((summary, chains.theta[sample.row_of], chains.theta_sd[sample.row_of]))
     (first, *first_scores), (second, *second_scores) = found
     assert (abs(first["mean"] - second["mean"]) < 4 * np.hypot(first["mcse"], second["mcse"])).all()
@@ -72,9 +72,8 @@ def test_a_chain_in_the_mirror_image_gives_the_same_answer():
     mirrored = start * np.r_[-1, -1, -1, np.ones(len(start) - 4), -1]
     other = run_chains(target, mirrored, Settings(1, 200, 500, seed=4))
     assert (other.values[..., :3].sum(axis=-1) < 0).all()
-    assert summarise(orient(target.layout, np.vstack((chains.values, other.values)), start).draws)["rhat"].max() < 1.03
-    turned = other.theta * orient(target.layout, other.values, mirrored).theta_signs
-    assert turned == pytest.approx(chains.theta, abs=0.05)
+    assert summarise(orient(target.layout, np.vstack((chains.values, other.values))))["rhat"].max() < 1.03
+    assert other.theta == pytest.approx(chains.theta, abs=0.05)
 
 
 @pytest.mark.parametrize("method", ["lattice", "sampled"])

@@ -17,7 +17,7 @@ from unittest.mock import patch
 import numpy as np
 
 from ogive.core.bayes.density import point_at
-from ogive.core.bayes.directions import signs
+from ogive.core.bayes.directions import common_direction, signs
 from ogive.core.bayes.layout import Layout, coordinates_of, scale_places
 from ogive.core.bayes.targets import Target
 from ogive.core.numerics.arrays import Bools, Floats
@@ -29,6 +29,9 @@ _SCORED_DRAWS = 400
 _POLL_SECONDS = 0.1
 # With a gradient of fewer seconds, threads lose more in passing Python's lock than they gain.
 _QUICK_GRADIENT = 2.5e-5
+# How far the chains start from the rough parameters: a share of a slope or of a normal item's scale, and otherwise
+# in the sampler's coordinates.
+_ITEM_SCATTER, _CORRELATION_SCATTER = 0.5, 0.25
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ class Settings:
 
 
 class Chains(NamedTuple):
-    """C chains of T draws after the warm-up, not yet turned. θ is taken in the directions of the start's slopes."""
+    """C chains of T draws after the warm-up, not yet turned. θ already points the way that `orient` will turn them."""
 
     values: Floats  # (C, T, P)
     divergent: Bools  # (C, T)
@@ -54,23 +57,50 @@ class Chains(NamedTuple):
 
 
 class _Recorder:
-    """Sees each of one chain's draws, the warm-up's too: counts them, and sums θ's moments so that none is stored."""
+    """Sees each of one chain's draws, the warm-up's too: counts them, and sums θ's moments so that none is stored.
+
+    Each θ is turned to agree with the chain's earlier slopes, which are summed as they were turned.
+    """
 
     def __init__(self, target: Target, start: Floats, settings: Settings) -> None:
-        self.target, self.along, self.warmup = target, start[: len(target.layout.axis)], settings.warmup
+        self.target = target
+        self.warmup = settings.warmup
         self.every = 1 if target.method == "sampled" else max(1, settings.chains * settings.draws // _SCORED_DRAWS)
         self.seen = self.scored = 0
-        self.sums: Any = 0.0
+        self.slope_sums = start[: len(target.layout.axis)].copy()
+        self.squared_slope_sums = self.slope_sums**2 + np.finfo(float).tiny
+        self.theta_sums = self.squared_theta_sums = np.zeros((1, 1))
 
     def __call__(self, x: Floats) -> dict[str, Floats]:
-        layout, x = self.target.layout, np.array(x)
+        layout = self.target.layout
+        x = np.array(x)
         values = point_at(layout, x).values
-        if self.seen >= self.warmup and (self.seen - self.warmup) % self.every == 0:
-            first, second = self.target.moments(x)
-            self.sums += np.stack((first * signs(layout, values, self.along), second))
-            self.scored += 1
+        if (self.seen - self.warmup) % self.every == 0:
+            slopes = values[: len(layout.axis)]
+            turn = signs(layout, slopes, self.slope_sums / self.squared_slope_sums)
+            self.slope_sums += slopes * turn[layout.axis]
+            self.squared_slope_sums += slopes**2
+            if self.seen >= self.warmup:
+                theta, squared_theta = self.target.moments(x)
+                self.theta_sums = self.theta_sums + theta * turn
+                self.squared_theta_sums = self.squared_theta_sums + squared_theta
+                self.scored += 1
         self.seen += 1
         return {"values": values}
+
+
+def _scores(layout: Layout, recorders: list[_Recorder], values: Floats) -> tuple[Floats, Floats]:
+    """θ's posterior mean and SD over all chains, whose draws are `values`."""
+    direction = common_direction(layout, values)
+    # The order in which the threads began must not decide the last bits of a sum.
+    chains = sorted(recorders, key=lambda chain: chain.theta_sums.tobytes())
+    count = sum(chain.scored for chain in chains)
+    total = squares = np.zeros((1, 1))
+    for chain in chains:
+        total = total + chain.theta_sums * signs(layout, chain.slope_sums, direction)
+        squares = squares + chain.squared_theta_sums
+    mean = total / count
+    return mean, np.sqrt(np.maximum(squares / count - mean**2, 0.0))
 
 
 def load_nutpie() -> ModuleType:
@@ -88,12 +118,14 @@ def load_nutpie() -> ModuleType:
 
 def run_chains(target: Target, start: Floats, settings: Settings, progress: Progress = silent) -> Chains:
     """The chains set out from scattered points about the parameters `start` (P,). If `progress` raises, they stop."""
-    nutpie, scatter = load_nutpie(), _scatter(target.layout, start, target.size)
+    nutpie = load_nutpie()
+    scatter = _scatter(target.layout, start, target.size)
     recorders: list[_Recorder] = []
 
     def new_recorder(*_: int) -> _Recorder:
         """nutpie asks once for each chain and once more, and gives 0 as every chain's number."""
-        recorders.append(recorder := _Recorder(target, start, settings))
+        recorder = _Recorder(target, start, settings)
+        recorders.append(recorder)
         return recorder
 
     def density() -> Callable[[Floats], tuple[float, Floats]]:
@@ -127,20 +159,16 @@ def run_chains(target: Target, start: Floats, settings: Settings, progress: Prog
         blocking=False,
     )
     trace = _await(sampler, recorders, settings, progress)
-    # The order in which the threads began must not decide the last bits of a sum.
-    recorders.sort(key=lambda own: np.asarray(own.sums).tobytes())
-    first, second = sum((own.sums for own in recorders), np.zeros(1)) / sum(own.scored for own in recorders)
-    stats = {
-        name: np.asarray(trace.sample_stats[name]) for name in ("diverging", "maxdepth_reached", "n_steps", "step_size")
-    }
+    values = np.asarray(trace.posterior["values"])
+    theta, theta_sd = _scores(target.layout, recorders, values)
     return Chains(
-        np.asarray(trace.posterior["values"]),
-        stats["diverging"],
-        stats["maxdepth_reached"],
-        stats["n_steps"].astype(np.float64),
-        stats["step_size"].mean(axis=1),
-        first,
-        np.sqrt(np.maximum(second - first**2, 0.0)),
+        values=values,
+        divergent=np.asarray(trace.sample_stats["diverging"]),
+        cut_short=np.asarray(trace.sample_stats["maxdepth_reached"]),
+        steps=np.asarray(trace.sample_stats["n_steps"], np.float64),
+        step_sizes=np.asarray(trace.sample_stats["step_size"]).mean(axis=1),
+        theta=theta,
+        theta_sd=theta_sd,
     )
 
 
@@ -159,9 +187,13 @@ def _await(sampler: Any, recorders: list[_Recorder], settings: Settings, progres
 
 def _scatter(layout: Layout, start: Floats, size: int) -> Callable[[int], Floats]:
     """Starting points that lie wider apart than most posteriors, as R-hat needs, but keep the slopes' signs."""
-    centre, slopes, scales = coordinates_of(layout, start), len(layout.axis), scale_places(layout)
-    reach = np.full(layout.parameters, 0.5)
-    reach[:slopes], reach[scales - 1], reach[layout.start[-1] :] = 0.5 * centre[:slopes], 0.5 * start[scales], 0.25
+    centre = coordinates_of(layout, start)
+    slopes = slice(len(layout.axis))
+    scales = scale_places(layout)
+    reach = np.full(layout.parameters, _ITEM_SCATTER)
+    reach[slopes] *= centre[slopes]
+    reach[scales - 1] *= start[scales]  # the normal items' intercepts
+    reach[layout.start[-1] :] = _CORRELATION_SCATTER
 
     def point(seed: int) -> Floats:
         rng = np.random.default_rng(seed)

@@ -38,9 +38,10 @@ def _add_product(scale: float, a: Floats, b: Floats, out: Floats) -> None:
 
 @kernel
 def point_at(layout: Layout, x: Floats) -> Point:
+    """The parameters at the sampler's coordinates x, with gradients of zero."""
     size = layout.dimensions
-    values, squares = np.zeros(layout.parameters), np.zeros((4, size, size))
-    factor, whitener, precision = squares[0], squares[1], squares[2]
+    values = np.zeros(layout.parameters)
+    factor, whitener, precision, by_precision = np.zeros((4, size, size))
     constrain(layout, x, values, factor)
     for d in range(size):
         whitener[d, d] = 1.0 / factor[d, d]
@@ -48,29 +49,33 @@ def point_at(layout: Layout, x: Floats) -> Point:
             for f in range(e, d):
                 whitener[d, e] -= factor[d, f] * whitener[f, e] * whitener[d, d]
     _add_product(1.0, whitener, whitener, precision)
-    return Point(values, factor, whitener, precision, np.zeros(len(x)), squares[3])
+    return Point(values, factor, whitener, precision, np.zeros(len(x)), by_precision)
 
 
 @kernel
 def complete(layout: Layout, priors: Priors, gaps: Floats, x: Floats, point: Point) -> float:
-    """The rest of the log density. Turns `point.gradient` into the whole density's, in x."""
-    value, gradient, size = 0.0, point.gradient, layout.dimensions
+    """The rest of the log density. Turns `point.gradient` into the whole density's, in x.
+
+    `gaps` (P,) counts the responses between each intercept and the one before.
+    """
+    gradient = point.gradient
+    size = layout.dimensions
+    value = 0.0
     for p in range(len(gaps)):
         if gaps[p] > 0.0:
             gap = math.exp(x[p])
             value += gaps[p] * math.log(-math.expm1(-gap))
             gradient[p - 1] += gaps[p] / math.expm1(gap)
             gradient[p] -= gaps[p] / math.expm1(gap)
+
     # With K the precision and G the gradient in it, the gradient in L is −2·K·G·L⁻ᵀ.
-    squares = np.zeros((3, size, size))
-    _add_product(1.0, point.by_precision, point.precision, squares[0])
+    g_times_k, transposed_whitener, by_factor = np.zeros((3, size, size))
+    _add_product(1.0, point.by_precision, point.precision, g_times_k)
     for d in range(size):
         for e in range(size):
-            squares[1, d, e] = point.whitener[e, d]
-    _add_product(-2.0, squares[0], squares[1], squares[2])
-    value += add_lkj_prior(layout, priors, x, point.factor, squares[2], gradient)
-    return (
-        value
-        + add_slope_prior(layout, priors, x, gradient)
-        + add_item_priors(layout, priors, x, point.values, gradient)
-    )
+            transposed_whitener[d, e] = point.whitener[e, d]
+    _add_product(-2.0, g_times_k, transposed_whitener, by_factor)
+
+    value += add_lkj_prior(layout, priors, x, point.factor, by_factor, gradient)
+    value += add_slope_prior(layout, priors, x, gradient)
+    return value + add_item_priors(layout, priors, x, point.values, gradient)

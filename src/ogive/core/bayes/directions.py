@@ -1,47 +1,59 @@
-"""Reflection: a dimension fits equally well with its slopes, its correlations and θ all negated."""
+"""Reflection: a dimension fits equally well with its slopes, its correlations and θ all negated.
 
-from typing import NamedTuple
+So each draw is first turned to agree with the others, by the sign of its slopes' projection on their leading principal
+axis. Each slope is divided by its root mean square for that, so that no item counts more for its units. Then all
+draws are turned together, so that every dimension's mean slopes sum to a positive number.
+"""
 
 import numpy as np
 
 from ogive.core.bayes.layout import Layout, pairs
-from ogive.core.numerics.arrays import Floats
+from ogive.core.numerics.arrays import Bools, Floats
 
-MOST_WAVERING = 0.01
+# If the turned projection's mean is fewer SDs from 0, more than about 2% of the draws may be turned the wrong way.
+_CLEAR_SDS = 2.0
 
 
-class Oriented(NamedTuple):
-    """Draws (C, T, P) in which every dimension's slopes sum to a positive number.
-
-    Where that sum is near zero, the rule leaves a share of the draws, `wavering` (D,), pointing against the rest.
-    If it is more than a trace, `centre` (P,) is the mean with those turned back, since a mean of mirror images
-    measures nothing. `theta_signs` (D,) take θ from the start's directions to the centre's.
-    """
-
-    draws: Floats
-    wavering: Floats
-    centre: Floats
-    theta_signs: Floats
+def _projections(layout: Layout, values: Floats, along: Floats | float) -> Floats:
+    """Each dimension's sum of slopes times `along` (S,), for draws (…, P): (…, D)."""
+    membership = layout.axis[:, None] == np.arange(layout.dimensions)
+    return (values[..., : len(layout.axis)] * along) @ membership
 
 
 def signs(layout: Layout, values: Floats, along: Floats | float = 1.0) -> Floats:
     """For draws (…, P), the signs (…, D) that make each dimension's sum of slopes times `along` (S,) positive."""
-    sums = (values[..., : len(layout.axis)] * along) @ (layout.axis[:, None] == np.arange(layout.dimensions))
-    return np.where(sums < 0, -1.0, 1.0)
+    return np.where(_projections(layout, values, along) < 0, -1.0, 1.0)
 
 
 def turned(layout: Layout, values: Floats, by: Floats) -> Floats:
     """Draws (…, P) with their dimensions multiplied `by` signs (…, D)."""
-    out, (later, earlier) = values.copy(), pairs(layout)
-    out[..., : len(layout.axis)] *= by[..., layout.axis]
-    out[..., layout.start[-1] :] *= by[..., later] * by[..., earlier]
-    return out
+    later, earlier = pairs(layout)
+    result = values.copy()
+    result[..., : len(layout.axis)] *= by[..., layout.axis]
+    result[..., layout.start[-1] :] *= by[..., later] * by[..., earlier]
+    return result
 
 
-def orient(layout: Layout, values: Floats, start: Floats) -> Oriented:
-    """`start` (P,) has slopes of the right pattern, by which the two mirror images are told apart."""
-    by_sum, by_start = signs(layout, values), signs(layout, values, start[: len(layout.axis)])
-    overall = signs(layout, turned(layout, values, by_start).mean(axis=(0, 1)))
-    wavering = (by_sum != by_start * overall).mean(axis=(0, 1))
-    steady = np.where(wavering > MOST_WAVERING, by_start * overall, by_sum)
-    return Oriented(turned(layout, values, by_sum), wavering, turned(layout, values, steady).mean(axis=(0, 1)), overall)
+def common_direction(layout: Layout, values: Floats) -> Floats:
+    """The weights (S,) whose `signs` turn the draws (…, P) as this module describes."""
+    slopes = values[..., : len(layout.axis)].reshape(-1, len(layout.axis))
+    sizes = np.sqrt(np.square(slopes).mean(axis=0))
+    direction = np.zeros(len(sizes))
+    for d in range(layout.dimensions):
+        members = layout.axis == d
+        standardised = slopes[:, members] / sizes[members]
+        _, axes = np.linalg.eigh(standardised.T @ standardised)
+        direction[members] = axes[:, -1] / sizes[members]
+    mean_slopes = (slopes * signs(layout, slopes, direction)[:, layout.axis]).mean(axis=0)
+    return direction * signs(layout, mean_slopes)[layout.axis]
+
+
+def orient(layout: Layout, values: Floats) -> Floats:
+    """The draws (…, P), all pointing one way."""
+    return turned(layout, values, signs(layout, values, common_direction(layout, values)))
+
+
+def unclear_directions(layout: Layout, draws: Floats) -> Bools:
+    """Which dimensions (D,) have slopes so near 0 in the draws (T, P) that the two mirror images overlap."""
+    distances = np.abs(_projections(layout, draws, common_direction(layout, draws)))
+    return distances.mean(axis=0) < _CLEAR_SDS * distances.std(axis=0)

@@ -61,36 +61,41 @@ def _place(layout: Layout, point: Point, rows: Rows, block: int, room: Room) -> 
 @leaf
 def _add_prior(point: Point, weights: Floats, room: Room) -> float:
     """θ's log density and the log Jacobian; starts the gradient in θ."""
-    size, total, volume, value = len(room.z), simd.repeat(0.0), simd.repeat(1.0), 0.0
+    size = len(room.z)
+    quadratic = simd.repeat(0.0)  # −θ′Kθ, with the prior's precision K
+    volume = simd.repeat(1.0)  # |U⁻¹|·√|K|
     for d in range(size):
-        pull = simd.repeat(0.0)
+        gradient = simd.repeat(0.0)
         for e in range(size):
-            pull = pull - point.precision[d, e] * get(room.theta, e)
-        put(room.by_theta, d, pull)
-        total += pull * get(room.theta, d)
+            gradient -= point.precision[d, e] * get(room.theta, e)
+        put(room.by_theta, d, gradient)
+        quadratic += gradient * get(room.theta, d)
         volume *= get(room.root, d * size + d) * point.whitener[d, d]
-    simd.store(room.spare, 0, volume)
-    for lane in range(8):
-        value += weights[lane] * math.log(room.spare[0, lane])
-    return value + 0.5 * simd.total(total * simd.load(weights, 0))
+    put(room.spare, 0, volume)
+    log_volume = 0.0
+    for lane in range(simd.WIDTH):
+        log_volume += weights[lane] * math.log(room.spare[0, lane])
+    return log_volume + 0.5 * simd.total(quadratic * simd.load(weights, 0))
 
 
 @leaf
-def _pull_back(weights: Floats, room: Room) -> None:
+def _chain_rule(weights: Floats, room: Room) -> None:
     """From the gradient g in θ to those in z, the shift and the precision, through the Cholesky factor.
 
     With V = U⁻¹ and Φ the lower triangle with half the diagonal, the last is the symmetric part of
     −V′(Φ(z·(Vg)′) + I/2)V − V′Vg·m′.
     """
-    size, root = len(room.z), room.root
+    size = len(room.z)
+    root = room.root
     times(root, room.by_theta, room.by_z)
     transposed_times(root, room.by_z, room.shift)
     for e in range(size):
         earlier = simd.repeat(0.0)
         for d in range(e, size):
-            own = get(room.by_z, d) * get(root, d * size + e)
-            put(room.product, d * size + e, get(room.z, d) * (earlier + 0.5 * own) + 0.5 * get(root, d * size + e))
-            earlier += own
+            entry = get(root, d * size + e)
+            diagonal = get(room.by_z, d) * entry
+            put(room.product, d * size + e, get(room.z, d) * (earlier + 0.5 * diagonal) + 0.5 * entry)
+            earlier += diagonal
     for d in range(size):
         for e in range(d + 1):
             total = get(room.shift, d) * get(room.mean, e) + get(room.shift, e) * get(room.mean, d)
@@ -121,33 +126,65 @@ def log_density(
 
     Past the parameters, x holds z as (blocks, D, 8). `moments` is empty, or zeros (blocks, 2, D, 8) to be written.
     """
-    point, size, value, persons = point_at(layout, x), layout.dimensions, 0.0, 0.0
-    m, v, sampled = np.zeros((4, size * size, 8)), np.zeros((7, size, 8)), size if len(x) > layout.parameters else 0
-    by_values, spare = np.zeros((layout.parameters, 8)), np.zeros((2, 8))
-    room = Room(m[0], m[1], m[2], v[0], v[1], v[2], v[3], v[4], v[5], v[6], by_values, m[3], spare)
+    point = point_at(layout, x)
+    size = layout.dimensions
+    sampled_dimensions = size if len(x) > layout.parameters else 0
+    room = _empty_room(size, layout.parameters)
+    value = persons = 0.0
     for block in range(len(rows.weights)):
-        for d in range(sampled):
-            put(room.z, d, simd.load(x, layout.parameters + (block * size + d) * 8))
+        first_z = layout.parameters + block * size * simd.WIDTH
+        for d in range(sampled_dimensions):
+            put(room.z, d, simd.load(x, first_z + d * simd.WIDTH))
         _place(layout, point, rows, block, room)
         if len(moments):
             _write_moments(room, moments[block])
         value += _add_prior(point, rows.weights[block], room)
         value += add_responses(layout, point.values, rows, block, room.theta, room.by_theta, room.by_values, room.spare)
-        _pull_back(rows.weights[block], room)
+        _chain_rule(rows.weights[block], room)
         add_site_scores(layout, point.values, rows, block, room.matrix, room.shift, room.by_values)
         persons += simd.total(get(rows.weights, block))
-        for d in range(sampled):
-            simd.store(point.gradient, layout.parameters + (block * size + d) * 8, get(room.by_z, d))
+        for d in range(sampled_dimensions):
+            simd.store(point.gradient, first_z + d * simd.WIDTH, get(room.by_z, d))
+    value += _gather_lanes(layout, rows, persons, room, point)
+    return value + complete(layout, priors, gaps, x, point), point.gradient
+
+
+@kernel
+def _empty_room(size: int, parameters: int) -> Room:
+    matrices = np.zeros((4, size * size, simd.WIDTH))
+    vectors = np.zeros((7, size, simd.WIDTH))
+    return Room(
+        matrix=matrices[0],
+        root=matrices[1],
+        product=matrices[2],
+        by_precision=matrices[3],
+        z=vectors[0],
+        shift=vectors[1],
+        white=vectors[2],
+        mean=vectors[3],
+        theta=vectors[4],
+        by_theta=vectors[5],
+        by_z=vectors[6],
+        by_values=np.zeros((parameters, simd.WIDTH)),
+        spare=np.zeros((2, simd.WIDTH)),
+    )
+
+
+@leaf
+def _gather_lanes(layout: Layout, rows: Rows, persons: float, room: Room, point: Point) -> float:
+    """Sum the gradients into `point`, with those of the normalising constants. Returns the scales' part of those."""
     for p in range(layout.parameters):
         point.gradient[p] = simd.total(get(room.by_values, p))
+    value = 0.0
     for j in range(len(layout.size)):
         if layout.size[j] == 0:
-            value -= rows.answered[j] * math.log(point.values[layout.start[j] + 1])
-            point.gradient[layout.start[j] + 1] -= rows.answered[j] / point.values[layout.start[j] + 1]
-    for d in range(size):
+            scale = layout.start[j] + 1
+            value -= rows.answered[j] * math.log(point.values[scale])
+            point.gradient[scale] -= rows.answered[j] / point.values[scale]
+    for d in range(layout.dimensions):
         for e in range(d + 1):
-            total = simd.total(get(room.by_precision, d * size + e))
-            for f in range(e + 1):
+            total = simd.total(get(room.by_precision, d * layout.dimensions + e))
+            for f in range(e + 1):  # ½ log |K| has the gradient ½K⁻¹
                 total += 0.5 * persons * point.factor[d, f] * point.factor[e, f]
             point.by_precision[d, e] = point.by_precision[e, d] = total
-    return value + complete(layout, priors, gaps, x, point), point.gradient
+    return value

@@ -39,14 +39,16 @@ def constrain(layout: Layout, x: Floats, values: Floats, factor: Floats) -> None
             values[p] = values[p - 1] - math.exp(x[p]) if layout.size[j] else math.exp(x[p])
     p = layout.start[-1]
     for d in range(layout.dimensions):
-        left = 1.0
-        for e in range(d if p < layout.parameters else 0):
-            factor[d, e], values[p] = left * math.tanh(x[p]), 0.0
-            left /= math.cosh(x[p])
-            for f in range(e + 1):
-                values[p] += factor[d, f] * factor[e, f]
-            p += 1
-        factor[d, d] = left
+        remaining = 1.0  # the length that row d has left
+        if p < layout.parameters:
+            for e in range(d):
+                factor[d, e] = remaining * math.tanh(x[p])
+                remaining /= math.cosh(x[p])
+                values[p] = 0.0
+                for f in range(e + 1):
+                    values[p] += factor[d, f] * factor[e, f]
+                p += 1
+        factor[d, d] = remaining
 
 
 @leaf
@@ -56,12 +58,15 @@ def add_slope_prior(layout: Layout, priors: Priors, x: Floats, gradient: Floats)
     That leaves the distribution of turned draws as it is, and makes the two directions exact mirror images even if
     the prior's mean is not zero, so a chain is right in whichever it finds.
     """
-    value, precision = 0.0, 1.0 / (priors.slope_sd * priors.slope_sd)
+    value = 0.0
+    precision = 1.0 / (priors.slope_sd * priors.slope_sd)
     for d in range(layout.dimensions):
-        lean = 0.0
+        half_log_odds = 0.0  # of this direction against its mirror image
         for s in range(len(layout.axis)):
-            lean += priors.slope_mean * precision * x[s] if layout.axis[s] == d else 0.0
-        value, centre = value + _log_cosh(lean), priors.slope_mean * math.tanh(lean)
+            if layout.axis[s] == d:
+                half_log_odds += priors.slope_mean * precision * x[s]
+        value += _log_cosh(half_log_odds)
+        centre = priors.slope_mean * math.tanh(half_log_odds)
         for s in range(len(layout.axis)):
             if layout.axis[s] == d:
                 value -= 0.5 * precision * x[s] * x[s]
@@ -71,34 +76,51 @@ def add_slope_prior(layout: Layout, priors: Priors, x: Floats, gradient: Floats)
 
 @leaf
 def add_item_priors(layout: Layout, priors: Priors, x: Floats, values: Floats, gradient: Floats) -> float:
-    """For intercepts and scales. `gradient` comes in the parameters and leaves in the coordinates."""
+    """The priors of intercepts and scales. `gradient` comes in the parameters and leaves in the coordinates.
+
+    A coordinate that is a log adds itself to the log Jacobian.
+    """
     value = 0.0
     for j in range(len(layout.size)):
-        first, later = layout.start[j], 0.0
-        for p in range(layout.start[j + 1] - 1, first - 1, -1):
-            if p > first and layout.size[j] == 0:
-                value += x[p] - priors.scale_rate * values[p]
-                gradient[p] = 1.0 + values[p] * (gradient[p] - priors.scale_rate)
-                continue
+        first = layout.start[j]
+        last_intercept = layout.start[j + 1] - 1 if layout.size[j] else first
+        if layout.size[j] == 0:
+            scale = first + 1
+            value += x[scale] - priors.scale_rate * values[scale]
+            gradient[scale] = 1.0 + values[scale] * (gradient[scale] - priors.scale_rate)
+        from_here_on = 0.0  # a coordinate moves its own intercept and all the later ones
+        for p in range(last_intercept, first - 1, -1):
             standard = (values[p] - priors.intercept_mean) / priors.intercept_sd
-            later += gradient[p] - standard / priors.intercept_sd
-            value += (x[p] if p > first else 0.0) - 0.5 * standard * standard
-            gradient[p] = 1.0 - later * math.exp(x[p]) if p > first else later
+            value -= 0.5 * standard * standard
+            from_here_on += gradient[p] - standard / priors.intercept_sd
+            if p > first:
+                value += x[p]
+                gradient[p] = 1.0 - from_here_on * math.exp(x[p])
+        gradient[first] = from_here_on
     return value
 
 
 @leaf
-def add_lkj_prior(layout: Layout, priors: Priors, x: Floats, factor: Floats, pull: Floats, gradient: Floats) -> float:
-    """`pull` (D, D) is the likelihood's gradient in the `factor`; the correlations' part of `gradient` is written."""
-    value, p = 0.0, layout.start[-1]
+def add_lkj_prior(
+    layout: Layout, priors: Priors, x: Floats, factor: Floats, by_factor: Floats, gradient: Floats
+) -> float:
+    """With its Jacobian, each partial correlation tanh x has the density cosh(x) to the −`power`.
+
+    `by_factor` (D, D) is the likelihood's gradient in the `factor`. The correlations' part of `gradient` is written.
+    """
+    value = 0.0
+    p = layout.start[-1]
+    if p == layout.parameters:
+        return value
     for d in range(layout.dimensions):
-        left = 1.0
-        for e in range(d if p < layout.parameters else 0):
-            shape, later = 2.0 * priors.lkj + layout.dimensions - 2 - e, 0.0
+        remaining = 1.0
+        for e in range(d):
+            power = 2.0 * priors.lkj + layout.dimensions - 2 - e
+            value -= power * _log_cosh(x[p])
+            later_entries = 0.0
             for f in range(e + 1, d + 1):
-                later += pull[d, f] * factor[d, f]
-            left /= math.cosh(x[p])
-            value -= shape * _log_cosh(x[p])
-            gradient[p] = pull[d, e] * left / math.cosh(x[p]) - math.tanh(x[p]) * (later + shape)
+                later_entries += by_factor[d, f] * factor[d, f]
+            remaining /= math.cosh(x[p])
+            gradient[p] = by_factor[d, e] * remaining / math.cosh(x[p]) - math.tanh(x[p]) * (later_entries + power)
             p += 1
     return value

@@ -11,6 +11,7 @@ from ogive.core.bayes.layout import Layout, values_of
 from ogive.core.bayes.priors import Priors
 from ogive.core.bayes.responses import Rows
 from ogive.core.irt.calibration.search.starts import response_spreads, starting_model
+from ogive.core.irt.integration import pair_lattice
 from ogive.core.irt.integration.marginal.centres import modes
 from ogive.core.irt.integration.marginal.closed_form import ClosedForm
 from ogive.core.irt.models.bank import Bank
@@ -44,7 +45,9 @@ class Target:
 
 
 def method_for(layout: Layout) -> Method:
-    return "closed_form" if not layout.size.any() else "lattice" if lattice.serves(layout) else "sampled"
+    if not layout.size.any():
+        return "closed_form"
+    return "lattice" if lattice.serves(layout) else "sampled"
 
 
 def prepare(
@@ -64,7 +67,7 @@ def _target(layout: Layout, priors: Priors, sample: Sample, guess: Model, method
     """The `guess` bears on efficiency alone."""
     gaps, size = _gap_counts(layout, sample), layout.parameters
     if method == "lattice":
-        patterns = lattice.patterns_of(layout, sample.responses.codes, sample.weights)
+        patterns = pair_lattice.patterns_of(layout.size, layout.axis, sample.responses.codes, sample.weights)
         return Target(
             method,
             layout,
@@ -80,10 +83,10 @@ def _target(layout: Layout, priors: Priors, sample: Sample, guess: Model, method
         size += rows.weights.size * layout.dimensions
 
     def moments(x: Floats) -> tuple[Floats, Floats]:
-        found = np.zeros((len(rows.weights), 2, layout.dimensions, 8))
-        persons.log_density(x, layout, priors, gaps, rows, found)
-        theta, variances = found.transpose(1, 0, 3, 2).reshape(2, -1, layout.dimensions)[:, : len(sample)]
-        return theta, theta**2 + variances * (method == "closed_form")
+        blocks = np.zeros((len(rows.weights), 2, layout.dimensions, simd.WIDTH))
+        persons.log_density(x, layout, priors, gaps, rows, blocks)
+        theta, variances = np.moveaxis(blocks, (1, 2), (0, -1)).reshape(2, -1, layout.dimensions)[:, : len(sample)]
+        return theta, theta**2 + variances if method == "closed_form" else theta**2
 
     unwanted = np.zeros((0, 2, layout.dimensions, 8))
     return Target(
@@ -103,12 +106,12 @@ def _rows(layout: Layout, sample: Sample, guess: Model) -> Rows:
     """The last block is filled with persons who answered nothing, whose density integrates to a constant."""
     codes, values = sample.responses
     given = codes != MISSING
-    targets, bends = np.where(given, values if values.size else 0.0, 0.0), given.astype(np.float64)
+    targets, curvatures = np.where(given, values if values.size else 0.0, 0.0), given.astype(np.float64)
     if layout.size.any():
-        _fit_sites(guess, sample, targets, bends)
+        _fit_sites(guess, sample, targets, curvatures)
     weights = _in_blocks(sample.weights[:, None], 1.0)[:, 0].copy()
     return Rows(
-        _in_blocks(codes, MISSING), _in_blocks(targets, 0), _in_blocks(bends, 0), weights, sample.weights @ given
+        _in_blocks(codes, MISSING), _in_blocks(targets, 0), _in_blocks(curvatures, 0), weights, sample.weights @ given
     )
 
 
@@ -117,14 +120,21 @@ def _in_blocks(table: np.ndarray, filling: float) -> np.ndarray:
     return np.ascontiguousarray(padded.reshape(-1, 8, table.shape[1]).transpose(0, 2, 1))
 
 
-def _fit_sites(guess: Model, sample: Sample, targets: Floats, bends: Floats) -> None:
+def _fit_sites(guess: Model, sample: Sample, targets: Floats, curvatures: Floats) -> None:
     """Give each categorical response the mean slope and curvature of its log-likelihood over the person's posterior."""
-    items, (mean, covariance), rule = guess.items, modes(guess, sample), quadrature.gauss_hermite(5)
+    items = guess.items
+    mean, covariance = modes(guess, sample)
+    rule = quadrature.gauss_hermite(5)
     for j in np.flatnonzero(items.size):
-        slopes, given = items.slopes[j], np.flatnonzero(sample.responses.codes[:, j] != MISSING)
-        intercepts, k = items.parameters[items.start[j] :][: items.size[j] - 1], sample.responses.codes[given, j]
-        centre, sd = mean[given] @ slopes, np.sqrt(covariance[given] @ slopes @ slopes)
-        z, own = (centre + rule.nodes * sd).reshape(1, -1), select(items, np.array([j]))
-        chosen, shape = (np.tile(k, len(rule.nodes)), np.arange(z.size)), (len(rule.nodes), len(k))
-        slope, curvature = (rule.weights @ category_curves(own, z, n)[chosen].reshape(shape) for n in (1, 2))
-        bends[given, j], targets[given, j] = -curvature, slope - curvature * (centre + intercepts.mean())
+        given = np.flatnonzero(sample.responses.codes[:, j] != MISSING)
+        z_mean = mean[given] @ items.slopes[j]
+        z_sd = np.sqrt(covariance[given] @ items.slopes[j] @ items.slopes[j])
+        z = z_mean + rule.nodes * z_sd  # (nodes, persons)
+        item = select(items, np.array([j]))
+        observed = (np.tile(sample.responses.codes[given, j], len(z)), np.arange(z.size))
+        first, second = (
+            rule.weights @ category_curves(item, z.reshape(1, -1), order)[observed].reshape(z.shape) for order in (1, 2)
+        )
+        mean_intercept = item.parameters[: items.size[j] - 1].mean()
+        curvatures[given, j] = -second
+        targets[given, j] = first - second * (z_mean + mean_intercept)

@@ -104,15 +104,25 @@ def test_divergences_are_counted_and_explained(services):
     assert "`target_accept`" in warnings["divergences"]
 
 
-def test_a_balanced_scale_still_gets_scores_that_measure(services):
-    half = one_factor([0] * 3, [1] * 3)
-    _, tables, warnings = fit(
-        services, np.hstack((half, -half[:, ::-1] + np.roll(half[:, :1] * 0.3, 1))), model="normal"
-    )
-    assert "'theta'" in warnings["unsteady_direction"]
-    assert (tables["draws"].select("^slope.*$").sum_horizontal() > 0).all()
-    assert abs(np.corrcoef(tables["scores"]["theta"], half.sum(axis=1))[0, 1]) > 0.9
-    assert tables["scores"]["theta"].std() > 0.8
+@pytest.mark.parametrize(("size", "count"), [(0, 1), (2, 1), (0, 2), (4, 3)])
+def test_balanced_scales_point_one_way(services, size, count):
+    slopes = simple(count, 6) * np.tile([1.2, -1.2], 3 * count)[:, None]
+    table, theta = simulated([size] * 6 * count, slopes, 0.5 + 0.5 * np.eye(count), 500, 3)
+    options = {"dimensions": dimensions_of(count, 6)} | ({} if size else {"model": "normal"})
+    result, tables, warnings = fit(services, table, **options)
+    means = np.array([row.mean for row in result.parameters[: 6 * count]]).reshape(count, 6)
+    turns = np.sign(means[:, 0])
+    assert "unsteady_direction" not in warnings
+    assert (means.sum(axis=1) > 0).all()
+    assert means * turns[:, None] == pytest.approx(np.tile([1.2, -1.2], (count, 3)), abs=0.5)
+    assert max(row.sd for row in result.parameters[: 6 * count]) < 0.3
+    scores = tables["scores"][:, :count].to_numpy() * turns
+    assert np.corrcoef(scores.ravel(), theta.ravel())[0, 1] > 0.7
+
+
+def test_a_dimension_that_measures_nothing_is_named(services):
+    table = np.random.default_rng(1).integers(0, 2, (60, 4)).astype(float)
+    assert "'theta'" in fit(services, table, priors={"slope": {"sd": 0.3}})[2]["unsteady_direction"]
 
 
 def test_responses_in_large_units_need_their_own_priors(services):

@@ -72,12 +72,19 @@ def parameter_names(bank: Bank, layout: Layout) -> list[str]:
         if item.model == "graded":
             names += [f"intercept[{item.id},{k}]" for k in range(1, len(item.categories))]
         else:
-            names += [f"intercept[{item.id}]", *[f"scale[{item.id}]"] * (item.model == "normal")]
+            names.append(f"intercept[{item.id}]")
+        if item.model == "normal":
+            names.append(f"scale[{item.id}]")
     return names + [f"correlation[{dimensions[e]},{dimensions[d]}]" for d, e in zip(*pairs(layout), strict=True)]
 
 
 def priors_of(request: BayesianModelRequest) -> Priors:
-    own = request.priors
+    priors = request.priors
     return Priors(
-        *map(float, (own.slope.mean, own.slope.sd, own.intercept.mean, own.intercept.sd, own.scale.rate, own.lkj))
+        slope_mean=float(priors.slope.mean),
+        slope_sd=float(priors.slope.sd),
+        intercept_mean=float(priors.intercept.mean),
+        intercept_sd=float(priors.intercept.sd),
+        scale_rate=float(priors.scale.rate),
+        lkj=float(priors.lkj),
     )

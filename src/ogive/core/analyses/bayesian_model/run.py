@@ -35,7 +35,7 @@ from ogive.core.store.services import Services
 
 
 def run(request: BayesianModelRequest, services: Services, progress: Progress) -> Outcome:
-    plan, priors = check(request, services), priors_of(request)
+    plan = check(request, services)
     persons = read_persons(
         plan.dataset, plan.bank, plan.columns, plan.background, request.special_codes, part_of(progress, 0.0, 0.01)
     )
@@ -45,16 +45,16 @@ def run(request: BayesianModelRequest, services: Services, progress: Progress) -
     settings = Settings(**request.model_dump(include=set(Settings.__annotations__)))
     with one_thread():
         progress(0.01, "Starting the sampler")
-        target, start, sample = prepare(bank, layout, priors, persons.responses)
+        target, start, sample = prepare(bank, layout, priors_of(request), persons.responses)
         chains = run_chains(target, start, settings, part_of(progress, 0.02, 0.94))
-        found = orient(layout, chains.values, start)
-        summary = summarise(found.draws, part_of(progress, 0.94, 0.97))
-        pooled = found.draws.reshape(-1, layout.parameters)
+        draws = orient(layout, chains.values)
+        summary = summarise(draws, part_of(progress, 0.94, 0.97))
+        pooled = draws.reshape(-1, layout.parameters)
         checks = predictive_checks(layout, pooled, persons.responses, request.seed, part_of(progress, 0.97, 1.0))
-    stored, refusal = store_bank(_bank_at(bank, layout, found.centre), None, services)
+    stored, refusal = store_bank(_bank_at(bank, layout, summary["mean"]), None, services)
     faults = notices.of_sampling(request, names, summary, chains)
     doubts = [
-        *notices.of_directions(bank, found.wavering),
+        *notices.of_directions(bank, layout, pooled),
         *notices.of_priors(request, names, layout, start, summary["mean"]),
         *notices.of_nodes(target, pooled),
     ]
@@ -77,9 +77,9 @@ def run(request: BayesianModelRequest, services: Services, progress: Progress) -
             [*faults, *doubts, *persons.notices, *gap_notices(bank.items, plan.anchored), *refusal]
         ),
     )
-    scores = score_columns(bank, chains.theta[sample.row_of] * found.theta_signs, chains.theta_sd[sample.row_of])
+    scores = score_columns(bank, chains.theta[sample.row_of], chains.theta_sd[sample.row_of])
     tables = {
-        "draws": [_draws_table(names, found.draws, chains)],
+        "draws": [_draws_table(names, draws, chains)],
         "scores": person_table(plan.dataset, plan.columns, persons.positions, scores),
     }
     return Outcome(result, {**tables, **_check_tables(bank, checks)})
