@@ -35,7 +35,8 @@ def layout_of(items: Items, correlated: bool) -> Layout:
     loads, dimensions = items.slopes != 0, items.slopes.shape[1]
     first = np.cumsum([0, *loads.sum(axis=1)])
     start = first[-1] + np.cumsum([0, *np.where(items.size > 0, items.size - 1, 2)])
-    parameters = int(start[-1]) + correlated * dimensions * (dimensions - 1) // 2
+    correlations = dimensions * (dimensions - 1) // 2 if correlated else 0
+    parameters = int(start[-1]) + correlations
     return Layout(items.size, first, np.nonzero(loads)[1].copy(), start, dimensions, parameters)
 
 
@@ -64,7 +65,8 @@ def slope_matrix(layout: Layout, values: Floats) -> Floats:
 
 def correlation_matrix(layout: Layout, values: Floats) -> Floats:
     """(D, D)."""
-    matrix, (later, earlier) = np.eye(layout.dimensions), pairs(layout)
+    matrix = np.eye(layout.dimensions)
+    later, earlier = pairs(layout)
     matrix[later, earlier] = matrix[earlier, later] = values[layout.start[-1] :]
     return matrix
 
@@ -77,11 +79,13 @@ def values_of(layout: Layout, items: Items, correlation: Floats) -> Floats:
 
 def coordinates_of(layout: Layout, values: Floats) -> Floats:
     """The sampler's coordinates (P,) for these parameters."""
-    x, scales = values.copy(), scale_places(layout)
+    x = values.copy()
+    scales = scale_places(layout)
     x[scales] = np.log(values[scales])
     for j in np.flatnonzero(layout.size > 2):
         x[layout.start[j] + 1 : layout.start[j + 1]] = np.log(-np.diff(values[layout.start[j] : layout.start[j + 1]]))
     factor = np.linalg.cholesky(correlation_matrix(layout, values))
-    left = np.sqrt(np.cumsum(factor[:, ::-1] ** 2, axis=1))[:, ::-1]
-    x[layout.start[-1] :] = np.arctanh(factor[pairs(layout)] / left[pairs(layout)])
+    # A partial correlation is an entry of the factor over the length of its row from there on.
+    remaining = np.sqrt(np.cumsum(factor[:, ::-1] ** 2, axis=1))[:, ::-1]
+    x[layout.start[-1] :] = np.arctanh(factor[pairs(layout)] / remaining[pairs(layout)])
     return x

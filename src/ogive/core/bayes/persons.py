@@ -151,23 +151,11 @@ def log_density(
 
 @kernel
 def _empty_room(size: int, parameters: int) -> Room:
-    matrices = np.zeros((4, size * size, simd.WIDTH))
-    vectors = np.zeros((7, size, simd.WIDTH))
-    return Room(
-        matrix=matrices[0],
-        root=matrices[1],
-        product=matrices[2],
-        by_precision=matrices[3],
-        z=vectors[0],
-        shift=vectors[1],
-        white=vectors[2],
-        mean=vectors[3],
-        theta=vectors[4],
-        by_theta=vectors[5],
-        by_z=vectors[6],
-        by_values=np.zeros((parameters, simd.WIDTH)),
-        spare=np.zeros((2, simd.WIDTH)),
-    )
+    matrix, root, product, by_precision = np.zeros((4, size * size, simd.WIDTH))
+    z, shift, white, mean, theta, by_theta, by_z = np.zeros((7, size, simd.WIDTH))
+    by_values = np.zeros((parameters, simd.WIDTH))
+    spare = np.zeros((2, simd.WIDTH))
+    return Room(matrix, root, product, z, shift, white, mean, theta, by_theta, by_z, by_values, by_precision, spare)
 
 
 @leaf

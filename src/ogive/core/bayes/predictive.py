@@ -13,8 +13,9 @@ from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.numerics.progress import Progress, silent
 
 _MOST_REPLICATES, _FEWEST_REPLICATES = 500, 100
-_CELLS = 20_000_000
-_LEAST_OVERLAP = 3
+_CELLS = 20_000_000  # simulated in all, between those two counts
+_LEAST_OVERLAP = 3  # persons who answered both items of a pair
+_ROUNDING = 1e-10
 
 
 class Check(NamedTuple):
@@ -57,11 +58,13 @@ def predictive_checks(
     """From evenly spaced `draws` (T, P), and a row of `responses` for each person."""
     given = (responses.codes != MISSING).astype(np.float64)
     data = np.where(layout.size > 0, responses.codes, responses.values if responses.values.size else 0.0)
-    overlap, rng = given.T @ given, np.random.default_rng(seed)
+    overlap = given.T @ given
+    rng = np.random.default_rng(seed)
     pairs = np.array(np.nonzero(np.triu(overlap >= _LEAST_OVERLAP, 1)))
     pairs = pairs[:, np.isfinite(_statistics(data, given, overlap, pairs)[1])]
     count = min(len(draws), _MOST_REPLICATES, max(_FEWEST_REPLICATES, _CELLS // (given.size + overlap.size)))
-    means, correlations = np.empty((count, len(overlap))), np.empty((count, pairs.shape[1]))
+    means = np.empty((count, len(overlap)))
+    correlations = np.empty((count, pairs.shape[1]))
     for r, values in enumerate(draws[np.arange(count) * len(draws) // count]):
         progress(r / count, "Checking the model's predictions")
         means[r], correlations[r] = _statistics(simulate(layout, values, len(given), rng), given, overlap, pairs)
@@ -73,11 +76,14 @@ def predictive_checks(
 
 def _statistics(table: Floats, given: Floats, overlap: Floats, pairs: Ints) -> tuple[Floats, Floats]:
     """Item means, and correlations over the persons who answered both items."""
-    means, (j, k) = (table * given).sum(axis=0) / np.diag(overlap), pairs
+    means = (table * given).sum(axis=0) / np.diag(overlap)
+    j, k = pairs
     centred = (table - means) * given
-    sums, squares, count = centred.T @ given, np.square(centred).T @ given, overlap[j, k]
+    sums = centred.T @ given
+    squares = np.square(centred).T @ given
+    count = overlap[j, k]
     spreads = squares - sums**2 / np.maximum(overlap, 1.0)
-    spreads[spreads <= 1e-10 * squares] = np.nan
+    spreads[spreads <= _ROUNDING * squares] = np.nan
     products = (centred.T @ centred)[j, k] - sums[j, k] * sums[k, j] / count
     return means, np.clip(products / np.sqrt(spreads[j, k]) / np.sqrt(spreads[k, j]), -1.0, 1.0)
 

@@ -20,7 +20,8 @@ def summarise(values: Floats, progress: Progress = silent) -> dict[str, Floats]:
 def _columns(draws: Floats) -> dict[str, Floats]:
     from arviz_stats.base import array_stats  # Slow to import.
 
-    pooled, half = draws.reshape(len(draws), -1), draws.shape[2] // 2
+    pooled = draws.reshape(len(draws), -1)
+    half = draws.shape[2] // 2
     quantiles = dict(zip(("q05", "q50", "q95"), np.quantile(pooled, (0.05, 0.5, 0.95), axis=1), strict=True))
     # ArviZ gives no R-hat for one chain, whose halves can still be compared.
     several = draws if draws.shape[1] > 1 else draws[:, 0, : 2 * half].reshape(len(draws), 2, half)

@@ -54,7 +54,8 @@ def prepare(
     bank: Bank, layout: Layout, priors: Priors, responses: Responses, method: Method | None = None
 ) -> tuple[Target, Floats, Sample]:
     """The posterior for items of the form of the `bank`'s, rough parameters (P,), and the rows of its θ."""
-    method, items = method or method_for(layout), bank.arrays
+    method = method or method_for(layout)
+    items = bank.arrays
     reuse_freed_memory()
     sample = Sample.of(responses, pool=method == "lattice")
     structure = Structure.of(bank, False, response_spreads(items, sample), correlated=layout.correlated)
@@ -65,7 +66,8 @@ def prepare(
 
 def _target(layout: Layout, priors: Priors, sample: Sample, guess: Model, method: Method) -> Target:
     """The `guess` bears on efficiency alone."""
-    gaps, size = _gap_counts(layout, sample), layout.parameters
+    gaps = _gap_counts(layout, sample)
+    size = layout.parameters
     if method == "lattice":
         patterns = pair_lattice.patterns_of(layout.size, layout.axis, sample.responses.codes, sample.weights)
         return Target(
@@ -96,7 +98,8 @@ def _target(layout: Layout, priors: Priors, sample: Sample, guess: Model, method
 
 def _gap_counts(layout: Layout, sample: Sample) -> Floats:
     """At each intercept (P,), how many responses lie between it and the one before."""
-    gaps, counts = np.zeros(layout.parameters), category_counts(sample.responses.codes, sample.weights, layout.size)
+    gaps = np.zeros(layout.parameters)
+    counts = category_counts(sample.responses.codes, sample.weights, layout.size)
     for j in np.flatnonzero(layout.size > 2):
         gaps[layout.start[j] + 1 : layout.start[j + 1]] = counts[j][1:-1]
     return gaps
@@ -106,7 +109,8 @@ def _rows(layout: Layout, sample: Sample, guess: Model) -> Rows:
     """The last block is filled with persons who answered nothing, whose density integrates to a constant."""
     codes, values = sample.responses
     given = codes != MISSING
-    targets, curvatures = np.where(given, values if values.size else 0.0, 0.0), given.astype(np.float64)
+    targets = np.where(given, values if values.size else 0.0, 0.0)
+    curvatures = given.astype(np.float64)
     if layout.size.any():
         _fit_sites(guess, sample, targets, curvatures)
     weights = _in_blocks(sample.weights[:, None], 1.0)[:, 0].copy()

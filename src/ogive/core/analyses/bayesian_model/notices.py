@@ -93,7 +93,8 @@ def of_priors(
     request: BayesianModelRequest, names: list[str], layout: Layout, start: Floats, means: Floats
 ) -> list[Notice]:
     """Priors that the data contradict, as the defaults do for responses in large units; and priors on nothing."""
-    priors, scales = request.priors, scale_places(layout)
+    priors = request.priors
+    scales = scale_places(layout)
     # A normal item's start is a fair estimate without the prior, good to about half its scale. No other's is.
     slack = np.full(len(layout.size), np.inf)
     slack[layout.size == 0] = 0.5 * start[scales]
@@ -113,7 +114,8 @@ def of_priors(
 
 def _excess(priors: BayesianPriors, layout: Layout, values: Floats) -> Floats:
     """By how much each of the items' parameters passes what its prior makes credible."""
-    slopes, scales = len(layout.axis), scale_places(layout)
+    slopes = len(layout.axis)
+    scales = scale_places(layout)
     excess = np.abs(values[: layout.start[-1]] - priors.intercept.mean) - _FAR_SDS * priors.intercept.sd
     excess[:slopes] = np.abs(np.abs(values[:slopes]) - abs(priors.slope.mean)) - _FAR_SDS * priors.slope.sd
     excess[scales] = values[scales] - _FAR_MEANS / priors.scale.rate

@@ -35,7 +35,9 @@ def check(request: BayesianModelRequest, services: Services) -> Plan:
 
 
 def _check_limits(request: BayesianModelRequest, layout: Layout, rows: int) -> None:
-    items, size, draws = len(layout.size), layout.dimensions, request.chains * (request.warmup + request.draws)
+    items = len(layout.size)
+    size = layout.dimensions
+    draws = request.chains * (request.warmup + request.draws)
     otherwise = "Take a sample, or use /v1/calibrations."
     if items > MAX_BAYESIAN_ITEMS:
         raise TooLargeError(f"There are {items:,} items; the limit here is {MAX_BAYESIAN_ITEMS:,}.", "/items")
@@ -56,7 +58,8 @@ def _check_units(plan: Plan) -> None:
     """Beyond these sizes no prior that a request may hold suits the responses."""
     for column in (plan.dataset.column(item.id) for item in plan.bank.items if not item.categories):
         if column.minimum is not None and column.maximum is not None:
-            low, high = float(column.minimum), float(column.maximum)
+            low = float(column.minimum)
+            high = float(column.maximum)
             if max(-low, high) > MAX_RESPONSE_SIZE or high - low < 1 / MAX_RESPONSE_SIZE:
                 message = f"Item {quoted(column.name)} runs from {low:g} to {high:g}."
                 limits = f"stay within ±{MAX_RESPONSE_SIZE:g} and span {1 / MAX_RESPONSE_SIZE:g} or more"

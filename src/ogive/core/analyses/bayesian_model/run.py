@@ -86,7 +86,8 @@ def run(request: BayesianModelRequest, services: Services, progress: Progress) -
 
 
 def _bank_at(blank: Bank, layout: Layout, values: Floats) -> Bank:
-    items, slopes = [], slope_matrix(layout, values).tolist()
+    items = []
+    slopes = slope_matrix(layout, values).tolist()
     for j, item in enumerate(blank.items):
         own = values[layout.start[j] : layout.start[j + 1]].tolist()
         scale = None if item.categories else own.pop()

@@ -1,1 +1,1 @@
-"""Adaptive testing: what each item would tell, and which may be given."""
+"""Adaptive testing: `criteria` says what each item would tell, and `selection` which may be given and which is."""

@@ -24,13 +24,15 @@ def neediest_areas(areas: Sequence[tuple[Ints, float]], given: Bools, available:
         row[positions] = True
     members[-1] = ~members.any(axis=0)
     shares = np.array([share for _, share in areas])
-    shares = np.append(shares, round(max(1 - shares.sum(), 0.0), 9) * members[-1].any())
+    left_over = round(max(1 - shares.sum(), 0.0), 9) if members[-1].any() else 0.0
+    shares = np.append(shares, left_over)
     is_open = (members & available).any(axis=1) & (shares > 0)
     if not is_open.any():
         return available
     # Against the length that the next item will make, so that the largest share leads at the start.
-    wanting = shares / shares.sum() * (given.sum() + 1) - (members & given).sum(axis=1)
-    return members[is_open & (wanting >= wanting[is_open].max() - 1e-9)].any(axis=0) & available
+    shortfall = shares / shares.sum() * (given.sum() + 1) - (members & given).sum(axis=1)
+    is_neediest = is_open & (shortfall >= shortfall[is_open].max() - 1e-9)
+    return members[is_neediest].any(axis=0) & available
 
 
 def choose(merits: Floats, available: Bools, top: int, seed: int, given: Bools) -> int:

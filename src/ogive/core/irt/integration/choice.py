@@ -25,15 +25,18 @@ from ogive.core.numerics.quadrature import Grid, Rule
 Grids = Callable[[Grid], Rule]  # `Grid.rule`, or a cache of it
 
 _AUTO = Integration()
+# Rough seconds a person for level probabilities: beside the items under a discrete prior, and a sampled dimension.
+_DISCRETE_COST, _SAMPLING_COST = 1e-4, 0.01
 
 
 def prior_rule(latent: Latent, integration: Integration, grids: Grids) -> Rule:
     """The rule under the prior that a method with the same nodes for everyone stands for."""
-    prior, points = latent.moments, integration.size(len(latent.moments.mean))
+    prior = latent.moments
+    points = integration.size(len(latent.moments.mean))
     rule = grids(Grid(integration.method, points, prior, integration.bounds, integration.seed))
-    return (
-        rule if latent.distribution == "normal" else quadrature.normalised(rule.nodes, latent.log_density(rule.nodes))
-    )
+    if latent.distribution == "normal":
+        return rule
+    return quadrature.normalised(rule.nodes, latent.log_density(rule.nodes))
 
 
 def check_integration(latent: Latent, integration: Integration) -> None:
@@ -49,8 +52,11 @@ def check_integration(latent: Latent, integration: Integration) -> None:
 def integrator(items: Items, latent: Latent, integration: Integration = _AUTO, grids: Grids = Grid.rule) -> Integrator:
     """An estimator of posterior means and covariances."""
     check_integration(latent, integration)
-    method, prior, dimensions = integration.method, latent.moments, len(latent.moments.mean)
-    points, tolerance = integration.size(dimensions), integration.tolerance or SPACE_TOLERANCE
+    method = integration.method
+    prior = latent.moments
+    dimensions = len(latent.moments.mean)
+    points = integration.size(dimensions)
+    tolerance = integration.tolerance or SPACE_TOLERANCE
     if latent.support:
         return FixedRule(items, latent.support, "exact", len(latent.support.nodes))
     if method == "auto" and dimensions == 1:
@@ -81,15 +87,16 @@ class Below(NamedTuple):
 def posterior_below(items: Items, latent: Latent, cuts: Floats, seed: int, grids: Grids) -> Below:
     """For `cuts` (D, C). Fixed rules are poor at such a step function, so this is the same whichever is asked for."""
     if latent.support:
-        cost = 1e-4 + len(latent.support.nodes) * len(items.size) * EVALUATION_COST
+        cost = _DISCRETE_COST + len(latent.support.nodes) * len(items.size) * EVALUATION_COST
         return Below(partial(discrete_below, items, latent.support, cuts), cost, 0)
     if len(cuts) == 1:
         panels = LinePanels(items, latent)
         return Below(lambda responses: panels.below(responses, cuts), panels.cost, 0)
     space = SpaceIntegrator(items, latent.moments, SPACE_TOLERANCE, lambda: _sobol_normals(len(cuts), seed, grids))
-    return Below(lambda responses: space.below(responses, cuts), 0.01 * len(cuts), space.nbytes)
+    return Below(partial(space.below, cuts=cuts), _SAMPLING_COST * len(cuts), space.nbytes)
 
 
 def _sobol_normals(dimensions: int, seed: int, grids: Grids) -> list[Floats]:
-    standard, seeds = Normal.standard(dimensions), range(seed, seed + importance.REPLICATES)
+    standard = Normal.standard(dimensions)
+    seeds = range(seed, seed + importance.REPLICATES)
     return [grids(Grid("quasi_monte_carlo", importance.DRAWS, standard, seed=own)).nodes for own in seeds]

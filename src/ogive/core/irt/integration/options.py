@@ -6,7 +6,10 @@ from ogive.core.numerics import quadrature
 
 SPACE_TOLERANCE = 0.005
 _DEFAULT_DRAWS = 8192
-_DEFAULT_NODES = 100_000
+# By default a product rule has so many points a dimension, or fewer if it would pass so many nodes.
+_FIXED_POINTS, _FIXED_NODES = 61, 100_000
+_ADAPTIVE_POINTS, _ADAPTIVE_NODES = 21, 3000
+_FEWEST_POINTS = 3
 # Up to so many dimensions, the points that keep a sparse grid to about as many nodes.
 _SPARSE_POINTS = {4: 21, 5: 13, 6: 11, 8: 7, 20: 5, 50: 3}
 
@@ -27,5 +30,7 @@ class Integration:
             return self.points or _DEFAULT_DRAWS
         if self.method == "sparse" and dimensions > 3:
             return self.points or max(points for most, points in _SPARSE_POINTS.items() if dimensions <= most)
-        most, nodes = (21, 3000) if self.method == "adaptive" else (61, _DEFAULT_NODES)
-        return self.points or min(most, max(int(nodes ** (1 / dimensions)), 3))
+        most, nodes = (
+            (_ADAPTIVE_POINTS, _ADAPTIVE_NODES) if self.method == "adaptive" else (_FIXED_POINTS, _FIXED_NODES)
+        )
+        return self.points or min(most, max(int(nodes ** (1 / dimensions)), _FEWEST_POINTS))

@@ -67,25 +67,29 @@ def sum_out(
 ) -> None:
     """Sum person i's specific dimension d over its `nodes` (S,), for eight general nodes at a time.
 
-    The person's log L_d is the sum of the table's listed rows. `terms` (S·G,) gets each w·L over the largest at its x.
+    The person's log L_d is the sum of the table's listed rows. `terms` (S, G) gets each w·L over the largest at its x.
+    A caller that has no use for them passes (S, 8), which stays in the processor's cache.
     """
     _, dimensions, general_count = conditionals.means.shape
-    last = len(nodes) - 1
+    count_y, stride = terms.shape
     for g in range(0, general_count, WIDTH):
+        column = g if g < stride else 0
         peak = simd.repeat(moments.LOG_ZERO)
-        for s in range(last + 1):
-            log_term = sum_rows(table, rows, weights, count, s * general_count + g) + log_weights[s]
-            simd.store(terms, s * general_count + g, log_term)
+        for s in range(np.uint64(count_y)):
+            log_term = sum_rows(table, rows, weights, count, np.int64(s) * general_count + g) + log_weights[s]
+            simd.store(terms, np.int64(s) * stride + column, log_term)
             peak = simd.maximum(peak, log_term)
         total = first_moment = second_moment = simd.repeat(0.0)
-        for s in range(last + 1):
-            term = simd.exp(simd.maximum(simd.load(terms, s * general_count + g) - peak, LOWEST_LOG_TERM))
-            simd.store(terms, s * general_count + g, term)
+        for s in range(np.uint64(count_y)):
+            at = np.int64(s) * stride + column
+            term = simd.exp(simd.maximum(simd.load(terms, at) - peak, LOWEST_LOG_TERM))
+            simd.store(terms, at, term)
             total += term
             first_moment = simd.fma(term, nodes[s], first_moment)
             second_moment = simd.fma(term, nodes[s] ** 2, second_moment)
-        mean = first_moment / total
-        at_ends = (simd.load(terms, g) + simd.load(terms, last * general_count + g)) / total
+        inverse_total = 1.0 / total
+        mean = first_moment * inverse_total
+        at_ends = (simd.load(terms, column) + simd.load(terms, (count_y - 1) * stride + column)) * inverse_total
 
         at = i * general_count + g
         simd.store(conditionals.log_weights, at, simd.load(conditionals.log_weights, at) + peak)
@@ -93,7 +97,7 @@ def sum_out(
         at = (i * dimensions + d) * general_count + g
         simd.store(conditionals.sums, at, total)
         simd.store(conditionals.means, at, simd.load(conditionals.means, at) + mean)
-        simd.store(conditionals.variances, at, second_moment / total - mean * mean)
+        simd.store(conditionals.variances, at, second_moment * inverse_total - mean * mean)
 
 
 @leaf

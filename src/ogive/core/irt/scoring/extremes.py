@@ -15,21 +15,27 @@ class ExtremeAdjustment:
 
     def __init__(self, items: Items, amount: float) -> None:
         values = [scoring_values(items, j) if size else np.zeros(1) for j, size in enumerate(items.size)]
-        self._ends = np.array([(value.argmin(), value.argmax()) for value in values]).T
-        self._slopes, self._amount = items.slopes, amount
+        self._lowest = np.array([value.argmin() for value in values])
+        self._highest = np.array([value.argmax() for value in values])
+        self._slopes = items.slopes
+        self._amount = amount
 
     def __call__(self, responses: Responses) -> Responses:
         codes = responses.codes.copy()
         values = responses.values.copy() if responses.values.size else np.zeros(codes.shape)
         for slopes in self._slopes.T:
-            order = np.array([j for j in np.argsort(np.abs(slopes), kind="stable") if slopes[j]], np.int64)
-            own = codes[:, order]
-            given = own != MISSING
-            for ends in (self._ends, self._ends[::-1]) if len(order) else ():
-                extreme = np.where(slopes > 0, *ends)[order]
-                persons = np.flatnonzero(((own == extreme) | ~given).all(axis=1) & given.any(axis=1))
-                chosen = order[given[persons].argmax(axis=1)]
-                category = codes[persons, chosen]
-                values[persons, chosen] = np.where(category > 0, category - self._amount, self._amount)
-                codes[persons, chosen] = FRACTIONAL
+            weakest_first = np.array([j for j in np.argsort(np.abs(slopes), kind="stable") if slopes[j]], np.int64)
+            if not len(weakest_first):
+                continue
+            answers = codes[:, weakest_first]
+            given = answers != MISSING
+            at_low_theta = np.where(slopes > 0, self._lowest, self._highest)
+            at_high_theta = np.where(slopes > 0, self._highest, self._lowest)
+            for extreme in (at_low_theta, at_high_theta):
+                is_extreme = ((answers == extreme[weakest_first]) | ~given).all(axis=1) & given.any(axis=1)
+                persons = np.flatnonzero(is_extreme)
+                item = weakest_first[given[persons].argmax(axis=1)]
+                category = codes[persons, item]
+                values[persons, item] = np.where(category > 0, category - self._amount, self._amount)
+                codes[persons, item] = FRACTIONAL
         return Responses(codes, values)

@@ -16,6 +16,11 @@ from ogive.core.irt.models.responses import Responses
 from ogive.core.irt.models.sample import Sample
 from ogive.core.numerics.normal import Normal
 
+# After a coarse rule this share of the old covariance stays, so that the next nodes do not collapse onto a single one.
+_KEPT_SHARE = 0.1
+# For estimates of the time: the passes over the nodes, and their usual number on an axis and at most.
+_PASSES, _AXIS_NODES, _MOST_NODES = 10, 8, 1_000
+
 
 class JointIntegrator:
     """Refines each person's rule until their means and SDs move by less than the tolerance."""
@@ -24,32 +29,36 @@ class JointIntegrator:
     points: int | None = None
 
     def __init__(self, bank: Bank, prior: Normal, integration: Integration) -> None:
-        bank, size = expanded(bank), len(prior.mean)
+        bank = expanded(bank)
+        size = len(prior.mean)
         row = moment_row(prior.mean, prior.covariance)[None]
         self.model = Model(bank.arrays, LatentForm("normal", size), row, np.zeros((0, size)), joints_of(bank))
         self.seed = integration.seed
         self.tolerance = integration.tolerance or (LINE_TOLERANCE if size == 1 else SPACE_TOLERANCE)
-        self.cost = 10 * EVALUATION_COST * len(bank.items) * min(8**size, 1_000)
+        self.cost = _PASSES * EVALUATION_COST * len(bank.items) * min(_AXIS_NODES**size, _MOST_NODES)
 
     def __call__(self, responses: Responses) -> Estimates:
         model, size = self.model, self.model.latent.dimensions
         responses, active = padded(responses, len(model.items.size)), np.arange(len(responses.codes))
         found = Estimates.empty(len(active), size)
-        for level in range(COARSE, FINEST + 1) if len(active) else ():
+        for level in range(COARSE, FINEST + 1):
+            if not len(active):
+                break
             sample = Sample.of(Responses(responses.codes[active], responses.values[active]))
             persons = active[np.argsort(sample.row_of)]
             if level == COARSE:
                 found.theta[persons], found.covariance[persons] = modes(model, sample)
-            centres, rules = (found.theta[persons], found.covariance[persons]), standards(size, level, self.seed)[:1]
-            rule = PersonalNodes(model, sample, None, rules, centres, self.method, None)
+            old_mean, old_covariance = found.theta[persons], found.covariance[persons]
+            rules = standards(size, level, self.seed)[:1]
+            rule = PersonalNodes(model, sample, None, rules, (old_mean, old_covariance), self.method, None)
             found.log_likelihood[persons], mean, covariance, *_ = rule.moments(model)
-            sds = [np.sqrt(np.diagonal(own, axis1=1, axis2=2)) for own in (covariance, centres[1])]
-            change = np.maximum(np.abs(mean - centres[0]), np.abs(sds[0] - sds[1])).max(axis=1)
-            # The old spread keeps the next nodes from collapsing where a coarse rule saw a single one.
-            going = (change > self.tolerance) | (level < WORKING)
-            share = 0.1 * (going & (level < WORKING))[:, None, None]
-            found.theta[persons], found.covariance[persons] = mean, (1 - share) * covariance + share * centres[1]
-            if not len(active := persons[going]):
-                break
+            if level < WORKING:
+                covariance = (1 - _KEPT_SHARE) * covariance + _KEPT_SHARE * old_covariance
+                active = persons
+            else:
+                sd, old_sd = (np.sqrt(matrix.diagonal(axis1=1, axis2=2)) for matrix in (covariance, old_covariance))
+                change = np.maximum(np.abs(mean - old_mean), np.abs(sd - old_sd)).max(axis=1)
+                active = persons[change > self.tolerance]
+            found.theta[persons], found.covariance[persons] = mean, covariance
         found.outcome[active] = IMPRECISE
         return found

@@ -69,7 +69,9 @@ class Testlets(NodeRule):
         codes = self.sample.responses.codes[block.rows]
         rows = [table.rows(codes) for table in self.sheets]
         population = model.normals[block.group]
+        # Without covariates, the shift is one row for everyone.
         prior_means = population.mean + model.shift(self.sample.design[block.rows])
+        prior_means = np.broadcast_to(prior_means, (len(codes), len(self.axes)))
         log_weights = [
             reduction.log_normal_weights(axis, mean[:, None], sd)
             for axis, mean, sd in zip(self.axes, prior_means.T, population.normal.sd, strict=True)
@@ -92,7 +94,7 @@ class Testlets(NodeRule):
             general_masses += log_weights[d][:, place]
         conditionals = reduction.Conditionals.start(general_masses, self.nodes)
 
-        masses = [np.empty((persons, table.shape[1])) for table in tables[:-1]]
+        masses = [np.empty((persons, len(self.axes[d]), general_count)) for d in self.specific]
         for k, d in enumerate(self.specific):
             _sum_out_all(tables[k], rows[k], self.axes[d], log_weights[d], masses[k], conditionals, d)
         estimates = moments.start(persons, dimensions)
@@ -101,9 +103,8 @@ class Testlets(NodeRule):
         np.maximum(general_masses, np.exp(reduction.LOWEST_LOG_TERM), out=general_masses)
         general_masses /= general_masses.sum(axis=1, keepdims=True)
         for d, terms in zip(self.specific, masses, strict=True):
-            by_node = terms.reshape(persons, -1, general_count)
-            by_node *= (general_masses / conditionals.sums[:, d])[:, None]
-        return estimates, [*masses, general_masses]
+            terms *= (general_masses / conditionals.sums[:, d])[:, None]
+        return estimates, [*(terms.reshape(persons, -1) for terms in masses), general_masses]
 
     def _integrate_separately(
         self, tables: list[Floats], rows: list[Listed], log_weights: list[Floats]

@@ -196,7 +196,7 @@ def _integrate(
     dimensions, general_count = grid.centres.shape
     rows = np.empty(2 * len(layout.stride), np.int64)
     weights = np.empty(len(rows))
-    terms = np.empty(table.shape[1])
+    terms = np.empty((len(grid.log_weights_y), simd.WIDTH))
     variances = np.empty(dimensions)
     for i in range(len(responses.codes)):
         for g in range(general_count):

@@ -20,6 +20,11 @@ from ogive.core.numerics.importance import Mixture, log_normal
 from ogive.core.numerics.normal import Normal
 
 _LEVEL_TOLERANCE = 0.005
+# A lattice serves up to so many dimensions, and one more at the finest tolerances, where sampling is slow.
+_LATTICE_DIMENSIONS = 3
+_LONGEST_STEP = 0.3  # in logits, between the nodes of an interpolated likelihood
+# Rough seconds a person: as a multiple of one propagation, and for the last method in two and in more dimensions.
+_USUAL_PROPAGATIONS, _PLANE_COST, _SPACE_COST = 3, 0.01, 0.3
 
 
 class SpaceIntegrator:
@@ -34,14 +39,16 @@ class SpaceIntegrator:
         self._mixtures = factor_mixtures(self._propagation)
         self._prior, self._tolerance, self._normals = prior, tolerance, normals
         dimensions = len(prior.mean)
-        self._by_lattice = dimensions <= 3 or (dimensions == 4 and tolerance < FINEST_PROPAGATION)
-        self.nbytes, self.cost = self._propagation.nbytes, 3 * self._propagation.cost
+        most_dimensions = _LATTICE_DIMENSIONS + 1 if tolerance < FINEST_PROPAGATION else _LATTICE_DIMENSIONS
+        self._by_lattice = dimensions <= most_dimensions
+        self.nbytes = self._propagation.nbytes
+        self.cost = _USUAL_PROPAGATIONS * self._propagation.cost
         self._allowed = self._propagation.allowed
         if tolerance < FINEST_PROPAGATION:
             # Everyone goes on to the last method, for which one mixture is start enough.
             self._mixtures = self._mixtures[:1]
             self.method = "rectangular" if self._by_lattice else "quasi_monte_carlo"
-            self.cost = 0.01 if dimensions == 2 else 0.3
+            self.cost = _PLANE_COST if dimensions == 2 else _SPACE_COST
 
     def __call__(self, responses: Responses) -> Estimates:
         ordered = self._propagation.ordered(responses)
@@ -58,14 +65,16 @@ class SpaceIntegrator:
         return estimates
 
     def _refine(self, mixture: Mixture, fit: Estimates) -> None:
-        tolerance, no_cuts = self._tolerance, np.empty((len(self._prior.mean), 0))
+        tolerance = self._tolerance
+        no_cuts = np.empty((len(self._prior.mean), 0))
         summary = mixture.lattice(tolerance) if self._by_lattice else mixture.sample(tolerance, no_cuts)
-        fit.theta[0], fit.covariance[0], fit.log_likelihood[0] = summary[:3]
+        fit.theta[0], fit.covariance[0], fit.log_likelihood[0] = summary.mean, summary.covariance, summary.log_total
         fit.outcome[0] = REFINED if summary.error <= tolerance else IMPRECISE
 
     def below(self, responses: Responses, cuts: Floats) -> Floats:
         """The posterior probability that each dimension is below each of its `cuts` (D, C): (N, D, C)."""
-        ordered, chances = self._propagation.ordered(responses), np.empty((len(responses.codes), *cuts.shape))
+        ordered = self._propagation.ordered(responses)
+        chances = np.empty((len(responses.codes), *cuts.shape))
         for i in range(len(chances)):
             fit = self._mixtures[0].fit(ordered, np.array([i]))[0]
             chances[i] = self._proposal(ordered, i, fit).sample(_LEVEL_TOLERANCE, cuts).below
@@ -73,7 +82,8 @@ class SpaceIntegrator:
 
     def _proposal(self, ordered: Responses, i: int, fit: Estimates) -> Mixture:
         sites = self._propagation.sites
-        pattern, step = pattern_of(sites.items, ordered, i), min(0.3, 2 * self._tolerance**0.25)
+        pattern = pattern_of(sites.items, ordered, i)
+        step = min(_LONGEST_STEP, 2 * self._tolerance**0.25)  # a cubic's error goes with the step's fourth power
 
         def density(points: Floats) -> Floats:
             return log_likelihood_at(sites, pattern, points, step) + log_normal(self._prior, points)

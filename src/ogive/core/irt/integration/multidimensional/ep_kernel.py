@@ -163,7 +163,9 @@ def propagate(
             is_concave = True
             for s in range(count):
                 site = records[s]
-                site.number, site.first_row, site.stop_row = active[s], first_row[s], first_row[s + 1]
+                site.number = active[s]
+                site.first_row = first_row[s]
+                site.stop_row = first_row[s + 1]
                 is_concave = is_concave and sites.concave[active[s]]
         state = records[:count]
         _start(tables, frame, responses, persons[n], means[n], state, fit)

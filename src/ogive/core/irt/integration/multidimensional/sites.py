@@ -12,7 +12,10 @@ from ogive.core.irt.models.items import Items, select
 from ogive.core.irt.models.pattern import ITEM, log_likelihood_1d
 from ogive.core.irt.models.shapes import is_concave, sharpness
 from ogive.core.numerics.arrays import Bools, Floats, Ints
-from ogive.core.numerics.jit import kernel, leaf
+from ogive.core.numerics.jit import inline, kernel, leaf
+
+_DIRECTION_DECIMALS = 13
+_FLATTEST = 1e-9
 
 
 class Sites(NamedTuple):
@@ -32,9 +35,12 @@ def find_sites(items: Items) -> tuple[Sites, Ints]:
     length = np.linalg.norm(slopes, axis=1) * np.sign(leading)
     # An item without slopes is a constant, which any site can hold.
     unit = np.where(length[:, None] == 0, np.eye(slopes.shape[1])[0], slopes / np.where(length, length, 1.0)[:, None])
-    _, first, owner = np.unique(-unit.round(13) + 0.0, axis=0, return_index=True, return_inverse=True)
+    # Negated, the directions sort in the order of the dimensions. Adding 0 turns −0 into 0.
+    keys = -unit.round(_DIRECTION_DECIMALS) + 0.0
+    _, first, owner = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     order = np.argsort(owner, kind="stable")
-    own, owner = select(items, order, length[order, None]), owner[order].astype(np.int64)
+    own = select(items, order, length[order, None])
+    owner = owner[order].astype(np.int64)
     starts = np.searchsorted(owner, np.arange(len(first)))
     steepest = np.maximum.reduceat(sharpness(own) * np.abs(own.slopes[:, 0]), starts)
     return Sites(own, owner, unit[first], steepest, np.logical_and.reduceat(is_concave(own), starts)), order
@@ -65,10 +71,13 @@ def log_likelihood_at(sites: Sites, pattern: Floats, points: Floats, step: float
     Where that saves work, a site's curve is interpolated by cubics between nodes `step` logits apart, which errs
     by about step⁴/3000 an item.
     """
-    active, first_row = np.empty(len(pattern), np.int64), np.empty(len(pattern) + 1, np.int64)
-    total, u = np.zeros(points.shape[1]), np.empty(points.shape[1])
+    active = np.empty(len(pattern), np.int64)
+    first_row = np.empty(len(pattern) + 1, np.int64)
+    total = np.zeros(points.shape[1])
+    u = np.empty(points.shape[1])
     for s in range(split_by_site(sites, pattern, active, first_row)):
-        terms, direction = pattern[first_row[s] : first_row[s + 1]], sites.directions[active[s]]
+        terms = pattern[first_row[s] : first_row[s + 1]]
+        direction = sites.directions[active[s]]
         u[:] = 0.0
         for d in range(len(direction)):
             if direction[d] != 0:
@@ -76,18 +85,27 @@ def log_likelihood_at(sites: Sites, pattern: Floats, points: Floats, step: float
                     u[n] += direction[d] * points[d, n]
         low, high = np.inf, -np.inf
         for n in range(len(u)):
-            low, high = min(low, u[n]), max(high, u[n])
-        spacing = step / max(sites.steepest[active[s]], 1e-9)
+            low = min(low, u[n])
+            high = max(high, u[n])
+        spacing = step / max(sites.steepest[active[s]], _FLATTEST)
         if (high - low) / spacing + 2 > len(u) / 2:
             for n in range(len(u)):
                 total[n] += log_likelihood_1d(sites.items, terms, u[n])[0]
             continue
-        curve = np.empty((int((high - low) / spacing) + 2, 2))
-        for q in range(len(curve)):
-            curve[q, 0], curve[q, 1], _ = log_likelihood_1d(sites.items, terms, low + q * spacing)
+        values, slopes = np.empty((2, int((high - low) / spacing) + 2))
+        for q in range(len(values)):
+            values[q], slope, _ = log_likelihood_1d(sites.items, terms, low + q * spacing)
+            slopes[q] = spacing * slope
         for n in range(len(u)):
-            q = int((u[n] - low) / spacing)
-            t, rise = (u[n] - low) / spacing - q, curve[q + 1, 0] - curve[q, 0]
-            bow = (1 - t) * (spacing * curve[q, 1] - rise) - t * (spacing * curve[q + 1, 1] - rise)
-            total[n] += curve[q, 0] + t * (rise + (1 - t) * bow)
+            total[n] += _hermite_cubic(values, slopes, (u[n] - low) / spacing)
     return total
+
+
+@inline
+def _hermite_cubic(values: Floats, slopes: Floats, place: float) -> float:
+    """The cubic with the values and slopes of the two whole places on either side."""
+    q = int(place)
+    t = place - q
+    rise = values[q + 1] - values[q]
+    above_chord = (1 - t) * (slopes[q] - rise) - t * (slopes[q + 1] - rise)
+    return values[q] + t * (rise + (1 - t) * above_chord)

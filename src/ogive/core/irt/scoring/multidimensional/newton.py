@@ -1,4 +1,8 @@
-"""Newton steps to a mode in several dimensions, within a box, on work space that the caller provides."""
+"""Newton steps to a mode in several dimensions, within a box.
+
+The objective is ℓ(θ) + log prior(θ). For Warm's estimate it is ℓ + ½ log |I|, and its gradient is taken to be
+Firth's (1993), ℓ′ + ½ Σⱼ Jⱼ·(aⱼ′I⁻¹aⱼ)·aⱼ over the items' slopes a. The two agree unless items have asymptotes.
+"""
 
 import math
 from typing import NamedTuple
@@ -8,12 +12,21 @@ import numpy as np
 from ogive.core.irt.models.items import Items
 from ogive.core.irt.models.pattern import ITEM, term, term_information
 from ogive.core.numerics.arrays import Bools, Floats
-from ogive.core.numerics.jit import leaf
+from ogive.core.numerics.jit import inline, kernel, leaf
+
+SCAN_POINTS = 41
+LEAST_GAIN = 1e-9  # by which one maximum counts as higher than another
 
 _MOST_STEPS = 400
-SCAN_POINTS = 41
-# The matrices that an evaluation leaves.
-OBSERVED, EXPECTED, INVERSE = range(3)
+_LAST_STEP = 1e-9
+# A pivot below this share of its diagonal entry is rounding, and one below the second number has underflowed.
+_LEAST_PIVOT_SHARE, _LEAST_PIVOT = 1e-11, 1e-290
+
+# The line search ends where the slope has fallen to this share, or in a bracket this short.
+_FLAT_SHARE, _SHORTEST_BRACKET = 0.2, 1e-10
+_MOST_TRIALS, _SECANT_TRIALS = 60, 3
+_BRACKET_MARGIN = 0.1
+_AT_BOUND = 1e-12
 
 
 class Problem(NamedTuple):
@@ -29,161 +42,228 @@ class Problem(NamedTuple):
     lines: Floats
 
 
+class Search(NamedTuple):
+    """The state of one person's search. `evaluate` writes the gradient and the two informations."""
+
+    theta: Floats  # (D,)
+    trial: Floats
+    gradient: Floats
+    step: Floats
+    observed: Floats  # (D, D)
+    expected: Floats
+    inverse: Floats  # as `invert` last left it
+    inverted: Bools  # (D,) the rows of which that is the inverse
+    searched: Bools  # the dimensions that are searched at all
+    free: Bools  # those of them that no bound holds
+
+
+@kernel
+def empty_search(size: int) -> Search:
+    theta, trial, gradient, step = np.empty((4, size))
+    observed, expected, inverse = np.empty((3, size, size))
+    inverted, searched, free = np.empty((3, size), np.bool_)
+    return Search(theta, trial, gradient, step, observed, expected, inverse, inverted, searched, free)
+
+
 @leaf
-def invert(matrix: Floats, chosen: Bools, into: Floats, swept: Bools) -> float:
+def invert(matrix: Floats, chosen: Bools, into: Floats, inverted: Bools) -> float:
     """Sweep a symmetric matrix (Goodnight, 1979) on the `chosen` rows whose pivots are positive, and mark those.
 
     Their block of `into` is then its inverse, and the log of its determinant is returned.
     """
-    size, log_determinant = len(matrix), 0.0
+    size = len(matrix)
+    log_determinant = 0.0
     for d in range(size):
         for e in range(size):
             into[d, e] = matrix[d, e]
     for k in range(size):
         pivot = into[k, k]
-        swept[k] = chosen[k] and pivot > max(1e-11 * matrix[k, k], 1e-290)
-        if swept[k]:
-            log_determinant, into[k, k] = log_determinant + math.log(pivot), 1.0
-            for e in range(size):
-                into[k, e] /= pivot
-            for d in range(size):
-                if d != k and into[d, k] != 0:
-                    factor, into[d, k] = into[d, k], 0.0
-                    for e in range(size):
-                        into[d, e] -= factor * into[k, e]
+        inverted[k] = chosen[k] and pivot > max(_LEAST_PIVOT_SHARE * matrix[k, k], _LEAST_PIVOT)
+        if not inverted[k]:
+            continue
+        log_determinant += math.log(pivot)
+        into[k, k] = 1.0
+        for e in range(size):
+            into[k, e] /= pivot
+        for d in range(size):
+            factor = into[d, k]
+            if d != k and factor != 0:
+                into[d, k] = 0.0
+                for e in range(size):
+                    into[d, e] -= factor * into[k, e]
     return log_determinant
 
 
 @leaf
-def evaluate(
-    items: Items, problem: Problem, pattern: Floats, x: Floats, gradient: Floats, matrices: Floats, flags: Bools
-) -> float:
-    """The objective; its gradient; and both informations. Warm's objective is taken as the likelihood times √|I|.
-
-    `flags[0]` marks the dimensions that are searched.
-    """
-    size, value = len(x), 0.0
+def evaluate(items: Items, problem: Problem, pattern: Floats, theta: Floats, search: Search) -> float:
+    """The objective at θ."""
+    size = len(theta)
+    value = 0.0
     for d in range(size):
-        gradient[d] = 0.0
+        search.gradient[d] = 0.0
         for e in range(size):
-            gradient[d] -= problem.precision[d, e] * (x[e] - problem.mean[e])
-            matrices[OBSERVED, d, e] = matrices[EXPECTED, d, e] = problem.precision[d, e]
-        value += 0.5 * gradient[d] * (x[d] - problem.mean[d])
-    for stage in range(2 if problem.warm else 1):
-        if stage:
-            value += 0.5 * invert(matrices[EXPECTED], flags[0], matrices[INVERSE], flags[1])
-        for r in range(len(pattern)):
-            slopes, z, leverage = items.slopes[int(pattern[r, ITEM])], 0.0, 0.0
-            for d in range(size):
-                z += slopes[d] * x[d]
-            fisher, warm = term_information(items, pattern, r, z)
-            part = (0.0, 0.0, 0.0) if stage else term(items, pattern, r, z)
-            for d in range(size):
-                for e in range(size if slopes[d] != 0 else 0):
-                    if not stage:
-                        matrices[OBSERVED, d, e] -= part[2] * slopes[d] * slopes[e]
-                        matrices[EXPECTED, d, e] += fisher * slopes[d] * slopes[e]
-                    elif flags[1, d] and flags[1, e]:
-                        leverage += slopes[d] * matrices[INVERSE, d, e] * slopes[e]
-            value += part[0]
-            for d in range(size):
-                gradient[d] += slopes[d] * (part[1] + 0.5 * warm * leverage)
+            search.gradient[d] -= problem.precision[d, e] * (theta[e] - problem.mean[e])
+            search.observed[d, e] = search.expected[d, e] = problem.precision[d, e]
+        value += 0.5 * search.gradient[d] * (theta[d] - problem.mean[d])
+    for r in range(len(pattern)):
+        slopes = items.slopes[int(pattern[r, ITEM])]
+        z = _dot(slopes, theta)
+        fisher, _ = term_information(items, pattern, r, z)
+        term_value, first, second = term(items, pattern, r, z)
+        value += term_value
+        for d in range(size):
+            if slopes[d] != 0:
+                search.gradient[d] += slopes[d] * first
+                for e in range(size):
+                    search.observed[d, e] -= second * slopes[d] * slopes[e]
+                    search.expected[d, e] += fisher * slopes[d] * slopes[e]
+    if problem.warm:
+        value += _add_warm_term(items, pattern, theta, search)
     return value
 
 
+@inline
+def _dot(first: Floats, second: Floats) -> float:
+    total = 0.0
+    for d in range(len(first)):
+        total += first[d] * second[d]
+    return total
+
+
+@inline
+def copy(source: Floats, into: Floats) -> None:
+    for d in range(len(source)):
+        into[d] = source[d]
+
+
+@inline
+def _add_warm_term(items: Items, pattern: Floats, theta: Floats, search: Search) -> float:
+    """Add Firth's term to the gradient, and return ½ log |I|."""
+    log_determinant = invert(search.expected, search.searched, search.inverse, search.inverted)
+    for r in range(len(pattern)):
+        slopes = items.slopes[int(pattern[r, ITEM])]
+        _, warm = term_information(items, pattern, r, _dot(slopes, theta))
+        z_variance = 0.0
+        for d in range(len(theta)):
+            if slopes[d] != 0 and search.inverted[d]:
+                for e in range(len(theta)):
+                    if search.inverted[e]:
+                        z_variance += slopes[d] * search.inverse[d, e] * slopes[e]
+        for d in range(len(theta)):
+            search.gradient[d] += slopes[d] * (0.5 * warm * z_variance)
+    return 0.5 * log_determinant
+
+
 @leaf
-def _direction(problem: Problem, x: Floats, gradient: Floats, matrices: Floats, flags: Bools, step: Floats) -> float:
-    """Newton's step in the dimensions that are free to move, else Fisher scoring's; returns the slope along it."""
-    free, swept, size = flags[2], flags[1], len(x)
-    for d in range(size):
-        free[d] = flags[0, d] and not (x[d] <= problem.low and gradient[d] <= 0)
-        free[d] = free[d] and not (x[d] >= problem.high and gradient[d] >= 0)
-    kind, slope, is_done = EXPECTED if problem.warm else OBSERVED, 0.0, False
+def _choose_step(problem: Problem, search: Search) -> None:
+    """Newton's step in the dimensions that are free to move; Fisher scoring's if the Hessian is not definite there."""
+    theta, gradient, step, free, inverted = search.theta, search.gradient, search.step, search.free, search.inverted
+    for d in range(len(theta)):
+        is_held = (theta[d] <= problem.low and gradient[d] <= 0) or (theta[d] >= problem.high and gradient[d] >= 0)
+        free[d] = search.searched[d] and not is_held
+    by_scoring = problem.warm
+    is_done = False
     while not is_done:
-        invert(matrices[kind], free, matrices[INVERSE], swept)
-        slope, is_done, is_definite = 0.0, True, True
-        for d in range(size):
-            step[d], is_definite = 0.0, is_definite and swept[d] == free[d]
-            for e in range(size):
-                step[d] += matrices[INVERSE, d, e] * gradient[e] if swept[d] and swept[e] else 0.0
-            # Where even expected information has underflowed, the gradient's sign is all there is.
-            step[d] = math.copysign(1.0, gradient[d]) if free[d] and not swept[d] and gradient[d] != 0 else step[d]
-            slope += step[d] * gradient[d]
-        if kind == OBSERVED and not is_definite:
-            kind, is_done = EXPECTED, False
+        invert(search.expected if by_scoring else search.observed, free, search.inverse, inverted)
+        is_definite = True
+        for d in range(len(theta)):
+            step[d] = 0.0
+            if inverted[d]:
+                for e in range(len(theta)):
+                    if inverted[e]:
+                        step[d] += search.inverse[d, e] * gradient[e]
+            elif free[d]:
+                # Where even expected information has underflowed, the gradient's sign is all there is.
+                is_definite = False
+                if gradient[d] != 0:
+                    step[d] = math.copysign(1.0, gradient[d])
+        if not (is_definite or by_scoring):
+            by_scoring = True
             continue
-        for d in range(size):
-            if (x[d] <= problem.low and step[d] < 0) or (x[d] >= problem.high and step[d] > 0):
-                free[d], is_done = False, False
-    return slope
+        is_done = True
+        for d in range(len(theta)):
+            if (theta[d] <= problem.low and step[d] < 0) or (theta[d] >= problem.high and step[d] > 0):
+                free[d] = is_done = False
+
+
+@inline
+def _line_search(
+    items: Items, problem: Problem, pattern: Floats, search: Search, length: float, furthest: float
+) -> tuple[float, float]:
+    """Put in `trial` a point θ + t·step at which the objective is nearly flat; return t and the objective there.
+
+    It goes by the slope alone, since Warm's equations have no objective for items with asymptotes.
+    """
+    first_slope = _dot(search.gradient, search.step)
+    t = min(1.0, 1.0 / length, furthest)
+    rising, rising_slope = 0.0, first_slope
+    falling, falling_slope = np.inf, 0.0
+    value = np.nan
+    for attempt in range(_MOST_TRIALS):
+        for d in range(len(search.theta)):
+            search.trial[d] = search.theta[d] + t * search.step[d]
+            if search.trial[d] < problem.low + _AT_BOUND:
+                search.trial[d] = problem.low
+            if search.trial[d] > problem.high - _AT_BOUND:
+                search.trial[d] = problem.high
+        value = evaluate(items, problem, pattern, search.trial, search)
+        slope = _dot(search.gradient, search.step)
+        is_flat = abs(slope) <= _FLAT_SHARE * first_slope
+        if is_flat or (slope >= 0 and t >= furthest) or (falling - rising) * length < _SHORTEST_BRACKET:
+            break
+        if slope > 0:
+            rising, rising_slope = t, slope
+        else:
+            falling, falling_slope = t, slope
+        if falling == np.inf:
+            t = min(2 * t, furthest)
+        else:
+            share = rising_slope / (rising_slope - falling_slope) if attempt < _SECANT_TRIALS else 0.5
+            t = rising + (falling - rising) * min(max(share, _BRACKET_MARGIN), 1.0 - _BRACKET_MARGIN)
+    return t, value
 
 
 @leaf
-def climb(
-    items: Items, problem: Problem, pattern: Floats, vectors: Floats, matrices: Floats, flags: Bools
-) -> tuple[float, bool]:
-    """Move `vectors[0]` to a maximum; return the objective there, and whether the steps died away.
-
-    The line search goes by the slope alone, since Warm's equations have no objective for items with asymptotes.
-    """
-    x, trial, gradient, step = vectors[0], vectors[1], vectors[2], vectors[3]
-    value = evaluate(items, problem, pattern, x, gradient, matrices, flags)
+def maximise(items: Items, problem: Problem, pattern: Floats, search: Search) -> tuple[float, bool]:
+    """Move `search.theta` to a maximum; return the objective there, and whether the steps died away."""
+    theta, step = search.theta, search.step
+    value = evaluate(items, problem, pattern, theta, search)
     for _ in range(_MOST_STEPS):
-        slope, longest, furthest = _direction(problem, x, gradient, matrices, flags, step), 0.0, np.inf
-        for d in range(len(x)):
+        _choose_step(problem, search)
+        length = 0.0
+        furthest = np.inf  # the multiple of the step that reaches a bound
+        for d in range(len(theta)):
             if step[d] != 0:
-                longest = max(longest, abs(step[d]))
-                furthest = min(furthest, ((problem.high if step[d] > 0 else problem.low) - x[d]) / step[d])
-        if longest < 1e-9:
+                bound = problem.high if step[d] > 0 else problem.low
+                length = max(length, abs(step[d]))
+                furthest = min(furthest, (bound - theta[d]) / step[d])
+        if length < _LAST_STEP:
             return value, True
-        t, short, short_slope, long, long_slope = min(1.0, 1.0 / longest, furthest), 0.0, slope, np.inf, 0.0
-        for attempt in range(60):
-            for d in range(len(x)):
-                trial[d] = x[d] + t * step[d]
-                trial[d] = problem.low if trial[d] < problem.low + 1e-12 else trial[d]
-                trial[d] = problem.high if trial[d] > problem.high - 1e-12 else trial[d]
-            value, here = evaluate(items, problem, pattern, trial, gradient, matrices, flags), 0.0
-            for d in range(len(x)):
-                here += gradient[d] * step[d]
-            if abs(here) <= 0.2 * slope or (here >= 0 and t >= furthest) or (long - short) * longest < 1e-10:
-                break
-            if here > 0:
-                short, short_slope = t, here
-            else:
-                long, long_slope = t, here
-            share = short_slope / (short_slope - long_slope) if attempt < 3 else 0.5
-            t = min(2 * t, furthest) if long == np.inf else short + (long - short) * min(max(share, 0.1), 0.9)
-        for d in range(len(x)):
-            x[d] = trial[d]
-        if t * longest < 1e-10 and t < furthest:
+        t, value = _line_search(items, problem, pattern, search, length, furthest)
+        copy(search.trial, theta)
+        if t * length < _SHORTEST_BRACKET and t < furthest:
             return value, True
     return value, False
 
 
 @leaf
-def find_higher(
-    items: Items,
-    problem: Problem,
-    pattern: Floats,
-    best: Floats,
-    highest: float,
-    vectors: Floats,
-    matrices: Floats,
-    flags: Bools,
-) -> bool:
-    """Put in `vectors[0]` the highest scanned point, if that is above the best maximum so far."""
-    x, trial, found, width = vectors[0], vectors[1], False, problem.high - problem.low
+def find_higher(items: Items, problem: Problem, pattern: Floats, best: Floats, highest: float, search: Search) -> bool:
+    """Scan the lines through the `best` maximum. If a point is above it, put the highest in `search.theta`."""
+    is_found = False
     for k in range(len(problem.lines)):
-        lead = 0
-        for d in range(len(x)):
-            lead = d if abs(problem.lines[k, d]) > abs(problem.lines[k, lead]) else lead
+        line = problem.lines[k]
+        lead = 0  # the dimension in which the line moves most, and is scanned from bound to bound
+        for d in range(len(best)):
+            if abs(line[d]) > abs(line[lead]):
+                lead = d
         for q in range(SCAN_POINTS):
-            t = (problem.low + width * q / (SCAN_POINTS - 1) - best[lead]) / problem.lines[k, lead]
-            for d in range(len(x)):
-                trial[d] = min(max(best[d] + t * problem.lines[k, d] * flags[0, d], problem.low), problem.high)
-            value = evaluate(items, problem, pattern, trial, vectors[2], matrices, flags)
-            if value > highest + 1e-9:
-                highest, found = value, True
-                for d in range(len(x)):
-                    x[d] = trial[d]
-    return found
+            t = (problem.low + (problem.high - problem.low) * q / (SCAN_POINTS - 1) - best[lead]) / line[lead]
+            for d in range(len(best)):
+                moved = best[d] + t * line[d] if search.searched[d] else best[d]
+                search.trial[d] = min(max(moved, problem.low), problem.high)
+            value = evaluate(items, problem, pattern, search.trial, search)
+            if value > highest + LEAST_GAIN:
+                highest = value
+                is_found = True
+                copy(search.trial, search.theta)
+    return is_found

@@ -1,1 +1,1 @@
-"""Modes in one dimension."""
+"""Modes in one dimension: `scan` tabulates the estimating equation once, and `modes` finds each person's root."""

@@ -13,8 +13,10 @@ from ogive.core.numerics import simd
 from ogive.core.numerics.arrays import Bools, Floats
 
 _STEP = 0.18  # in the steepest item's logits
-_MOST_EVEN_NODES = 1024
+MOST_EVEN_NODES = 1024
+_FEWEST_NODES = 16
 _MOST_NODES = 50_000
+_NOTICEABLE_CHANGE = 0.02  # of a category's probability
 
 
 class Scan(NamedTuple):
@@ -32,35 +34,42 @@ def build_scan(items: Items, bounds: tuple[float, float], warm: bool) -> Scan:
     width = simd.padded(len(nodes)) * (3 if warm else 2)
     layout = group_items(items.size, GROUPED_TABLE_CELLS // width)
     if not items.size.all() or layout.first_row[-1] * width > MAX_TABLE_CELLS:
-        return Scan(nodes if warm or not is_concave(items).all() else nodes[[0, -1]], False, layout, np.empty((0, 0)))
+        has_one_root = not warm and is_concave(items).all()
+        return Scan(nodes[[0, -1]] if has_one_root else nodes, False, layout, np.empty((0, 0)))
     z = items.slopes * np.pad(nodes, (0, -len(nodes) % simd.WIDTH), "edge")
-    curves = category_curves(items, z, 1) * np.repeat(items.slopes, items.size, axis=0)
-    fisher, skew = information_curves(items, z)
-    both = np.hstack((fisher * items.slopes**2, skew * items.slopes**3)[: 1 + warm])
-    curves = np.hstack((curves, np.repeat(both, items.size, axis=0)))
-    return Scan(nodes, len(nodes) < _MOST_EVEN_NODES, layout, tabulate(curves, items.size, layout))
+    fisher, warm_term = information_curves(items, z)
+    sections = [
+        category_curves(items, z, 1) * np.repeat(items.slopes, items.size, axis=0),
+        np.repeat(fisher * items.slopes**2, items.size, axis=0),
+    ]
+    if warm:
+        sections.append(np.repeat(warm_term * items.slopes**3, items.size, axis=0))
+    return Scan(nodes, len(nodes) < MOST_EVEN_NODES, layout, tabulate(np.hstack(sections), items.size, layout))
 
 
 def _nodes(items: Items, bounds: tuple[float, float]) -> Floats:
     """Equally spaced; where that would take too many, close together only where some item's curve turns."""
-    wanted = max(math.ceil((bounds[1] - bounds[0]) * steepest(items) / _STEP), 15) + 1
-    nodes = np.linspace(*bounds, min(simd.padded(wanted), _MOST_EVEN_NODES))
-    if wanted <= _MOST_EVEN_NODES or not items.size.any():
+    low, high = bounds
+    wanted = max(math.ceil((high - low) * steepest(items) / _STEP) + 1, _FEWEST_NODES)
+    nodes = np.linspace(low, high, min(simd.padded(wanted), MOST_EVEN_NODES))
+    if wanted <= MOST_EVEN_NODES or not items.size.any():
         return nodes
-    found, left, right = [nodes], nodes[:-1], nodes[1:]
-    while len(left) and sum(map(len, found)) + len(left) <= _MOST_NODES:
-        turning = _turns(items, left, right) & ((right - left) * steepest(items) > _STEP)
-        left, right = left[turning], right[turning]
-        found.append((left + right) / 2)
-        left, right = np.concatenate((left, found[-1])), np.concatenate((found[-1], right))
-    return np.unique(np.concatenate(found))
+    left, right = nodes[:-1], nodes[1:]
+    while len(left) and len(nodes) + len(left) <= _MOST_NODES:
+        is_halved = _turns(items, left, right) & ((right - left) * steepest(items) > _STEP)
+        left, right = left[is_halved], right[is_halved]
+        middle = (left + right) / 2
+        nodes = np.concatenate((nodes, middle))
+        left = np.concatenate((left, middle))
+        right = np.concatenate((middle, right))
+    return np.unique(nodes)
 
 
 def _turns(items: Items, left: Floats, right: Floats) -> Bools:
     """Whether some category's probability changes noticeably over each interval."""
-    parts = max(1, len(left) * int(items.size.sum()) // GROUPED_TABLE_CELLS)
-    changes = [
-        np.abs(np.subtract(*(np.exp(category_curves(items, items.slopes * end, 0)) for end in ends))).max(axis=0)
-        for ends in zip(np.array_split(left, parts), np.array_split(right, parts), strict=True)
-    ]
-    return np.concatenate(changes) > 0.02
+    pieces = max(1, len(left) * int(items.size.sum()) // GROUPED_TABLE_CELLS)
+    changes = []
+    for ends in zip(np.array_split(left, pieces), np.array_split(right, pieces), strict=True):
+        at_left, at_right = (np.exp(category_curves(items, items.slopes * end, 0)) for end in ends)
+        changes.append(np.abs(at_left - at_right).max(axis=0))
+    return np.concatenate(changes) > _NOTICEABLE_CHANGE
