@@ -151,11 +151,23 @@ def log_density(
 
 @kernel
 def _empty_room(size: int, parameters: int) -> Room:
-    matrix, root, product, by_precision = np.zeros((4, size * size, simd.WIDTH))
-    z, shift, white, mean, theta, by_theta, by_z = np.zeros((7, size, simd.WIDTH))
-    by_values = np.zeros((parameters, simd.WIDTH))
-    spare = np.zeros((2, simd.WIDTH))
-    return Room(matrix, root, product, z, shift, white, mean, theta, by_theta, by_z, by_values, by_precision, spare)
+    matrix = (size * size, simd.WIDTH)
+    vector = (size, simd.WIDTH)
+    return Room(
+        matrix=np.zeros(matrix),
+        root=np.zeros(matrix),
+        product=np.zeros(matrix),
+        z=np.zeros(vector),
+        shift=np.zeros(vector),
+        white=np.zeros(vector),
+        mean=np.zeros(vector),
+        theta=np.zeros(vector),
+        by_theta=np.zeros(vector),
+        by_z=np.zeros(vector),
+        by_values=np.zeros((parameters, simd.WIDTH)),
+        by_precision=np.zeros(matrix),
+        spare=np.zeros((2, simd.WIDTH)),
+    )
 
 
 @leaf

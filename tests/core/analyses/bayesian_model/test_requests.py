@@ -125,6 +125,19 @@ def test_a_dimension_that_measures_nothing_is_named(services):
     assert "'theta'" in fit(services, table, priors={"slope": {"sd": 0.3}})[2]["unsteady_direction"]
 
 
+@pytest.mark.parametrize(("unit", "origin"), [(1e-3, 0.0), (1e3, 1e5)])
+def test_units_of_responses_and_priors_move_the_estimates_and_no_warning(services, unit, origin):
+    table = one_factor([0] * 4, [1, 1, -1, 1])
+    options = {"model": "normal", "chains": 4, "warmup": 400, "draws": 800}
+    priors = {"slope": {"sd": 3 * unit}, "intercept": {"mean": origin, "sd": 5 * unit}, "scale": {"rate": 0.5 / unit}}
+    plain, _, plain_warnings = fit(services, table, **options)
+    moved, _, moved_warnings = fit(services, origin + unit * table, priors=priors, **options)
+    assert plain_warnings == moved_warnings == {}
+    for before, after in zip(plain.parameters, moved.parameters, strict=True):
+        shift = origin if before.name.startswith("intercept") else 0.0
+        assert (after.mean - shift) / unit == pytest.approx(before.mean, abs=6 * before.mcse)
+
+
 def test_responses_in_large_units_need_their_own_priors(services):
     table = 500 + 100 * one_factor([0] * 4, [1] * 4)
     assert "prior_conflict" in fit(services, table, model="normal", warmup=30, draws=10)[2]

@@ -96,13 +96,15 @@ def of_priors(
     priors = request.priors
     scales = scale_places(layout)
     # A normal item's start is a fair estimate without the prior, good to about half its scale. No other's is.
-    slack = np.full(len(layout.size), np.inf)
-    slack[layout.size == 0] = 0.5 * start[scales]
-    slack = np.append(np.repeat(slack, np.diff(layout.first)), np.repeat(slack, np.diff(layout.start)))
+    item_slack = np.full(len(layout.size), np.inf)
+    item_slack[layout.size == 0] = 0.5 * start[scales]
+    slope_slack = np.repeat(item_slack, np.diff(layout.first))
+    slack = np.append(slope_slack, np.repeat(item_slack, np.diff(layout.start)))
     far = (_excess(priors, layout, means) > 0) | (_excess(priors, layout, start) > slack)
     found = []
     if strained := [names[p] for p in np.flatnonzero(far)]:
-        message = f"The data put {listed(strained, 5)} far outside the priors, which pull hard on the estimates."
+        named = listed(strained, _NAMED_PARAMETERS)
+        message = f"The data put {named} far outside the priors, which pull hard on the estimates."
         advice = "Unless that is meant, set `priors` in the responses' units, or standardise the responses."
         found.append(Notice("prior_conflict", f"{message} {advice}"))
     if priors.scale != ScalePrior() and not len(scales):
