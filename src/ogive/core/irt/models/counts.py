@@ -7,7 +7,10 @@ from ogive.core.numerics.arrays import Codes, Floats, Ints
 from ogive.core.numerics.jit import leaf
 from ogive.core.numerics.threads import map_blocks
 
+# The responses that a thread takes at a time.
 _CELLS = 2_000_000
+# A thread fills a table of its own, which pays only if it counts this many responses for each of the table's cells.
+_RESPONSES_A_CELL = 20
 
 
 def answered_bits(codes: Codes, chosen: Ints | None = None) -> np.ndarray:
@@ -22,34 +25,44 @@ def answered_bits(codes: Codes, chosen: Ints | None = None) -> np.ndarray:
 
 def category_counts(codes: Codes, weights: Floats, size: Ints) -> list[Floats]:
     """For each item of `size` (J,) categories, their weights."""
-    return [own[0] for own in _counts(codes, weights, np.arange(len(codes)), np.arange(len(size)), size, 1)]
+    tables = _counts(codes, weights, np.arange(len(codes)), np.arange(len(size)), size, scores=1)
+    return [table[0] for table in tables]
 
 
 def score_counts(codes: Codes, weights: Floats, rows: Ints, chosen: Ints, size: Ints) -> list[Floats]:
     """For each `chosen` item, the weights (scores, categories) among `rows`, by the summed score on those items."""
-    return _counts(codes, weights, rows, chosen, size, int((size - 1).sum()) + 1)
+    highest_score = int((size - 1).sum())
+    return _counts(codes, weights, rows, chosen, size, scores=highest_score + 1)
 
 
 def _counts(codes: Codes, weights: Floats, rows: Ints, chosen: Ints, size: Ints, scores: int) -> list[Floats]:
+    """Each chosen item's table (scores, categories). If `scores` is 1, all persons are counted in the same row."""
     # Each item has a further column, before its own, for responses that are no category.
-    first, total = np.cumsum(size + 1) - size, np.zeros((scores, int((size + 1).sum())))
+    first_column = np.cumsum(size + 1) - size
+    total = np.zeros((scores, int((size + 1).sum())))
 
     def count(start: int, stop: int) -> Floats:
         part = np.zeros(total.shape)
-        _add_counts(codes, weights, rows[start:stop], chosen, first, part)
+        _add_counts(codes, weights, rows[start:stop], chosen, first_column, part)
         return part
 
-    for part in map_blocks(count, len(rows), 1 + max(_CELLS, 20 * total.size) // len(chosen)):
+    rows_at_a_time = 1 + max(_CELLS, _RESPONSES_A_CELL * total.size) // len(chosen)
+    for part in map_blocks(count, len(rows), rows_at_a_time):
         total += part
-    return [total[:, start : start + own] for start, own in zip(first, size, strict=True)]
+    return [total[:, start : start + categories] for start, categories in zip(first_column, size, strict=True)]
 
 
 @leaf
-def _add_counts(codes: Codes, weights: Floats, rows: Ints, chosen: Ints, first: Ints, out: Floats) -> None:
+def _add_counts(codes: Codes, weights: Floats, rows: Ints, chosen: Ints, first_column: Ints, out: Floats) -> None:
+    # An unsigned index spares the check for a negative one.
     for i in rows:
-        own, score = codes[i], 0
-        for c in range(len(chosen) if len(out) > 1 else 0):
-            score += own[np.uint64(chosen[c])]
-        into, weight = out[score], weights[i]
+        pattern = codes[i]
+        score = 0
+        if len(out) > 1:
+            for c in range(len(chosen)):
+                score += pattern[np.uint64(chosen[c])]
+        counts = out[score]
+        weight = weights[i]
         for c in range(len(chosen)):
-            into[np.uint64(first[c] + max(own[np.uint64(chosen[c])], MISSING))] += weight
+            category = max(pattern[np.uint64(chosen[c])], MISSING)
+            counts[np.uint64(first_column[c] + category)] += weight

@@ -1,4 +1,11 @@
-"""The numbers of a latent-variable model, and what a user says about its form."""
+"""The numbers of a latent-variable model, and what a user says about its form.
+
+Person i of group g, with covariates x, has a θ whose distribution is row g of `groups`, shifted by x @ `coefficients`.
+Given θ, the responses are independent, and item j's depends on θ only through z = `items.slopes[j]` · θ.
+
+Shapes throughout the engine: J items, D dimensions, G groups, K covariates, L numbers in a group's row, of which the
+covariates shift the first S, and P free parameters.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -17,33 +24,34 @@ from ogive.core.irt.models.sample import Sample
 from ogive.core.numerics.arrays import Bools, Floats, Ints
 from ogive.core.numerics.normal import Normal
 
-BINARY, GRADED, NOMINAL = (FAMILIES[name] for name in ("binary", "graded", "nominal"))
+BINARY = FAMILIES["binary"]
+GRADED = FAMILIES["graded"]
+NOMINAL = FAMILIES["nominal"]
+# The item models whose slopes are fixed at 1.
 UNIT_SLOPE = ("rasch", "pcm")
 
 
 @dataclass(frozen=True, eq=False)
 class Structure:
-    """What is estimated. `loads` (J, D) is the Q-matrix, and `anchored` (J,) marks the items that stay as given.
+    """The form of a model: what is estimated, and what its parts are called."""
 
-    `spreads` (J,) is the size of a large step in each item's predictor: 1, or a real response's SD.
-    """
-
-    names: tuple[str, ...]
-    models: tuple[str, ...]
+    names: tuple[str, ...]  # (J,) the items' ids
+    models: tuple[str, ...]  # (J,) such as `2pl`
     dimensions: tuple[str, ...]
-    loads: Bools
-    anchored: Bools
-    spreads: Floats
+    loads: Bools  # (J, D) the Q-matrix
+    anchored: Bools  # (J,) the items that stay as given
+    spreads: Floats  # (J,) the size of a large step in an item's z: 1, or the SD of a real response
     correlated: bool = True
-    reference: int = 0
-    priors: Mapping[str, ItemPrior] = field(default_factory=dict)
+    reference: int = 0  # the group whose mean and variance are fixed, unless items set the scale
+    priors: Mapping[str, ItemPrior] = field(default_factory=dict)  # by the parameters' role
     groups: tuple[str, ...] = ("all",)
     covariates: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, bank: Bank, anchored: Bools | bool, spreads: Floats, **others: Any) -> "Structure":
         """For items of the form of a bank's, with a slope wherever theirs is not zero."""
-        names, models = tuple(item.id for item in bank.items), tuple(item.model for item in bank.items)
+        names = tuple(item.id for item in bank.items)
+        models = tuple(item.model for item in bank.items)
         loads = bank.arrays.slopes != 0
         return cls(names, models, bank.dimensions, loads, np.full(len(names), anchored), spreads, **others)
 
@@ -88,15 +96,19 @@ class Model:
 
     def overall(self, sample: Sample, group: int | None = None) -> Normal:
         """The mean and covariance of θ over the covariates, in one group or in all."""
-        size, chosen = self.latent.dimensions, slice(None) if group is None else slice(group, group + 1)
-        first, second = np.zeros(size), np.zeros((size, size))
-        total = sum(cross[0, 0] for cross in sample.cross_products[chosen])
-        for population, cross in zip(self.populations[chosen], sample.cross_products[chosen], strict=True):
+        size = self.latent.dimensions
+        chosen = slice(None) if group is None else slice(group, group + 1)
+        total_weight = sample.group_weights[chosen].sum()
+        mean = np.zeros(size)
+        second_moment = np.zeros((size, size))
+        for population, cross_products in zip(self.populations[chosen], sample.cross_products[chosen], strict=True):
+            # A person's expected θ is (1, x) @ effects, and `moments` is this group's part of the mean of (1, x)′(1, x).
             effects = np.vstack((population.mean, self.coefficients[:, :size]))
-            first += cross[0] / total @ effects
-            second += effects.T @ cross @ effects / total + cross[0, 0] / total * population.covariance
-        covariance = second - np.outer(first, first)
-        return Normal(first, 0.5 * (covariance + covariance.T))
+            moments = cross_products / total_weight
+            mean += moments[0] @ effects
+            second_moment += effects.T @ moments @ effects + moments[0, 0] * population.covariance
+        covariance = second_moment - np.outer(mean, mean)
+        return Normal(mean, 0.5 * (covariance + covariance.T))
 
     @cached_property
     def vector(self) -> Floats:
@@ -117,18 +129,22 @@ class Model:
 
     def is_valid(self) -> bool:
         """Whether graded intercepts fall, asymptotes are in order and covariances are positive definite."""
-        items, (owner, place) = self.items, parameter_places(self.items)
-        later = np.flatnonzero((items.family[owner] == GRADED) & (place > 0))
-        lower = items.start[:-1][items.family == BINARY] + 1
+        items = self.items
+        owner, place = parameter_places(items)
+        later_steps = np.flatnonzero((items.family[owner] == GRADED) & (place > 0))
+        lower_asymptotes = items.start[:-1][items.family == BINARY] + 1
+        # Half the floor leaves room for a difference quotient at a model that stands on it.
+        least = 0.5 * LEAST_EIGENVALUE
         return bool(
-            (items.parameters[later] < items.parameters[later - 1]).all()
-            and (items.parameters[lower] < items.parameters[lower + 1]).all()
-            and all(_residual_eigenvalue(items, joint) > 0.5 * LEAST_EIGENVALUE for joint in self.joints)
-            and all(population.least_eigenvalue > 0.5 * LEAST_EIGENVALUE for population in self.populations)
+            (items.parameters[later_steps] < items.parameters[later_steps - 1]).all()
+            and (items.parameters[lower_asymptotes] < items.parameters[lower_asymptotes + 1]).all()
+            and all(_residual_eigenvalue(items, joint) > least for joint in self.joints)
+            and all(population.least_eigenvalue > least for population in self.populations)
         )
 
 
 def _residual_eigenvalue(items: Items, joint: Joint) -> float:
+    """The least eigenvalue of the correlations between a joint item's residuals."""
     if joint.model != "multivariate_normal":
         return 1.0
     rows = [items.parameters[items.start[j] + 2 : items.start[j + 1]] for j in joint.parts]
@@ -144,11 +160,23 @@ def parameter_places(items: Items) -> tuple[Ints, Ints]:
 def parameter_roles(items: Items) -> np.ndarray:
     """What each of `items.parameters` is: `intercept`, `c`, `u`, `scoring`, `dispersion` or `correlation`."""
     owner, place = parameter_places(items)
-    family, size = items.family[owner], items.size[owner]
-    binary = family == BINARY
-    tests = [binary & (place == 1), binary & (place == 2), (family == NOMINAL) & (place >= size - 1)]
-    return np.select(
-        [*tests, (size == 0) & (place == 1), (size == 0) & (place > 1)],
-        ["c", "u", "scoring", "dispersion", "correlation"],
-        "intercept",
-    )
+    family = items.family[owner]
+    categories = items.size[owner]
+    roles = {
+        "c": (family == BINARY) & (place == 1),
+        "u": (family == BINARY) & (place == 2),
+        "scoring": (family == NOMINAL) & (place >= categories - 1),
+        "dispersion": (categories == 0) & (place == 1),
+        "correlation": (categories == 0) & (place > 1),
+    }
+    return np.select(list(roles.values()), list(roles), "intercept")
+
+
+def own_parameters(items: Items, j: int) -> Floats:
+    """A view of item j's parameters other than its slopes."""
+    return items.parameters[items.start[j] : items.start[j + 1]]
+
+
+def copied(items: Items) -> Items:
+    """Items whose slopes and parameters can be written to without touching these."""
+    return items._replace(slopes=items.slopes.copy(), parameters=items.parameters.copy())

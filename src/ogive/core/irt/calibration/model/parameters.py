@@ -123,7 +123,7 @@ class Parameters:
         """The log prior of the free numbers, and its first and second derivatives in each."""
         terms = np.zeros((3, len(values)))
         for role, prior in self.structure.priors.items():
-            terms[:, self.role == role] = prior.terms(values[self.role == role])
+            terms[:, self.role == role] = prior.log_density(values[self.role == role])
         return float(terms[0].sum()), terms[1], terms[2]
 
 

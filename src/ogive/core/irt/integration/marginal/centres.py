@@ -7,43 +7,68 @@ from ogive.core.irt.models.joint_terms import add_joint_curvatures
 from ogive.core.irt.models.model import Model
 from ogive.core.irt.models.responses import Responses
 from ogive.core.irt.models.sample import Block, Sample
-from ogive.core.numerics.arrays import Floats
+from ogive.core.numerics.arrays import Floats, Ints
 
-_STEPS = 60
+_MOST_STEPS = 60
+# The search ends once the squared Newton step, in posterior SDs, is under this: a tenth of an SD.
+_NEAR = 0.01
+# A block has this many numbers in its persons' D × D matrices, and no fewer rows than that.
+_BLOCK_CELLS = 50_000
+_FEWEST_ROWS = 64
 
 
 def modes(model: Model, sample: Sample) -> tuple[Floats, Floats]:
     """Modes (N, D) and inverse curvatures (N, D, D), under a normal prior with the population's moments."""
-    size = max(64, 50_000 // model.latent.dimensions**2)
-    runs = sample.map(lambda blocks: [_search(model, sample, block) for block in blocks], size)
-    found = [part for run in runs for part in run]
-    return np.concatenate([mode for mode, _ in found]), np.concatenate([spread for _, spread in found])
+    block_size = max(_FEWEST_ROWS, _BLOCK_CELLS // model.latent.dimensions**2)
+    runs = sample.map(lambda blocks: [_search(model, sample, block) for block in blocks], block_size)
+    points, covariances = zip(*(found for run in runs for found in run), strict=True)
+    return np.concatenate(points), np.concatenate(covariances)
 
 
 def _search(model: Model, sample: Sample, block: Block) -> tuple[Floats, Floats]:
-    """Newton steps, halved for each person until they gain, to within a tenth of the posterior's SD."""
-    population, persons = model.normals[block.group], np.arange(block.rows.start, block.rows.stop)
+    """Newton steps from the prior's mean, halved for each person until they gain."""
+    population = model.normals[block.group]
     precision = population.normal.precision
-    prior = np.broadcast_to(population.mean + model.shift(sample.design[block.rows]), (len(persons), len(precision)))
-    theta, step, best = prior.copy(), np.zeros(prior.shape), np.full(len(persons), -np.inf)
-    bends, active = np.tile(precision, (len(persons), 1, 1)), np.arange(len(persons))
-    for _ in range(_STEPS):
+    persons = np.arange(block.rows.start, block.rows.stop)
+    shape = (len(persons), len(precision))
+    prior_mean = np.broadcast_to(population.mean + model.shift(sample.design[block.rows]), shape)
+
+    theta = prior_mean.copy()
+    step = np.zeros(shape)
+    best = np.full(len(persons), -np.inf)
+    information_at_best = np.tile(precision, (len(persons), 1, 1))
+    active = np.arange(len(persons))
+    for _ in range(_MOST_STEPS):
         trial = theta[active] + step[active]
-        gradient = (prior[active] - trial) @ precision
-        value, bend = 0.5 * (gradient * (trial - prior[active])).sum(axis=1), np.tile(precision, (len(active), 1, 1))
-        add_curvatures(
-            model.items, np.flatnonzero(model.alone), sample.responses, persons[active], trial, value, gradient, bend
+        value, gradient, information = _log_posterior(
+            model, sample.responses, persons[active], trial, prior_mean[active], precision
         )
-        if model.joints:
-            responses = Responses(sample.responses.codes[persons[active]], sample.responses.values[persons[active]])
-            add_joint_curvatures(model, responses, trial, value, gradient, bend)
         gained = value >= best[active]
-        moved = active[gained]
         step[active[~gained]] *= 0.5
-        theta[moved], best[moved], bends[moved] = trial[gained], value[gained], bend[gained]
-        step[moved] = np.linalg.solve(bend[gained], gradient[gained][:, :, None])[:, :, 0]
-        near = gained & ((step[active] * gradient).sum(axis=1) < 0.01)
+
+        moved = active[gained]
+        theta[moved] = trial[gained]
+        best[moved] = value[gained]
+        information_at_best[moved] = information[gained]
+        step[moved] = np.linalg.solve(information[gained], gradient[gained][:, :, None])[:, :, 0]
+
+        near = gained & ((step[active] * gradient).sum(axis=1) < _NEAR)
         theta[active[near]] += step[active[near]]
-        if not len(active := active[~near]):
+        active = active[~near]
+        if not len(active):
             break
-    return theta, np.asarray(np.linalg.inv(bends))
+    return theta, np.asarray(np.linalg.inv(information_at_best))
+
+
+def _log_posterior(
+    model: Model, responses: Responses, persons: Ints, theta: Floats, prior_mean: Floats, precision: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Its value (n,) up to a constant, its gradient (n, D) and its information (n, D, D), at `theta` (n, D)."""
+    gradient = (prior_mean - theta) @ precision
+    value = 0.5 * (gradient * (theta - prior_mean)).sum(axis=1)
+    information = np.tile(precision, (len(persons), 1, 1))
+    add_curvatures(model.items, np.flatnonzero(model.alone), responses, persons, theta, value, gradient, information)
+    if model.joints:
+        own = Responses(responses.codes[persons], responses.values[persons])
+        add_joint_curvatures(model, own, theta, value, gradient, information)
+    return value, gradient, information

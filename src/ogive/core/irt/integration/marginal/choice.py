@@ -10,6 +10,7 @@ from ogive.core.irt.integration.marginal.rule import NodeRule
 from ogive.core.irt.integration.marginal.shared import GivenNodes, SharedNodes, Trapezoid
 from ogive.core.irt.integration.marginal.standard_normal_rules import (
     COARSE,
+    MANY_DIMENSIONS,
     MOST_PRODUCT_DIMENSIONS,
     WORKING,
     drawn_rules,
@@ -27,11 +28,21 @@ MAX_PERSONAL_NODES = 65_536
 SHARED_METHODS = ("rectangular", "gauss_hermite", "importance", "sparse")
 # Responses times nodes that take about a second.
 _CHEAP = 15_000_000
+# The points on an axis of a rule that a user names without `points`, by the number of dimensions.
+_ADAPTIVE_POINTS = {1: 21, 2: 11, 3: 7, 4: 5}
+_FEWEST_ADAPTIVE_POINTS = 3
+_SHARED_POINTS = {1: 61, 2: 31, 3: 15, 4: 9}
+_SHARED_POINTS_IN_MORE = 5
+_DRAWS = 1_024
+_FEWEST_DRAWS_A_DIMENSION = 8
+# The share of the mode's covariance in a refined one, which keeps that positive definite.
+_MODE_SHARE = 0.1
 
 
 def choose_rule(model: Model, structure: Structure, sample: Sample, wish: Integration, level: int) -> NodeRule:
     """Place nodes for a model. A user's own rule is the same at every level."""
-    size, categorical = model.latent.dimensions, bool(model.items.size.all())
+    size = model.latent.dimensions
+    categorical = bool(model.items.size.all())
     if model.latent.nodes is not None:
         return SharedNodes(model, sample, model.latent.nodes, 0.0, "exact")
     if wish.method in SHARED_METHODS:
@@ -42,30 +53,41 @@ def choose_rule(model: Model, structure: Structure, sample: Sample, wish: Integr
         return ClosedForm(model, sample)
     if size == 1 and (categorical or model.latent.kind != "normal"):
         return Trapezoid(model, sample, max(level, WORKING))
-    general = None if structure.correlated or not categorical else general_dimensions(structure.loads)
-    if general is not None and (len(general) < 2 or size > 3):
-        return Testlets(model, sample, structure.loads, general, level)
+    if categorical and not structure.correlated:
+        general = general_dimensions(structure.loads)
+        # With two general dimensions the reduction is a triple sum, which saves nothing in three dimensions.
+        if general is not None and (len(general) < 2 or size > MOST_PRODUCT_DIMENSIONS):
+            return Testlets(model, sample, structure.loads, general, level)
     method = "adaptive" if size <= MOST_PRODUCT_DIMENSIONS else "quasi_monte_carlo"
-    return _personal_rule(
-        model, structure, sample, standards(size, level, wish.seed), method, wish.seed, level > COARSE
-    )
+    rules = standards(size, level, wish.seed)
+    return _personal_rule(model, structure, sample, rules, method, wish.seed, refine=level > COARSE)
 
 
 def information_rule(model: Model, structure: Structure, rule: NodeRule, wish: Integration) -> NodeRule:
     """A rule with joint nodes, for the information matrix. Each node is dear there, so large samples get fewer."""
-    sample, size = rule.sample, model.latent.dimensions
+    sample = rule.sample
     if wish.method != "auto" or model.latent.kind != "normal" or isinstance(rule, ClosedForm):
         return rule
     responses = int(sample.answered.sum())
     if not isinstance(rule, Testlets) and responses * rule.points <= _CHEAP:
         return rule
+    moments = rule.moments(model)
+    rules = _few_nodes(model.latent.dimensions, sample, wish.seed)
+    centres = moments.mean, moments.covariance
+    return PersonalNodes(model, sample, structure.loads, rules, centres, "adaptive", wish.seed)
+
+
+def _few_nodes(size: int, sample: Sample, seed: int) -> list[Rule]:
+    """Standard normal rules that are just fine enough for standard errors. The counts were found by trial."""
     if size == 1:
-        rules = [quadrature.gauss_hermite(7 if np.quantile(sample.answered, 0.1) >= 20 else 15)]
-    elif size <= MOST_PRODUCT_DIMENSIONS:
-        rules = standards(size, WORKING, wish.seed)
-    else:
-        rules = drawn_rules(size, 1_024 if responses * 1_024 <= _CHEAP else 256 if size < 16 else 512, wish.seed)
-    return PersonalNodes(model, sample, structure.loads, rules, rule.moments(model)[1:3], "adaptive", wish.seed)
+        # Posteriors are close to normal if nine persons in ten answered twenty items.
+        nearly_normal = np.quantile(sample.answered, 0.1) >= 20
+        return [quadrature.gauss_hermite(7 if nearly_normal else 15)]
+    if size <= MOST_PRODUCT_DIMENSIONS:
+        return standards(size, WORKING, seed)
+    if int(sample.answered.sum()) * _DRAWS <= _CHEAP:
+        return drawn_rules(size, _DRAWS, seed)
+    return drawn_rules(size, _DRAWS // 4 if size < MANY_DIMENSIONS else _DRAWS // 2, seed)
 
 
 def _personal_rule(
@@ -76,17 +98,20 @@ def _personal_rule(
     if refine:
         coarse = standards(model.latent.dimensions, COARSE, seed)
         found = PersonalNodes(model, sample, structure.loads, coarse, centres, method, seed).moments(model)
-        centres = found.mean, 0.9 * found.covariance + 0.1 * centres[1]
+        _, covariance_at_mode = centres
+        centres = found.mean, (1.0 - _MODE_SHARE) * found.covariance + _MODE_SHARE * covariance_at_mode
     return PersonalNodes(model, sample, structure.loads, rules, centres, method, seed)
 
 
 def _wished_standards(wish: Integration, size: int) -> list[Rule]:
+    """The standard normal rules of a user's `adaptive` or Monte Carlo method."""
     if wish.method == "adaptive":
-        points = wish.points or {1: 21, 2: 11, 3: 7, 4: 5}.get(size, 3)
-        count, least = points**size, 3
+        least = _FEWEST_ADAPTIVE_POINTS
+        points = wish.points or _ADAPTIVE_POINTS.get(size, least)
+        count = points**size
     else:
-        count = points = wish.points or 1_024
-        least = 8 * size
+        least = _FEWEST_DRAWS_A_DIMENSION * size
+        count = points = wish.points or _DRAWS
     if points < least:
         raise InvalidInputError(f"A fit by `{wish.method}` needs {least} points or more here.", "/integration/points")
     if count > MAX_PERSONAL_NODES:
@@ -97,16 +122,20 @@ def _wished_standards(wish: Integration, size: int) -> list[Rule]:
 
 
 def _given_rule(model: Model, sample: Sample, wish: Integration) -> GivenNodes:
-    normal, size = model.overall(sample), model.latent.dimensions
-    points = wish.points or {1: 61, 2: 31, 3: 15, 4: 9}.get(size, 5)
+    """A user's rule with the same nodes for everybody, placed on the distribution of θ over all groups."""
+    normal = model.overall(sample)
+    size = model.latent.dimensions
+    points = wish.points or _SHARED_POINTS.get(size, _SHARED_POINTS_IN_MORE)
     if points < 2:
         raise InvalidInputError("A fit needs 2 points or more.", "/integration/points")
     if wish.method == "rectangular":
         nodes = quadrature.rectangular(points, normal, wish.bounds).nodes
-        volume = np.log(np.ptp(nodes, axis=0) / (points - 1)).sum()
-        return GivenNodes(model, sample, nodes.T, np.full(len(nodes), volume), wish.method)
+        log_volume = np.log(np.ptp(nodes, axis=0) / (points - 1)).sum()
+        return GivenNodes(model, sample, nodes.T, np.full(len(nodes), log_volume), wish.method)
     if wish.method == "importance":
         rule = quadrature.unrotated(points, normal)
+    elif wish.method == "sparse":
+        rule = quadrature.sparse(points, size).moved(normal)
     else:
-        rule = (quadrature.sparse if wish.method == "sparse" else quadrature.gauss_hermite)(points, size).moved(normal)
+        rule = quadrature.gauss_hermite(points, size).moved(normal)
     return GivenNodes(model, sample, rule.nodes.T, rule.log_weights - normal.log_density(rule.nodes), wish.method)

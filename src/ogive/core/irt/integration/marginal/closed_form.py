@@ -1,7 +1,16 @@
-"""Confirmatory factor analysis: with normal or lognormal items and a normal θ, every posterior is normal."""
+"""Confirmatory factor analysis: with normal or lognormal items and a normal θ, every posterior is normal.
+
+With θ ~ N(μ, Σ), slopes Λ (J, D), intercepts ν and Ψ = diag(scale²), over the items that a person answered:
+
+    V = (Σ⁻¹ + Λ′Ψ⁻¹Λ)⁻¹,    m = μ + VΛ′Ψ⁻¹(y − ν − Λμ),
+    log p(y) = log p(y | m) + log N(m; μ, Σ) − log N(m; m, V).
+
+The derivatives are those of the EM algorithm for factor analysis (Rubin and Thayer 1982).
+"""
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -15,10 +24,15 @@ from ogive.core.irt.models.responses import CENSORED, MISSING, VALUE, Responses
 from ogive.core.irt.models.sample import Block, Sample
 from ogive.core.numerics.arrays import Floats
 
+_FEWEST_ROWS = 16
+
 
 def is_gaussian(model: Model, sample: Sample) -> bool:
-    normal = np.isin(model.items.family, (FAMILIES["normal"], FAMILIES["lognormal"])).all() and not model.joints
-    return bool(model.latent.kind == "normal" and normal and not (sample.responses.codes == CENSORED).any())
+    """Whether `ClosedForm` applies."""
+    normal_items = np.isin(model.items.family, (FAMILIES["normal"], FAMILIES["lognormal"])).all()
+    if model.latent.kind != "normal" or not normal_items or model.joints:
+        return False
+    return not (sample.responses.codes == CENSORED).any()
 
 
 class ClosedForm(NodeRule):
@@ -30,80 +44,108 @@ class ClosedForm(NodeRule):
     method = "closed_form"
 
     def __init__(self, model: Model, sample: Sample, quartic: bool = False) -> None:
-        self.sample, self.sheets, self.direct = sample, [], np.arange(len(model.items.size))
+        size = model.latent.dimensions
+        self.sample = sample
+        self.sheets = []
+        self.direct = np.arange(len(model.items.size))
         self.given = sample.responses.codes != MISSING
+
+        # A lognormal response is a normal one after taking its log, at the price of a Jacobian.
         logged = self.given & (model.items.family == FAMILIES["lognormal"])
         self.values = np.where(self.given, sample.responses.values, 0.0)
         np.log(self.values, out=self.values, where=logged)
-        self.log_jacobian, size = -(self.values * logged).sum(axis=1), model.latent.dimensions
+        self.log_jacobian = -(self.values * logged).sum(axis=1)
+
         self.standard = quartic_rule(size) if quartic else quadratic_rule(size)
         self.points = len(self.standard.nodes)
-        self.block_size = max(16, BLOCK_CELLS // (3 * len(self.direct) + 2 * size * self.points))
+        numbers_a_row = 3 * len(self.direct) + 2 * size * self.points
+        self.block_size = max(_FEWEST_ROWS, BLOCK_CELLS // numbers_a_row)
 
     def _residuals(self, model: Model, block: Block, theta: Floats) -> Floats:
-        fitted = theta @ model.items.slopes.T + model.items.parameters[::2]
-        return (self.values[block.rows] - fitted) * self.given[block.rows]
+        """y − ν − Λθ, and 0 where y is missing: (n, J)."""
+        intercepts = model.items.parameters[::2]
+        return (self.values[block.rows] - (theta @ model.items.slopes.T + intercepts)) * self.given[block.rows]
 
     def posterior(self, model: Model, block: Block, tables: list[Floats], tallies: Sequence[Floats] = ()) -> Posterior:
-        normal, (slopes, scales) = model.normals[block.group].normal, (model.items.slopes, model.items.parameters[1::2])
-        given, size = self.given[block.rows], model.latent.dimensions
-        prior = normal.mean + model.shift(self.sample.design[block.rows])
-        squares = (slopes[:, :, None] * slopes[:, None]).reshape(len(slopes), -1) / scales[:, None] ** 2
-        covariance = np.linalg.inv(normal.precision + (given @ squares).reshape(-1, size, size))
-        gap = (covariance @ ((self._residuals(model, block, prior) / scales**2) @ slopes)[:, :, None])[:, :, 0]
+        prior = model.normals[block.group].normal
+        prior_mean = prior.mean + model.shift(self.sample.design[block.rows])
+        slopes = model.items.slopes
+        scales = model.items.parameters[1::2]
+        given = self.given[block.rows]
+        size = model.latent.dimensions
+
+        item_precisions = (slopes[:, :, None] * slopes[:, None]).reshape(len(slopes), -1) / scales[:, None] ** 2
+        covariance = np.linalg.inv(prior.precision + (given @ item_precisions).reshape(-1, size, size))
+        gradient = (self._residuals(model, block, prior_mean) / scales**2) @ slopes
+        step = (covariance @ gradient[:, :, None])[:, :, 0]
+        mean = prior_mean + step
         roots = np.linalg.cholesky(covariance)
-        # The marginal is the joint density at the posterior's mean, over the posterior's own density there.
-        misfit = np.square(self._residuals(model, block, prior + gap) / scales).sum(axis=1)
-        misfit += (gap @ normal.precision * gap).sum(axis=1)
-        log_sizes = np.log(np.diagonal(roots, axis1=1, axis2=2) / np.diag(normal.factor)).sum(axis=1)
-        log_marginal = log_sizes - 0.5 * misfit - given @ np.log(scales * math.sqrt(math.tau))
-        nodes = np.ascontiguousarray((prior + gap)[:, :, None] + roots @ self.standard.nodes.T)
-        weights = np.tile(self.standard.weights, (len(gap), 1))
-        return Posterior(log_marginal + self.log_jacobian[block.rows], prior + gap, covariance, nodes, weights)
+
+        squares = np.square(self._residuals(model, block, mean) / scales).sum(axis=1)
+        squares += (step @ prior.precision * step).sum(axis=1)
+        log_volume_ratio = np.log(np.diagonal(roots, axis1=1, axis2=2) / np.diag(prior.factor)).sum(axis=1)
+        log_marginal = log_volume_ratio - 0.5 * squares - given @ np.log(scales * math.sqrt(math.tau))
+
+        nodes = np.ascontiguousarray(mean[:, :, None] + roots @ self.standard.nodes.T)
+        weights = np.tile(self.standard.weights, (len(mean), 1))
+        return Posterior(log_marginal + self.log_jacobian[block.rows], mean, covariance, nodes, weights)
 
     def add_direct(self, model: Model, slots: Slots, block: Block, posterior: Posterior, sums: Sums) -> None:
-        """Worked out over all the slopes, the intercept and the scale, from which the slots are then picked."""
-        slopes, scales, weights = model.items.slopes, model.items.parameters[1::2], self.sample.weights[block.rows]
-        (count, size), masses = slopes.shape, self.given[block.rows].T * weights
-        residuals, features = self._residuals(model, block, posterior.mean), np.ones((len(weights), size + 1))
-        features[:, :size] = posterior.mean
-        spread = (masses @ posterior.covariance.reshape(len(weights), -1)).reshape(count, size, size)
-        leaning, total = (spread @ slopes[:, :, None])[:, :, 0], masses.sum(axis=1)
-        gradient, matrix = np.empty((count, size + 2)), np.zeros((count, size + 2, size + 2))
-        gradient[:, :-1] = (residuals.T * weights) @ features
-        gradient[:, :size] -= leaning
-        gradient[:, -1] = (weights @ residuals**2 + (leaning * slopes).sum(axis=1) - total * scales**2) / scales
-        products = (features[:, :, None] * features[:, None]).reshape(len(weights), -1)
-        matrix[:, :-1, :-1], matrix[:, -1, -1] = (masses @ products).reshape(count, size + 1, size + 1), 2.0 * total
-        matrix[:, :size, :size] += spread
-        place, item = np.where(slots.axis >= 0, slots.axis, size - 1 + slots.source), np.arange(count)[:, None]
+        """Each item is a regression on (θ, 1). Its derivatives in (slopes, intercept, scale) are worked out in full,
+        times scale², and the slots are then picked from them.
+        """
+        slopes = model.items.slopes
+        scales = model.items.parameters[1::2]
+        count, size = slopes.shape
+        weights = self.sample.weights[block.rows]
+        item_weights = self.given[block.rows].T * weights  # (J, n)
+        totals = item_weights.sum(axis=1)
+        residuals = self._residuals(model, block, posterior.mean)
+        regressors = np.column_stack((posterior.mean, np.ones(len(weights))))
+        # For each item, the sum of V over those who answered it, and that times the item's slopes.
+        covariances = (item_weights @ posterior.covariance.reshape(len(weights), -1)).reshape(count, size, size)
+        along_slopes = (covariances @ slopes[:, :, None])[:, :, 0]
+
+        gradient = np.empty((count, size + 2))
+        gradient[:, :-1] = (residuals.T * weights) @ regressors
+        gradient[:, :size] -= along_slopes
+        expected_squares = weights @ residuals**2 + (along_slopes * slopes).sum(axis=1)
+        gradient[:, -1] = (expected_squares - totals * scales**2) / scales
+
+        information = np.zeros((count, size + 2, size + 2))
+        products = (regressors[:, :, None] * regressors[:, None]).reshape(len(weights), -1)
+        information[:, :-1, :-1] = (item_weights @ products).reshape(count, size + 1, size + 1)
+        information[:, :size, :size] += covariances
+        information[:, -1, -1] = 2.0 * totals
+
+        place = np.where(slots.axis >= 0, slots.axis, size - 1 + slots.source)
+        item = np.arange(count)[:, None]
         sums.gradient[:] += gradient[item, place] / scales[:, None] ** 2
-        sums.matrix[:] += matrix[item[:, None], place[:, :, None], place[:, None]] / scales[:, None, None] ** 2
+        sums.matrix[:] += information[item[:, None], place[:, :, None], place[:, None]] / scales[:, None, None] ** 2
 
     def pooled(self, model: Model) -> Sample:
         """The same likelihood from fewer rows: those that answered the same items count only by two moments."""
-        sample, count, parts = self.sample, len(self.direct), []
+        sample = self.sample
+        parts = []
         for group, rows in enumerate(sample.groups):
-            given, table = self.given[rows], np.column_stack((self.values[rows], sample.design[rows]))
-            starts = np.flatnonzero((given[1:] != given[:-1]).any(axis=1)) + 1
-            for pattern, points, weights in zip(
-                *(np.split(a, starts) for a in (given, table, sample.weights[rows])), strict=True
-            ):
-                points, weights = _same_moments(points, weights)
-                parts.append(
-                    (np.repeat(pattern[:1], len(points), axis=0), points, weights, np.full(len(points), group))
-                )
+            given = self.given[rows]
+            table = np.column_stack((self.values[rows], sample.design[rows]))
+            changes = np.flatnonzero((given[1:] != given[:-1]).any(axis=1)) + 1
+            for start, stop in pairwise([0, *changes, len(given)]):
+                points, weights = _same_moments(table[start:stop], sample.weights[rows][start:stop])
+                parts.append((np.tile(given[start], (len(points), 1)), points, weights, np.full(len(points), group)))
         given, table, weights, groups = (np.concatenate(part) for part in zip(*parts, strict=True))
-        values = np.exp(
-            table[:, :count], out=table[:, :count].copy(), where=model.items.family == FAMILIES["lognormal"]
-        )
+
+        values, design = np.hsplit(table, [len(self.direct)])
+        values = np.exp(values, out=values.copy(), where=model.items.family == FAMILIES["lognormal"])
         responses = Responses(np.where(given, VALUE, MISSING).astype(np.int8), values)
-        return Sample.of(responses, weights, groups, table[:, count:])
+        return Sample.of(responses, weights, groups, design)
 
 
 def _same_moments(points: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """At most 2C rows with the total weight, mean and covariance of `points` (n, C)."""
-    size, total = points.shape[1], weights.sum()
+    size = points.shape[1]
+    total = weights.sum()
     if len(points) <= 2 * size:
         return points, weights
     mean = weights @ points / total

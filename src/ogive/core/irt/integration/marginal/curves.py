@@ -1,6 +1,10 @@
 """Persons' curves over nodes: read from a likelihood table, turned into posterior masses, and counted back into one.
 
-A tally is laid out as its table is. Every array of nodes is padded to whole lanes.
+A table has a row of log-probabilities over the nodes for each response pattern of each small group of items, so a
+person's log-likelihood is the sum of one row from each group. A tally is laid out as its table is, and collects the
+posterior masses of those who used each row: the expected counts of Bock and Aitkin's (1981) E-step.
+
+The loops take eight nodes at a time, so every array of nodes is padded to a multiple of eight.
 """
 
 import math
@@ -14,6 +18,11 @@ from ogive.core.numerics import simd
 from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.numerics.jit import inline, kernel, leaf
 
+# A posterior mass below this adds nothing that a sum could show.
+_NEGLIGIBLE_MASS = 1e-17
+# This floor on a log mass keeps later products clear of subnormal numbers, which are slow.
+_LEAST_LOG_MASS = -200.0
+
 
 class Listed(NamedTuple):
     """Person i's curve is the sum of a table's first `counts[i]` of `rows[i]`, which are flat positions in it."""
@@ -24,8 +33,9 @@ class Listed(NamedTuple):
 
 
 def list_rows(layout: Layout, responses: Responses, width: int) -> Listed:
-    """For a table that is `width` wide."""
-    count, groups = len(responses.codes), len(layout.strides)
+    """Each person's rows in a table that is `width` wide."""
+    count = len(responses.codes)
+    groups = len(layout.strides)
     listed = Listed(np.zeros((count, groups), np.int64), np.empty(count, np.int64), np.ones(groups))
     _list_rows(layout, responses, width, listed)
     return listed
@@ -50,7 +60,7 @@ def count_masses(tally: Floats, rows: Ints, count: int, masses: Floats, weight: 
     """The transpose of `add_curve`: add `weight` times `masses` (Q,) to the listed rows."""
     for q in range(0, len(masses), 8):
         mass = simd.load(masses, q)
-        if simd.largest(mass) > 1e-17:
+        if simd.largest(mass) > _NEGLIGIBLE_MASS:
             mass *= weight
             for r in range(np.uint64(count)):
                 simd.store(tally, rows[r] + q, simd.load(tally, rows[r] + q) + mass)
@@ -58,16 +68,16 @@ def count_masses(tally: Floats, rows: Ints, count: int, masses: Floats, weight: 
 
 @inline
 def to_shares(logs: Floats, count: int) -> float:
-    """Turn the first `count` of `logs` (Q,) into shares, and return the log of their sum."""
+    """Turn the first `count` of `logs` (Q,) into shares in place (a softmax), and return their log-sum-exp."""
     for q in range(count, len(logs)):
         logs[q] = -math.inf
-    peaks, sums = simd.repeat(-math.inf), simd.repeat(0.0)
+    peaks = simd.repeat(-math.inf)
     for q in range(0, len(logs), 8):
         peaks = simd.maximum(peaks, simd.load(logs, q))
     peak = simd.largest(peaks)
+    sums = simd.repeat(0.0)
     for q in range(0, len(logs), 8):
-        # The floor keeps later products clear of subnormal numbers, which are slow.
-        mass = simd.exp(simd.maximum(simd.load(logs, q) - peak, -200.0))
+        mass = simd.exp(simd.maximum(simd.load(logs, q) - peak, _LEAST_LOG_MASS))
         simd.store(logs, q, mass)
         sums += mass
     total = simd.total(sums)
@@ -101,15 +111,21 @@ def normalise(logs: Floats, count: int) -> Floats:
 
 @leaf
 def fold(tally: Floats, size: Ints, layout: Layout, counts: Floats) -> None:
-    """The transpose of filling a table: add to the categories' `counts` (Σ size, Q), and use the tally up."""
-    category, width = len(counts), tally.shape[1]
+    """The transpose of filling a table: add to the categories' `counts` (Σ size, Q), and use the tally up.
+
+    Item j's category k lies (k + 1)·`stride[j]` rows past the same pattern with that item unanswered. Going from a
+    group's last item to its first, each such row is counted for its category and then merged into the earlier row.
+    """
+    category = len(counts)
+    width = tally.shape[1]
     for g in range(len(layout.first_item) - 2, -1, -1):
         for j in range(layout.first_item[g + 1] - 1, layout.first_item[g] - 1, -1):
             for k in range(size[j] - 1, -1, -1):
                 category -= 1
                 for source in range(layout.first_row[g], layout.first_row[g] + layout.stride[j]):
                     for column in range(0, width, 8):
-                        at, into = source * width + column, category * width + column
+                        at = source * width + column
+                        into = category * width + column
                         mass = simd.load(tally, at + (k + 1) * layout.stride[j] * width)
                         simd.store(tally, at, simd.load(tally, at) + mass)
                         simd.store(counts, into, simd.load(counts, into) + mass)

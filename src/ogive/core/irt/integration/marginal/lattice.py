@@ -18,6 +18,22 @@ from ogive.core.numerics.arrays import Floats
 
 MAX_LATTICE_POINTS = 2_048
 
+# By the formulas above, each of these spacings gives an error of about 3e-7.
+_STEP_IN_POSTERIOR_SDS = 1.15
+_STEP_IN_LOGITS = 1.3
+# A spline's spacing, both in logits of the steepest item and in SDs of θ.
+_SPLINE_STEP = 0.25
+# A lattice is kept until a model wants one this much closer, or this many SDs wider, so that it seldom changes.
+_STEP_SLACK = 1.15
+_RANGE_SLACK = 0.6
+# Each level divides the spacing by this, which about squares the error on a normal posterior.
+_REFINEMENT = 1.4
+# The test's information is looked for at so many points, this share of the range to either side of its middle.
+_PROBES = 25
+_PROBED_SHARE = 0.3
+# Keeps a dimension without categorical items from a division by zero.
+_TINY = 1e-99
+
 
 class Lattice(NamedTuple):
     """Nodes from `low` to `high` that are at most `step` apart. `slack` is how far a range may outgrow them."""
@@ -28,26 +44,30 @@ class Lattice(NamedTuple):
     slack: float
 
     def nodes(self, most: int = MAX_LATTICE_POINTS) -> Floats:
+        """About `most` at most, even if they are then further apart than `step`."""
         count = math.ceil(min((self.high - self.low) / self.step + 1, most))
         return np.linspace(self.low, self.high, simd.padded(count))
 
     def serves(self, wanted: "Lattice") -> bool:
+        """Whether this lattice is nearly as wide and as close as another."""
         covers = self.low - wanted.slack <= wanted.low and wanted.high <= self.high + wanted.slack
-        return covers and self.step <= 1.15 * wanted.step
+        return covers and self.step <= _STEP_SLACK * wanted.step
 
     def refined(self, level: int) -> "Lattice":
         """Each level is closer and wider than the one before."""
         margin = level * self.slack
-        return self._replace(low=self.low - margin, high=self.high + margin, step=self.step / 1.4**level)
+        return self._replace(low=self.low - margin, high=self.high + margin, step=self.step / _REFINEMENT**level)
 
 
 def ranges(model: Model, sample: Sample) -> tuple[Floats, Floats, Floats]:
     """For each dimension, the lowest and highest θ that any person's prior reaches, and the smallest SD."""
-    lows, highs = [], []
+    lows = []
+    highs = []
     for rows, population in zip(sample.groups, model.normals, strict=True):
         means = population.mean + model.shift(sample.design[rows])
-        lows.append(means.min(axis=0) + population.reach[0] * population.normal.sd)
-        highs.append(means.max(axis=0) + population.reach[1] * population.normal.sd)
+        below, above = population.reach
+        lows.append(means.min(axis=0) + below * population.normal.sd)
+        highs.append(means.max(axis=0) + above * population.normal.sd)
     sds = np.array([population.normal.sd for population in model.normals])
     return np.min(lows, axis=0), np.max(highs, axis=0), sds.min(axis=0)
 
@@ -62,24 +82,36 @@ def _sharpness(model: Model) -> Floats:
 
 def integrating_lattices(model: Model, sample: Sample) -> list[Lattice]:
     """For each dimension, a lattice on which the trapezoid rule is good to about 1e-6 for every person."""
-    (low, high, sd), items, population = ranges(model, sample), model.items, model.normals[0]
-    along = np.linspace(-1.0, 1.0, 25)
-    z = (items.slopes @ (0.5 * (low + high)))[:, None] + np.outer(items.slopes @ (0.3 * (high - low)), along)
-    fisher, most, sharpest = information_curves(items, z)[0], sample.answered.max(), _sharpness(model).max(axis=0)
+    items = model.items
+    low, high, sd = ranges(model, sample)
+    middle = items.slopes @ (0.5 * (low + high))
+    half_width = items.slopes @ (_PROBED_SHARE * (high - low))
+    z = middle[:, None] + np.outer(half_width, np.linspace(-1.0, 1.0, _PROBES))
+    information_in_z, _ = information_curves(items, z)
+    longest_test = sample.answered.max()
+    steepest = _sharpness(model).max(axis=0)
+
     lattices = []
     for d, slopes in enumerate(items.slopes.T):
-        information = np.sort(fisher * slopes[:, None] ** 2, axis=0)[-most:].sum(axis=0).max()
-        step = min(1.15 / math.sqrt(information + sd[d] ** -2), population.spacing * sd[d], 1.3 / (sharpest[d] + 1e-99))
-        lattices.append(Lattice(low[d], high[d], step, 0.6 * sd[d]))
+        best_items = np.sort(information_in_z * slopes[:, None] ** 2, axis=0)[-longest_test:]
+        posterior_precision = best_items.sum(axis=0).max() + sd[d] ** -2
+        step = min(
+            _STEP_IN_POSTERIOR_SDS / math.sqrt(posterior_precision),
+            model.normals[0].spacing * sd[d],
+            _STEP_IN_LOGITS / (steepest[d] + _TINY),
+        )
+        lattices.append(Lattice(low[d], high[d], step, _RANGE_SLACK * sd[d]))
     return lattices
 
 
 def spline_lattices(model: Model, sample: Sample) -> list[Lattice]:
     """For each dimension, a lattice from which a quadratic spline gives an item's log-probability to about 1e-5."""
     low, high, sd = ranges(model, sample)
-    steps = np.minimum(0.25 / (_sharpness(model).max(axis=0) + 1e-99), 0.25 * sd)
+    steepest = _sharpness(model).max(axis=0)
+    steps = _SPLINE_STEP * np.minimum(1.0 / (steepest + _TINY), sd)
     return [Lattice(*entry) for entry in zip(low - sd, high + sd, steps, sd, strict=True)]
 
 
 def all_serve(lattices: list[Lattice], wanted: list[Lattice]) -> bool:
+    """Whether every dimension's lattice can stay."""
     return all(lattice.serves(need) for lattice, need in zip(lattices, wanted, strict=True))

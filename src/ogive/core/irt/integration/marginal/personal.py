@@ -1,5 +1,11 @@
 """Adaptive nodes: one standard rule, recentred and rescaled on each person's posterior (Naylor and Smith 1982).
 
+For a rule with nodes z and weights w under the standard normal density φ, and a posterior near N(m, CC′),
+
+    ∫ likelihood(θ) prior(θ) dθ ≈ |C| Σ likelihood(m + Cz) prior(m + Cz) w/φ(z).
+
+The code calls m the `means`, C the `roots`, and log(w/φ(z)) the `log_volumes`.
+
 Items on a single dimension add up to one curve per person and dimension, which is read from a spline. A node then
 costs the same however many such items there are.
 """
@@ -13,7 +19,7 @@ import numpy as np
 from ogive.core.irt.integration.marginal.lattice import all_serve, spline_lattices
 from ogive.core.irt.integration.marginal.personal_kernel import Placing, Reading, integrate
 from ogive.core.irt.integration.marginal.probability_table import Sheet
-from ogive.core.irt.integration.marginal.rule import BLOCK_CELLS, NodeRule
+from ogive.core.irt.integration.marginal.rule import NodeRule, rows_in_block
 from ogive.core.irt.models.model import Model
 from ogive.core.irt.models.populations import Posterior
 from ogive.core.irt.models.sample import Block, Sample
@@ -23,6 +29,13 @@ from ogive.core.numerics.quadrature import Rule
 
 # So many neighbours take the same standard rule, which then stays in the processor's cache.
 _TURN = 8
+# Drift is measured on one row in this many.
+_DRIFT_SAMPLING = 8
+# The nodes move once the drift passes this multiple of what it was at first, plus this much a dimension. By trial.
+_DRIFT_GROWTH = 1.5
+_DRIFT_A_DIMENSION = 0.01
+# What a person costs beside their nodes, in numbers a dimension, for choosing the size of a block.
+_ROW_OVERHEAD = 100
 _NO_TALLY: Floats = np.empty((0, 0))
 
 
@@ -44,22 +57,32 @@ class PersonalNodes(NodeRule):
         method: str,
         seed: int | None,
     ) -> None:
-        self.sample, self.method, (self.points, size) = sample, method, standards[0].nodes.shape
+        self.sample = sample
+        self.method = method
+        self.points, size = standards[0].nodes.shape
         self.standards = np.zeros((len(standards), size, simd.padded(self.points)))
         self.log_volumes = np.zeros((len(standards), simd.padded(self.points)))
         for rule, nodes, volumes in zip(standards, self.standards, self.log_volumes, strict=True):
             nodes[:, : self.points] = rule.nodes.T
             volumes[: self.points] = rule.log_weights + 0.5 * (np.square(rule.nodes) + math.log(math.tau)).sum(axis=1)
-        self.means, roots = np.ascontiguousarray(centres[0]), np.asarray(np.linalg.cholesky(centres[1]), np.float64)
-        self.log_sizes = np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
+
+        means, covariances = centres
+        roots = np.asarray(np.linalg.cholesky(covariances), np.float64)
+        self.means = np.ascontiguousarray(means)
         self.roots = np.ascontiguousarray(roots if seed is None else _shuffled(roots, seed))
-        loads = np.zeros(model.items.slopes.shape, bool) if loads is None else loads
-        tabled = (loads.sum(axis=1) == 1) & (model.items.size > 0)
-        self.direct, self.lattices = np.flatnonzero(~tabled), spline_lattices(model, sample)
-        count = max(len(lattice.nodes()) for lattice in self.lattices)
-        axes = np.array([np.linspace(lattice.low, lattice.high, count) for lattice in self.lattices])
-        chosen = np.flatnonzero(tabled)
-        self.sheets = [Sheet.of_splines(model.items, chosen, loads[chosen].argmax(axis=1), axes, len(sample))]
+        self.log_determinants = np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
+
+        if loads is None:
+            loads = np.zeros(model.items.slopes.shape, bool)
+        on_one_axis = (loads.sum(axis=1) == 1) & (model.items.size > 0)
+        tabled = np.flatnonzero(on_one_axis)
+        self.direct = np.flatnonzero(~on_one_axis)
+        self.lattices = spline_lattices(model, sample)
+        knot_count = max(len(lattice.nodes()) for lattice in self.lattices)
+        knots = np.array([np.linspace(lattice.low, lattice.high, knot_count) for lattice in self.lattices])
+        self.sheets = [Sheet.of_splines(model.items, tabled, loads[tabled].argmax(axis=1), knots, len(sample))]
+
+        # Whether a block's nodes are all held at once. Otherwise the kernel makes and forgets them person by person.
         self.joint = len(self.direct) > 0
         self.numbers_a_node = 2 * size + 1 + max((len(joint.parts) ** 2 for joint in model.joints), default=0)
 
@@ -67,8 +90,9 @@ class PersonalNodes(NodeRule):
     def block_size(self) -> int:  # type: ignore[override]
         size = self.means.shape[1]
         if self.joint:
-            return max(4, BLOCK_CELLS // (self.numbers_a_node * self.points + 100 * size))
-        return max(4, 4 * BLOCK_CELLS // (size * (self.points + 200)))
+            return rows_in_block(self.numbers_a_node * self.points + _ROW_OVERHEAD * size)
+        # Nodes that are not held take time but no memory, so such a block can be four times as large.
+        return rows_in_block(size * (self.points + 2 * _ROW_OVERHEAD) / 4)
 
     def with_joint_nodes(self) -> "PersonalNodes":
         rule = copy.copy(self)
@@ -76,45 +100,62 @@ class PersonalNodes(NodeRule):
         return rule
 
     def posterior(self, model: Model, block: Block, tables: list[Floats], tallies: Sequence[Floats] = ()) -> Posterior:
-        (sheet,), rows, placing = self.sheets, block.rows, self._placing(model, block)
+        (sheet,) = self.sheets
         assert sheet.splines is not None
-        logs, nodes = np.zeros((len(placing.which) if self.joint else 1, self.log_volumes.shape[1])), None
+        rows = block.rows
+        placing = self._placing(model, block)
+        nodes = None
+        logs = np.zeros((len(placing.centres) if self.joint else 1, self.log_volumes.shape[1]))
         if self.joint:
-            nodes = placing.roots @ self.standards[placing.which, :, : self.points] + placing.centres[:, :, None]
-            nodes = np.ascontiguousarray(nodes)
+            standard_nodes = self.standards[placing.which, :, : self.points]
+            nodes = np.ascontiguousarray(placing.centres[:, :, None] + placing.roots @ standard_nodes)
             self.add_direct_logs(model, block, nodes, logs)
-        own, tally = sheet.own(self.sample.responses.codes[rows]), tallies[0] if tallies else _NO_TALLY
-        reading = Reading(tables[0], tally, sheet.layout, sheet.splines, own, self.sample.weights[rows])
-        totals, gaps, covariance = integrate(placing, reading, logs)
-        log_marginal = totals + self.log_sizes[rows] + model.normals[block.group].normal.log_constant
+
+        responses = sheet.own(self.sample.responses.codes[rows])
+        tally = tallies[0] if tallies else _NO_TALLY
+        reading = Reading(tables[0], tally, sheet.layout, sheet.splines, responses, self.sample.weights[rows])
+        log_sums, offsets, covariance = integrate(placing, reading, logs)
+        log_marginal = log_sums + self.log_determinants[rows] + model.normals[block.group].normal.log_constant
         masses = logs[:, : self.points] if self.joint else None
-        return Posterior(log_marginal, placing.centres + gaps, covariance, nodes, masses)
+        return Posterior(log_marginal, placing.centres + offsets, covariance, nodes, masses)
 
     def _placing(self, model: Model, block: Block) -> Placing:
-        population, rows = model.normals[block.group], block.rows
-        centres, whitener = self.means[rows], population.whitener
-        offsets = (centres - population.mean - model.shift(self.sample.design[rows])) @ whitener.T
-        which = np.arange(rows.start, rows.stop) // _TURN % len(self.standards)
+        population = model.normals[block.group]
+        rows = block.rows
+        from_prior_mean = self.means[rows] - population.mean - model.shift(self.sample.design[rows])
         return Placing(
-            centres, self.roots[rows], which, self.standards, self.log_volumes, self.points, whitener, offsets
+            centres=self.means[rows],
+            roots=self.roots[rows],
+            which=np.arange(rows.start, rows.stop) // _TURN % len(self.standards),
+            standards=self.standards,
+            log_volumes=self.log_volumes,
+            points=self.points,
+            whitener=population.whitener,
+            offsets=from_prior_mean @ population.whitener.T,
         )
 
     def drift(self, block: Block, posterior: Posterior) -> float:
-        """About the Kullback–Leibler divergence, from the first few rows of the block."""
-        start, count = block.rows.start, len(posterior.mean)
-        few = max(1, count // 8)
-        inverse = np.linalg.inv(self.roots[start : start + few])
-        gap = inverse @ (posterior.mean[:few] - self.means[start : start + few])[:, :, None]
-        excess = inverse @ posterior.covariance[:few] @ inverse.transpose(0, 2, 1) - np.eye(gap.shape[1])
-        return float(0.5 * np.square(gap).sum() + 0.25 * np.square(excess).sum()) * count / few
+        """The Kullback–Leibler divergence to second order, ½|δ|² + ¼|V − I|², from the first few rows of the block.
+
+        δ and V are a posterior's mean and covariance in the coordinates z of the standard rule.
+        """
+        count, size = posterior.mean.shape
+        few = max(1, count // _DRIFT_SAMPLING)
+        rows = slice(block.rows.start, block.rows.start + few)
+        whiteners = np.linalg.inv(self.roots[rows])
+        means = whiteners @ (posterior.mean[:few] - self.means[rows])[:, :, None]
+        covariances = whiteners @ posterior.covariance[:few] @ whiteners.transpose(0, 2, 1)
+        divergence = 0.5 * np.square(means).sum() + 0.25 * np.square(covariances - np.eye(size)).sum()
+        return float(divergence) * count / few
 
     def suits(self, model: Model, drift: float) -> bool:
-        near = drift <= 1.5 * self.first_drift + 0.01 * model.latent.dimensions
+        near = drift <= _DRIFT_GROWTH * self.first_drift + _DRIFT_A_DIMENSION * model.latent.dimensions
         return near and all_serve(self.lattices, spline_lattices(model, self.sample))
 
 
 def _shuffled(roots: Floats, seed: int) -> Floats:
     """Other square roots (N, D, D) of the same covariances: each with its columns in random order and signs."""
-    rng, (count, size, _) = np.random.default_rng(seed), roots.shape
+    rng = np.random.default_rng(seed)
+    count, size, _ = roots.shape
     order = rng.permuted(np.tile(np.arange(size), (count, 1)), axis=1)
     return np.take_along_axis(roots * rng.choice((-1.0, 1.0), (count, 1, size)), order[:, None], axis=2)

@@ -1,4 +1,12 @@
-"""The posteriors of a block of persons on nodes of their own, in one call that holds one person's nodes at a time."""
+"""The posteriors of a block of persons on nodes of their own, in one call that holds one person's nodes at a time.
+
+For each person, at each node θ = centre + root·z:
+
+    log mass = log volume − ½|whitener·(θ − prior mean)|² + Σ_d spline_d(θ[d]) + the direct items' log-likelihoods,
+
+where spline_d is the sum of the person's log-probabilities over the items of dimension d. The loops take eight nodes
+at a time, so M is the number of nodes padded to a multiple of eight.
+"""
 
 from typing import NamedTuple
 
@@ -38,32 +46,36 @@ class Reading(NamedTuple):
 
 
 @leaf
-def _place(placing: Placing, i: int, gaps: Floats, logs: Floats) -> None:
-    """Write the nodes less their centre to `gaps` (D, M), and add their log prior weights to `logs` (M,)."""
-    (size, width), own = gaps.shape, placing.which[i]
+def _place(placing: Placing, i: int, deviations: Floats, logs: Floats) -> None:
+    """Write the nodes less their centre to `deviations` (D, M), and add their log prior weights to `logs` (M,)."""
+    size, width = deviations.shape
+    rule = placing.which[i]
     for m in range(0, width, 8):
         squares = simd.repeat(0.0)
         for d in range(size):
-            gap = simd.repeat(0.0)
+            deviation = simd.repeat(0.0)
             for e in range(size):
-                gap = simd.fma(simd.load(placing.standards, (own * size + e) * width + m), placing.roots[i, d, e], gap)
-            simd.store(gaps, d * width + m, gap)
+                z = simd.load(placing.standards, (rule * size + e) * width + m)
+                deviation = simd.fma(z, placing.roots[i, d, e], deviation)
+            simd.store(deviations, d * width + m, deviation)
             white = simd.repeat(placing.offsets[i, d])
             for e in range(d + 1):
-                white = simd.fma(simd.load(gaps, e * width + m), placing.whitener[d, e], white)
+                white = simd.fma(simd.load(deviations, e * width + m), placing.whitener[d, e], white)
             squares = simd.fma(white, white, squares)
-        simd.store(logs, m, simd.load(logs, m) + simd.load(placing.log_volumes, own * width + m) - 0.5 * squares)
+        simd.store(logs, m, simd.load(logs, m) + simd.load(placing.log_volumes, rule * width + m) - 0.5 * squares)
 
 
 @leaf
-def _moments(gaps: Floats, masses: Floats, mean: Floats, covariance: Floats) -> None:
-    size, width = gaps.shape
+def _moments(deviations: Floats, masses: Floats, mean: Floats, covariance: Floats) -> None:
+    """Write the mean (D,) and covariance (D, D) of `deviations` (D, M) under `masses` (M,)."""
+    size, width = deviations.shape
     for d in range(size):
         for e in range(d, -1, -1):
             first = second = simd.repeat(0.0)
             for m in range(0, width, 8):
-                weighted = simd.load(masses, m) * simd.load(gaps, d * width + m)
-                first, second = first + weighted, simd.fma(weighted, simd.load(gaps, e * width + m), second)
+                weighted = simd.load(masses, m) * simd.load(deviations, d * width + m)
+                first += weighted
+                second = simd.fma(weighted, simd.load(deviations, e * width + m), second)
             mean[d] = simd.total(first)
             covariance[d, e] = covariance[e, d] = simd.total(second) - mean[d] * mean[e]
 
@@ -76,32 +88,47 @@ def _clear(values: Floats) -> None:
 
 @kernel
 def integrate(placing: Placing, reading: Reading, logs: Floats) -> tuple[Floats, Floats, Floats]:
-    """The log marginals but for the normal's constant and the roots' determinants, the means less the centres, and
-    the covariances. `logs` (n, M) hold other items' log-likelihoods and are left as masses; one row is only room.
+    """Each person's log of the summed masses (n,), mean less the centre (n, D), and covariance (n, D, D).
+
+    `logs` (n, M) come in as the direct items' log-likelihoods, and are left as posterior masses. If no item is direct,
+    `logs` may be a single row, which is only room to work in.
     """
-    (count, size), (table, tally, layout, splines, responses, weights) = placing.centres.shape, reading
-    totals, means, covariances = np.empty(count), np.empty((count, size)), np.empty((count, size, size))
-    gaps, located = np.empty((size, logs.shape[1])), np.empty((size, 4, logs.shape[1]))
-    curve, ones, first = np.empty(table.shape[1]), np.empty(len(layout.strides)), splines.first_group
-    rows, listed = np.empty(len(ones), np.int64), np.empty(size, np.int64)
+    count, size = placing.centres.shape
+    table, tally, layout, splines, responses, weights = reading
+    first_group = splines.first_group
+    log_sums = np.empty(count)
+    means = np.empty((count, size))
+    covariances = np.empty((count, size, size))
+
+    deviations = np.empty((size, logs.shape[1]))
+    located = np.empty((size, 4, logs.shape[1]))
+    curve = np.empty(table.shape[1])
+    row_weights = np.empty(len(layout.strides))
+    rows = np.empty(len(layout.strides), np.int64)
+    row_counts = np.empty(size, np.int64)
     for i in range(count):
-        own = logs[i if len(logs) == count else 0]
+        masses = logs[i if len(logs) == count else 0]
         if len(logs) < count:
-            _clear(own)
-        _place(placing, i, gaps, own)
+            _clear(masses)
+        _place(placing, i, deviations, masses)
+
         for d in range(size):
-            if first[d] < first[d + 1]:
+            if first_group[d] < first_group[d + 1]:
+                groups = first_group[d], first_group[d + 1]
+                own_rows = rows[first_group[d] :]
+                row_counts[d] = pattern_rows(layout, responses, i, groups, len(curve), own_rows, row_weights)
                 _clear(curve)
-                groups = first[d], first[d + 1]
-                listed[d] = pattern_rows(layout, responses, i, groups, len(curve), rows[first[d] :], ones)
-                add_curve(table, rows[first[d] :], ones, listed[d], curve)
-                locate(splines, d, placing.centres[i, d], gaps[d], located[d])
-                add_values(curve, located[d], own)
-        totals[i] = to_shares(own, placing.points)
-        _moments(gaps, own, means[i], covariances[i])
-        for d in range(size if len(tally) else 0):
-            if first[d] < first[d + 1]:
-                _clear(curve)
-                spread_masses(own, located[d], curve)
-                count_masses(tally, rows[first[d] :], listed[d], curve, weights[i])
-    return totals, means, covariances
+                add_curve(table, own_rows, row_weights, row_counts[d], curve)
+                locate(splines, d, placing.centres[i, d], deviations[d], located[d])
+                add_values(curve, located[d], masses)
+
+        log_sums[i] = to_shares(masses, placing.points)
+        _moments(deviations, masses, means[i], covariances[i])
+
+        if len(tally):
+            for d in range(size):
+                if first_group[d] < first_group[d + 1]:
+                    _clear(curve)
+                    spread_masses(masses, located[d], curve)
+                    count_masses(tally, rows[first_group[d] :], row_counts[d], curve, weights[i])
+    return log_sums, means, covariances

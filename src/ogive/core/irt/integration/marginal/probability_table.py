@@ -13,6 +13,7 @@ from ogive.core.irt.models.responses import Responses
 from ogive.core.numerics import simd
 from ogive.core.numerics.arrays import Codes, Floats, Ints
 
+# The most numbers in a table.
 _TABLE_CELLS = 1_000_000
 
 
@@ -21,13 +22,14 @@ class Sheet:
     """The `chosen` items at `nodes` (D, Q). With `splines`, the table holds their coefficients, not values."""
 
     chosen: Ints
-    size: Ints
+    size: Ints  # each chosen item's number of categories
     nodes: Floats
-    layout: Layout
+    layout: Layout  # how the items are grouped, and where each group's response patterns lie in the table
     splines: Splines | None = None
 
     @classmethod
     def of(cls, items: Items, chosen: Ints, nodes: Floats, persons: int) -> "Sheet":
+        """For a sample of so many `persons`, which decides how large a table is worth filling."""
         size = items.size[chosen]
         return cls(chosen, size, np.ascontiguousarray(nodes), group_items(size, _most_rows(nodes, persons)))
 
@@ -35,18 +37,22 @@ class Sheet:
     def of_splines(cls, items: Items, chosen: Ints, axes: Ints, nodes: Floats, persons: int) -> "Sheet":
         """Each chosen item measures only its dimension in `axes`, along which that row of `nodes` is equally spaced."""
         order = np.argsort(axes, kind="stable")
-        chosen, axes = chosen[order], axes[order]
+        chosen = chosen[order]
+        axes = axes[order]
         layout = group_items(items.size[chosen], _most_rows(nodes, persons), axes)
         first_group = np.searchsorted(axes[layout.first_item[:-1]], np.arange(len(nodes) + 1))
-        splines = Splines(nodes[:, 0].copy(), 1.0 / (nodes[:, 1] - nodes[:, 0]), nodes.shape[1], first_group)
+        spacings = nodes[:, 1] - nodes[:, 0]
+        splines = Splines(nodes[:, 0].copy(), 1.0 / spacings, nodes.shape[1], first_group)
         return cls(chosen, items.size[chosen], np.ascontiguousarray(nodes), layout, splines)
 
     def table(self, items: Items) -> Floats:
+        """The log-probability of each response pattern of each group of items, at each node."""
         own = select(items, self.chosen)
         curves = category_curves(own, own.slopes @ self.nodes, 0)
         return tabulate(sharpened(curves) if self.splines else curves, self.size, self.layout)
 
     def empty_tally(self) -> Floats:
+        """Zeros in the shape of the table, to collect posterior masses in."""
         return simd.aligned_zeros(int(self.layout.first_row[-1]), self.nodes.shape[1])
 
     @cached_property
@@ -71,4 +77,5 @@ class Sheet:
 
 
 def _most_rows(nodes: Floats, persons: int) -> int:
+    """A row costs about as much to fill as to read, so it should serve two persons or more."""
     return min(persons // 2, _TABLE_CELLS // nodes.shape[1])

@@ -1,4 +1,7 @@
-"""What the likelihood asks of a way to integrate θ out."""
+"""What the likelihood asks of a way to integrate θ out.
+
+A rule gives each person's marginal likelihood ∫ Π_j p(y_j | θ) prior(θ) dθ, and the posterior of θ that goes with it.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
@@ -19,6 +22,12 @@ Result = TypeVar("Result")
 # The numbers in a block's arrays. A call on a block must take long beside a hand-over of Python's lock between
 # threads, which costs a tenth of a millisecond; the processor's cache would like smaller ones.
 BLOCK_CELLS = 500_000
+_FEWEST_ROWS = 4
+
+
+def rows_in_block(numbers_a_row: float) -> int:
+    """How many rows make a block of about `BLOCK_CELLS` numbers."""
+    return max(_FEWEST_ROWS, int(BLOCK_CELLS // numbers_a_row))
 
 
 class NodeRule(ABC):
@@ -30,10 +39,10 @@ class NodeRule(ABC):
     sample: Sample
     sheets: list[Sheet]
     direct: Ints
-    method: str
-    points: int
+    method: str  # its name in a result
+    points: int  # nodes a person
     block_size: int
-    first_drift = 0.0  # under the model for which the nodes were placed
+    first_drift = 0.0  # the mean `drift` under the model for which the nodes were placed
 
     @abstractmethod
     def posterior(self, model: Model, block: Block, tables: list[Floats], tallies: Sequence[Floats] = ()) -> Posterior:
@@ -44,6 +53,7 @@ class NodeRule(ABC):
         return self
 
     def tables(self, model: Model) -> list[Floats]:
+        """Each sheet's table under a model."""
         return [sheet.table(model.items) for sheet in self.sheets]
 
     def add_direct_logs(self, model: Model, block: Block, nodes: Floats, logs: Floats) -> None:
@@ -52,12 +62,13 @@ class NodeRule(ABC):
             responses = self.sample.of_block(block)
             add_log_likelihoods(model.items, self.direct[model.alone[self.direct]], responses, nodes, logs)
             for joint in model.joints:
-                logs[:, : self.points] += joint_terms(model.items, joint, responses, nodes)[0]
+                logs[:, : self.points] += joint_terms(model.items, joint, responses, nodes).value
 
     def add_direct(self, model: Model, slots: Slots, block: Block, posterior: Posterior, sums: Sums) -> None:
         """Add a block's share of the direct items' gradients (J, W) and complete-data information (J, W, W)."""
-        nodes, shares = posterior.joint
-        responses, masses = self.sample.of_block(block), shares * self.sample.weights[block.rows, None]
+        nodes, posterior_weights = posterior.joint
+        responses = self.sample.of_block(block)
+        masses = posterior_weights * self.sample.weights[block.rows, None]
         add_persons(model.items, slots, self.direct[model.alone[self.direct]], responses, nodes, masses, sums)
         add_joint_derivatives(model, slots, responses, nodes, masses, sums)
 
@@ -80,5 +91,5 @@ class NodeRule(ABC):
 
     def moments(self, model: Model) -> Posterior:
         """Every row's log marginal likelihood, mean and covariance."""
-        parts = self.map(model, lambda block, posterior: posterior[:3])
+        parts = self.map(model, lambda block, posterior: (posterior.log_marginal, posterior.mean, posterior.covariance))
         return Posterior(*(np.concatenate(part) for part in zip(*parts, strict=True)))

@@ -1,4 +1,8 @@
-"""One set of nodes for everybody: Bock and Aitkin's (1981) E-step."""
+"""One set of nodes for everybody: Bock and Aitkin's (1981) E-step.
+
+A person's marginal likelihood is Σ_q likelihood(θ_q) · prior(θ_q) · volume_q, and the terms of that sum, divided by it,
+are the posterior masses.
+"""
 
 from collections.abc import Sequence
 
@@ -9,7 +13,7 @@ from ogive.core.errors import TooLargeError
 from ogive.core.irt.integration.marginal.curves import gather, normalise, scatter
 from ogive.core.irt.integration.marginal.lattice import all_serve, integrating_lattices
 from ogive.core.irt.integration.marginal.probability_table import Sheet
-from ogive.core.irt.integration.marginal.rule import BLOCK_CELLS, NodeRule
+from ogive.core.irt.integration.marginal.rule import NodeRule, rows_in_block
 from ogive.core.irt.models.model import Model
 from ogive.core.irt.models.populations import Posterior
 from ogive.core.irt.models.sample import Block, Sample
@@ -18,44 +22,58 @@ from ogive.core.numerics.arrays import Floats
 
 MAX_SHARED_CELLS = 20_000_000
 
+# However few the nodes, a row of a block costs about as much as this many numbers.
+_ROW_OVERHEAD = 48
+
 
 class SharedNodes(NodeRule):
     """`nodes` (D, Q). `log_volumes` (G, Q) is what each group adds to its log-density there to get a log-weight."""
 
     def __init__(self, model: Model, sample: Sample, nodes: Floats, log_volumes: Floats | float, method: str) -> None:
-        items, self.points = model.items, nodes.shape[1]
-        if (cells := self.points * int((items.size + 1).sum())) > MAX_SHARED_CELLS:
+        items = model.items
+        size, self.points = nodes.shape
+        cells = self.points * int((items.size + 1).sum())
+        if cells > MAX_SHARED_CELLS:
             raise TooLargeError(
                 f"{self.points:,} nodes for these items make {cells:,} cells; the limit is {MAX_SHARED_CELLS:,}. "
                 "Use fewer points, or leave `integration` out.",
                 "/integration",
             )
-        self.sample, self.method, self.nodes = sample, method, np.ascontiguousarray(nodes)
+        self.sample = sample
+        self.method = method
+        self.nodes = np.ascontiguousarray(nodes)
         self.log_volumes = np.broadcast_to(log_volumes, (len(model.groups), self.points))
         self.sheets = [Sheet.of(items, np.flatnonzero(items.size), nodes, len(sample))]
-        self.direct, self.block_size = (
-            np.flatnonzero(items.size == 0),
-            max(4, BLOCK_CELLS // max(self.points, 48, 3 * len(nodes) ** 2)),
-        )
+        self.direct = np.flatnonzero(items.size == 0)
+        self.block_size = rows_in_block(max(self.points, _ROW_OVERHEAD, 3 * size**2))
+
+        # The powers of θ whose posterior means give two moments: (Q, D + D²). Centring them limits cancellation.
         self.centre = nodes.mean(axis=1)
-        gaps = nodes - self.centre[:, None]
-        self.monomials = np.concatenate((gaps, (gaps[:, None] * gaps).reshape(-1, self.points))).T
+        deviations = nodes - self.centre[:, None]
+        products = (deviations[:, None] * deviations).reshape(-1, self.points)
+        self.monomials = np.concatenate((deviations, products)).T
 
     def posterior(self, model: Model, block: Block, tables: list[Floats], tallies: Sequence[Floats] = ()) -> Posterior:
-        (sheet,), rows, size = self.sheets, block.rows, len(self.nodes)
-        listed = sheet.rows(self.sample.responses.codes[rows])
-        logs = np.empty((len(listed.rows), simd.padded(self.points)))
-        prior = model.populations[block.group].log_density(model.shift(self.sample.design[rows]), self.nodes)
-        prior += self.log_volumes[block.group]
-        logs[:, : self.points], logs[:, self.points :] = prior, 0.0
-        gather(tables[0], listed, logs)
+        (sheet,) = self.sheets
+        rows = block.rows
+        table_rows = sheet.rows(self.sample.responses.codes[rows])
+        log_prior = model.populations[block.group].log_density(model.shift(self.sample.design[rows]), self.nodes)
+        log_prior += self.log_volumes[block.group]
+
+        logs = np.empty((len(table_rows.rows), simd.padded(self.points)))
+        logs[:, : self.points] = log_prior
+        logs[:, self.points :] = 0.0
+        gather(tables[0], table_rows, logs)
         self.add_direct_logs(model, block, self.nodes[None], logs)
-        log_marginal, masses = normalise(logs, self.points), logs[:, : self.points]
+        log_marginal = normalise(logs, self.points)  # which turns `logs` into masses
         for tally in tallies:
-            scatter(tally, listed, logs, self.sample.weights[rows])
-        raw = masses @ self.monomials
-        mean = raw[:, :size]
-        covariance = raw[:, size:].reshape(-1, size, size) - mean[:, :, None] * mean[:, None]
+            scatter(tally, table_rows, logs, self.sample.weights[rows])
+
+        masses = logs[:, : self.points]
+        size = len(self.nodes)
+        moments = masses @ self.monomials
+        mean = moments[:, :size]
+        covariance = moments[:, size:].reshape(-1, size, size) - mean[:, :, None] * mean[:, None]
         return Posterior(log_marginal, mean + self.centre, covariance, self.nodes[None], masses)
 
 
@@ -76,10 +94,11 @@ class GivenNodes(SharedNodes):
 
     def __init__(self, model: Model, sample: Sample, nodes: Floats, log_volumes: Floats, method: str) -> None:
         if not sample.design.shape[1]:
-            densities = np.concatenate([p.log_density(model.shift(sample.design), nodes) for p in model.populations])
-            log_volumes = log_volumes - logsumexp(densities + log_volumes, axis=1, keepdims=True)
+            no_shift = model.shift(sample.design)
+            log_densities = np.concatenate([group.log_density(no_shift, nodes) for group in model.populations])
+            log_volumes = log_volumes - logsumexp(log_densities + log_volumes, axis=1, keepdims=True)
         super().__init__(model, sample, nodes, log_volumes, method)
-        self.placed = model.groups
+        self.placed_for = model.groups
 
     def suits(self, model: Model, drift: float) -> bool:
-        return np.allclose(model.groups, self.placed, rtol=1e-6, atol=1e-6)
+        return np.allclose(model.groups, self.placed_for, rtol=1e-6, atol=1e-6)

@@ -1,4 +1,9 @@
-"""Quadratic B-splines on a lattice, through which nodes anywhere can read a table and add to its counts."""
+"""Quadratic B-splines on a lattice, through which nodes anywhere can read a table and add to its counts.
+
+At t lattice steps from the nearest knot q, with |t| ≤ ½, a spline with the coefficients c has the value
+
+    ½(½ − t)²·c[q − 1] + (¾ − t²)·c[q] + ½(½ + t)²·c[q + 1].
+"""
 
 from typing import NamedTuple
 
@@ -9,8 +14,13 @@ from ogive.core.numerics import simd
 from ogive.core.numerics.arrays import Codes, Floats, Ints
 from ogive.core.numerics.jit import inline, kernel, leaf
 
-# Undoes the spline's blur to sixth order: 1 − δ²/8 + 37δ⁴/1920.
-_SHARPEN = np.array([0, 0, 1, 0, 0]) - np.array([0, 1, -2, 1, 0]) / 8 + np.array([1, -4, 6, -4, 1]) * 37 / 1920
+# A spline whose coefficients are a curve's values blurs that curve. In central differences δ, the filter
+# 1 − δ²/8 + 37δ⁴/1920 undoes the blur to sixth order.
+_SECOND_DIFFERENCE = np.array([0, 1, -2, 1, 0])
+_FOURTH_DIFFERENCE = np.array([1, -4, 6, -4, 1])
+_SHARPEN = np.array([0, 0, 1, 0, 0]) - _SECOND_DIFFERENCE / 8 + _FOURTH_DIFFERENCE * 37 / 1920
+# The filter spoils two coefficients at each end, and a value needs one more to either side.
+_MARGIN = 3.0
 # Adding this and taking it away again rounds to a whole number.
 _ROUNDER = 1.5 * 2**52
 _ONE, _TWO = np.uint64(1), np.uint64(2)
@@ -33,12 +43,14 @@ def sharpened(values: Floats, axis: int = -1) -> Floats:
 
 
 @leaf
-def locate(splines: Splines, d: int, centre: float, gaps: Floats, out: Floats) -> None:
-    """For θ = `centre` + `gaps` (M,), write to `out` (4, M) the first of three coefficients, and their weights."""
-    count, start = len(gaps), (centre - splines.origins[d]) * splines.rates[d]
+def locate(splines: Splines, d: int, centre: float, deviations: Floats, out: Floats) -> None:
+    """For θ = `centre` + `deviations` (M,), write to `out` (4, M) the first of three coefficients, and their weights."""
+    count = len(deviations)
+    start = (centre - splines.origins[d]) * splines.rates[d]
+    last = splines.points - 1.0 - _MARGIN
     for m in range(0, count, 8):
-        place = simd.maximum(simd.fma(simd.load(gaps, m), splines.rates[d], start), 3.0)
-        place = 0.0 - simd.maximum(0.0 - place, 4.0 - splines.points)
+        place = simd.maximum(simd.fma(simd.load(deviations, m), splines.rates[d], start), _MARGIN)
+        place = 0.0 - simd.maximum(0.0 - place, -last)  # the lesser of the two
         nearest = (place + _ROUNDER) - _ROUNDER
         t = place - nearest
         simd.store(out, m, nearest - 1.0)
@@ -49,7 +61,7 @@ def locate(splines: Splines, d: int, centre: float, gaps: Floats, out: Floats) -
 
 @inline
 def _first(located: Floats, m: int) -> int:
-    """An unsigned index spares the check for a negative one."""
+    """The first of node m's three coefficients. An unsigned index spares the check for a negative one."""
     return np.uint64(np.int64(located[0, m]))  # type: ignore[return-value]
 
 
@@ -65,7 +77,8 @@ def add_values(curve: Floats, located: Floats, out: Floats) -> None:
 def spread_masses(masses: Floats, located: Floats, curve: Floats) -> None:
     """The transpose of `add_values`: add each coefficient's share of `masses` (M,) to `curve`."""
     for m in range(len(masses)):
-        q, mass = _first(located, m), masses[m]
+        q = _first(located, m)
+        mass = masses[m]
         curve[q] += located[1, m] * mass
         curve[q + _ONE] += located[2, m] * mass
         curve[q + _TWO] += located[3, m] * mass
@@ -79,17 +92,22 @@ def add_scores(
 
     `nodes` (n, padded M) are the persons' θ along dimension d.
     """
-    width, located = len(owner), np.empty((4, nodes.shape[1]))
-    sources, targets = np.empty(width, np.int64), np.empty(width, np.int64)
+    width = len(owner)
+    located = np.empty((4, nodes.shape[1]))
+    # For each slot of an item that the person answered: its column in `table`, and in `scores`.
+    sources = np.empty(width, np.int64)
+    targets = np.empty(width, np.int64)
     for i in range(len(scores)):
         count = 0
         for s in range(width):
             if codes[i, owner[s]] >= 0:
-                sources[count], targets[count] = codes[i, owner[s]] * width + s, column[s]
+                sources[count] = codes[i, owner[s]] * width + s
+                targets[count] = column[s]
                 count += 1
         locate(splines, d, 0.0, nodes[i], located)
         for m in range(scores.shape[1]):
-            q, low, middle, high = _first(located, m), located[1, m], located[2, m], located[3, m]
+            q = _first(located, m)
+            low, middle, high = located[1, m], located[2, m], located[3, m]
             for s in range(count):
                 source = np.uint64(sources[s])
                 value = low * table[q, source] + middle * table[q + _ONE, source] + high * table[q + _TWO, source]
