@@ -1,5 +1,7 @@
 """How well each item fits: classical statistics, and infit and outfit averaged over the posteriors."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ogive.core.irt.calibration.fit import Fit
@@ -12,7 +14,26 @@ from ogive.core.irt.models.sample import Block, Sample
 from ogive.core.numerics.arrays import Bools, Floats, Ints
 from ogive.core.numerics.quadrature import gauss_hermite
 
+# Expected counts that the E-step did not leave are taken in so many bins of z, from so many points a person.
 _BINS = 201
+_POSTERIOR_POINTS = 5
+# Where a response's variance is under this, a standardised residual is only rounding error.
+_LEAST_VARIANCE = 1e-10
+_BLOCK_CELLS = 100_000
+_FEWEST_ROWS = 16
+
+
+class _Sums(NamedTuple):
+    """Weighted sums by item. All but the first two are over those who answered it and another of its dimension."""
+
+    responses: Floats
+    total_score: Floats
+    pairs: Floats
+    score: Floats
+    rest: Floats
+    score_squared: Floats
+    rest_squared: Floats
+    product: Floats
 
 
 def classical_statistics(sample: Sample, size: Ints, loads: Bools) -> dict[str, Floats]:
@@ -20,28 +41,36 @@ def classical_statistics(sample: Sample, size: Ints, loads: Bools) -> dict[str, 
 
     `size` (J,) counts the categories and `loads` (J, D) is the Q-matrix. An item on several dimensions takes the first.
     """
-    members, own = (loads & (size > 0)[:, None]).astype(np.float64), loads.argmax(axis=1)
-    counted = members[np.arange(len(size)), own]
+    members = (loads & (size > 0)[:, None]).astype(np.float64)
+    dimension = loads.argmax(axis=1)
+    is_member = members[np.arange(len(size)), dimension]
 
     def add_up(blocks: list[Block]) -> Floats:
-        sums = np.zeros((8, len(size)))
+        sums = np.zeros((len(_Sums._fields), len(size)))
         for block in blocks:
-            (codes, values), weights = sample.of_block(block), sample.weights[block.rows]
+            codes, values = sample.of_block(block)
             given = (codes != MISSING).astype(np.float64)
             score = np.maximum(codes, 0).astype(np.float64) if size.all() else np.where(size > 0, codes, values) * given
-            others = (given @ members)[:, own] - counted
-            paired = given * (others > 0)
-            rest = ((score @ members)[:, own] - score * counted) / np.maximum(others, 1) * paired
-            kept = score * paired
-            sums += [weights @ part for part in (given, score, paired, kept, rest, kept**2, rest**2, kept * rest)]
+            others = (given @ members)[:, dimension] - is_member
+            paired = np.where(others > 0, given, 0.0)
+            x = score * paired
+            y = ((score @ members)[:, dimension] - score * is_member) / np.maximum(others, 1) * paired
+            terms = _Sums(given, score, paired, x, y, x**2, y**2, x * y)
+            sums += [sample.weights[block.rows] @ term for term in terms]
         return sums
 
-    count, total, pairs, *moments = sum(sample.map(add_up, max(16, 100_000 // len(size))), np.zeros((8, len(size))))
+    sums = _Sums(*np.sum(list(sample.map(add_up, max(_FEWEST_ROWS, _BLOCK_CELLS // len(size)))), axis=0))
     with np.errstate(all="ignore"):
-        x, y, xx, yy, xy = moments / pairs
-        correlation = (xy - x * y) / np.sqrt((xx - x * x) * (yy - y * y))
-        share = np.where(size > 0, total / count / (size - 1), np.nan)
-        return {"responses": count, "mean": total / count, "p_value": share, "point_biserial": correlation}
+        mean = sums.total_score / sums.responses
+        covariance = sums.product - sums.score * sums.rest / sums.pairs
+        score_variance = sums.score_squared - sums.score**2 / sums.pairs
+        rest_variance = sums.rest_squared - sums.rest**2 / sums.pairs
+        return {
+            "responses": sums.responses,
+            "mean": mean,
+            "p_value": np.where(size > 0, mean / (size - 1), np.nan),
+            "point_biserial": covariance / np.sqrt(score_variance * rest_variance),
+        }
 
 
 def mean_squares(fit: Fit, posterior: Posterior) -> dict[str, Floats]:
@@ -49,36 +78,43 @@ def mean_squares(fit: Fit, posterior: Posterior) -> dict[str, Floats]:
 
     Unlike residuals at an estimate of θ, these have a mean square of 1 under the model, however short the test.
     """
-    model, rule, squares = fit.model, fit.rule, np.full((2, len(fit.model.items.size)), np.nan)
-    assert fit.point.expectations is not None
-    for sheet, counts in zip(rule.sheets, fit.point.expectations.counts, strict=False):
+    model = fit.model
+    infit = np.full(len(model.items.size), np.nan)
+    outfit = infit.copy()
+    for sheet, counts in zip(fit.rule.sheets, fit.point.expectations.counts, strict=False):
         for j, own in zip(sheet.chosen, np.split(counts, np.cumsum(sheet.size)), strict=False):
-            squares[:, j] = _mean_squares(model, j, model.items.slopes[j] @ sheet.nodes, own)
-    for j in np.flatnonzero(np.isnan(squares[0]) & (model.items.size > 0)).tolist():
-        squares[:, j] = _mean_squares(model, j, *_binned_counts(model, rule.sample, posterior, j))
-    return {"infit": squares[0], "outfit": squares[1]}
+            infit[j], outfit[j] = _mean_squares(model, j, model.items.slopes[j] @ sheet.nodes, own)
+    for j in np.flatnonzero(np.isnan(infit) & (model.items.size > 0)).tolist():
+        infit[j], outfit[j] = _mean_squares(model, j, *_binned_counts(model, fit.rule.sample, posterior, j))
+    return {"infit": infit, "outfit": outfit}
 
 
 def _mean_squares(model: Model, j: int, z: Floats, counts: Floats) -> tuple[float, float]:
-    chances = np.exp(category_curves(select(model.items, np.array([j])), z[None], 0))
-    scores = np.arange(len(chances))[:, None]
-    squares = np.square(scores - (scores * chances).sum(axis=0))
-    variance, observed = (squares * chances).sum(axis=0), (squares * counts).sum(axis=0)
-    telling = variance > 1e-10
+    """Infit Σ(y − E)²/ΣV and outfit mean((y − E)²/V), from item j's expected `counts` (categories, Q) at `z` (Q,)."""
+    probabilities = np.exp(category_curves(select(model.items, np.array([j])), z[None], 0))
+    scores = np.arange(len(probabilities))[:, None]
+    squared_residuals = np.square(scores - (scores * probabilities).sum(axis=0))
+    variance = (squared_residuals * probabilities).sum(axis=0)
+    observed = (squared_residuals * counts).sum(axis=0)
+    varies = variance > _LEAST_VARIANCE
     with np.errstate(all="ignore"):
-        outfit = (observed[telling] / variance[telling]).sum() / counts.sum()
-        return float(observed.sum() / (counts.sum(axis=0) @ variance)), outfit
+        infit = observed.sum() / (counts.sum(axis=0) @ variance)
+        outfit = (observed[varies] / variance[varies]).sum() / counts.sum()
+    return float(infit), float(outfit)
 
 
 def _binned_counts(model: Model, sample: Sample, posterior: Posterior, j: int) -> tuple[Floats, Floats]:
-    """Expected counts along z of an item that has none from a sheet, taking each posterior as normal."""
-    slopes, codes, rule = model.items.slopes[j], sample.responses.codes[:, j].astype(np.int64), gauss_hermite(5)
+    """Values of z, and the expected counts there of an item that has none from a sheet, taking posteriors as normal."""
+    slopes = model.items.slopes[j]
+    codes = sample.responses.codes[:, j].astype(np.int64)
     given = codes != MISSING
     if not given.any():
         return np.zeros(1), np.full((model.items.size[j], 1), np.nan)
+    rule = gauss_hermite(_POSTERIOR_POINTS)
     sds = np.sqrt(np.maximum((posterior.covariance @ slopes @ slopes)[given], 0.0))
     z = (posterior.mean @ slopes)[given, None] + sds[:, None] * rule.nodes[:, 0]
-    bins = np.rint((z - z.min()) / (np.ptp(z) or 1.0) * (_BINS - 1)).astype(np.int64) + _BINS * codes[given, None]
+    bins = np.rint((z - z.min()) / (np.ptp(z) or 1.0) * (_BINS - 1)).astype(np.int64)
+    cells = _BINS * codes[given, None] + bins
     masses = np.outer(sample.weights[given], rule.weights)
-    counts = np.bincount(bins.ravel(), masses.ravel(), _BINS * model.items.size[j])
+    counts = np.bincount(cells.ravel(), masses.ravel(), _BINS * model.items.size[j])
     return np.linspace(z.min(), z.max(), _BINS), counts.reshape(-1, _BINS).astype(np.float64)
