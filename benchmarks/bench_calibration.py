@@ -14,9 +14,10 @@ from benchmarks.simulate import binary_test
 from ogive.core.analyses import calibration as calibrations
 from ogive.core.analyses.calibration.schema import CalibrationRequest
 from ogive.core.datasets.storage import save_frame
-from ogive.core.irt.calibration.fit import Errors, Fit, fit
+from ogive.core.irt.calibration.errors.covariance import Errors
+from ogive.core.irt.calibration.fit import Fit, fit
 from ogive.core.irt.calibration.search.maximise import Settings
-from ogive.core.irt.calibration.search.starts import starting_model
+from ogive.core.irt.calibration.search.starts import starting_models
 from ogive.core.irt.integration.options import Integration
 from ogive.core.irt.models.bank import Bank, Item
 from ogive.core.irt.models.model import Structure
@@ -41,8 +42,8 @@ def calibrate(codes: np.ndarray, dimensions: int = 1, errors: Errors = "none", p
     bank = Bank(tuple(items), names, prior)
     structure = Structure.of(bank, False, np.ones(count))
     sample, wish = Sample.of(Responses(codes)), Integration("adaptive", points) if points else Integration()
-    start = starting_model(bank.arrays, structure, sample, "normal", prior)
-    return fit([start], structure, sample, Settings(integration=wish), errors)
+    starts = starting_models(bank.arrays, structure, sample, "normal")
+    return fit(starts, structure, sample, Settings(integration=wish), errors)
 
 
 def graded_test(persons: int, items: int, categories: int, dimensions: int = 1) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""A calibration's anchors: their dimensions, where they put θ, and what they leave of a request unused."""
+"""A calibration's anchors: their columns, their dimensions, and what they leave of a request unused."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -10,7 +10,6 @@ from ogive.core.analyses.quadratures.run import unused_option
 from ogive.core.errors import InvalidInputError, Notice, listed, quoted
 from ogive.core.irt.models.bank import Bank, Item
 from ogive.core.numerics.arrays import Bools
-from ogive.core.numerics.normal import Normal
 from ogive.core.tables.item_columns import match_items
 
 
@@ -19,9 +18,11 @@ def match_anchors(anchors: Bank | None, columns: Sequence[str]) -> dict[int, Ite
     if anchors is None:
         return {}
     fixed = {place: anchors.items[j] for place, j in match_items(columns, anchors).items()}
-    if not fixed or anchors.distribution == "classes":
-        cause = f"None of the anchors, {listed([item.id for item in anchors.items])}, is among the items."
-        raise InvalidInputError("Latent class items cannot be anchors." if fixed else cause, "/anchors")
+    if not fixed:
+        ids = listed([item.id for item in anchors.items])
+        raise InvalidInputError(f"None of the anchors, {ids}, is among the items.", "/anchors")
+    if anchors.distribution == "classes":
+        raise InvalidInputError("Latent class items cannot be anchors.", "/anchors")
     return fixed
 
 
@@ -37,17 +38,6 @@ def on_dimensions(item: Item, anchors: Bank, dimensions: tuple[str, ...]) -> Ite
         message = f"Anchor {quoted(item.id)} measures {listed(foreign)}, which is not among the `dimensions`."
         raise InvalidInputError(message, "/anchors")
     return replace(item, slopes=tuple(slopes.get(name, 0.0) for name in dimensions), enemies=())
-
-
-def starting_prior(anchors: Bank | None, dimensions: tuple[str, ...]) -> Normal:
-    """Where the search for θ sets out: the anchors' own prior, on the dimensions that they have."""
-    mean, variances = np.zeros(len(dimensions)), np.ones(len(dimensions))
-    if anchors is not None:
-        for own, name in enumerate(_names(anchors, dimensions)):
-            if name in dimensions:
-                d = dimensions.index(name)
-                mean[d], variances[d] = anchors.prior.mean[own], anchors.prior.covariance[own, own]
-    return Normal(mean, np.diag(variances))
 
 
 def anchor_notices(
@@ -67,19 +57,19 @@ def anchor_notices(
     absent = [item.id for item in anchors.items if item.id not in used]
     notices = [Notice("unused_anchors", f"These anchors are not among the items: {listed(absent)}.")] if absent else []
     jointed = {name for spec in request.joint_items.values() for name in spec.columns}
-    overruled = {
-        field: [j for j, item in fixed.items() if chosen.get(columns[j], getattr(item, field)) != getattr(item, field)]
-        for field, chosen in choices.items()
-        if isinstance(getattr(request, field), dict)
-    }
-    overruled["dimensions"] = [
-        j for j, item in fixed.items() if request.dimensions and not item.joint and 0 in np.array(item.slopes)[loads[j]]
-    ]
-    overruled["joint_items"] = [
-        j for j, item in fixed.items() if columns[j] in jointed and not (item.joint or item.second)
-    ]
-    return notices + [
-        unused_option(field, f"{listed([columns[j] for j in places])}, since anchors stay as they are")
-        for field, places in overruled.items()
-        if places
-    ]
+    overruled: dict[str, list[str]] = {"model": [], "link": [], "dimensions": [], "joint_items": []}
+    for j, item in fixed.items():
+        column = columns[j]
+        for field, by_column in choices.items():
+            own = getattr(item, field)
+            if isinstance(getattr(request, field), dict) and by_column.get(column, own) != own:
+                overruled[field].append(column)
+        lacks_a_slope = (np.array(item.slopes)[loads[j]] == 0).any()
+        if request.dimensions and not item.joint and lacks_a_slope:
+            overruled["dimensions"].append(column)
+        if column in jointed and not (item.joint or item.second):
+            overruled["joint_items"].append(column)
+    for field, names in overruled.items():
+        if names:
+            notices.append(unused_option(field, f"{listed(names)}, since anchors stay as they are"))
+    return notices

@@ -19,6 +19,12 @@ MAX_FIT_RESPONSES = 1_000_000_000
 MAX_FIT_VALUES = 100_000_000
 MAX_POSTERIOR_NUMBERS = 100_000_000
 
+# The methods of integration for the distributions that do not take every one.
+_METHODS = {
+    **dict.fromkeys(("histogram", "classes"), ("auto",)),
+    **dict.fromkeys(("logistic", "gumbel_min", "gumbel_max"), ("auto", "rectangular")),
+}
+
 
 @dataclass(frozen=True)
 class Background:
@@ -55,7 +61,8 @@ def check_background(
 
 def check_measurement(dataset: Dataset, items: Sequence[Item], background: Background) -> None:
     """Refuse events of items that cannot be censored, and what is past the limits."""
-    models, size = {item.id: item.model for item in items}, len(items[0].slopes)
+    models = {item.id: item.model for item in items}
+    size = len(items[0].slopes)
     for name in background.events:
         if name not in models:
             raise InvalidInputError(f"{quoted(name)} is not an item.{suggestion(name, models)}", pointer("event", name))
@@ -82,7 +89,7 @@ def unmeasured(bank: Bank) -> list[str]:
 
 def build_settings(request: MarginalRequest, algorithm: Algorithm, distribution: str) -> tuple[Settings, list[Notice]]:
     wish, notices = build_integration(request.integration)
-    allowed = {"normal": None, "histogram": ("auto",), "classes": ("auto",)}.get(distribution, ("auto", "rectangular"))
+    allowed = _METHODS.get(distribution)
     if wish.method == "ep":
         raise InvalidInputError("`ep` is for scores. A fit needs a rule with nodes: use `auto`.", "/integration/method")
     if allowed and wish.method not in allowed:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ogive.core.analyses.calibration.categories import refuse_constant
 from ogive.core.analyses.calibration.schema import CalibrationRequest
 from ogive.core.datasets.storage import Dataset
 from ogive.core.errors import InvalidInputError, pointer, quoted, suggestion
@@ -32,13 +31,13 @@ def joint_parts(
         slopes = loads[[places[column] for column in own]].astype(float)
         if spec.model == "rank_logit":
             # Only differences between utilities count, so the first alternative is the baseline.
-            slopes[0] *= 1 - slopes.min(axis=0)
+            slopes[0, slopes.all(axis=0)] = 0.0
         for column, row in zip(own, slopes.tolist(), strict=True):
-            refuse_constant(dataset.column(column))
             parts[column] = Item(column, spec.model, tuple(row), (0.0,), (), joint=name)
             if spec.model == "multivariate_normal":
                 parts[column] = replace(parts[column], dispersion=1.0)
             elif spec.model == "max_bernoulli":
-                second = (*(float(dimension in spec.second_dimensions) for dimension in dimensions), 0.0)
+                second_slopes = [1.0 if dimension in spec.second_dimensions else 0.0 for dimension in dimensions]
+                second = (*second_slopes, 0.0)
                 parts[column] = replace(parts[column], joint="", second=second)
     return parts

@@ -7,10 +7,12 @@ import numpy as np
 import polars as pl
 
 from ogive.core.analyses.calibration.columns import Background
+from ogive.core.analyses.calibration.tables import empty_rows
 from ogive.core.analyses.fitting.results import aliased_notices, cluster_codes, with_logicals
 from ogive.core.datasets.storage import Dataset
 from ogive.core.errors import InvalidInputError, Notice, TooLargeError, listed, quoted
 from ogive.core.formula import Design, Rows, complete_rows, grouping, require_rows, weight_values
+from ogive.core.irt.calibration.model.covariates import CovariateBasis
 from ogive.core.irt.models.bank import Bank
 from ogive.core.irt.models.coding import Codebook, Meaning
 from ogive.core.irt.models.counts import answered_bits
@@ -27,21 +29,19 @@ MAX_GROUPS = 500
 
 @dataclass(frozen=True, eq=False)
 class Persons:
-    """The N rows that a fit uses, at `positions` in the dataset.
-
-    `design` (N, K) has the covariates that are `kept` among those `named`, less their `centre`, and no intercept.
-    """
+    """The N rows that a fit uses."""
 
     responses: Responses
-    positions: Ints
+    positions: Ints  # (N,) in the dataset
+    dropped: int  # how many of the file's rows were left out, empty ones included
     weights: Floats
     groups: Ints
     group_names: tuple[str, ...]
     clusters: Ints | None
-    design: Floats
-    centre: Floats
-    named: list[str]
-    kept: Bools
+    design: Floats  # (N, K) the covariates in the `basis`, with no intercept
+    basis: CovariateBasis
+    named: list[str]  # the formula's columns
+    kept: Bools  # which of those are not aliased, and so among the K
     notices: list[Notice]
 
     @property
@@ -67,34 +67,50 @@ def read_persons(
 ) -> Persons:
     """`columns` hold the bank's items. Rows without responses, or without a background value, are left out."""
     responses, notices = _read_responses(dataset, bank, columns, background.events, special_codes, progress)
-    frame = (
-        dataset.frame(background.columns) if background.columns else pl.DataFrame({"": np.zeros(dataset.rows, bool)})
-    )
-    covariates = pl.DataFrame([column for column in frame if column.name in background.formula.columns])
-    frame = frame.with_columns(with_logicals(covariates, dataset).get_columns())
-    rows = complete_rows(
-        frame, [*background.formula.required, background.group, background.cluster], background.weights
-    )
-    require_rows(rows)
-    rows = rows.where(answered_bits(responses.codes).max(axis=1)[rows.positions] > 0)
-    if len(rows) < 2:
-        raise InvalidInputError("Fewer than two of the rows that can be used have any response.", "/dataset")
+    rows = _usable_rows(dataset, background, responses)
     if rows.dropped:
         values = responses.values[rows.positions] if responses.values.size else NO_VALUES
         responses = Responses(responses.codes[rows.positions], values)
-    weights, (groups, names) = weight_values(rows, background.weights), _groups(rows, background.group)
+    weights = weight_values(rows, background.weights)
+    groups, group_names = _groups(rows, background.group)
+
     design = Design.of(background.formula, rows)
-    matrix, kept = design.matrix(rows)[:, 1:], np.ones(design.width - 1, bool)
-    if len(kept):
-        kept = _independent_of_groups(matrix, groups, weights)
-    matrix = matrix[:, kept]
-    centre = weights @ matrix / weights.sum() * centred
-    matrix -= centre
-    notices += design.notices + aliased_notices(design.names[1:], kept)
-    clusters = cluster_codes(rows, background.cluster)
+    named = design.names[1:]
+    covariates = design.matrix(rows)[:, 1:]
+    kept = _independent_of_groups(covariates, groups, weights) if named else np.ones(0, bool)
+    covariates = covariates[:, kept]
+    basis = CovariateBasis.of(covariates, weights, centred)
     return Persons(
-        responses, rows.positions, weights, groups, names, clusters, matrix, centre, design.names[1:], kept, notices
+        responses=responses,
+        positions=rows.positions,
+        dropped=dataset.rows + len(empty_rows(dataset)) - len(rows),
+        weights=weights,
+        groups=groups,
+        group_names=group_names,
+        clusters=cluster_codes(rows, background.cluster),
+        design=basis.design(covariates),
+        basis=basis,
+        named=named,
+        kept=kept,
+        notices=notices + design.notices + aliased_notices(named, kept),
     )
+
+
+def _usable_rows(dataset: Dataset, background: Background, responses: Responses) -> Rows:
+    if background.columns:
+        frame = dataset.frame(background.columns)
+    else:
+        frame = pl.DataFrame({"": np.zeros(dataset.rows, bool)})  # which has only a height
+    covariates = pl.DataFrame([column for column in frame if column.name in background.formula.columns])
+    frame = frame.with_columns(with_logicals(covariates, dataset).get_columns())
+    required = [*background.formula.required, background.group, background.cluster]
+    rows = complete_rows(frame, required, background.weights)
+    require_rows(rows)
+    answered_any = answered_bits(responses.codes).any(axis=1)
+    rows = rows.where(answered_any[rows.positions])
+    if len(rows) < 2:
+        raise InvalidInputError("Fewer than two of the rows that can be used have any response.", "/dataset")
+    return rows
 
 
 def _independent_of_groups(matrix: Floats, groups: Ints, weights: Floats) -> Bools:
@@ -130,7 +146,8 @@ def _read_responses(
     progress: Progress,
 ) -> tuple[Responses, list[Notice]]:
     coder = ResponseCoder(Codebook(bank, special_codes), {j: j for j in range(len(columns))})
-    codes, done = np.empty((dataset.rows, len(columns)), np.int8), 0
+    codes = np.empty((dataset.rows, len(columns)), np.int8)
+    done = 0
     values = NO_VALUES if bank.arrays.size.all() else np.zeros(codes.shape)
     for part in dataset.batches([*columns, *events.values()]):
         coded = coder.code(part, lambda row, done=done: f"Row {done + row + 1:,}")  # type: ignore[misc]
@@ -152,7 +169,8 @@ def _read_responses(
 
 def _shadowed_notices(codebook: Codebook, responses: Responses) -> list[Notice]:
     """Special codes that stand among a count or real item's responses, where they are read as numbers."""
-    numbers, (codes, values) = [code for code in codebook.special if isinstance(code, float)], responses
+    codes, values = responses
+    numbers = [code for code in codebook.special if isinstance(code, float)]
     places = {name: codebook.bank.positions[name] for name in codebook.shadowed()}
     found = [name for name, j in places.items() if np.isin(values[codes[:, j] == VALUE, j], numbers).any()]
     message = (
@@ -163,8 +181,11 @@ def _shadowed_notices(codebook: Codebook, responses: Responses) -> list[Notice]:
 
 
 def _censor(codes: np.ndarray, events: pl.Series, first_row: int) -> None:
-    flags, given = events.cast(pl.Float64).to_numpy(), codes == VALUE
-    if len(wrong := np.flatnonzero(given & (flags != 0) & (flags != 1))):
+    """Mark in place the responses whose event is 0."""
+    flags = events.cast(pl.Float64).to_numpy()
+    given = codes == VALUE
+    wrong = np.flatnonzero(given & (flags != 0) & (flags != 1))
+    if len(wrong):
         found = "missing" if np.isnan(flags[wrong[0]]) else f"{flags[wrong[0]]:g}"
         message = (
             f"{quoted(events.name)} is {found} in row {first_row + wrong[0] + 1:,}; an event is 1, or 0 for censored."

@@ -3,12 +3,13 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from ogive.core.analyses.calibration.anchors import anchor_notices, match_anchors, on_dimensions, starting_prior
-from ogive.core.analyses.calibration.categories import observed_categories, refuse_constant, with_categories
+from ogive.core.analyses.calibration.anchors import anchor_notices, match_anchors, on_dimensions
+from ogive.core.analyses.calibration.categories import observed_categories, unusable_values, with_categories
 from ogive.core.analyses.calibration.columns import (
     Background,
     build_settings,
@@ -18,6 +19,7 @@ from ogive.core.analyses.calibration.columns import (
 )
 from ogive.core.analyses.calibration.joint_plan import joint_parts
 from ogive.core.analyses.calibration.schema import CalibrationRequest
+from ogive.core.analyses.calibration.unusable import Unusable, dropped_notices, refusal
 from ogive.core.analyses.quadratures.run import unused_option
 from ogive.core.banks.checks.joint_item import check_joints, refuse_joints
 from ogive.core.banks.schema import MAX_ITEMS
@@ -27,6 +29,7 @@ from ogive.core.errors import InvalidInputError, Notice, TooLargeError, listed, 
 from ogive.core.irt.calibration.search.maximise import Settings
 from ogive.core.irt.models.bank import MODELS, VALUE_MODELS, Bank, Code, Item
 from ogive.core.numerics.arrays import Bools
+from ogive.core.numerics.normal import Normal
 from ogive.core.store.services import Services
 
 _LINKED = ("binary", "graded", "sequential")
@@ -38,45 +41,86 @@ class Plan:
 
     dataset: Dataset
     bank: Bank
-    columns: list[str]
+    columns: list[str]  # of the bank's items
     anchored: Bools
     background: Background
     settings: Settings
-    notices: list[Notice]
+    option_notices: list[Notice]
+    item_columns: list[str]  # of all the items that were asked for, dropped ones included
+
+    @property
+    def dropped_items(self) -> list[str]:
+        kept = set(self.columns)
+        return [name for name in self.item_columns if name not in kept]
+
+    @property
+    def notices(self) -> list[Notice]:
+        return self.option_notices + dropped_notices(self.dropped_items)
 
 
 def make_plan(request: CalibrationRequest, services: Services) -> Plan:
-    dataset, distribution = open_dataset(request.dataset, services), request.latent.distribution
+    dataset = open_dataset(request.dataset, services)
+    distribution = request.latent.distribution
     background = check_background(request, dataset, request.covariates or "~ 1", "/covariates", request.group, None)
     _check_options(request)
     anchors = resolve_bank(request.anchors, services, "/anchors") if request.anchors is not None else None
+
     columns = _item_columns(request, dataset, background)
     fixed = match_anchors(anchors, columns)
     dimensions, loads = _q_matrix(request, dataset, columns, anchors, list(fixed))
-    choices = {field: _by_item(getattr(request, field), field, dataset, columns) for field in ("model", "link")}
-    notices = []
-    if anchors is not None:
-        fixed = {j: on_dimensions(item, anchors, dimensions) for j, item in fixed.items()}
-        notices = anchor_notices(request, anchors, fixed, columns, loads, choices)
-        if not background.formula.intercept:
-            notices.append(unused_option("0", "`anchors`, which free the intercept of `covariates`"))
-    background = replace(background, formula=replace(background.formula, intercept=True))
-    items = _items(
-        request, dataset, columns, fixed, joint_parts(request, dataset, columns, dimensions, loads), loads, choices
-    )
     if distribution not in ("normal", "classes") and len(dimensions) > 1:
         message = f"The distribution `{distribution}` has one dimension, not {len(dimensions)}."
         raise InvalidInputError(message, "/latent")
-    check_measurement(dataset, items, background)
-    settings, unused = build_settings(request, "em" if request.algorithm == "auto" else request.algorithm, distribution)
-    bank = Bank(tuple(items), dimensions, starting_prior(anchors, dimensions))
-    check_joints(bank, "/joint_items")
-    if distribution != "normal":
-        refuse_joints(bank, f"The distribution `{distribution}`", "/latent")
-    if empty := unmeasured(bank):
-        raise InvalidInputError(f"No item measures dimension {listed(empty)}.", "/dimensions")
+    choices = {field: _by_item(getattr(request, field), field, dataset, columns) for field in ("model", "link")}
+    settings, notices = build_settings(
+        request, "em" if request.algorithm == "auto" else request.algorithm, distribution
+    )
+    if anchors is not None:
+        fixed = {j: on_dimensions(item, anchors, dimensions) for j, item in fixed.items()}
+        notices += anchor_notices(request, anchors, fixed, columns, loads, choices)
+        if not background.formula.intercept:
+            notices.append(unused_option("0", "`anchors`, which free the intercept of `covariates`"))
+    background = replace(background, formula=replace(background.formula, intercept=True))
+
+    parts = joint_parts(request, dataset, columns, dimensions, loads)
+    items, unusable = _items(request, dataset, columns, fixed, parts, loads, choices)
+    bank = Bank(tuple(items), dimensions, Normal.standard(len(dimensions)))
     anchored = np.isin(np.arange(len(items)), list(fixed))
-    return Plan(dataset, bank, columns, anchored, background, settings, unused + notices)
+    plan = without_items(
+        Plan(dataset, bank, columns, anchored, background, settings, notices, columns), unusable, request
+    )
+
+    check_measurement(dataset, plan.bank.items, plan.background)
+    check_joints(plan.bank, "/joint_items")
+    if distribution != "normal":
+        refuse_joints(plan.bank, f"The distribution `{distribution}`", "/latent")
+    return plan
+
+
+def without_items(plan: Plan, unusable: Sequence[Unusable], request: CalibrationRequest) -> Plan:
+    """Leave out the unusable items if the request says so and that is enough, and otherwise refuse them all."""
+    if unusable and (request.unusable_items != "drop" or any(item.fault == "stray" for item in unusable)):
+        raise refusal(unusable)
+    names = {item.name for item in unusable}
+    if parts := [item.id for item in plan.bank.items if item.id in names and item.joint]:
+        message = f"Column {listed(parts)} never varies, and cannot be dropped from its joint item. Take it out there."
+        raise InvalidInputError(message, "/joint_items")
+    kept = np.array([name not in names for name in plan.columns])
+    if kept.sum() < 2:
+        raise InvalidInputError(f"Fewer than two of the {len(plan.item_columns):,} items vary.", "/items")
+    bank = replace(plan.bank, items=tuple(compress(plan.bank.items, kept)))
+    if empty := unmeasured(bank):
+        raise InvalidInputError(
+            f"No {'usable ' if names else ''}item measures dimension {listed(empty)}.", "/dimensions"
+        )
+    events = {item: column for item, column in plan.background.events.items() if item not in names}
+    return replace(
+        plan,
+        bank=bank,
+        columns=list(compress(plan.columns, kept)),
+        anchored=plan.anchored[kept],
+        background=replace(plan.background, events=events),
+    )
 
 
 def _check_options(request: CalibrationRequest) -> None:
@@ -113,11 +157,13 @@ def _item_columns(request: CalibrationRequest, dataset: Dataset, background: Bac
 def _q_matrix(
     request: CalibrationRequest, dataset: Dataset, columns: list[str], anchors: Bank | None, fixed: list[int]
 ) -> tuple[tuple[str, ...], Bools]:
+    """The dimensions' names, and which of them each column measures. The `fixed` columns, the anchors, need none."""
     if request.dimensions is None:
         dimensions = anchors.dimensions if anchors else ("theta",)
         loads = np.full((len(columns), len(dimensions)), len(dimensions) == 1)
     else:
-        dimensions, loads = tuple(request.dimensions), np.zeros((len(columns), len(request.dimensions)), bool)
+        dimensions = tuple(request.dimensions)
+        loads = np.zeros((len(columns), len(dimensions)), bool)
         places = {name: j for j, name in enumerate(columns)}
         for d, (dimension, names) in enumerate(request.dimensions.items()):
             for name in names:
@@ -136,6 +182,7 @@ def _item_name(name: str, dataset: Dataset, items: Mapping[str, Any], at: str) -
 def _by_item(
     choice: str | Mapping[str, str] | None, field: str, dataset: Dataset, columns: list[str]
 ) -> dict[str, Any]:
+    """A field that may hold one choice for all items or a map, as a map by column."""
     if choice is None or isinstance(choice, str):
         return dict.fromkeys(columns, choice)
     known = dict.fromkeys(columns)
@@ -150,27 +197,39 @@ def _items(
     parts: Mapping[str, Item],
     loads: Bools,
     choices: Mapping[str, Mapping[str, str]],
-) -> list[Item]:
+) -> tuple[list[Item], list[Unusable]]:
+    """An item for each column, and what is wrong with those that cannot be calibrated."""
     items = []
+    unusable = []
     for j, name in enumerate(columns):
-        model, link = choices["model"].get(name), choices["link"].get(name)
-        if j not in fixed and name in parts and model and isinstance(request.model, dict):
+        if j in fixed:
+            items.append(fixed[j])
+            continue
+        model = choices["model"].get(name)
+        if name in parts and model and isinstance(request.model, dict):
             raise InvalidInputError(f"Column {quoted(name)} has its model from `joint_items`.", pointer("model", name))
-        items.append(fixed.get(j) or parts.get(name) or _blank_item(request, dataset, name, model, link, loads[j]))
+
+        found: list[Code] | Unusable | None
+        if name in parts or model in VALUE_MODELS:
+            found = unusable_values(dataset.column(name), request.special_codes)
+        else:
+            unordered = model == "nominal" or request.latent.distribution == "classes"
+            found = observed_categories(dataset.column(name), request.special_codes, unordered)
+        if isinstance(found, Unusable):
+            unusable.append(found)
+        categories = found if isinstance(found, list) else []
+        items.append(
+            parts.get(name) or _blank_item(request, name, model, choices["link"].get(name), categories, loads[j])
+        )
     if isinstance(request.link, str) and request.link != "logit" and all(item.link == "logit" for item in items):
         raise InvalidInputError("Only binary, graded and sequential items have a choice of link.", "/link")
-    return items
+    return items, unusable
 
 
 def _blank_item(
-    request: CalibrationRequest, dataset: Dataset, name: str, model: str | None, link: str | None, loads: Bools
+    request: CalibrationRequest, name: str, model: str | None, link: str | None, categories: list[Code], loads: Bools
 ) -> Item:
-    categories: Sequence[Code] = ()
-    if model in VALUE_MODELS:
-        refuse_constant(dataset.column(name))
-    else:
-        unordered = model == "nominal" or request.latent.distribution == "classes"
-        categories = observed_categories(dataset, name, request.special_codes, unordered)
+    """An item of the right form, whose numbers are yet to be estimated."""
     model = model or ("2pl" if len(categories) == 2 else "graded")
     if MODELS[model] == "binary" and len(categories) > 2:
         message = f"Item {quoted(name)} has the codes {listed(categories)}, but a {model} item has two."
@@ -183,8 +242,6 @@ def _blank_item(
             )
         link = None
     item = Item(name, model, tuple(loads.astype(float).tolist()), (0.0,), (), link or "logit")
-    return (
-        with_categories(item, categories)
-        if categories
-        else replace(item, dispersion=1.0 if VALUE_MODELS[model] else None)
-    )
+    if categories:
+        return with_categories(item, categories)
+    return replace(item, dispersion=1.0) if VALUE_MODELS.get(model) else item

@@ -92,6 +92,8 @@ class CalibrationResult(FitResult):
     """The id of the stored bank, whose prior is the reference group's. Null only with a warning that says why."""
     dimensions: list[str]
     items: list[CalibratedItem]
+    dropped_items: list[str] = Field(default_factory=list)
+    """The items that `unusable_items` left out."""
     groups: list[Group]
     coefficients: list[Coefficient]
     """Of the covariates. `part` is the dimension or the class."""

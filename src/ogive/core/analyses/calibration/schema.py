@@ -43,8 +43,10 @@ class ParameterPrior(Request):
         """A beta's shapes, or else the mean and SD."""
         if self.mean is None or self.sd is None:
             return self.alpha or 0.0, self.beta or 0.0
-        total = self.mean * (1 - self.mean) / self.sd**2 - 1
-        return (self.mean * total, (1 - self.mean) * total) if self.distribution == "beta" else (self.mean, self.sd)
+        if self.distribution != "beta":
+            return self.mean, self.sd
+        sum_of_shapes = self.mean * (1 - self.mean) / self.sd**2 - 1
+        return self.mean * sum_of_shapes, (1 - self.mean) * sum_of_shapes
 
 
 class ItemPriors(Request):
@@ -129,6 +131,8 @@ class CalibrationRequest(MarginalRequest):
 
     items: ItemIds | None = None
     """The item columns. By default those of `dimensions`, or else every column that is named for nothing else."""
+    unusable_items: Literal["refuse", "drop"] = "refuse"
+    """What to do with items that never vary or have no responses: name them in a refusal, or leave them out."""
     model: ItemModel | Annotated[dict[Name, ItemModel], Field(max_length=MAX_ITEMS)] | None = None
     """One for all items, or a map by item. By default `2pl` for two categories and `graded` for more."""
     link: Link | Annotated[dict[Name, Link], Field(max_length=MAX_ITEMS)] | None = None

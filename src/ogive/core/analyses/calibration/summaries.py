@@ -2,55 +2,85 @@
 
 from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from ogive.core.analyses.calibration.persons import Persons
 from ogive.core.analyses.fitting import results as fits
 from ogive.core.analyses.fitting.schema import Coefficient
 from ogive.core.analyses.scores.schema import IntegrationUsed
-from ogive.core.datasets.storage import Dataset
 from ogive.core.errors import Notice
 from ogive.core.formula import INTERCEPT
-from ogive.core.irt.calibration.errors.uncertainty import Uncertainty
+from ogive.core.irt.calibration.errors.uncertainty import Covariance, derivatives_of_model
 from ogive.core.irt.calibration.fit import Fit
+from ogive.core.irt.calibration.model.covariates import CovariateBasis
 from ogive.core.irt.calibration.model.identification import reported
+from ogive.core.irt.models.bank import Bank
 from ogive.core.irt.models.model import Model
 from ogive.core.irt.models.populations import Posterior
 from ogive.core.irt.models.sample import Sample
 from ogive.core.numerics.arrays import Floats
 
 
-class Reported(NamedTuple):
-    """A fit as it is reported, in terms of (θ − `origin`)/`unit`. `errors` is a model that holds standard errors."""
+class Estimates(NamedTuple):
+    """The fitted bank, the result's own fields, and the posterior means and SDs (N, D) of the sample's rows."""
+
+    bank: Bank
+    fields: dict[str, Any]
+    theta: Floats
+    sd: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Reported:
+    """A fit as it is reported: for the covariates as given, and in terms of (θ − `origin`)/`unit`."""
 
     model: Model
-    errors: Model
-    uncertainty: Uncertainty
     origin: Floats
     unit: Floats
+    derivatives: sparse.csr_array | None  # of `model.vector` in the fit's x; None, like the next, without errors
+    covariance: Covariance | None
 
     @classmethod
-    def of(cls, found: Fit, centre: Floats) -> "Reported":
+    def of(cls, found: Fit, basis: CovariateBasis) -> "Reported":
         structure = found.parameters.structure
-        model, origin, unit = reported(found.model, structure, centre)
-        same = not centre.any() and model.latent.kind != "histogram"
-        uncertainty = found.uncertainty(None if same else lambda model: reported(model, structure, centre)[0].vector)
-        return cls(model, model.holding(uncertainty.errors), uncertainty, origin, unit)
+        shown = reported(found.model, structure, basis)
+        derivatives = None
+        if found.covariance is not None:
+            derivatives = derivatives_of_model(
+                found.parameters, found.point.x, lambda model: reported(model, structure, basis).model
+            )
+        return cls(shown.model, shown.origin, shown.unit, derivatives, found.covariance)
+
+    def errors_of(self, combinations: sparse.csr_array) -> Floats:
+        """The standard errors of linear combinations of `model.vector`, or NaN where there are none."""
+        if self.covariance is None:
+            return np.full(combinations.shape[0], np.nan)
+        return self.covariance.errors(combinations @ self.derivatives)
+
+    @cached_property
+    def errors(self) -> Model:
+        """A model that holds each number's standard error."""
+        return self.model.holding(self.errors_of(sparse.eye_array(len(self.model.vector), format="csr")))
 
     def coefficients(self, parts: Sequence[str], persons: Persons) -> list[Coefficient]:
         """With one group, its mean is the intercept, which is listed where it is free."""
         rows = []
         for d, part in enumerate(parts):
-            names, numbers = persons.named, [fits.spread(m.coefficients[:, d], persons.kept) for m in self[:2]]
-            if len(self.model.groups) == 1 and (self.model.groups[0, d] or np.isfinite(self.errors.groups[0, d])):
-                names, numbers = (
-                    [INTERCEPT, *names],
-                    [np.append(m.groups[0, d], n) for m, n in zip(self[:2], numbers, strict=True)],
-                )
-            rows += fits.coefficients(part, names, numbers[0], numbers[1] ** 2)
+            names = persons.named
+            estimates = fits.spread(self.model.coefficients[:, d], persons.kept)
+            errors = fits.spread(self.errors.coefficients[:, d], persons.kept)
+            intercept, its_error = self.model.groups[0, d], self.errors.groups[0, d]
+            if len(self.model.groups) == 1 and (intercept or np.isfinite(its_error)):
+                names = [INTERCEPT, *names]
+                estimates = np.append(intercept, estimates)
+                errors = np.append(its_error, errors)
+            rows += fits.coefficients(part, names, estimates, errors**2)
         return rows
 
 
@@ -64,13 +94,13 @@ def numbers(values: Floats) -> Any:
     return np.where(np.isfinite(values), values, np.array(None)).tolist()
 
 
-def fit_fields(found: Fit, persons: Persons, dataset: Dataset, notices: Iterable[Notice]) -> dict[str, Any]:
+def fit_fields(found: Fit, persons: Persons, notices: Iterable[Notice]) -> dict[str, Any]:
     """BIC counts the persons by their weights, so that a table of patterns gives that of the rows behind it."""
     return {
         "converged": found.optimum.converged,
         "iterations": found.optimum.iterations,
         "observations": len(persons.positions),
-        "dropped": dataset.rows - len(persons.positions),
+        "dropped": persons.dropped,
         **fits.likelihood_fields(found.point.log_likelihood, len(found.parameters), persons.weights.sum()),
         "optimiser": fits.optimiser_record(found.optimum),
         "integration": IntegrationUsed(
@@ -81,10 +111,12 @@ def fit_fields(found: Fit, persons: Persons, dataset: Dataset, notices: Iterable
 
 
 def reliability(sample: Sample, posterior: Posterior) -> list[float | None]:
+    """By dimension: the variance of the posterior means, over that plus the mean posterior variance."""
     shares = sample.weights / sample.weights.sum()
     between = shares @ np.square(posterior.mean - shares @ posterior.mean)
+    within = shares @ np.diagonal(posterior.covariance, axis1=1, axis2=2)
     with np.errstate(invalid="ignore"):
-        return numbers(between / (between + shares @ np.diagonal(posterior.covariance, axis1=1, axis2=2)))
+        return numbers(between / (between + within))
 
 
 def posterior_sd(posterior: Posterior) -> Floats:

@@ -8,7 +8,10 @@ import polars as pl
 from ogive.core.datasets.storage import Dataset
 from ogive.core.irt.models.bank import Bank
 from ogive.core.numerics.arrays import Floats, Ints
+from ogive.core.tables.persons.empty_rows import with_empty_rows
+from ogive.core.tables.table import Table
 
+_ROWS_A_PART = 200_000
 _ITEM_COLUMNS = (
     "responses",
     "mean",
@@ -36,24 +39,33 @@ def score_columns(bank: Bank, theta: Floats, sd: Floats) -> dict[str, pl.Series]
     return columns
 
 
+def empty_rows(dataset: Dataset) -> Sequence[int]:
+    """The file's empty rows, which a dataset does not hold: for each, how many of its rows come before."""
+    return dataset.table().empty_rows
+
+
 def person_table(
     dataset: Dataset, items: Sequence[str], positions: Ints, columns: Mapping[str, pl.Series]
 ) -> Iterator[pl.DataFrame]:
-    """A row for each of the dataset's: its columns that are no item, then `columns`, null where a row was left out."""
+    """A row for each of the file's: its columns that are no item, then `columns`, null where a row was left out."""
+    skipped = set(items)
+    passed = [name for name in dataset.names if name not in skipped]
+    labels = [_free_name(name, {*passed, *columns}) if name in columns else name for name in passed]
     places = np.full(dataset.rows, -1)
     places[positions] = np.arange(len(positions))
     index = pl.Series(places).scatter(np.flatnonzero(places < 0), None)
-    own, skipped = pl.DataFrame({name: column.gather(index) for name, column in columns.items()}), set(items)
-    passed, done = [name for name in dataset.names if name not in skipped], 0
-    if not passed:
-        yield from own.iter_slices(200_000)
-        return
-    taken = {*passed, *columns}
-    labels = [_free_name(name, taken) if name in columns else name for name in passed]
-    for part in dataset.batches(passed, verbatim=True):
-        part.columns = labels
-        yield part.hstack(own.slice(done, part.height))
-        done += part.height
+    results = pl.DataFrame({name: column.gather(index) for name, column in columns.items()})
+
+    def beside_input() -> Iterator[pl.DataFrame]:
+        done = 0
+        for part in dataset.batches(passed, verbatim=True):
+            part.columns = labels
+            yield part.hstack(results.slice(done, part.height))
+            done += part.height
+
+    table = Table([*labels, *columns], beside_input() if passed else results.iter_slices(_ROWS_A_PART))
+    table.empty_rows = dataset.table().empty_rows
+    return with_empty_rows(table).parts
 
 
 def _free_name(name: str, taken: set[str]) -> str:
@@ -63,10 +75,10 @@ def _free_name(name: str, taken: set[str]) -> str:
 
 
 def item_table(bank: Bank, statistics: Mapping[str, Floats]) -> pl.DataFrame:
-    values = {name: statistics.get(name, np.full(len(bank.items), np.nan))[: len(bank.items)] for name in _ITEM_COLUMNS}
-    columns = {
-        name: pl.Series(np.where(np.isfinite(own), own, np.nan), nan_to_null=True) for name, own in values.items()
-    }
-    return pl.DataFrame(
-        {"id": [item.id for item in bank.items], **columns, "s_x2_df": columns["s_x2_df"].cast(pl.Int64)}
-    )
+    """A statistic that does not exist is null. Rows past the bank's items belong to second predictors, and are cut."""
+    count = len(bank.items)
+    columns = {"id": pl.Series([item.id for item in bank.items])}
+    for name in _ITEM_COLUMNS:
+        values = statistics.get(name, np.full(count, np.nan))[:count]
+        columns[name] = pl.Series(np.where(np.isfinite(values), values, np.nan), nan_to_null=True)
+    return pl.DataFrame(columns).cast({"s_x2_df": pl.Int64})

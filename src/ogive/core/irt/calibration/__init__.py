@@ -1,5 +1,6 @@
 """Marginal maximum likelihood: one engine for calibration, latent regression and latent-structure models.
 
-A `Model` holds items and a latent distribution, and `Parameters` says which of its numbers are free. A rule from
-`nodes` integrates θ out of a `Sample`, `Likelihood` gives the value and its derivatives, and `fit` climbs it.
+`fit.fit` is the way in. `model` says which numbers of a model are free, and gives their likelihood; `search` finds
+starts and maximises it; `errors` gives standard errors and warnings. `plausible_values` draws from a fitted model.
+The integrals over θ are in `irt.integration.marginal`.
 """

@@ -1,4 +1,9 @@
-"""Draws from each person's posterior (Mislevy 1991), by importance sampling and resampling."""
+"""Draws from each person's posterior (Mislevy 1991), by importance sampling and resampling.
+
+A draw is one of the person's nodes, picked by its posterior mass, and then jittered about the posterior mean m:
+
+    m + √(1 − j²)·(node − m) + j·noise,    noise ~ N(0, posterior covariance).
+"""
 
 import math
 
@@ -9,11 +14,15 @@ from ogive.core.irt.integration.marginal.standard_normal_rules import drawn_rule
 from ogive.core.irt.models.model import Model, Structure
 from ogive.core.irt.models.populations import Posterior
 from ogive.core.irt.models.sample import Block, Sample
-from ogive.core.numerics.arrays import Floats
+from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.numerics.progress import Progress, silent
 
 # The share of a draw's SD that is fresh noise, which keeps two draws from coinciding and their covariance as it is.
 _JITTER = 0.1
+_NODES_IN_ONE_DIMENSION = 256
+_NODES_IN_MORE = 1_024
+# The nodes have this multiple of the posterior's covariance, so that they reach its tails.
+_WIDENING = 1.2
 
 
 def plausible_values(
@@ -29,21 +38,32 @@ def plausible_values(
     size = model.latent.dimensions
     if not count:
         return np.empty((len(sample.row_of), 0, size))
-    rules = drawn_rules(size, 256 if size == 1 else 1_024, seed)
-    rule = PersonalNodes(model, sample, structure.loads, rules, (moments.mean, 1.2 * moments.covariance), "draws", seed)
+    rules = drawn_rules(size, _NODES_IN_ONE_DIMENSION if size == 1 else _NODES_IN_MORE, seed)
+    centres = moments.mean, _WIDENING * moments.covariance
+    rule = PersonalNodes(model, sample, structure.loads, rules, centres, "draws", seed)
 
     def draw(block: Block, posterior: Posterior) -> Floats:
-        rng, (nodes, shares) = np.random.default_rng([seed, block.number]), posterior.joint
-        persons = np.arange(len(shares))[:, None]
-        ladder = np.minimum(np.cumsum(shares, axis=1), 1.0) + persons
-        found = np.searchsorted(ladder.ravel(), rng.random((len(shares), count)) + persons) - persons * shares.shape[1]
-        gaps = nodes[persons, :, np.clip(found, 0, shares.shape[1] - 1)] - posterior.mean[:, None]
-        noise = rng.standard_normal(gaps.shape) @ np.linalg.cholesky(moments.covariance[block.rows]).transpose(0, 2, 1)
-        return posterior.mean[:, None] + math.sqrt(1.0 - _JITTER**2) * gaps + _JITTER * noise
+        rng = np.random.default_rng([seed, block.number])
+        nodes, masses = posterior.joint
+        persons = np.arange(len(masses))[:, None]
+        deviations = nodes[persons, :, _resampled(masses, count, rng)] - posterior.mean[:, None]
+        roots = np.linalg.cholesky(moments.covariance[block.rows])
+        noise = rng.standard_normal(deviations.shape) @ roots.transpose(0, 2, 1)
+        return posterior.mean[:, None] + math.sqrt(1.0 - _JITTER**2) * deviations + _JITTER * noise
 
-    values, done = np.empty((len(sample), count, size)), 0
+    values = np.empty((len(sample), count, size))
+    done = 0
     for part in rule.with_joint_nodes().map(model, draw):
         values[done : done + len(part)] = part
         done += len(part)
         progress(done / len(sample), "Drawing plausible values")
     return values[sample.row_of]
+
+
+def _resampled(masses: Floats, count: int, rng: np.random.Generator) -> Ints:
+    """For each row of `masses` (n, Q), `count` nodes drawn with those probabilities."""
+    rows = np.arange(len(masses))[:, None]
+    # With each row's number added, all the rows' cumulative sums make one rising list, and one search serves them.
+    cumulative = np.minimum(np.cumsum(masses, axis=1), 1.0) + rows
+    found = np.searchsorted(cumulative.ravel(), rng.random((len(masses), count)) + rows)
+    return np.clip(found - rows * masses.shape[1], 0, masses.shape[1] - 1)

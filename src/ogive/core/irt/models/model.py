@@ -102,7 +102,7 @@ class Model:
         mean = np.zeros(size)
         second_moment = np.zeros((size, size))
         for population, cross_products in zip(self.populations[chosen], sample.cross_products[chosen], strict=True):
-            # A person's expected θ is (1, x) @ effects, and `moments` is this group's part of the mean of (1, x)′(1, x).
+            # A person's expected θ is (1, x) @ effects, and `moments` is the group's part of the mean (1, x)′(1, x).
             effects = np.vstack((population.mean, self.coefficients[:, :size]))
             moments = cross_products / total_weight
             mean += moments[0] @ effects

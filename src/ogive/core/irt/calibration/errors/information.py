@@ -1,6 +1,10 @@
 """The observed information by Louis's (1982) identity, and the persons' scores that other errors need.
 
-The information is the posterior mean of the complete-data information, less the posterior variance of the score.
+With s(θ) a person's complete-data score and H(θ) its derivative, and means taken over that person's posterior,
+
+    information = Σ_i weight_i · (E[−H] − Var[s]),    score_i = E[s].
+
+Var[s] is the dear part: a product of (persons × nodes, P) deviations with themselves.
 """
 
 from typing import NamedTuple
@@ -8,8 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ogive.core.irt.calibration.errors.item_scores import ItemScores
-from ogive.core.irt.calibration.model.likelihood import Likelihood, item_entries, latent_terms
+from ogive.core.irt.calibration.model.likelihood import Likelihood
+from ogive.core.irt.calibration.model.metric import item_information, latent_terms
 from ogive.core.irt.calibration.model.parameters import Parameters
+from ogive.core.irt.integration.marginal.choice import information_rule
+from ogive.core.irt.integration.marginal.closed_form import ClosedForm
+from ogive.core.irt.integration.options import Integration
 from ogive.core.irt.models.model import Model
 from ogive.core.irt.models.populations import Posterior
 from ogive.core.irt.models.sample import Block, Sample
@@ -17,7 +25,10 @@ from ogive.core.numerics.arrays import Bools, Floats, Ints
 from ogive.core.numerics.jit import kernel
 from ogive.core.numerics.progress import Progress, silent
 
+# A block holds this many scores. It holds more, up to the second number, if adding up its matrices would cost as much.
 _SCORE_CELLS = 1_000_000
+_MOST_SCORE_CELLS = 20_000_000
+# Each thread holds matrices of its own, so with more parameters than this there is only one.
 _MOST_THREADED = 1_000
 
 
@@ -33,111 +44,158 @@ class Information(NamedTuple):
     meat: Floats
 
 
-def information(likelihood: Likelihood, x: Floats, progress: Progress = silent) -> Information:
-    """The likelihood's rule must give joint nodes."""
-    parameters, rule, sample = likelihood.parameters, likelihood.rule.with_joint_nodes(), likelihood.rule.sample
-    model, (values, first, second) = parameters.model(x), parameters.values(x)
-    tables, items = rule.tables(model), ItemScores(model, parameters.slots, rule)
-    width = parameters.item_count + model.groups.shape[1]
-    block_size = max(
-        2, max(_SCORE_CELLS, min(2 * len(x) ** 2, 20_000_000)) // (rule.points * width + model.groups.shape[1] ** 2)
-    )
+def information_at(likelihood: Likelihood, x: Floats, wish: Integration, progress: Progress = silent) -> Information:
+    """The information matrices, by a rule that suits them."""
+    parameters = likelihood.parameters
+    rule = information_rule(parameters.model(x), parameters.structure, likelihood.rule, wish, len(x))
+    matrices = _information(Likelihood(parameters, rule), x, progress)
+    if not isinstance(rule, ClosedForm):
+        return matrices
+    # The scores' variances need more nodes than their means, but only on the pooled rows.
+    pooled = Likelihood(parameters, ClosedForm(parameters.base, rule.pooled(parameters.base), quartic=True))
+    return matrices._replace(observed=_information(pooled, x, lambda _, text: progress(1.0, text)).observed)
 
-    def run(blocks: list[Block], into: _Sums | None = None) -> tuple[_Sums, Floats]:
-        sums, curvature = into or _Sums(parameters, sample, model), items.no_curvature()
+
+def _information(likelihood: Likelihood, x: Floats, progress: Progress) -> Information:
+    parameters = likelihood.parameters
+    natural = parameters.natural(x)
+    sums = _sum_over_persons(likelihood, parameters.placed(natural.values), progress)
+    prior = parameters.log_prior(natural.values)
+    observed = sums.matrices.observed - np.diag(prior.curvature)
+    outer = sums.matrices.outer + np.diag(np.abs(prior.curvature))
+    gradient = sums.gradient + prior.gradient
+
+    # From the natural parameters v to the search's coordinates: I(x) = v′v′ᵀ ∘ I(v) − diag(gradient · v″).
+    jacobian = np.outer(natural.first_derivative, natural.first_derivative)
+    observed = jacobian * observed - np.diag(gradient * natural.second_derivative)
+    return Information(0.5 * (observed + observed.T), jacobian * outer, jacobian * sums.matrices.meat)
+
+
+def _sum_over_persons(likelihood: Likelihood, model: Model, progress: Progress) -> "_Sums":
+    parameters = likelihood.parameters
+    rule = likelihood.rule.with_joint_nodes()
+    sample = rule.sample
+    tables = rule.tables(model)
+    items = ItemScores(model, parameters.slots, rule)
+    row_width = model.groups.shape[1]
+    cells = max(_SCORE_CELLS, min(2 * len(parameters) ** 2, _MOST_SCORE_CELLS))
+    block_size = max(2, cells // (rule.points * (parameters.item_count + row_width) + row_width**2))
+
+    def add_blocks(sums: _Sums, blocks: list[Block]) -> _Sums:
+        curvature = items.no_curvature()
         tallies = items.empty_tallies()
         for block in blocks:
             posterior = rule.posterior(model, block, tables, tallies)
             sums.add(block, posterior, *items.at(block, posterior, curvature))
-            items.add_joints(block, posterior, sums.matrices[0])
+            items.add_joints(block, posterior, sums.matrices.observed)
         items.add_counted(tallies, curvature)
-        return sums, curvature
+        entries = item_information(parameters, curvature)
+        np.add.at(sums.matrices.observed, (entries.rows, entries.columns), entries.values)
+        return sums
 
-    total, curvature = _Sums(parameters, sample, model), items.no_curvature()
-    clusters = np.zeros((0 if sample.clusters is None else sample.clusters.max() + 1, len(x)))
-    # Each thread would hold matrices of its own, so large ones are summed in place.
-    in_place = (run([block], total) for block in sample.blocks(block_size))
-    for sums, part in sample.map(run, block_size) if len(x) <= _MOST_THREADED else in_place:
+    total = _Sums(parameters, sample, model)
+    if len(parameters) <= _MOST_THREADED:
+        runs = sample.map(lambda blocks: add_blocks(_Sums(parameters, sample, model), blocks), block_size)
+    else:
+        runs = (add_blocks(total, [block]) for block in sample.blocks(block_size))
+    clusters = 0 if sample.clusters is None else sample.clusters.max() + 1
+    cluster_scores = np.zeros((clusters, len(parameters)))
+    for sums in runs:
         if sums is not total:
             total.merge(sums)
-        curvature += part
         while sums.clustered:
             labels, columns, scores = sums.clustered.pop()
-            np.add.at(clusters, (labels[:, None], columns), scores)
+            np.add.at(cluster_scores, (labels[:, None], columns), scores)
         progress(total.rows / len(sample), "Computing the information matrix")
-    (observed, outer, meat), (_, pull, bend) = total.matrices, parameters.prior_terms(values)
-    rows, columns, numbers = item_entries(parameters, curvature)
-    np.add.at(observed, (rows, columns), numbers)
-    if len(clusters):
-        meat = clusters.T @ clusters * (len(clusters) / (len(clusters) - 1))
-    chain = np.outer(first, first)
-    observed = (observed - np.diag(bend)) * chain - np.diag((total.gradient + pull) * second)
-    return Information(0.5 * (observed + observed.T), (outer + np.diag(np.abs(bend))) * chain, meat * chain)
+    if clusters:
+        total.matrices.meat[:] = cluster_scores.T @ cluster_scores * (clusters / (clusters - 1))
+    return total
 
 
 class _Sums:
-    """The three matrices and the gradient in the free numbers' own units, without the items' complete-data part."""
+    """The three matrices and the gradient, in the natural parameters."""
 
     def __init__(self, parameters: Parameters, sample: Sample, model: Model) -> None:
-        self.parameters, self.sample, self.model, self.rows = parameters, sample, model, 0
-        self.matrices, self.gradient = np.zeros((3, len(parameters), len(parameters))), np.zeros(len(parameters))
+        self.parameters = parameters
+        self.sample = sample
+        self.model = model
+        self.rows = 0
+        self.matrices = Information(*(np.zeros((len(parameters), len(parameters))) for _ in Information._fields))
+        self.gradient = np.zeros(len(parameters))
+        # Blocks' clusters (n,), places in x, and weighted scores (n, ·), which wait to be added up by cluster.
         self.clustered: list[tuple[Ints, Ints, Floats]] = []
 
     def merge(self, other: "_Sums") -> None:
-        self.matrices += other.matrices
+        for into, part in zip(self.matrices, other.matrices, strict=True):
+            into += part
         self.gradient += other.gradient
         self.rows += other.rows
 
-    def add(self, block: Block, posterior: Posterior, own: Ints, item_scores: Floats) -> None:
-        """`item_scores` (n, Q, ·) belong to the places `own` in x, and are used up."""
-        sample, weights, shares = self.sample, self.sample.weights[block.rows], posterior.joint[1]
-        latent = self.parameters.latent_columns(block.group)
-        columns = np.concatenate((own, latent[latent >= 0]))
-        scores = _centre(item_scores, np.ascontiguousarray(shares), weights)
-        gaps, matrices = item_scores.reshape(shares.size, -1), np.zeros((3, len(columns), len(columns)))
-        matrices[0, : len(own), : len(own)] = -(gaps.T @ gaps)
-        if len(columns) > len(own):
-            means = self._add_latent(block, posterior, item_scores, latent >= 0, matrices[0])
-            scores = np.concatenate((scores, means), axis=1)
+    def add(self, block: Block, posterior: Posterior, item_columns: Ints, item_scores: Floats) -> None:
+        """All but the items' E[−H]. `item_scores` (n, Q, ·) belong to the places `item_columns`, and are used up."""
+        sample = self.sample
+        weights = sample.weights[block.rows]
+        _, masses = posterior.joint
+        latent_columns = self.parameters.latent_columns(block.group)
+        columns = np.concatenate((item_columns, latent_columns[latent_columns >= 0]))
+
+        scores = _centre(item_scores, np.ascontiguousarray(masses), weights)
+        deviations = item_scores.reshape(masses.size, -1)
+        observed = np.zeros((len(columns), len(columns)))
+        observed[: len(item_columns), : len(item_columns)] = -(deviations.T @ deviations)
+        if len(columns) > len(item_columns):
+            latent_scores = self._add_latent(block, posterior, item_scores, latent_columns >= 0, observed)
+            scores = np.concatenate((scores, latent_scores), axis=1)
+
         rooted = scores * np.sqrt(weights)[:, None]
-        matrices[1] = matrices[2] = rooted.T @ rooted
+        outer = meat = rooted.T @ rooted
         if sample.clusters is not None:
             self.clustered.append((sample.clusters[block.rows], columns, scores * weights[:, None]))
         elif (sample.squares[block.rows] != weights).any():
-            matrices[2] = (scores.T * sample.squares[block.rows]) @ scores
-        places = np.s_[:, :, :] if len(columns) == len(self.gradient) else np.s_[:, columns[:, None], columns]
-        self.matrices[places] += matrices
+            meat = (scores.T * sample.squares[block.rows]) @ scores
+
+        places = np.s_[:, :] if len(columns) == len(self.gradient) else np.ix_(columns, columns)
+        for into, part in zip(self.matrices, (observed, outer, meat), strict=True):
+            into[places] += part
         self.gradient[columns] += weights @ scores
         self.rows += len(weights)
 
-    def _add_latent(self, block: Block, posterior: Posterior, item_gaps: Floats, free: Bools, matrix: Floats) -> Floats:
-        """Fill the latent rows and columns of `matrix`, and return the persons' scores in them.
+    def _add_latent(
+        self, block: Block, posterior: Posterior, item_deviations: Floats, free: Bools, observed: Floats
+    ) -> Floats:
+        """Fill the latent rows and columns of `observed`, and return the persons' scores in them.
 
-        The sums over nodes are taken in a group's row, and only then multiplied out by the covariates.
+        The sums over nodes are taken in the L numbers of a group's row, and only then multiplied out by the covariates.
         """
-        (nodes, shares), population, items = posterior.joint, self.model.populations[block.group], item_gaps.shape[2]
-        shift, weights = self.model.shift(self.sample.design[block.rows]), self.sample.weights[block.rows]
-        feature, local = (part[free] for part in latent_terms(self.model))
-        features, gaps = self.sample.features(block.rows)[:, feature], population.scores(shift, nodes)
-        gaps = np.require(np.broadcast_to(gaps, (*shares.shape, gaps.shape[2])), requirements=["C", "W"])
-        mean, turned = _centre(gaps, np.ascontiguousarray(shares), weights), gaps.transpose(0, 2, 1)
-        cross, within = (
-            turned @ item_gaps,
-            population.curvatures(shift, posterior) * weights[:, None, None] - turned @ gaps,
-        )
-        plain = np.flatnonzero(feature == 0)
-        against = (features[:, None] * within[:, local[plain, None], local]).sum(axis=0)
-        matrix[items + plain] = np.concatenate((-cross.sum(axis=0)[local[plain]], against), axis=1)
-        for number in np.unique(local[feature > 0]):
-            mine = np.flatnonzero((local == number) & (feature > 0))
-            against = np.concatenate((-cross[:, number], features * within[:, number, local]), axis=1)
-            matrix[items + mine] = features[:, mine].T @ against
-        matrix[:items, items:] = matrix[items:, :items].T
-        return features * mean[:, local]
+        nodes, masses = posterior.joint
+        population = self.model.populations[block.group]
+        shift = self.model.shift(self.sample.design[block.rows])
+        weights = self.sample.weights[block.rows]
+        feature, number = (part[free] for part in latent_terms(self.model))
+        features = self.sample.features(block.rows)[:, feature]
+
+        deviations = population.scores(shift, nodes)
+        deviations = np.require(np.broadcast_to(deviations, (*masses.shape, deviations.shape[2])), None, ["C", "W"])
+        row_scores = _centre(deviations, np.ascontiguousarray(masses), weights)
+        transposed = deviations.transpose(0, 2, 1)
+        # Each person's information between the row and the items, (n, L, ·), and within the row, (n, L, L).
+        with_items = -(transposed @ item_deviations)
+        within = population.curvatures(shift, posterior) * weights[:, None, None] - transposed @ deviations
+
+        first = item_deviations.shape[2]  # where the latent rows start
+        of_group = np.flatnonzero(feature == 0)
+        with_latent = (features[:, None] * within[:, number[of_group, None], number]).sum(axis=0)
+        observed[first + of_group] = np.concatenate((with_items.sum(axis=0)[number[of_group]], with_latent), axis=1)
+        for shifted in np.unique(number[feature > 0]):
+            coefficients = np.flatnonzero((number == shifted) & (feature > 0))
+            with_all = np.concatenate((with_items[:, shifted], features * within[:, shifted, number]), axis=1)
+            observed[first + coefficients] = features[:, coefficients].T @ with_all
+        observed[:first, first:] = observed[first:, :first].T
+        return features * row_scores[:, number]
 
 
 @kernel
-def _centre(scores: Floats, shares: Floats, weights: Floats) -> Floats:
+def _centre(scores: Floats, masses: Floats, weights: Floats) -> Floats:
     """The means (n, P) of `scores` (n, Q, P), which become deviations whose products sum to the weighted variance."""
     means = np.zeros((len(scores), scores.shape[2]))
     for i in range(len(scores)):
@@ -145,9 +203,10 @@ def _centre(scores: Floats, shares: Floats, weights: Floats) -> Floats:
         for q in range(scores.shape[1]):
             row = scores[i, q]
             for p in range(len(row)):
-                mean[p] += shares[i, q] * row[p]
+                mean[p] += masses[i, q] * row[p]
         for q in range(scores.shape[1]):
-            row, size = scores[i, q], np.sqrt(shares[i, q] * weights[i])
+            row = scores[i, q]
+            root = np.sqrt(masses[i, q] * weights[i])
             for p in range(len(row)):
-                row[p] = (row[p] - mean[p]) * size
+                row[p] = (row[p] - mean[p]) * root
     return means

@@ -1,5 +1,7 @@
 """The items' complete-data scores at every node of every person, which the information matrix needs."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ogive.core.irt.integration.marginal.probability_table import Sheet
@@ -14,38 +16,51 @@ from ogive.core.irt.models.sample import Block
 from ogive.core.numerics import simd
 from ogive.core.numerics.arrays import Floats, Ints
 
+# The most numbers in the tables of scores.
 _TABLE_CELLS = 20_000_000
+
+
+class _ScoreTable(NamedTuple):
+    """Splines through the scores in the S slots of one dimension's items, for each category."""
+
+    splines: Splines
+    dimension: int
+    coefficients: Floats  # (Q, categories·S)
+    item: Ints  # (S,) each slot's item
+    column: Ints  # (S,) and its place in x
 
 
 class ItemScores:
     """Reads the scores of items on a spline's sheet from a table, and works out the others."""
 
     def __init__(self, model: Model, slots: Slots, rule: NodeRule) -> None:
-        self.model, self.slots, self.rule = model, slots, rule
+        self.model = model
+        self.slots = slots
+        self.rule = rule
         self.direct = (slots.size > 0) & model.alone
         self.sheet = next((sheet for sheet in rule.sheets if sheet.splines and _is_worth_tables(sheet, slots)), None)
-        self.tables: list[tuple[Splines, int, Floats, Ints, Ints]] = []
+        self.tables: list[_ScoreTable] = []
         if (sheet := self.sheet) and sheet.splines:
             self.direct[sheet.chosen] = False
-            parts = np.split(sheet.chosen, sheet.layout.first_item[sheet.splines.first_group[1:-1]])
-            for d, own in enumerate(parts):
-                if slots.size[own].any():
-                    self.tables.append((sheet.splines, d, *self._tabulate(own, sheet.nodes)))
+            by_dimension = np.split(sheet.chosen, sheet.layout.first_item[sheet.splines.first_group[1:-1]])
+            for d, chosen in enumerate(by_dimension):
+                if slots.size[chosen].any():
+                    self.tables.append(self._tabulate(sheet.splines, d, chosen, sheet.nodes))
 
-    def _tabulate(self, chosen: Ints, nodes: Floats) -> tuple[Floats, Ints, Ints]:
-        """The scores (Q, categories·S) of some items' S slots, with each slot's item and place in x."""
-        items, slots, everyone = self.model.items, self.slots, every_category(self.model.items, chosen)
-        mine = (slots.column >= 0) & np.isin(np.arange(len(items.size)), chosen)[:, None]
-        untied = slots._replace(column=np.cumsum(mine).reshape(mine.shape) - 1)
-        table, sums = (
-            np.zeros((len(everyone.codes), nodes.shape[1], mine.sum())),
-            Sums(NO_GRADIENT, self.no_curvature()),
-        )
-        add_persons(items, untied, chosen, everyone, nodes[None], np.ones(table.shape[:2]), sums, table)
-        table = np.ascontiguousarray(sharpened(table, 1).transpose(1, 0, 2).reshape(nodes.shape[1], -1))
-        return table, np.nonzero(mine)[0].copy(), slots.column[mine]
+    def _tabulate(self, splines: Splines, d: int, chosen: Ints, nodes: Floats) -> _ScoreTable:
+        items = self.model.items
+        tabled = (self.slots.column >= 0) & np.isin(np.arange(len(items.size)), chosen)[:, None]
+        # Every slot gets a column of its own, even if it shares its place in x.
+        untied = self.slots._replace(column=np.cumsum(tabled).reshape(tabled.shape) - 1)
+        responses = every_category(items, chosen)
+        scores = np.zeros((len(responses.codes), nodes.shape[1], tabled.sum()))
+        unused = Sums(NO_GRADIENT, self.no_curvature())
+        add_persons(items, untied, chosen, responses, nodes[None], np.ones(scores.shape[:2]), unused, scores)
+        coefficients = np.ascontiguousarray(sharpened(scores, 1).transpose(1, 0, 2).reshape(nodes.shape[1], -1))
+        return _ScoreTable(splines, d, coefficients, np.nonzero(tabled)[0].copy(), self.slots.column[tabled])
 
     def no_curvature(self) -> Floats:
+        """Zeros (J, W, W), for the items' complete-data information to be added to."""
         return np.zeros((*self.slots.column.shape, self.slots.column.shape[1]))
 
     def at(self, block: Block, posterior: Posterior, curvature: Floats) -> tuple[Ints, Floats]:
@@ -53,30 +68,40 @@ class ItemScores:
 
         Adds the complete-data information of the items that have no table to `curvature` (J, W, W).
         """
-        sample, slots, (nodes, shares) = self.rule.sample, self.slots, posterior.joint
-        responses, masses = sample.of_block(block), shares * sample.weights[block.rows, None]
+        slots = self.slots
+        nodes, masses = posterior.joint
+        responses = self.rule.sample.of_block(block)
         answered = (responses.codes != MISSING).any(axis=0)
-        own = np.unique(slots.column[answered | ~self.model.alone])
-        own = own[own >= 0]
-        scores = np.zeros((*shares.shape, len(own)))
-        if len(chosen := np.flatnonzero(answered & self.direct)):
-            packed, sums = slots._replace(column=np.searchsorted(own, slots.column)), Sums(NO_GRADIENT, curvature)
-            add_persons(self.model.items, packed, chosen, responses, nodes, masses, sums, scores)
-        for splines, d, table, owner, column in self.tables:
-            along = np.zeros((len(nodes), simd.padded(nodes.shape[2])))
-            along[:, : nodes.shape[2]] = nodes[:, d]
-            add_scores(splines, d, table, owner, np.searchsorted(own, column), responses.codes, along, scores)
+        columns = np.unique(slots.column[answered | ~self.model.alone])
+        columns = columns[columns >= 0]
+        scores = np.zeros((*masses.shape, len(columns)))
+
+        direct = np.flatnonzero(answered & self.direct)
+        if len(direct):
+            packed = slots._replace(column=np.searchsorted(columns, slots.column))
+            weighted = masses * self.rule.sample.weights[block.rows, None]
+            sums = Sums(NO_GRADIENT, curvature)
+            add_persons(self.model.items, packed, direct, responses, nodes, weighted, sums, scores)
+        for table in self.tables:
+            theta = np.zeros((len(nodes), simd.padded(nodes.shape[2])))
+            theta[:, : nodes.shape[2]] = nodes[:, table.dimension]
+            places = np.searchsorted(columns, table.column)
+            add_scores(
+                table.splines, table.dimension, table.coefficients, table.item, places, responses.codes, theta, scores
+            )
         for joint in self.model.joints:
-            item, slot, found = joint_scores(self.model.items, slots, joint, responses, nodes)
-            scores[:, :, np.searchsorted(own, slots.column[item, slot])] = found
-        return own, scores
+            found = joint_scores(self.model.items, slots, joint, responses, nodes)
+            scores[:, :, np.searchsorted(columns, slots.column[found.item, found.slot])] = found.scores
+        return columns, scores
 
     def add_joints(self, block: Block, posterior: Posterior, observed: Floats) -> None:
         """Add the complete-data information of the joint items, which ties their parts, to `observed` (P, P)."""
-        sample, (nodes, shares) = self.rule.sample, posterior.joint
+        sample = self.rule.sample
+        nodes, masses = posterior.joint
         for joint in self.model.joints:
-            columns, masses = self.slots.column[joint.parts], shares * sample.weights[block.rows, None]
-            matrix = joint_information(self.model.items, self.slots, joint, sample.of_block(block), nodes, masses)
+            columns = self.slots.column[joint.parts]
+            weighted = masses * sample.weights[block.rows, None]
+            matrix = joint_information(self.model.items, self.slots, joint, sample.of_block(block), nodes, weighted)
             observed[np.ix_(columns[columns >= 0], columns[columns >= 0])] += matrix
 
     def empty_tallies(self) -> list[Floats]:

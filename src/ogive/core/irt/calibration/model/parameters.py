@@ -1,60 +1,84 @@
-"""Which numbers of a model are free, and the vector x in which they are searched."""
+"""Which numbers of a model are free, and the vector x in which they are searched.
+
+A model is reached from x in two steps:
+
+    x (P,)  ──`natural`──▶  values v (P,)  ──`placed`──▶  `Model.vector`
+
+The first takes each coordinate by itself: v = unit·x, v = unit·eˣ for a spread, or v = 1/(1 + e⁻ˣ) for an asymptote.
+The units come from the data, so that a step of 1 in x is a large one whatever the scale of θ or of a covariate.
+The second is linear: a number of the model is one of the values, or stays as it is in `base`. To fix more numbers or
+make some equal, give `Parameters.of_choice` another `Choice`.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, logit
 
 from ogive.core.families.table import FAMILIES
 from ogive.core.irt.models.item_kernels import Slots
+from ogive.core.irt.models.item_priors import LogDensity
 from ogive.core.irt.models.model import UNIT_SLOPE, Model, Structure, parameter_places, parameter_roles
 from ogive.core.irt.models.sample import Sample
 from ogive.core.numerics.arrays import Bools, Floats, Ints
 
 # How far x may go, by role. Beyond these an estimate is as good as infinite, or as good as on its boundary.
 _BOUNDS = {
-    "slope": (-25.0, 25.0),
+    "slope": (-60.0, 60.0),
     "scoring": (-50.0, 50.0),
     "c": (-14.0, 14.0),
     "u": (-14.0, 14.0),
-    "dispersion": (-6.0, 14.0),
+    "dispersion": (-9.0, 14.0),
     "variance": (-9.0, 14.0),
     "logit": (-25.0, 25.0),
 }
+_LARGEST_EXPONENT = 100.0
+
+
+class Natural(NamedTuple):
+    """The free numbers' values v at some x, with dv/dx and d²v/dx²: each (P,)."""
+
+    values: Floats
+    first_derivative: Floats
+    second_derivative: Floats
+
+
+class Choice(NamedTuple):
+    """For each number of `Model.vector`, or of a part of it, how it is estimated."""
+
+    free: Bools
+    role: np.ndarray  # such as `slope` or `variance`
+    unit: Floats
+    leader: Ints  # its own position, or that of the earliest number that it must equal
 
 
 @dataclass(frozen=True, eq=False)
 class Parameters:
-    """`column` gives each number of `base.vector` its place in x (P,), or −1. Tied numbers share a place.
-
-    A free number is `unit`·x, `unit`·eˣ or the inverse logit of x, by its role, so a step of 1 is always a large one.
-    The items' numbers come first in x.
-    """
+    """The free numbers of the model `base`. The items' come first in x."""
 
     base: Model
     structure: Structure
-    column: Ints
-    first: Ints  # (P,) where in the vector each is first found
+    column: Ints  # for each number of `base.vector`, its place in x, or −1 if it is fixed
+    first: Ints  # (P,) where in `base.vector` each free number is first found
     role: np.ndarray  # (P,)
     unit: Floats  # (P,)
 
     @classmethod
     def of(cls, model: Model, structure: Structure, sample: Sample, searching: bool = False) -> "Parameters":
         """While `searching`, a nominal item holds a slope and frees its last scoring value, which may change sign."""
-        size = len(model.vector)
-        parts = zip(_item_part(model, structure, searching), _latent_part(model, structure, sample), strict=True)
-        free, role, unit = (np.concatenate(pair) for pair in parts)
-        label = np.arange(size)
-        slope_labels = label[: structure.loads.size].reshape(structure.loads.shape)
-        for d, common in enumerate(
-            (structure.loads & (np.isin(structure.models, "1pl") & ~structure.anchored)[:, None]).T
-        ):
-            slope_labels[common, d] = slope_labels[common.argmax(), d]
-        first, places = np.unique(label[free], return_inverse=True)
-        column = np.full(size, -1)
-        column[free] = places
-        return cls(model, structure, column, first, role[first], unit[first])
+        items = _item_choice(model, structure, searching)
+        latent = _latent_choice(model, structure, sample)
+        latent = latent._replace(leader=latent.leader + len(items.leader))
+        return cls.of_choice(model, structure, Choice._make(map(np.concatenate, zip(items, latent, strict=True))))
+
+    @classmethod
+    def of_choice(cls, model: Model, structure: Structure, choice: Choice) -> "Parameters":
+        first, places = np.unique(choice.leader[choice.free], return_inverse=True)
+        column = np.full(len(choice.free), -1)
+        column[choice.free] = places
+        return cls(model, structure, column, first, choice.role[first], choice.unit[first])
 
     def __len__(self) -> int:
         return len(self.first)
@@ -69,32 +93,49 @@ class Parameters:
 
     @cached_property
     def bounds(self) -> tuple[Floats, Floats]:
+        """The lowest and highest x."""
         pairs = np.array([_BOUNDS.get(role, (-np.inf, np.inf)) for role in self.role.tolist()]).reshape(-1, 2)
         return pairs[:, 0], pairs[:, 1]
 
     def x(self, model: Model) -> Floats:
+        """The inverse of `model`."""
         x = model.vector[self.first] / self.unit
-        x[self._logits], x[self._logs] = logit(x[self._logits]), np.log(x[self._logs])
+        x[self._logits] = logit(x[self._logits])
+        x[self._logs] = np.log(x[self._logs])
         return x
 
-    def values(self, x: Floats) -> tuple[Floats, Floats, Floats]:
-        """The free numbers at x, and their first and second derivatives."""
-        values, first, second = self.unit * x, self.unit.copy(), np.zeros(len(x))
-        share = values[self._logits] = expit(x[self._logits])
-        first[self._logits], second[self._logits] = share * (1 - share), share * (1 - share) * (1 - 2 * share)
-        grown = self.unit[self._logs] * np.exp(np.clip(x[self._logs], -100.0, 100.0))
-        values[self._logs] = first[self._logs] = second[self._logs] = grown
-        return values, first, second
+    def natural(self, x: Floats) -> Natural:
+        values = self.unit * x
+        first = self.unit.copy()
+        second = np.zeros(len(x))
+
+        p = expit(x[self._logits])
+        values[self._logits] = p
+        first[self._logits] = p * (1 - p)
+        second[self._logits] = p * (1 - p) * (1 - 2 * p)
+
+        spreads = self.unit[self._logs] * np.exp(np.clip(x[self._logs], -_LARGEST_EXPONENT, _LARGEST_EXPONENT))
+        values[self._logs] = first[self._logs] = second[self._logs] = spreads
+        return Natural(values, first, second)
+
+    def placed(self, values: Floats) -> Model:
+        """The model whose free numbers have these `values`."""
+        vector = self.base.vector.copy()
+        free = self.column >= 0
+        vector[free] = values[self.column[free]]
+        return self.base.holding(vector)
 
     def model(self, x: Floats) -> Model:
-        return self.base.holding(
-            np.where(self.column < 0, self.base.vector, np.append(self.values(x)[0], 0.0)[self.column])
-        )
+        return self.placed(self.natural(x).values)
 
     @cached_property
     def places(self) -> Model:
         """A model that holds each number's place in x."""
         return self.base.holding(self.column)  # type: ignore[arg-type]
+
+    def among(self, places: np.ndarray) -> Bools:
+        """Which coordinates of x are among some of `self.places`."""
+        return np.isin(np.arange(len(self)), places)
 
     @cached_property
     def item_count(self) -> int:
@@ -103,81 +144,145 @@ class Parameters:
 
     @cached_property
     def slots(self) -> Slots:
-        items = self.places.items
-        (loading, axis), (owner, place) = np.nonzero(items.slopes >= 0), parameter_places(items)
-        free = items.parameters >= 0
-        item = np.concatenate((loading, owner[free]))
-        order, count = np.argsort(item, kind="stable"), np.bincount(item, minlength=len(items.size))
-        filled = np.arange(count.max()) < count[:, None]
-        arrays = np.full((3, *filled.shape), -1)
-        arrays[0][filled] = np.concatenate((np.zeros_like(axis), place[free] + 1))[order]
-        arrays[1][filled] = np.concatenate((axis, np.full(free.sum(), -1)))[order]
-        arrays[2][filled] = np.concatenate((items.slopes[loading, axis], items.parameters[free]))[order]
-        return Slots(count, *arrays)
+        """Each item's free slopes, and then its other free parameters."""
+        places = self.places.items
+        slope_item, slope_axis = np.nonzero(places.slopes >= 0)
+        owner, place = parameter_places(places)
+        free = places.parameters >= 0
+        item = np.concatenate((slope_item, owner[free]))
+        by_item = np.argsort(item, kind="stable")
+        size = np.bincount(item, minlength=len(places.size))
+        filled = np.arange(size.max()) < size[:, None]
+
+        def table(of_slopes: np.ndarray, of_others: np.ndarray) -> Ints:
+            entries = np.full(filled.shape, -1)
+            entries[filled] = np.concatenate((of_slopes, of_others))[by_item]
+            return entries
+
+        return Slots(
+            size=size,
+            source=table(np.zeros_like(slope_axis), place[free] + 1),
+            axis=table(slope_axis, np.full(free.sum(), -1)),
+            column=table(places.slopes[slope_item, slope_axis], places.parameters[free]),
+        )
+
+    @cached_property
+    def shared(self) -> Bools:
+        """The free numbers that are not one item's own: the distribution's, and those that items have in common."""
+        columns = self.slots.column
+        return np.bincount(columns[columns >= 0], minlength=len(self)) != 1
+
+    @cached_property
+    def own_columns(self) -> Ints:
+        """`slots.column` (J, W), with −1 for what is `shared`."""
+        columns = self.slots.column
+        return np.where((columns >= 0) & ~self.shared[columns], columns, -1)
 
     def latent_columns(self, group: int) -> Ints:
         """The places in x of a group's row and then of the coefficients: (L + K·S,)."""
         return np.concatenate((self.places.groups[group], self.places.coefficients.ravel())).astype(np.int64)
 
-    def prior_terms(self, values: Floats) -> tuple[float, Floats, Floats]:
-        """The log prior of the free numbers, and its first and second derivatives in each."""
-        terms = np.zeros((3, len(values)))
+    def log_prior(self, values: Floats) -> LogDensity:
+        """Of each of the natural `values`; 0 where there is no prior."""
+        total = LogDensity(*np.zeros((3, len(values))))
         for role, prior in self.structure.priors.items():
-            terms[:, self.role == role] = prior.log_density(values[self.role == role])
-        return float(terms[0].sum()), terms[1], terms[2]
+            chosen = self.role == role
+            for into, part in zip(total, prior.log_density(values[chosen]), strict=True):
+                into[chosen] = part
+        return total
 
 
 def _theta_sd(model: Model) -> Floats:
     return np.ones(model.latent.dimensions) if model.latent.nodes is not None else model.normals[0].normal.sd
 
 
-def _item_part(model: Model, structure: Structure, searching: bool) -> tuple[Bools, np.ndarray, Floats]:
-    items, models = model.items, np.array(structure.models)
-    (owner, place), role = parameter_places(items), parameter_roles(items)
+def _item_choice(model: Model, structure: Structure, searching: bool) -> Choice:
+    """For the slopes, and then the items' other parameters."""
+    items = model.items
+    owner, _ = parameter_places(items)
+    role = parameter_roles(items)
+    free_slopes, free_others = _free_item_numbers(model, structure, searching)
+
+    slope_role = "location" if model.latent.kind == "classes" else "slope"
+    slope_units = np.outer(structure.spreads, 1 / _theta_sd(model))
+    is_scale = (role == "dispersion") & (items.family[owner] > FAMILIES["beta"])
+    other_units = np.where((role == "intercept") | is_scale, structure.spreads[owner], 1.0)
+
+    leader = np.arange(items.slopes.size + items.parameters.size)
+    slope_leaders = leader[: items.slopes.size].reshape(items.slopes.shape)
+    common_slope = np.isin(structure.models, "1pl") & ~structure.anchored
+    for d, on_dimension in enumerate(structure.loads.T):
+        tied = common_slope & on_dimension
+        slope_leaders[tied, d] = slope_leaders[tied.argmax(), d]
+
+    return Choice(
+        free=np.concatenate((free_slopes.ravel(), free_others)),
+        role=np.concatenate((np.full(items.slopes.size, slope_role), role)),
+        unit=np.concatenate((slope_units.ravel(), other_units)),
+        leader=leader,
+    )
+
+
+def _free_item_numbers(model: Model, structure: Structure, searching: bool) -> tuple[Bools, Bools]:
+    """Which of the slopes (J, D) are free, and which of `items.parameters`."""
+    items = model.items
+    models = np.array(structure.models)
+    owner, place = parameter_places(items)
+    role = parameter_roles(items)
     slopes = structure.loads & ~(structure.anchored | np.isin(models, UNIT_SLOPE))[:, None]
-    own, scoring = models[owner], (role == "scoring") & (models[owner] == "nominal")
+
+    others = np.isin(role, ("dispersion", "correlation"))
+    others |= (role == "c") & np.isin(models[owner], ("3pl", "4pl"))
+    others |= (role == "u") & (models[owner] == "4pl")
+    if model.latent.kind != "classes":
+        others |= role == "intercept"
+
+    # A nominal item's slope and scoring values only count as products, so one of them is held.
+    scoring = (role == "scoring") & (models[owner] == "nominal")
     if searching and "slope" not in structure.priors:
         nominal = np.flatnonzero(models == "nominal")
         slopes[nominal, structure.loads[nominal].argmax(axis=1)] = False
     else:
         scoring &= place < np.diff(items.start)[owner] - 1
-    free = (
-        scoring
-        | np.isin(role, ("dispersion", "correlation"))
-        | ((role == "intercept") & (model.latent.kind != "classes"))
-    )
-    free |= ((role == "c") & np.isin(own, ("3pl", "4pl"))) | ((role == "u") & (own == "4pl"))
-    free[[items.start[joint.parts[0]] for joint in model.joints if joint.model == "rank_logit"]] = False
+    others |= scoring
+
+    # Only differences of utilities count, so a ranking's first intercept is held.
+    others[[items.start[joint.parts[0]] for joint in model.joints if joint.model == "rank_logit"]] = False
+
     if model.latent.kind == "histogram" and not structure.located.all():
         # Free masses could shift and stretch over their nodes, so the steepest item holds them in place.
-        steepest = np.abs(items.slopes[:, 0] / structure.spreads * (models != "nominal")).argmax()
-        free[items.start[steepest]] = False
-        slopes[(models == "1pl") if models[steepest] == "1pl" else steepest] &= structure.scaled
-    in_units = (role == "intercept") | ((role == "dispersion") & (items.family[owner] > FAMILIES["beta"]))
-    return (
-        np.concatenate((slopes.ravel(), free & ~structure.anchored[owner])),
-        np.concatenate((np.full(slopes.size, "location" if model.latent.kind == "classes" else "slope"), role)),
-        np.concatenate(
-            (np.outer(structure.spreads, 1 / _theta_sd(model)).ravel(), np.where(in_units, structure.spreads[owner], 1))
-        ),
-    )
+        steepness = np.where(models == "nominal", 0.0, np.abs(items.slopes[:, 0]) / structure.spreads)
+        steepest = steepness.argmax()
+        others[items.start[steepest]] = False
+        if not structure.scaled.all():
+            slopes[(models == "1pl") if models[steepest] == "1pl" else steepest] = False
+    return slopes, others & ~structure.anchored[owner]
 
 
-def _latent_part(model: Model, structure: Structure, sample: Sample) -> tuple[Bools, np.ndarray, Floats]:
-    free, slopes = np.ones(model.groups.shape, bool), np.ones(model.coefficients.shape, bool)
+def _latent_choice(model: Model, structure: Structure, sample: Sample) -> Choice:
+    """For the groups' rows, and then the coefficients."""
+    groups, width = model.groups.shape
+    free_rows = np.ones(model.groups.shape, bool)
+    free_coefficients = np.ones(model.coefficients.shape, bool)
     if model.latent.nodes is not None:
-        baseline = 0 if model.latent.kind == "classes" else model.groups.shape[1] // 2
-        free[:, baseline] = slopes[:, baseline] = False
-        role, unit = np.full(model.groups.shape[1], "logit"), np.ones(model.groups.shape[1])
+        baseline = 0 if model.latent.kind == "classes" else width // 2
+        free_rows[:, baseline] = free_coefficients[:, baseline] = False
+        row_role = np.full(width, "logit")
+        row_unit = np.ones(width)
     else:
-        sd, (i, j) = _theta_sd(model), np.tril_indices(model.latent.dimensions)
-        free[structure.reference] = np.concatenate((structure.located, (i != j) | structure.scaled[i]))
-        free[:, len(sd) :] &= (i == j) | structure.correlated
-        role = np.concatenate((np.full(len(sd), "mean"), np.where(i == j, "variance", "covariance")))
-        unit = np.concatenate((sd, sd[i] * sd[j]))
-    sizes = np.sqrt(np.diag(sum(sample.cross_products))[1:] / sample.weights.sum())
-    return (
-        np.concatenate((free.ravel(), slopes.ravel())),
-        np.concatenate((np.tile(role, len(free)), np.full(slopes.size, "coefficient"))),
-        np.concatenate((np.tile(unit, len(free)), np.outer(1 / sizes, unit[: model.latent.shifted]).ravel())),
+        sd = _theta_sd(model)
+        i, j = np.tril_indices(len(sd))
+        free_rows[structure.reference] = np.concatenate((structure.located, (i != j) | structure.scaled[i]))
+        if not structure.correlated:
+            free_rows[:, len(sd) :] &= i == j
+        row_role = np.concatenate((np.full(len(sd), "mean"), np.where(i == j, "variance", "covariance")))
+        row_unit = np.concatenate((sd, sd[i] * sd[j]))
+
+    covariate_sizes = np.sqrt(np.diag(sum(sample.cross_products))[1:] / sample.weights.sum())
+    coefficient_units = np.outer(1 / covariate_sizes, row_unit[: model.latent.shifted])
+    return Choice(
+        free=np.concatenate((free_rows.ravel(), free_coefficients.ravel())),
+        role=np.concatenate((np.tile(row_role, groups), np.full(free_coefficients.size, "coefficient"))),
+        unit=np.concatenate((np.tile(row_unit, groups), coefficient_units.ravel())),
+        leader=np.arange(free_rows.size + free_coefficients.size),
     )

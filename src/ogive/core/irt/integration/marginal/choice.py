@@ -28,6 +28,8 @@ MAX_PERSONAL_NODES = 65_536
 SHARED_METHODS = ("rectangular", "gauss_hermite", "importance", "sparse")
 # Responses times nodes that take about a second.
 _CHEAP = 15_000_000
+# So many products of two scores take about as long as one response's derivatives.
+_PRODUCTS_A_RESPONSE = 2_000
 # The points on an axis of a rule that a user names without `points`, by the number of dimensions.
 _ADAPTIVE_POINTS = {1: 21, 2: 11, 3: 7, 4: 5}
 _FEWEST_ADAPTIVE_POINTS = 3
@@ -63,13 +65,13 @@ def choose_rule(model: Model, structure: Structure, sample: Sample, wish: Integr
     return _personal_rule(model, structure, sample, rules, method, wish.seed, refine=level > COARSE)
 
 
-def information_rule(model: Model, structure: Structure, rule: NodeRule, wish: Integration) -> NodeRule:
-    """A rule with joint nodes, for the information matrix. Each node is dear there, so large samples get fewer."""
+def information_rule(model: Model, structure: Structure, rule: NodeRule, wish: Integration, size: int) -> NodeRule:
+    """A rule with joint nodes, for the information of `size` parameters. Nodes are dear, so large work gets fewer."""
     sample = rule.sample
     if wish.method != "auto" or model.latent.kind != "normal" or isinstance(rule, ClosedForm):
         return rule
-    responses = int(sample.answered.sum())
-    if not isinstance(rule, Testlets) and responses * rule.points <= _CHEAP:
+    work_a_node = max(int(sample.answered.sum()), len(sample) * size**2 // _PRODUCTS_A_RESPONSE)
+    if not isinstance(rule, Testlets) and work_a_node * rule.points <= _CHEAP:
         return rule
     moments = rule.moments(model)
     rules = _few_nodes(model.latent.dimensions, sample, wish.seed)

@@ -44,6 +44,14 @@ class NodeRule(ABC):
     block_size: int
     first_drift = 0.0  # the mean `drift` under the model for which the nodes were placed
 
+    @property
+    def is_exact(self) -> bool:
+        return self.method in ("exact", "closed_form")
+
+    @property
+    def is_drawn(self) -> bool:
+        return self.method in ("monte_carlo", "quasi_monte_carlo")
+
     @abstractmethod
     def posterior(self, model: Model, block: Block, tables: list[Floats], tallies: Sequence[Floats] = ()) -> Posterior:
         """From each sheet's table. If there are `tallies`, each gets the weighted posterior masses on its sheet."""

@@ -44,7 +44,7 @@ def sharpened(values: Floats, axis: int = -1) -> Floats:
 
 @leaf
 def locate(splines: Splines, d: int, centre: float, deviations: Floats, out: Floats) -> None:
-    """For θ = `centre` + `deviations` (M,), write to `out` (4, M) the first of three coefficients, and their weights."""
+    """For θ = `centre` + `deviations` (M,), write to `out` (4, M) the first of three knots, and their weights."""
     count = len(deviations)
     start = (centre - splines.origins[d]) * splines.rates[d]
     last = splines.points - 1.0 - _MARGIN
