@@ -10,7 +10,7 @@ from ogive.core.bayes import lattice, persons
 from ogive.core.bayes.layout import Layout, values_of
 from ogive.core.bayes.priors import Priors
 from ogive.core.bayes.responses import Rows
-from ogive.core.irt.calibration.search.starts import response_spreads, starting_model
+from ogive.core.irt.calibration.search.starts import response_spreads, starting_models
 from ogive.core.irt.integration import pair_lattice
 from ogive.core.irt.integration.marginal.centres import modes
 from ogive.core.irt.integration.marginal.closed_form import ClosedForm
@@ -59,7 +59,7 @@ def prepare(
     reuse_freed_memory()
     sample = Sample.of(responses, pool=method == "lattice")
     structure = Structure.of(bank, False, response_spreads(items, sample), correlated=layout.correlated)
-    guess = starting_model(items, structure, sample, "normal", bank.prior)
+    guess = starting_models(items, structure, sample, "normal")[0]
     start = values_of(layout, guess.items, guess.normals[0].covariance)
     return _target(layout, priors, sample, guess, method), start, sample
 

@@ -120,6 +120,18 @@ def test_balanced_scales_point_one_way(services, size, count):
     assert np.corrcoef(scores.ravel(), theta.ravel())[0, 1] > 0.7
 
 
+def test_unusable_items_are_all_named_or_left_out(services):
+    table = one_factor([2] * 6, [1.5] * 6)
+    table[:, 1], table[:, 4] = 1.0, np.nan
+    with pytest.raises(InvalidInputError, match=r"(?s)q1.*q4.*unusable_items"):
+        fit(services, table, items=[f"q{j}" for j in range(6)])
+    result, tables, warnings = fit(services, table, items=[f"q{j}" for j in range(6)], unusable_items="drop")
+    assert result.dropped_items == ["q1", "q4"]
+    assert any("q1" in message and "q4" in message for message in warnings.values())
+    assert tables["scores"].columns == ["theta", "se"]
+    assert result.parameters == fit(services, table, items=["q0", "q2", "q3", "q5"])[0].parameters
+
+
 def test_a_dimension_that_measures_nothing_is_named(services):
     table = np.random.default_rng(1).integers(0, 2, (60, 4)).astype(float)
     assert "'theta'" in fit(services, table, priors={"slope": {"sd": 0.3}})[2]["unsteady_direction"]

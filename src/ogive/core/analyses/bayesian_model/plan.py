@@ -19,10 +19,14 @@ MAX_STORED_NUMBERS = 50_000_000
 MAX_RESPONSE_SIZE = 1e9
 
 
-def check(request: BayesianModelRequest, services: Services) -> Plan:
+def as_calibration(request: BayesianModelRequest) -> CalibrationRequest:
     """The items and dimensions are read as a calibration's are."""
-    shared = request.model_dump(include={"dataset", "items", "model", "dimensions", "special_codes"})
-    plan = make_plan(CalibrationRequest(**shared), services)
+    shared = request.model_dump(include={"dataset", "items", "unusable_items", "model", "dimensions", "special_codes"})
+    return CalibrationRequest(**shared)
+
+
+def check(request: BayesianModelRequest, services: Services) -> Plan:
+    plan = make_plan(as_calibration(request), services)
     layout = layout_of(plan.bank.arrays, request.correlated)
     _check_limits(request, layout, plan.dataset.rows)
     _check_units(plan)

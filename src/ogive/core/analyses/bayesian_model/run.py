@@ -6,16 +6,16 @@ import numpy as np
 import polars as pl
 
 from ogive.core.analyses.bayesian_model import notices
-from ogive.core.analyses.bayesian_model.plan import check, parameter_names, priors_of
+from ogive.core.analyses.bayesian_model.plan import as_calibration, check, parameter_names, priors_of
 from ogive.core.analyses.bayesian_model.schema import (
     BayesianModelRequest,
     BayesianModelResult,
     ChainRecord,
     PosteriorSummary,
 )
-from ogive.core.analyses.calibration.categories import gap_notices, keep_used_categories
-from ogive.core.analyses.calibration.persons import read_persons
+from ogive.core.analyses.calibration.categories import gap_notices
 from ogive.core.analyses.calibration.results import store_bank
+from ogive.core.analyses.calibration.run import read_items
 from ogive.core.analyses.calibration.summaries import numbers, one_thread
 from ogive.core.analyses.calibration.tables import person_table, score_columns
 from ogive.core.analyses.fitting.results import result_warnings
@@ -33,56 +33,65 @@ from ogive.core.numerics.progress import Progress
 from ogive.core.numerics.stages import part_of
 from ogive.core.store.services import Services
 
+# The job's progress at the end of reading, preparing, sampling and summarising. The predictive checks take the rest.
+_READ, _PREPARED, _SAMPLED, _SUMMARISED = 0.01, 0.02, 0.94, 0.97
+
 
 def run(request: BayesianModelRequest, services: Services, progress: Progress) -> Outcome:
-    plan = check(request, services)
-    persons = read_persons(
-        plan.dataset, plan.bank, plan.columns, plan.background, request.special_codes, part_of(progress, 0.0, 0.01)
-    )
-    bank = replace(plan.bank, items=keep_used_categories(plan.bank.items, plan.anchored, persons.responses))
+    plan, persons = read_items(as_calibration(request), check(request, services), part_of(progress, 0.0, _READ))
+    bank = plan.bank
     layout = layout_of(bank.arrays, request.correlated)
     names = parameter_names(bank, layout)
     settings = Settings(**request.model_dump(include=set(Settings.__annotations__)))
     with one_thread():
-        progress(0.01, "Starting the sampler")
+        progress(_READ, "Starting the sampler")
         target, start, sample = prepare(bank, layout, priors_of(request), persons.responses)
-        chains = run_chains(target, start, settings, part_of(progress, 0.02, 0.94))
+        chains = run_chains(target, start, settings, part_of(progress, _PREPARED, _SAMPLED))
         draws = orient(layout, chains.values)
-        summary = summarise(draws, part_of(progress, 0.94, 0.97))
+        summary = summarise(draws, part_of(progress, _SAMPLED, _SUMMARISED))
         pooled = draws.reshape(-1, layout.parameters)
-        checks = predictive_checks(layout, pooled, persons.responses, request.seed, part_of(progress, 0.97, 1.0))
+        checks = predictive_checks(layout, pooled, persons.responses, request.seed, part_of(progress, _SUMMARISED, 1.0))
     stored, refusal = store_bank(_bank_at(bank, layout, summary["mean"]), None, services)
+
     faults = notices.of_sampling(request, names, summary, chains)
     doubts = [
         *notices.of_directions(bank, layout, pooled),
         *notices.of_priors(request, names, layout, start, summary["mean"]),
         *notices.of_nodes(target, pooled),
+        *plan.notices,
+        *persons.notices,
+        *gap_notices(bank.items, plan.anchored),
+        *refusal,
     ]
-    columns = {field: numbers(column) for field, column in summary.items()}
     result = BayesianModelResult(
         converged=not faults,
         iterations=request.warmup + request.draws,
         observations=len(persons.positions),
-        dropped=plan.dataset.rows - len(persons.positions),
+        dropped=persons.dropped,
+        dropped_items=plan.dropped_items,
         dimensions=list(bank.dimensions),
         method=target.method,
-        parameters=[
-            PosteriorSummary(name=name, **{f: c[p] for f, c in columns.items()}) for p, name in enumerate(names)
-        ],
+        parameters=_parameter_records(names, summary),
         divergences=int(chains.divergent.sum()),
         chains=_chain_records(chains),
         replicates=checks.replicates,
         bank=stored,
-        warnings=result_warnings(
-            [*faults, *doubts, *persons.notices, *gap_notices(bank.items, plan.anchored), *refusal]
-        ),
+        warnings=result_warnings([*faults, *doubts]),
     )
     scores = score_columns(bank, chains.theta[sample.row_of], chains.theta_sd[sample.row_of])
     tables = {
         "draws": [_draws_table(names, draws, chains)],
-        "scores": person_table(plan.dataset, plan.columns, persons.positions, scores),
+        "scores": person_table(plan.dataset, plan.item_columns, persons.positions, scores),
     }
     return Outcome(result, {**tables, **_check_tables(bank, checks)})
+
+
+def _parameter_records(names: list[str], summary: dict[str, Floats]) -> list[PosteriorSummary]:
+    columns = {field: numbers(column) for field, column in summary.items()}
+    return [
+        PosteriorSummary(name=name, **{field: column[p] for field, column in columns.items()})
+        for p, name in enumerate(names)
+    ]
 
 
 def _bank_at(blank: Bank, layout: Layout, values: Floats) -> Bank:

@@ -57,6 +57,8 @@ class BayesianModelRequest(Request):
     dataset: Name
     items: ItemIds | None = None
     """The item columns. By default those of `dimensions`, or else every column."""
+    unusable_items: Literal["refuse", "drop"] = "refuse"
+    """What to do with items that never vary or have no responses: name them in a refusal, or leave them out."""
     model: BayesianItemModel | Annotated[dict[Name, BayesianItemModel], Field(max_length=MAX_ITEMS)] | None = None
     """One for all items, or a map by item. By default `2pl` for two categories and `graded` for more."""
     dimensions: Annotated[dict[Name, ItemIds], Field(min_length=1, max_length=MAX_DIMENSIONS)] | None = None
@@ -116,6 +118,8 @@ class BayesianModelResult(Result):
     observations: int
     dropped: int
     """Rows without responses."""
+    dropped_items: list[str] = Field(default_factory=list)
+    """The items that `unusable_items` left out."""
     dimensions: list[str]
     method: Literal["closed_form", "lattice", "sampled"]
     """How θ was dealt with: integrated out exactly or on nodes, or sampled."""
