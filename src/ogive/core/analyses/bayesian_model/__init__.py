@@ -1,4 +1,8 @@
-"""Bayesian item response models and factor analysis."""
+"""Bayesian item response models and factor analysis.
+
+`schema` has the request and the result, and `plan` checks a request before it is queued. `run` samples with
+`core.bayes` and builds the tables, `notices` says what is doubtful, and `warmup` compiles the kernels.
+"""
 
 from ogive.core.analyses.bayesian_model.plan import check
 from ogive.core.analyses.bayesian_model.run import run
