@@ -1,4 +1,9 @@
-"""/v1/calibrations: from a request and a dataset to the engine's arrays, and from its fit to a result and a bank."""
+"""/v1/calibrations: from a request and a dataset to the engine's arrays, and from its fit to a result and a bank.
+
+`run` leads. `plan` checks a request against the dataset's summary, with `anchors`, `categories`, `columns`,
+`joint_plan` and `unusable`; `persons` reads the rows. `report` builds the result from `trait_report` or `class_report`,
+the `summaries` and `tables` that latent regressions share, and the bank that `results` stores.
+"""
 
 from ogive.core.analyses.calibration.result_schema import CalibrationResult
 from ogive.core.analyses.calibration.run import check, run

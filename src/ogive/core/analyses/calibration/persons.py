@@ -106,7 +106,7 @@ def _usable_rows(dataset: Dataset, background: Background, responses: Responses)
     required = [*background.formula.required, background.group, background.cluster]
     rows = complete_rows(frame, required, background.weights)
     require_rows(rows)
-    answered_any = answered_bits(responses.codes).any(axis=1)
+    answered_any = answered_bits(responses.codes).max(axis=1) > 0
     rows = rows.where(answered_any[rows.positions])
     if len(rows) < 2:
         raise InvalidInputError("Fewer than two of the rows that can be used have any response.", "/dataset")

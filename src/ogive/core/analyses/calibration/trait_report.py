@@ -40,7 +40,8 @@ def estimates(found: Fit, blank: Bank, persons: Persons, posterior: Posterior) -
         for j, anchored in enumerate(structure.anchored)
     ]
     # A second predictor was fitted as an item of its own, after all the others.
-    items, seconds = items[: len(blank.items)], items[len(blank.items) :]
+    seconds = items[len(blank.items) :]
+    items = items[: len(blank.items)]
     owners = second_owners(blank)
     for j, second in zip(owners, seconds, strict=True):
         for into, source in ((items[j], second), (items[j].se, second.se)):

@@ -151,7 +151,7 @@ def joint_information(
 
     part, slot = np.nonzero(slots.column[joint.parts] >= 0)
     rows = []
-    for j, a in zip(joint.parts[part], slot, strict=True):
+    for j, a in zip(joint.parts[part].tolist(), slot.tolist(), strict=True):
         step = _STEP
         # A real response's slopes, intercept and scale (sources 0 to 2) are in that response's unit.
         if joint.model == "multivariate_normal" and slots.source[j, a] <= 2:

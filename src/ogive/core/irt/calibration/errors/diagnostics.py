@@ -78,7 +78,7 @@ def on_boundary(parameters: Parameters, x: Floats, is_no_lower: Callable[[list[M
     small = (role == "dispersion") & ((x < _SMALL_SCALE) | (x > _LARGE_SHAPE))
     small |= (role == "variance") & (x < _SMALL_VARIANCE)
     tested = np.flatnonzero(small & ~boundary)
-    boundary[tested] = is_no_lower([_further(parameters, x, p) for p in tested])
+    boundary[tested] = is_no_lower([_further(parameters, x, p) for p in tested.tolist()])
 
     if model.latent.nodes is not None:
         log_masses = [population.log_density(np.zeros((1, 1)), model.latent.nodes) for population in model.populations]

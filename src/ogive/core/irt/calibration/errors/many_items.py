@@ -37,7 +37,7 @@ def approximate_covariance(parameters: Parameters, point: Point, held: Bools, pr
     blocks, inverse, flat = _item_blocks(parameters, point, held)
     moving = ~held & ~flat
     likelihood = Likelihood(parameters, point.rule)
-    shared = [parameters.among(p) for p in np.flatnonzero(parameters.shared)]
+    shared = [parameters.among(p).astype(np.float64) for p in np.flatnonzero(parameters.shared).tolist()]
     candidates = [*expansions(parameters, point.rule.sample, point.x), *shared]
     rounds = 1 if len(parameters.base.groups) == 1 else 1 + _LINKING_ROUNDS
 

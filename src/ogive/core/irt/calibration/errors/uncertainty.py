@@ -41,7 +41,7 @@ class Covariance(NamedTuple):
 
 def derivatives_of(parameters: Parameters, x: Floats, function: Callable[[Model], Floats]) -> sparse.csr_array:
     """The derivatives (n, P) in x of any function of the model."""
-    columns = [_difference(parameters, x, function, parameters.among(np.array(p))) for p in range(len(x))]
+    columns = [_difference(parameters, x, function, parameters.among(p)) for p in range(len(x))]
     return sparse.csr_array(np.column_stack(columns))
 
 

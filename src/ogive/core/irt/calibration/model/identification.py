@@ -62,7 +62,7 @@ def conventional(model: Model, structure: Structure, sample: Sample) -> Model:
     if model.latent.kind == "classes":
         return _largest_first(model, sample)
     items = copied(model.items)
-    for j in np.flatnonzero(np.isin(structure.models, "nominal") & ~structure.anchored):
+    for j in np.flatnonzero(np.isin(structure.models, "nominal") & ~structure.anchored).tolist():
         steps = items.size[j] - 1
         scoring = own_parameters(items, j)[steps:]
         ratio = (scoring[-1] or _NEARLY_ZERO) / steps

@@ -133,7 +133,7 @@ class Parameters:
         """A model that holds each number's place in x."""
         return self.base.holding(self.column)  # type: ignore[arg-type]
 
-    def among(self, places: np.ndarray) -> Bools:
+    def among(self, places: np.ndarray | int) -> Bools:
         """Which coordinates of x are among some of `self.places`."""
         return np.isin(np.arange(len(self)), places)
 

@@ -97,13 +97,13 @@ def _theta_from_anchors(margins: Margins, items: Items, structure: Structure, lo
     variances = np.ones(len(mean))
     anchors = np.flatnonzero(structure.anchored)
     if len(anchors):
-        z, information = np.transpose([_typical_z(margins, items, j) for j in anchors])
+        z, information = np.transpose([_typical_z(margins, items, j) for j in anchors.tolist()])
         weights = information * margins.answered[anchors] + TINY
         slopes = items.slopes[anchors]
         roots = np.sqrt(weights / weights.max())
         mean = np.linalg.lstsq(slopes * roots[:, None], z * roots)[0]
         squared_misses = (z - slopes @ mean) ** 2
-        per_sd = np.array([_slopes_per_sd(margins, items, structure, j, loadings[j]) for j in anchors])
+        per_sd = np.array([_slopes_per_sd(margins, items, structure, j, loadings[j]) for j in anchors.tolist()])
         for d in np.flatnonzero(structure.located):
             on = slopes[:, d] != 0
             within = np.median(np.abs(per_sd[on, d] / slopes[on, d])) ** 2

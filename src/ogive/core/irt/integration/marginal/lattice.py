@@ -77,7 +77,7 @@ def _sharpness(model: Model) -> Floats:
     items = model.items
     # Partial credit passes through its categories one by one, so it turns less sharply than its span allows.
     turns = sharpness(items) / np.where(items.family == NOMINAL, np.sqrt(np.maximum(items.size - 1, 1)), 1.0)
-    return np.abs(items.slopes) * (turns * (items.size > 0))[:, None]
+    return np.abs(items.slopes) * np.where(items.size > 0, turns, 0.0)[:, None]
 
 
 def integrating_lattices(model: Model, sample: Sample) -> list[Lattice]:

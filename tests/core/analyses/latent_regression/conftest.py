@@ -1,0 +1,1 @@
+from tests.core.analyses.calibration.conftest import regress  # noqa: F401
