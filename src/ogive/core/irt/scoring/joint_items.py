@@ -39,7 +39,8 @@ class JointIntegrator:
 
     def __call__(self, responses: Responses) -> Estimates:
         model, size = self.model, self.model.latent.dimensions
-        responses, active = padded(responses, len(model.items.size)), np.arange(len(responses.codes))
+        responses = padded(responses, len(model.items.size))
+        active = np.arange(len(responses.codes))
         found = Estimates.empty(len(active), size)
         for level in range(COARSE, FINEST + 1):
             if not len(active):

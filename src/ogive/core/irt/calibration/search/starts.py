@@ -74,11 +74,6 @@ def starting_models(
     return starts
 
 
-def starting_model(items: Items, structure: Structure, sample: Sample, kind: str, prior: Normal) -> Model:
-    """The usual start alone. θ starts where the anchors say, whatever the `prior`."""
-    return starting_models(items, structure, sample, kind)[0]
-
-
 def _turned_to_prior(model: Model, structure: Structure) -> Model:
     """The two directions of a dimension fit alike, so a prior that favours negative slopes decides between them."""
     prior = structure.priors.get("slope")
