@@ -6,10 +6,11 @@ import subprocess
 from pathlib import Path
 
 import pytest
+from playwright.sync_api import expect
 
 import ogive.examples
 from tests.live import Server
-from tests.service.probing import make_key
+from tests.probing import make_key
 
 EXAMPLES = Path(ogive.examples.__file__).parent
 HOSTILE = ["<img src=x onerror=alert(1)>", "</script><b>x", "__proto__", "it's $(id) `id` $& {content}"]
@@ -157,7 +158,7 @@ def test_a_mixed_model_by_keyboard_alone(page, live):
         page.keyboard.press("Tab")
         if page.evaluate("document.activeElement.role") == "tab":
             break
-    for key in ("End", "ArrowLeft", "Tab"):
+    for key in ("End", "ArrowLeft", "ArrowLeft", "Tab"):
         page.keyboard.press(key)
     page.keyboard.type("score ~ prio + (1 | school)\n")
     assert "'prior'" in page.get_by_role("alert").inner_text()
@@ -201,3 +202,23 @@ def test_the_api_reference_needs_no_network(page, live):
     page.goto(f"{live.url}/docs")
     page.locator("[data-path='/v1/datasets']").first.wait_for()
     assert "Ogive" in page.inner_text(".info")
+
+
+def test_any_analysis_has_a_plain_form_and_result(page, live):
+    page.goto(live.url)
+    page.get_by_text("Every analysis").click()
+    page.get_by_role("link", name="Quadrature rule").click()
+    page.get_by_label("Points").fill("3")
+    page.get_by_role("button", name="Run").click()
+    # The three-point rule has the nodes 0 and ±√3, with weights 2/3 and 1/6.
+    expect(page.get_by_text("−1.732, 0, 1.732")).to_be_visible()
+    expect(page.get_by_text("0.167, 0.667, 0.167")).to_be_visible()
+
+    dataset = live.upload(EXAMPLES / "maths-responses.csv")
+    page.goto(f"{live.url}/#/datasets/{dataset}")
+    page.get_by_role("tab", name="More").click()
+    page.get_by_role("link", name="Latent regression").click()
+    page.get_by_label("Bank, from an item file").set_input_files(EXAMPLES / "maths-items.csv")
+    page.get_by_label("Formula").fill("~ 1")
+    page.get_by_role("button", name="Run").click()
+    expect(page.get_by_role("table", name="Coefficients")).to_contain_text("(Intercept)", timeout=300_000)

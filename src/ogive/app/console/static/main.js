@@ -1,36 +1,57 @@
 // The console's pages, by the address's fragment.
-import { askForKey } from "./api.js";
-import { datasetPage } from "./dataset.js";
-import { failure, fill, h, heading } from "./dom.js";
-import { homePage } from "./home.js";
-import { jobPage } from "./job.js";
+//
+// pages/ has a script for each page, and lib/ what they are built with. Every analysis in the service's catalogue gets
+// a form from forms/plain.js and a result from views/plain.js. One that is written by hand is listed in
+// forms/index.js or views/index.js.
+import { askForKey } from "./lib/api.js";
+import { failure, fill, h, heading } from "./lib/dom.js";
+import { analysisPage } from "./pages/analysis.js";
+import { datasetPage } from "./pages/dataset.js";
+import { homePage } from "./pages/home.js";
+import { jobPage } from "./pages/job.js";
+
+// A page takes the rest of its address, a function that shows it, and a signal that says the user has left.
+const PAGES = new Map([
+  ["datasets", datasetPage],
+  ["jobs", jobPage],
+  ["analyses", analysisPage],
+]);
 
 const page = document.getElementById("page");
-let current = null;
+let visit = null;
 
-// A page takes its id, a function that shows it, and a signal that says the user has left.
 async function route() {
-  current?.abort();
-  const { signal } = (current = new AbortController());
-  const [, kind, id] = location.hash.match(/^#\/(datasets|jobs)\/(\w+)$/) ?? [];
-  const show = (content) => {
+  visit?.abort();
+  visit = new AbortController();
+  const { signal } = visit;
+  const [, section, address] = location.hash.match(/^#\/(\w+)\/([\w/-]+)$/) ?? [];
+
+  function show(content) {
     if (signal.aborted) return;
     const title = fill(page, content).querySelector("h1");
-    document.title = kind ? `${title.textContent} · Ogive` : "Ogive";
+    document.title = PAGES.has(section) ? `${title.textContent} · Ogive` : "Ogive";
     title.focus({ preventScroll: true });
-  };
+  }
+
   fill(page, h("p.muted", { role: "status" }, "Loading…"));
   scrollTo(0, 0);
   try {
-    await ({ datasets: datasetPage, jobs: jobPage }[kind] ?? homePage)(id, show, signal);
+    const showPage = PAGES.get(section) ?? homePage;
+    await showPage(address, show, signal);
   } catch (error) {
-    show(h(".stack", heading("This page cannot be shown"), failure(error), h("a", { href: "#/" }, "Back to the start")));
+    const wayBack = h("a", { href: "#/" }, "Back to the start");
+    show(h(".stack", heading("This page cannot be shown"), failure(error), wayBack));
   }
 }
 
-addEventListener("hashchange", route);
 // A file dropped beside the drop zone would replace the console.
-for (const name of ["dragover", "drop"]) addEventListener(name, (event) => event.target.type === "file" || event.preventDefault());
+function ignoreStrayDrop(event) {
+  if (event.target.type !== "file") event.preventDefault();
+}
+
+addEventListener("hashchange", route);
+addEventListener("dragover", ignoreStrayDrop);
+addEventListener("drop", ignoreStrayDrop);
 document.getElementById("open-key").addEventListener("click", async () => {
   if (await askForKey("Needed only if the service has keys.")) route();
 });

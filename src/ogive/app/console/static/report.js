@@ -1,6 +1,6 @@
 // The start of a saved report, whose content is in the page itself.
-import { resultPage, titleOf } from "./result.js";
+import { resultPage } from "./views/result.js";
 
 const content = JSON.parse(document.getElementById("content").textContent);
-document.title = `${titleOf(content.kind)} · ${content.source.name ?? "Ogive"}`;
+document.title = `${content.analysis.title} · ${content.source.name ?? "Ogive"}`;
 document.getElementById("page").replaceChildren(resultPage(content));

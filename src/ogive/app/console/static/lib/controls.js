@@ -1,6 +1,11 @@
 // Buttons and form fields.
 import { failure, fill, h } from "./dom.js";
 
+// Long enough for any browser to have begun a download.
+const DOWNLOAD_LIFETIME_MS = 60000;
+
+let fieldCount = 0;
+
 // A listener that keeps its button from being pressed twice, and shows a failure in `messages`.
 export function guarded(messages, work) {
   return async (event) => {
@@ -14,12 +19,15 @@ export function guarded(messages, work) {
       fill(messages, failure(error)).scrollIntoView({ block: "nearest" });
     } finally {
       button.disabled = false;
+      // Disabling the button took the keyboard's focus from it.
       if (document.activeElement === document.body && button.isConnected) button.focus({ preventScroll: true });
     }
   };
 }
 
-export const action = (selector, label, messages, work) => h(selector, { type: "button", onclick: guarded(messages, work) }, label);
+export function action(selector, label, messages, work) {
+  return h(selector, { type: "button", onclick: guarded(messages, work) }, label);
+}
 
 // A form whose `work` takes its values as an object of texts.
 export function form(label, children, work) {
@@ -28,17 +36,17 @@ export function form(label, children, work) {
   return h("form.stack", { onsubmit: submit }, children, messages, h(".actions", h("button.primary", label)));
 }
 
-let hints = 0;
-
-export function field(label, control, hint, wide = false) {
-  const [id, hintId] = [`field-${++hints}`, `hint-${hints}`];
-  control.id = id;
-  if (hint) control.setAttribute("aria-describedby", hintId);
-  const note = hint && h("span.muted.small", { id: hintId }, hint);
-  return h(wide ? ".field.wide" : ".field", h("label", { for: id }, label), control, note);
+export function field(label, control, hint, isWide = false) {
+  fieldCount += 1;
+  control.id = `field-${fieldCount}`;
+  const note = hint && h("span.muted.small", { id: `hint-${fieldCount}` }, hint);
+  if (note) control.setAttribute("aria-describedby", note.id);
+  return h(isWide ? ".field.wide" : ".field", h("label", { for: control.id }, label), control, note);
 }
 
-export const input = (name, attributes = {}) => h("input", { name, autocomplete: "off", spellcheck: "false", ...attributes });
+export function input(name, attributes = {}) {
+  return h("input", { name, autocomplete: "off", spellcheck: "false", ...attributes });
+}
 
 // A choice is a value, or [value, label].
 export function select(name, choices, chosen) {
@@ -46,22 +54,30 @@ export function select(name, choices, chosen) {
   return h("select", { name }, pairs.map(([value, label]) => h("option", { value, selected: value === chosen }, label)));
 }
 
-// Panels by title. Arrow keys move among the tabs.
+// Panels, as [title, body]. Arrow keys move among the tabs.
 export function tabs(label, panels) {
-  const show = (chosen) => buttons.forEach((button, i) => {
-    button.setAttribute("aria-selected", i === chosen);
-    button.tabIndex = i === chosen ? 0 : -1;
-    bodies[i].hidden = i !== chosen;
-  });
-  const move = (i) => ({ key }) => {
-    const next = { ArrowLeft: i - 1 + panels.length, ArrowRight: i + 1, Home: 0, End: panels.length - 1 }[key] % panels.length;
-    if (next >= 0) {
-      show(next);
-      buttons[next].focus();
-    }
-  };
-  const buttons = panels.map(([title], i) => h("button", { type: "button", role: "tab", onclick: () => show(i), onkeydown: move(i) }, title));
   const bodies = panels.map(([title, body]) => h("div", { role: "tabpanel", "aria-label": title }, body));
+  const buttons = panels.map(([title], place) => {
+    const listeners = { onclick: () => show(place), onkeydown: ({ key }) => move(place, key) };
+    return h("button", { type: "button", role: "tab", ...listeners }, title);
+  });
+
+  function show(chosen) {
+    buttons.forEach((button, place) => {
+      button.setAttribute("aria-selected", place === chosen);
+      button.tabIndex = place === chosen ? 0 : -1;
+      bodies[place].hidden = place !== chosen;
+    });
+  }
+
+  function move(place, key) {
+    const targets = { ArrowLeft: place - 1, ArrowRight: place + 1, Home: 0, End: panels.length - 1 };
+    if (!Object.hasOwn(targets, key)) return;
+    const next = (targets[key] + panels.length) % panels.length;
+    show(next);
+    buttons[next].focus();
+  }
+
   show(0);
   return h(".stack", h(".tabs", { role: "tablist", "aria-label": label }, buttons), bodies);
 }
@@ -69,5 +85,5 @@ export function tabs(label, panels) {
 export function saveAs(name, blob) {
   const href = URL.createObjectURL(blob);
   h("a", { href, download: name }).click();
-  setTimeout(() => URL.revokeObjectURL(href), 60000);
+  setTimeout(() => URL.revokeObjectURL(href), DOWNLOAD_LIFETIME_MS);
 }

@@ -1,0 +1,113 @@
+// The forms that start fits.
+import { field, input, select } from "../lib/controls.js";
+import { h } from "../lib/dom.js";
+import { columnField, isNumeric, itemPicker, jobForm } from "./parts.js";
+
+const MOST_LISTED_COLUMNS = 60;
+const DEFAULT_MODEL = ["", "2PL, or graded for ratings"];
+const MODELS = [
+  DEFAULT_MODEL,
+  ["rasch", "Rasch"],
+  ["1pl", "1PL"],
+  ["2pl", "2PL"],
+  ["3pl", "3PL"],
+  ["graded", "Graded"],
+  ["pcm", "Partial credit"],
+  ["gpcm", "Generalised partial credit"],
+  ["sequential", "Sequential"],
+  ["nominal", "Nominal"],
+];
+const BAYESIAN_MODELS = [DEFAULT_MODEL, ["2pl", "2PL"], ["graded", "Graded"], ["normal", "Normal"]];
+const MIXED_FAMILIES = ["gaussian", "binomial", "poisson"];
+const FAMILIES = [...MIXED_FAMILIES, "multinomial", "graded", "sequential", "gamma", "beta"];
+
+export function calibrationForm(dataset) {
+  const picker = itemPicker(dataset);
+  const fields = h(
+    ".fields",
+    field("Model", select("model", MODELS)),
+    dimensionsField(),
+    columnField("Groups", "group", dataset, (column) => column.values),
+    columnField("Weights", "weights", dataset, isNumeric),
+  );
+  const requestOf = (values) => ({ ...itemFields(picker, values), group: values.group, weights: values.weights });
+  return jobForm(dataset, "calibration", "Calibrate", [picker.element, fields], requestOf);
+}
+
+export function bayesForm(dataset) {
+  const picker = itemPicker(dataset);
+  const fields = h(
+    ".fields",
+    field("Model", select("model", BAYESIAN_MODELS)),
+    dimensionsField(),
+    field("Draws per chain", input("draws", { type: "number", min: 1, value: 1000, required: true })),
+  );
+  const requestOf = (values) => ({ ...itemFields(picker, values), draws: Number(values.draws) });
+  return jobForm(dataset, "bayesian-model", "Sample", [picker.element, fields], requestOf);
+}
+
+export function regressionForm(dataset) {
+  const fields = h(
+    ".fields",
+    formulaFields(dataset, "y ~ x1 + x2", FAMILIES),
+    columnField("Cluster the errors by", "cluster", dataset),
+  );
+  return jobForm(dataset, "regression", "Fit", fields, ({ more, ...values }) => values);
+}
+
+export function mixedModelForm(dataset) {
+  const fields = h(".fields", formulaFields(dataset, "y ~ x + (1 | group)", MIXED_FAMILIES));
+  return jobForm(dataset, "mixed-model", "Fit", fields, ({ more, ...values }) => values);
+}
+
+function formulaFields(dataset, placeholder, families) {
+  const formula = input("formula", { required: true, placeholder });
+
+  function insert(name) {
+    const needsQuotes = !/^[A-Za-z][\w.]*$/.test(name);
+    formula.setRangeText(needsQuotes ? `\`${name}\`` : name, formula.selectionStart, formula.selectionEnd, "end");
+    formula.focus();
+  }
+
+  const nameButtons = dataset.columns.slice(0, MOST_LISTED_COLUMNS).map(({ name }) => {
+    const attributes = { type: "button", tabindex: -1, style: "max-width: 200px", onclick: () => insert(name) };
+    return h("button.quiet.name", attributes, name);
+  });
+  return [
+    field("Formula", formula, ["In R's notation. Columns: ", nameButtons], true),
+    field("Family", select("family", families)),
+    columnField("Weights", "weights", dataset, isNumeric),
+  ];
+}
+
+function dimensionsField() {
+  return field("Dimensions", input("dimensions", { placeholder: "One dimension" }), "Such as A = calm*; B = q4, q5");
+}
+
+function itemFields(picker, values) {
+  const items = picker.chosen().filter((name) => name !== values.group && name !== values.weights);
+  if (!items.length) throw new Error("Tick the columns that are items.");
+  return { items, model: values.model, dimensions: dimensionsOf(values.dimensions, items) };
+}
+
+// "a = x*; b = y1, y2" as a Q-matrix over the chosen items.
+function dimensionsOf(text, items) {
+  const parts = text.split(";").filter((part) => part.trim());
+  const entries = parts.map((part) => {
+    const [name, patterns] = part.split(/=(.*)/).map((side) => side.trim());
+    if (!name || !patterns) throw new Error(`Write each dimension as a name, = and its items, not as “${part.trim()}”.`);
+    const members = patterns.split(",").flatMap((pattern) => matching(pattern.trim(), items));
+    return [name, [...new Set(members)]];
+  });
+  return entries.length ? Object.fromEntries(entries) : null;
+}
+
+// The items that a name stands for, in which * is any text.
+function matching(pattern, items) {
+  if (items.includes(pattern)) return [pattern];
+  const literalPieces = pattern.split(/\*+/).map((piece) => piece.replace(/[^\w\s]/g, "\\$&"));
+  const shape = new RegExp(`^${literalPieces.join(".*")}$`, "i");
+  const found = items.filter((item) => shape.test(item));
+  if (!found.length) throw new Error(`No chosen item matches “${pattern}”.`);
+  return found;
+}

@@ -1,0 +1,14 @@
+// The views that are written by hand, by their analysis's name. Each takes a result's content, as result.js describes it.
+import { bayesView } from "./bayes.js";
+import { calibrationView } from "./calibration.js";
+import { regressionView } from "./coefficients.js";
+import { scoresView } from "./scores.js";
+
+export const TAILORED_VIEWS = new Map([
+  ["batch-scores", scoresView],
+  ["bayesian-model", bayesView],
+  ["calibration", calibrationView],
+  ["latent-regression", regressionView],
+  ["mixed-model", regressionView],
+  ["regression", regressionView],
+]);

@@ -1,0 +1,42 @@
+// A result's page, in the console and in a saved report.
+// Its content is {analysis, request, result, tables, bank, curves, source: {name, options, address, keyed}}.
+import { facts, h, heading, warnings } from "../lib/dom.js";
+import { count, fixed } from "../lib/format.js";
+import { curlCard } from "./curl.js";
+import { TAILORED_VIEWS } from "./index.js";
+import { plainView } from "./plain.js";
+
+export function resultPage(content, { sourceLink, actions = [], downloads, title } = {}) {
+  const { analysis, request, result, source } = content;
+  const tailoredView = TAILORED_VIEWS.get(analysis.name);
+  const about = [sourceLink ?? source.name, request.formula && [" · ", h("code", request.formula)]];
+  return h(
+    ".stack",
+    heading(title ?? analysis.title, about, actions),
+    tailoredView && summaryCard(result),
+    warnings(result.warnings),
+    (tailoredView ?? plainView)(content),
+    downloads,
+    curlCard(content),
+  );
+}
+
+// What the results of fits and scorings have in common.
+function summaryCard(result) {
+  const summary = facts([
+    ["Persons", count(result.persons)],
+    [(result.items || result.parameters) && result.persons == null ? "Persons" : "Rows used", count(result.observations)],
+    ["Left out", result.dropped > 0 && count(result.dropped)],
+    ["Items", count(result.items?.length ?? result.items)],
+    ["Reliability", [result.reliability ?? []].flat().map((value) => fixed(value)).join(", ")],
+    ["Method", !result.parameters && result.method?.toUpperCase()],
+    ["R²", fixed(result.r_squared, 3)],
+    ["Residual SD", fixed(result.sigma, 3)],
+    ["Log-likelihood", fixed(result.log_likelihood, 1)],
+    ["AIC", fixed(result.aic, 1)],
+    ["BIC", fixed(result.bic, 1)],
+    ["Divergences", count(result.divergences)],
+    ["Converged", result.converged != null && (result.converged ? "Yes" : "No")],
+  ]);
+  return summary.children.length > 0 && h(".card", summary);
+}
