@@ -10,7 +10,7 @@ import polars as pl
 from benchmarks import bayes_peers
 from benchmarks.harness import report, timed, verdict
 from benchmarks.simulate import BinaryTest, binary_test
-from ogive.core.analyses.bayesian_model import KIND
+from ogive.core.analyses.bayesian_model import load
 from ogive.core.analyses.bayesian_model.schema import BayesianModelRequest, BayesianModelResult
 from ogive.core.bayes.summaries import summarise
 from ogive.core.datasets.storage import save_frame
@@ -26,8 +26,8 @@ def sampler(
     frame = pl.DataFrame(test.responses if table is None else table, list(names), orient="row")
     dimensions = {f"F{d}": names[test.dimension == d].tolist() for d in range(len(test.covariance))}
     request = BayesianModelRequest(dataset=save_frame(frame, services), dimensions=dimensions, seed=1, **options)
-    KIND.run(request.model_copy(update={"chains": 1, "warmup": 5, "draws": 8, "max_depth": 2}), services, silent)
-    return lambda: KIND.run(request, services, silent).result
+    load().run(request.model_copy(update={"chains": 1, "warmup": 5, "draws": 8, "max_depth": 2}), services, silent)
+    return lambda: load().run(request, services, silent).result
 
 
 def column(result: BayesianModelResult, field: str) -> np.ndarray:

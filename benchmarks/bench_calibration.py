@@ -118,7 +118,7 @@ def stored(codes: np.ndarray, folder: str) -> str:
 
 def whole_job(folder: str, dataset: str) -> None:
     """The default request: it reads the dataset, fits, and computes errors, item fit and scores."""
-    outcome = calibrations.KIND.run(CalibrationRequest(dataset=dataset), local_services(Path(folder)), silent)
+    outcome = calibrations.load().run(CalibrationRequest(dataset=dataset), local_services(Path(folder)), silent)
     assert sum(part.height for part in outcome.tables["scores"]) == outcome.result.observations
 
 

@@ -7,9 +7,9 @@ from typing import Any
 
 from fastapi.openapi.utils import get_openapi
 
-from ogive.app.openapi_examples import EXAMPLES
 from ogive.app.responses import PROBLEM_TYPE
-from ogive.core.discovery import modules
+from ogive.app.routes import all_routes
+from ogive.core.analyses.catalogue import CATALOGUE, EXAMPLE_BANK
 from ogive.core.schemas.problems import Problem
 
 Json = dict[str, Any]
@@ -22,13 +22,13 @@ An unknown field is an error. A number that does not exist is `null`. An error i
 `detail` names the item, column or row; an answer that is doubtful carries `warnings`."""
 
 _PROBLEMS = {
-    401: ("Unauthorized", "The API key is missing, wrong or revoked."),
-    403: ("Forbidden", "The service has no keys, and the request's `Host` or `Origin` is not its own."),
+    401: ("Unauthorized", "The API key is missing, wrong, expired or revoked."),
+    403: ("Forbidden", "The key's scope does not allow it; or, without keys, the `Host` or `Origin` is foreign."),
     404: ("NotFound", "You have no bank, dataset, job or table with that id."),
     409: ("Conflict", "The resource's state does not allow it."),
     413: ("TooLarge", "A limit on size or work is passed."),
     422: ("InvalidInput", "The content is wrong."),
-    429: ("TooManyRequests", "A limit on rate or on queued jobs is reached."),
+    429: ("TooManyRequests", "A limit on rate, on slow requests or on queued jobs is reached."),
     500: ("InternalError", "A bug. The service's log has the cause, under the answer's `X-Request-Id`."),
     503: ("Unavailable", "The service is overloaded or starting, or Redis or the file store is away."),
 }
@@ -39,21 +39,16 @@ _SCHEMAS = "#/components/schemas/"
 
 @functools.cache
 def document() -> Json:
-    routes = [route for module in modules("ogive.app.routes") for route in module.router.routes]
-    summary = "Psychometric scoring and estimation"
     spec = get_openapi(
         title="Ogive",
         version=version("ogive"),
-        summary=summary,
+        summary="Psychometric scoring and estimation",
         description=_DESCRIPTION,
-        routes=routes,
+        routes=all_routes(),
         separate_input_output_schemas=False,
     )
-    components, schemas = spec["components"], spec["components"]["schemas"]
-    for unused in ("HTTPValidationError", "ValidationError"):
-        schemas.pop(unused, None)
-    problem = Problem.model_json_schema(ref_template=_SCHEMAS + "{model}", mode="serialization")
-    components["schemas"] = schemas = dict(sorted((problem.pop("$defs") | {"Problem": problem} | schemas).items()))
+    components = spec["components"]
+    schemas = components["schemas"] = _with_problem_schemas(components["schemas"])
     components["responses"] = {name: _problem(status, text) for status, (name, text) in _PROBLEMS.items()}
     components["securitySchemes"] = {
         "key": {"type": "http", "scheme": "bearer", "description": "From `ogive keys`. Needed once a key exists."}
@@ -65,6 +60,19 @@ def document() -> Json:
     for schema in schemas.values():
         _simplify(schema)
     return spec
+
+
+def examples() -> dict[str, Json]:
+    """A request for each route that takes JSON."""
+    return {"/v1/banks": EXAMPLE_BANK} | {analysis.route: analysis.example for analysis in CATALOGUE}
+
+
+def _with_problem_schemas(schemas: Json) -> Json:
+    """Problem documents in place of FastAPI's own errors."""
+    kept = {name: schema for name, schema in schemas.items() if name not in ("HTTPValidationError", "ValidationError")}
+    problem = Problem.model_json_schema(ref_template=_SCHEMAS + "{model}", mode="serialization")
+    parts = problem.pop("$defs")
+    return dict(sorted((parts | {"Problem": problem} | kept).items()))
 
 
 def _problem(status: int, description: str) -> Json:
@@ -84,9 +92,9 @@ def _complete(path: str, operation: Json, schemas: Json) -> None:
         responses[str(status)] = {"$ref": f"#/components/responses/{_PROBLEMS[status][0]}"}
     operation["responses"] = dict(sorted(responses.items()))
     if body := operation.get("requestBody", {}).get("content", {}).get("application/json"):
-        own = schemas.get(body["schema"].get("$ref", "").removeprefix(_SCHEMAS), {}).get("examples", [])
-        if examples := [EXAMPLES[path]] if path in EXAMPLES else own:
-            body["example"] = examples[0]
+        schema = schemas.get(body["schema"].get("$ref", "").removeprefix(_SCHEMAS), {})
+        if example := examples().get(path) or next(iter(schema.get("examples", ())), None):
+            body["example"] = example
     for parameter in operation.get("parameters", []):
         _simplify(parameter["schema"])
 
@@ -98,9 +106,12 @@ def _simplify(schema: Json) -> None:
     been chosen, and an option that is chosen where it does not apply is refused; so it moves to the description.
     """
     schema.pop("title", None)
-    if (default := schema.pop("default", None)) not in (None, [], {}):
+    default = schema.pop("default", None)
+    if default not in (None, [], {}):
         schema["description"] = f"{schema.get('description', '')} Default: `{json.dumps(default)}`.".strip()
     inner = [*schema.get("properties", {}).values(), schema.get("items"), schema.get("additionalProperties")]
-    for child in inner + [each for key in ("anyOf", "oneOf", "allOf", "prefixItems") for each in schema.get(key, [])]:
+    for key in ("anyOf", "oneOf", "allOf", "prefixItems"):
+        inner += schema.get(key, [])
+    for child in inner:
         if isinstance(child, dict):
             _simplify(child)

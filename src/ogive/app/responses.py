@@ -5,16 +5,14 @@ from collections.abc import Mapping
 from http import HTTPStatus
 from typing import Any
 
-import numpy as np
-import orjson
 from fastapi import Request, Response
 from fastapi.exceptions import RequestValidationError
-from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 
 from ogive.core.errors import OgiveError, quoted
 from ogive.core.schemas.parsing import explain
 from ogive.core.schemas.problems import Fault, Problem, problem_of
+from ogive.core.schemas.writing import dump_json
 
 PROBLEM_TYPE = "application/problem+json"
 RETRY_AFTER_SECONDS = 2
@@ -24,8 +22,7 @@ log = logging.getLogger(__name__)
 
 def json_response(content: Any, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:
     """JSON from dicts, lists, dataclasses, models and NumPy arrays. NaN and infinities become null."""
-    body = orjson.dumps(content, default=_plain, option=orjson.OPT_SERIALIZE_NUMPY)
-    return Response(body, status, headers, "application/json")
+    return Response(dump_json(content), status, headers, "application/json")
 
 
 def problem_response(error: Exception, request: Request) -> Response:
@@ -46,16 +43,9 @@ def problem_response(error: Exception, request: Request) -> Response:
     return Response(problem.model_dump_json(), problem.status, headers, PROBLEM_TYPE)
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, BaseModel):
-        return value.model_dump()
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    raise TypeError(f"A {type(value).__name__} cannot be written as JSON")
-
-
 def _http_problem(error: HTTPException, request: Request) -> Problem:
-    title, detail = HTTPStatus(error.status_code).phrase, str(error.detail)
+    title = HTTPStatus(error.status_code).phrase
+    detail = str(error.detail)
     if detail == title and error.status_code in (404, 405):
         detail = f"There is no route {request.method} {quoted(request.scope['path'])}. /docs lists the routes."
     faults = [Fault(pointer="", message=detail)]

@@ -1,71 +1,145 @@
-"""What a route file needs: `Router`, `Tenant` and `read_body`.
+"""What routes are written with.
 
-Routes are ordinary FastAPI routes, except that a JSON body is read under any Content-Type, within the limits.
-FastAPI's dependency solver costs more than scoring a person does, so an `async` route that takes nothing but
-a body, `Tenant` and the `Request`, and returns a `Response`, is called directly.
+They are ordinary FastAPI routes, except that a JSON body is read under any Content-Type, within the limits, and that
+what a request says in vain is warned of. `traits` tells the gateway how to treat a route.
 """
 
-import asyncio
-import inspect
-from collections.abc import Callable, Coroutine
-from typing import Annotated, Any, get_type_hints
+from collections.abc import Awaitable, Callable, Coroutine
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Any, TypeVar
 
 from fastapi import APIRouter, Depends, Request, Response, params
 from fastapi.concurrency import run_in_threadpool
 from fastapi.routing import APIRoute
-from pydantic import BaseModel
 
-from ogive.app.gateway.admission import SMALL_BODY_BYTES
+from ogive.app.gateway.body import SMALL_BODY_BYTES
+from ogive.app.gateway.exchange import Exchange
 from ogive.app.notices import add_notices, unknown_parameters
-from ogive.core.schemas.parsing import parse_json, validate
+from ogive.app.process import Process
+from ogive.core.errors import Notice
+from ogive.core.schemas.parsing import parse_json
 from ogive.core.store.services import Services
 from ogive.core.tables.repeated_names import repeated_names
 
 Handler = Callable[[Request], Coroutine[Any, Any, Response]]
+Endpoint = TypeVar("Endpoint", bound=Callable[..., Any])
+
+_AUDITED_ACTIONS = {"GET": "downloaded", "PATCH": "changed", "DELETE": "deleted", "POST": "changed"}
+
+
+class TooSlowHereError(Exception):
+    """Raised by a route, before it has answered, for the gateway to pass the request to a bulk process."""
+
+    def __init__(self, memory_bytes: float) -> None:
+        self.memory_bytes = memory_bytes
+
+
+@dataclass(frozen=True, kw_only=True)
+class Traits:
+    """A decorator for an endpoint, beneath the router's own."""
+
+    is_delivery: bool = False
+    """A key with the scope `score` may call it, and it is not audited."""
+    answers_with_file: bool = False
+    """It is answered by a bulk process, as every route that takes a file is."""
+    serve: Callable[[Exchange, Process], Awaitable[None]] | None = None
+    """Answers in the endpoint's place, which then only describes the route to FastAPI.
+
+    FastAPI's solving of an endpoint's arguments costs more than scoring a person does.
+    """
+
+    def __call__(self, endpoint: Endpoint) -> Endpoint:
+        endpoint.traits = self  # type: ignore[attr-defined]
+        return endpoint
 
 
 async def _services(request: Request) -> Services:
-    return request.scope["services"]
+    return request.scope["exchange"].services
+
+
+async def _process(request: Request) -> Process:
+    return request.app.process
 
 
 # The calling tenant's view of the services.
 Tenant = Annotated[Services, Depends(_services)]
+ThisProcess = Annotated[Process, Depends(_process)]
 
 
-async def read_body(request: Request) -> bytes:
-    """A whole body that is to be parsed as JSON. Files should be streamed instead."""
-    if not hasattr(request, "_body"):
-        request._body = await request.scope["admission"].read_json()
-    return request._body
+def parse_body(body: bytes) -> tuple[Any, list[Notice]]:
+    """A JSON body, and a warning of the names that come twice in one of its objects."""
+    parsed = parse_json(body)
+    return parsed, repeated_names(body, parsed)
+
+
+class _ParsedRequest(Request):
+    """A request whose JSON has been read already, whatever its Content-Type said."""
+
+    def __init__(self, request: Request, body: bytes, parsed: Any) -> None:
+        headers = [(name, value) for name, value in request.scope["headers"] if name != b"content-type"]
+        request.scope["headers"] = [*headers, (b"content-type", b"application/json")]
+        super().__init__(request.scope, request.receive)
+        self._raw_content = body
+        self._parsed_content = parsed
+
+    async def body(self) -> bytes:
+        return self._raw_content
+
+    async def json(self) -> Any:
+        return self._parsed_content
 
 
 class Route(APIRoute):
-    """A route with Ogive's reading of JSON. Its requests wait for `compiled`, if the app sets it."""
+    methods: set[str]
 
-    compiled: asyncio.Event | None = None
-    direct: Handler | None = None
+    @cached_property
+    def traits(self) -> Traits:
+        return getattr(self.endpoint, "traits", Traits())
+
+    @cached_property
+    def needs_key(self) -> bool:
+        return self.path.startswith("/v1/") or self.traits.is_delivery
+
+    @cached_property
+    def takes_file(self) -> bool:
+        """Such a route declares its options by `uploads.file_request`, and checks them itself."""
+        return "parameters" in (self.openapi_extra or {})
+
+    @cached_property
+    def moves_files(self) -> bool:
+        return self.takes_file or self.traits.answers_with_file
+
+    @cached_property
+    def audited_action(self) -> str | None:
+        """What the audit log calls a successful request, if that touches anything stored."""
+        if self.traits.is_delivery:
+            return None
+        if self.status_code in (201, 202):
+            return "stored"
+        return _AUDITED_ACTIONS.get(min(self.methods)) if "{id}" in self.path else None
+
+    def has_path(self, path: str) -> bool:
+        return self.path_regex.match(path) is not None
 
     def get_route_handler(self) -> Handler:
-        self.direct = _direct_handler(self.endpoint)
+        answer = super().get_route_handler()
         takes_json = self.body_field is not None and not isinstance(self.body_field.field_info, params.Form)
-        takes_file = "parameters" in (self.openapi_extra or {})  # and checks its options itself
-        ordinary = super().get_route_handler()
-        handler = self.direct or (_reading_json(ordinary) if takes_json else ordinary)
 
         async def handle(request: Request) -> Response:
-            # Compiling on the event loop would stop /healthz.
-            if self.compiled is not None:
-                await self.compiled.wait()
-            response, scope = await handler(request), request.scope
-            notices = scope.get("notices", [])
-            if scope["query_string"] and not takes_file:
+            notices: list[Notice] = []
+            if takes_json:
+                body = await request.scope["exchange"].body.read_json()
+                is_small = len(body) <= SMALL_BODY_BYTES
+                parsed, notices = parse_body(body) if is_small else await run_in_threadpool(parse_body, body)
+                request = _ParsedRequest(request, body, parsed)
+            response = await answer(request)
+            if request.scope["query_string"] and not self.takes_file:
                 notices += unknown_parameters(request, [field.alias for field in self.dependant.query_params])
             if notices:
                 await run_in_threadpool(add_notices, response, notices)
             return response
 
-        if self.direct:
-            self.direct = handle
         return handle
 
 
@@ -74,47 +148,3 @@ class Router(APIRouter):
 
     def __init__(self, tag: str) -> None:
         super().__init__(tags=[tag], route_class=Route, generate_unique_id_function=lambda route: route.name)
-
-
-def _parse(body: bytes, request: Request) -> Any:
-    parsed = parse_json(body)
-    request.scope["notices"] = repeated_names(body, parsed)
-    return parsed
-
-
-def _reading_json(handler: Handler) -> Handler:
-    async def handle(request: Request) -> Response:
-        body = await read_body(request)
-        is_small = len(body) <= SMALL_BODY_BYTES
-        parsed = _parse(body, request) if is_small else await run_in_threadpool(_parse, body, request)
-        headers = [(name, value) for name, value in request.scope["headers"] if name != b"content-type"]
-        request.scope["headers"] = [*headers, (b"content-type", b"application/json")]
-        request = Request(request.scope, request.receive)
-        request._body, request._json = body, parsed
-        return await handler(request)
-
-    return handle
-
-
-def _direct_handler(endpoint: Callable[..., Any]) -> Handler | None:
-    hints = get_type_hints(endpoint, include_extras=True)
-    if hints.pop("return", None) is not Response or not inspect.iscoroutinefunction(endpoint):
-        return None
-    tenants = [name for name, hint in hints.items() if hint == Tenant]
-    requests = [name for name, hint in hints.items() if hint is Request]
-    bodies = [(name, hint) for name, hint in hints.items() if inspect.isclass(hint) and issubclass(hint, BaseModel)]
-    if len(bodies) != 1 or len(tenants) + len(requests) + 1 != len(hints):
-        return None
-    body_name, model = bodies[0]
-
-    def parse(body: bytes, request: Request) -> BaseModel:
-        return validate(model, _parse(body, request))
-
-    async def handle(request: Request) -> Response:
-        body = await read_body(request)
-        arguments: dict[str, Any] = dict.fromkeys(tenants, request.scope["services"]) | dict.fromkeys(requests, request)
-        is_small = len(body) <= SMALL_BODY_BYTES
-        arguments[body_name] = parse(body, request) if is_small else await run_in_threadpool(parse, body, request)
-        return await endpoint(**arguments)
-
-    return handle

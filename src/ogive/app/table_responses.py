@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import orjson
 from fastapi import Request, Response
@@ -17,6 +17,7 @@ from ogive.core.tables.writing import MEDIA_TYPES, Frames, TableFormat, write_ta
 _ACCEPTED: dict[str, TableFormat] = {media: form for form, media in MEDIA_TYPES.items()}
 _ACCEPTED |= {"application/x-parquet": "parquet", "application/parquet": "parquet", "text/*": "csv"}
 _ACCEPTED |= {"application/csv": "csv", "text/plain": "csv"}
+_ANY_FORMAT = ("*/*", "application/*", "application/octet-stream")
 
 # For a route's `responses`.
 TABLE_RESPONSES: dict[int | str, dict[str, Any]] = {
@@ -31,20 +32,33 @@ TABLE_RESPONSES: dict[int | str, dict[str, Any]] = {
 }
 
 
+class _Offer(NamedTuple):
+    quality: float
+    is_specific: bool
+    form: TableFormat
+
+
 def accepted_format(request: Request) -> TableFormat:
     """The format that `Accept` likes best; CSV if it takes any."""
-    offers: list[tuple[float, bool, TableFormat]] = []
     accept = request.headers.get("accept", "").lower().strip() or "*/*"
-    for offer in accept.split(","):
-        media, _, parameters = (text.strip() for text in offer.partition(";"))
-        quality = 1.0
-        with suppress(ValueError):
-            quality = float(parameters.partition("q=")[2].partition(";")[0])
-        if quality > 0 and (media in _ACCEPTED or media in ("*/*", "application/*", "application/octet-stream")):
-            offers.append((quality, media in _ACCEPTED, _ACCEPTED.get(media, "csv")))
+    offers = []
+    for entry in accept.split(","):
+        media, _, parameters = (text.strip() for text in entry.partition(";"))
+        quality = _quality(parameters)
+        if quality > 0 and media in _ACCEPTED:
+            offers.append(_Offer(quality, is_specific=True, form=_ACCEPTED[media]))
+        elif quality > 0 and media in _ANY_FORMAT:
+            offers.append(_Offer(quality, is_specific=False, form="csv"))
     if not offers:
         raise InvalidInputError(f"`Accept` must allow {', '.join(MEDIA_TYPES.values())}; it is {quoted(accept)}.")
-    return max(offers, key=lambda offer: offer[:2])[2]
+    return max(offers, key=lambda offer: (offer.quality, offer.is_specific)).form
+
+
+def _quality(parameters: str) -> float:
+    _, _, rest = parameters.partition("q=")
+    with suppress(ValueError):
+        return float(rest.partition(";")[0])
+    return 1.0
 
 
 def table_response(
@@ -62,5 +76,7 @@ def table_response(
         headers[WARNINGS_HEADER] = warnings_header(notices)
     content = write_table(frames, form)
     if envelope and form == "json":
-        content = chain([orjson.dumps(envelope | {name: 0}).removesuffix(b"0}")], content, [b"}"])
+        # The rows take the place of the envelope's last value.
+        opening = orjson.dumps(envelope | {name: 0}).removesuffix(b"0}")
+        content = chain([opening], content, [b"}"])
     return StreamingResponse(content, headers=headers, media_type=MEDIA_TYPES[form])

@@ -19,7 +19,8 @@ from ogive.core.schemas.query import from_pairs, query_parameters
 from ogive.core.tables.reading import scratch_file
 
 _CHUNK_BYTES = 2**20
-# Larger files take turns, so that memory is bounded and small requests keep their threads.
+_LONGEST_NAME = 256
+# In a service without bulk processes, larger files take turns, so that memory is bounded.
 _SMALL_BYTES = 2**18
 _LARGE_AT_ONCE = 2
 _large: RunVar[CapacityLimiter] = RunVar("large files")
@@ -51,14 +52,16 @@ class Upload(NamedTuple):
         """Work on the file on a thread."""
         if _large.get(None) is None:
             _large.set(CapacityLimiter(_LARGE_AT_ONCE))
-        limiter = _large.get() if self.file.seek(0, os.SEEK_END) > _SMALL_BYTES else None
+        size = self.file.seek(0, os.SEEK_END)
+        limiter = _large.get() if size > _SMALL_BYTES else None
         return await to_thread.run_sync(work, self.file, limiter=limiter)
 
 
 @asynccontextmanager
 async def received(request: Request, limit: int | None = None, advice: str = "") -> AsyncIterator[Upload]:
     """The request's file. `limit` is in bytes, for a route that takes less than the service does."""
-    chunks, query = _chunks(request, limit, advice), request.query_params.multi_items()
+    chunks = _chunks(request, limit, advice)
+    query = request.query_params.multi_items()
     try:
         if request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
             form = await MultiPartParser(request.headers, chunks, max_files=1, max_fields=100).parse()
@@ -102,5 +105,6 @@ def _only_file(form: list[tuple[str, UploadFile | str]], query: list[tuple[str, 
     fields = [(name, value) for name, value in form if isinstance(value, str)]
     for _, value in form:
         if not isinstance(value, str):
-            return Upload(value.file, (value.filename or "")[:256] or None, query + fields)
+            name = value.filename[:_LONGEST_NAME] if value.filename else None
+            return Upload(value.file, name, query + fields)
     raise InvalidInputError("The multipart upload holds no file. With curl, send it as -F file=@FILE.")

@@ -1,7 +1,10 @@
 """The `ogive` command.
 
-Each module in `commands/` is a command: its docstring is the help, `configure(parser)` adds its arguments and
+Each module in `commands` is a command: its docstring is the help, `configure(parser)` adds its arguments and
 `run(arguments)` does the work. All are imported for `--help`, so they import anything heavy inside `run`.
+
+The commands on files take their steps at a `workbench`, over a session of the `client` package. `results` runs an
+analysis and saves its `outputs`, `summaries` flattens its result, and `display` shows it.
 """
 
 import argparse
@@ -9,21 +12,30 @@ import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from ogive.core.discovery import modules
+from ogive.cli.commands import api, backup, calibrate, check, keys, limits, openapi, run, score, serve, warm, worker
 from ogive.core.errors import OgiveError
 
+_COMMANDS = {
+    "score": score,
+    "calibrate": calibrate,
+    "run": run,
+    "serve": serve,
+    "api": api,
+    "worker": worker,
+    "keys": keys,
+    "limits": limits,
+    "check": check,
+    "backup": backup,
+    "warm": warm,
+    "openapi": openapi,
+}
+_ALIASES = {"run": ["fit"]}
+# The shell's status for a command that Ctrl-C ended.
 _INTERRUPTED = 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(prog="ogive", description="Psychometric scoring and estimation.")
-    parser.add_argument("--version", action="version", version=f"ogive {version('ogive')}")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
-    for module in modules("ogive.cli.commands"):
-        about = module.__doc__ or ""
-        command = commands.add_parser(module.__name__.rpartition(".")[2], help=about.split("\n")[0], description=about)
-        command.set_defaults(run=module.run)
-        module.configure(command)
+    parser = _parser()
     arguments = parser.parse_args(argv)
     if "run" not in arguments:
         parser.print_help()
@@ -35,3 +47,16 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
     except KeyboardInterrupt:
         return _INTERRUPTED
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="ogive", description="Psychometric scoring and estimation.")
+    parser.add_argument("--version", action="version", version=f"ogive {version('ogive')}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+    for name, module in _COMMANDS.items():
+        about = module.__doc__ or ""
+        first_line, _, _ = about.partition("\n")
+        command = commands.add_parser(name, aliases=_ALIASES.get(name, []), help=first_line, description=about)
+        command.set_defaults(run=module.run)
+        module.configure(command)
+    return parser

@@ -14,12 +14,17 @@ from rich.text import Text
 from ogive.core.numerics.progress import Progress, silent
 
 _WIDE_ENOUGH = 10_000
+_DECIMALS = 3
+# A number below this would be shown as 0, and gets an exponent instead.
+_TINY = 0.5 * 10**-_DECIMALS
 
 
 class Display:
     def __init__(self, quiet: bool) -> None:
-        self._quiet, self._warned = quiet, set[str]()
-        self._out, self._err = Console(quiet=quiet, highlight=False), Console(stderr=True, highlight=False)
+        self._quiet = quiet
+        self._warned: set[str] = set()
+        self._out = Console(quiet=quiet, highlight=False)
+        self._err = Console(stderr=True, highlight=False)
 
     @contextmanager
     def progress(self, label: str) -> Iterator[Progress]:
@@ -63,7 +68,8 @@ class Display:
             numeric = any(type(row.get(name)) in (int, float) for row in rows)
             table.add_column(Text(_safe(name)), justify="right" if numeric else "left")
         for row in rows:
-            table.add_row(*(Text(_cell(row.get(name), False, 0 if name in whole else 3)) for name in names))
+            cells = [_cell(row.get(name), grouped=False, decimals=0 if name in whole else _DECIMALS) for name in names]
+            table.add_row(*map(Text, cells))
         self._out.print(Text(f"\n{title}".rstrip(" "), "bold") if title else "")
         self._out.size = (_WIDE_ENOUGH, self._out.height)
         self._out.print(table)
@@ -73,16 +79,22 @@ def _is_whole(value: Any) -> bool:
     return not isinstance(value, float) or value.is_integer()
 
 
-def _cell(value: Any, grouped: bool = True, decimals: int = 3) -> str:
+def _cell(value: Any, grouped: bool = True, decimals: int = _DECIMALS) -> str:
+    """A value as text. With `grouped`, a number has commas between its thousands."""
+    grouping = "," if grouped else ""
+    if value is None:
+        return ""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return f"{value:.1e}" if 0 < abs(value) < 5e-4 else f"{value:{',' * grouped}.{decimals}f}"
+        return f"{value:.1e}" if 0 < abs(value) < _TINY else f"{value:{grouping}.{decimals}f}"
+    if isinstance(value, int):
+        return f"{value:{grouping}}"
     if isinstance(value, list):
         return " ".join(map(_cell, value))
     if isinstance(value, dict):
         return " ".join(f"{_safe(name)} {_cell(entry)}" for name, entry in value.items())
-    return "" if value is None else f"{value:,}" if grouped and isinstance(value, int) else _safe(str(value))
+    return _safe(str(value))
 
 
 def _safe(text: str) -> str:

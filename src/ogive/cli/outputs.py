@@ -11,7 +11,9 @@ import polars as pl
 from ogive.core.errors import OgiveError
 from ogive.core.tables.writing import Frames, TableFormat, write_table
 
-_SHEET_ROWS, _SHEET_COLUMNS = 1_048_575, 16_384
+# What a sheet holds, below its header.
+_SHEET_ROWS = 1_048_575
+_SHEET_COLUMNS = 16_384
 
 
 def check_target(path: Path, suffixes: Sequence[str], taken: Sequence[Path]) -> None:
@@ -41,7 +43,8 @@ def save_table(frames: Frames, path: Path) -> None:
 def _workbook(frames: Frames) -> bytes:
     import xlsxwriter
 
-    buffer, written = io.BytesIO(), 0
+    buffer = io.BytesIO()
+    written = 0
     options = {"strings_to_formulas": False, "strings_to_urls": False, "nan_inf_to_errors": True}
     with xlsxwriter.Workbook(buffer, options | {"constant_memory": True}) as book:
         sheet = book.add_worksheet()

@@ -1,76 +1,105 @@
-"""A fit's result as flat tables."""
+"""A result as flat tables. Fits have a layout of their own, and any other result is shown by its shape."""
 
 from typing import Any
 
 from ogive.cli.display import Display
 from ogive.client.sessions import Json
 
-_FACTS = ("converged", "iterations", "observations", "dropped", "log_likelihood", "aic", "bic", "reliability")
+_FIT_FACTS = (
+    *("converged", "iterations", "observations", "dropped", "log_likelihood", "aic", "bic", "reliability"),
+    *("sigma", "r_squared", "divergences", "persons"),
+)
+# The columns that make a saved table of items read back as the same bank. They go last, and are not shown.
 _CODING = ("key", "categories", "scaling")
-_MORE_FACTS = ("sigma", "r_squared", "divergences", "persons")
-
-
-def item_rows(items: list[Json]) -> list[Json]:
-    """A calibration's items in a layout that reads back as an item file: `a` and `b` if all have them."""
-    classical = all(item.get("b") is not None and len(item["slopes"]) == 1 for item in items)
-    several = len({name for item in items for name in item["slopes"]}) > 1
-    rows = []
-    for item in items:
-        row = {
-            "id": item["id"],
-            "model": item["model"],
-            "link": None if item.get("link") == "logit" else item.get("link"),
-        }
-        if classical and several:
-            row["dimension"] = next(iter(item["slopes"]))
-        errors = _parameters(item.get("se") or {}, classical)
-        for name, value in _parameters(item, classical).items():
-            row |= {name: value, f"se_{name}": errors.get(name)}
-        codes = "key" if item.get("key") else "categories"
-        rows.append(row | {codes: "|".join(map(str, item.get(codes) or ())) or None, "scaling": classical * 1 or None})
-    names = dict.fromkeys(name for row in rows for name, value in row.items() if value is not None)
-    order = sorted(names, key=lambda name: name in _CODING)
-    return [{name: row.get(name) for name in order} for row in rows]
+_OTHER_PARAMETERS = ("c", "u", "scoring", "scale", "shape", "precision")
+# Lists that `show_result` lays out itself, or that are shown elsewhere.
+_LAID_OUT = ("warnings", "items", "parameters", "coefficients", "variance_components", "classes", "groups", "chains")
+# The first of these that a result has is its main table.
+_MAIN_LISTS = ("parameters", "coefficients", "rows", "scores", "statistics", "items")
 
 
 def main_table(result: Json) -> list[Json]:
     """What `--output` saves as a table."""
-    if isinstance(result.get("items"), list) and result["items"] and "parameters" not in result:
+    if _has_item_parameters(result) and "parameters" not in result:
         return item_rows(result["items"])
-    return result.get("parameters") or result.get("coefficients") or []
+    lists = _lists_of_rows(result)
+    name = next((name for name in (*_MAIN_LISTS, *lists) if name in lists), None)
+    return [_flat(row) for row in lists[name]] if name else []
 
 
 def show_result(result: Json, display: Display, item_fit: list[Json] | None = None) -> None:
-    display.facts({name: result.get(name) for name in (*_FACTS, *_MORE_FACTS)})
-    if isinstance(result.get("items"), list) and not result.get("classes"):
+    if "iterations" in result:
+        _show_fit(result, display, item_fit or [])
+        shown: tuple[str, ...] = _LAID_OUT
+    else:
+        display.facts({name: value for name, value in result.items() if not _is_list_of_rows(value) and value != []})
+        shown = ()
+    for name, rows in _lists_of_rows(result).items():
+        if name not in shown:
+            is_items = name == "items" and _has_item_parameters(result)
+            display.table(item_rows(rows) if is_items else [_flat(row) for row in rows], _title(name))
+
+
+def item_rows(items: list[Json]) -> list[Json]:
+    """A calibration's items in a layout that reads back as an item file: `a` and `b` if all have them."""
+    is_classical = all(item.get("b") is not None and len(item["slopes"]) == 1 for item in items)
+    dimensions = {name for item in items for name in item["slopes"]}
+    rows = [_item_row(item, is_classical, names_dimension=is_classical and len(dimensions) > 1) for item in items]
+    used = dict.fromkeys(name for row in rows for name, value in row.items() if value is not None)
+    order = sorted(used, key=lambda name: name in _CODING)
+    return [{name: row.get(name) for name in order} for row in rows]
+
+
+def _show_fit(result: Json, display: Display, item_fit: list[Json]) -> None:
+    display.facts({name: result.get(name) for name in _FIT_FACTS})
+    classes = result.get("classes") or []
+    if _has_item_parameters(result) and not classes:
         display.table([row | dict.fromkeys(_CODING) for row in item_rows(result["items"])], "Items")
-    display.table(item_fit or [], "Item fit")
+    display.table(item_fit, "Item fit")
     display.table(result.get("parameters") or [], "Parameters")
     display.table(result.get("coefficients") or [], "Coefficients")
     display.table([row for part in result.get("variance_components") or () for row in _variances(part)], "Variances")
-    display.table([{"share": entry["share"]} for entry in result.get("classes") or ()], "Classes")
-    groups = result.get("groups") or []
-    if (
-        groups
-        and not result.get("classes")
-        and [(group["mean"], group["covariance"]) for group in groups] != [([0], [[1]])]
-    ):
-        display.table([{name: group[name] for name in ("name", "mean", "covariance")} for group in groups], "Groups")
+    display.table([{"share": entry["share"]} for entry in classes], "Classes")
+    groups = [{name: group[name] for name in ("name", "mean", "covariance")} for group in result.get("groups") or ()]
+    is_standard = len(groups) == 1 and groups[0]["mean"] == [0] and groups[0]["covariance"] == [[1]]
+    if not (classes or is_standard):
+        display.table(groups, "Groups")
 
 
-def _parameters(item: Json, classical: bool) -> dict[str, Any]:
-    slopes = {f"slope_{name}": value for name, value in (item.get("slopes") or {}).items()}
-    line = {"a": item.get("a"), "b": item.get("b")} if classical else slopes | {"intercept": item.get("intercepts")}
-    others = {name: item.get(name) for name in ("c", "u", "scoring", "scale", "shape", "precision")}
+def _item_row(item: Json, is_classical: bool, names_dimension: bool) -> Json:
+    link = item.get("link")
+    row = {"id": item["id"], "model": item["model"], "link": None if link == "logit" else link}
+    if names_dimension:
+        row["dimension"] = next(iter(item["slopes"]))
+    errors = _parameters(item.get("se") or {}, is_classical)
+    for name, value in _parameters(item, is_classical).items():
+        row |= {name: value, f"se_{name}": errors.get(name)}
+    coding = "key" if item.get("key") else "categories"
+    row[coding] = "|".join(map(str, item.get(coding) or ())) or None
+    row["scaling"] = 1 if is_classical else None
+    return row
+
+
+def _parameters(item: Json, is_classical: bool) -> dict[str, Any]:
+    """An item's parameters, or their errors, with a list's entries numbered from 1."""
+    if is_classical:
+        parameters = {"a": item.get("a"), "b": item.get("b")}
+    else:
+        parameters = {f"slope_{name}": value for name, value in (item.get("slopes") or {}).items()}
+        parameters["intercept"] = item.get("intercepts")
+    parameters |= {name: item.get(name) for name in _OTHER_PARAMETERS}
     flat: dict[str, Any] = {}
-    for name, value in (line | others).items():
-        flat |= {f"{name}{k}": entry for k, entry in enumerate(value, 1)} if isinstance(value, list) else {name: value}
+    for name, value in parameters.items():
+        if isinstance(value, list):
+            flat |= {f"{name}{k}": entry for k, entry in enumerate(value, 1)}
+        else:
+            flat[name] = value
     return flat
 
 
 def _variances(component: Json) -> list[Json]:
-    terms, covariance = component["terms"], component["covariance"]
-    sds = [covariance[i][i] ** 0.5 for i in range(len(terms))]
+    covariance = component["covariance"]
+    sds = [covariance[i][i] ** 0.5 for i in range(len(covariance))]
     return [
         {
             "group": component["group"],
@@ -79,5 +108,36 @@ def _variances(component: Json) -> list[Json]:
             "sd": sds[i],
             "correlations": [covariance[i][j] / (sds[i] * sds[j] or 1) for j in range(i)] or None,
         }
-        for i, term in enumerate(terms)
+        for i, term in enumerate(component["terms"])
     ]
+
+
+def _has_item_parameters(result: Json) -> bool:
+    return _is_list_of_rows(result.get("items")) and "slopes" in result["items"][0]
+
+
+def _is_list_of_rows(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and all(isinstance(row, dict) for row in value)
+
+
+def _lists_of_rows(result: Json) -> dict[str, list[Json]]:
+    return {name: value for name, value in result.items() if name != "warnings" and _is_list_of_rows(value)}
+
+
+def _flat(row: Json, prefix: str = "") -> Json:
+    """A row with one value in each cell. Nested lists of rows are left to the result in JSON."""
+    flat: Json = {}
+    for name, value in row.items():
+        if isinstance(value, dict):
+            flat |= _flat(value, f"{prefix}{name}_")
+        elif not isinstance(value, list):
+            flat[prefix + name] = value
+        elif len(value) == 1 and not isinstance(value[0], dict):
+            flat |= _flat({name: value[0]}, prefix)
+        elif not _is_list_of_rows(value):
+            flat |= _flat({f"{name}_{k}": entry for k, entry in enumerate(value, 1)}, prefix)
+    return flat
+
+
+def _title(name: str) -> str:
+    return name.replace("_", " ").capitalize()

@@ -1,4 +1,4 @@
-"""The steps that `score`, `calibrate` and `fit` are made of."""
+"""The steps that `score`, `calibrate` and `run` are made of."""
 
 import os
 import signal
@@ -9,36 +9,35 @@ from pathlib import Path
 
 import orjson
 
-from ogive.app.console.pages import report_page
 from ogive.cli.display import Display
 from ogive.cli.file_flags import TABLE_SUFFIXES, given
 from ogive.cli.outputs import check_target, save, save_table
 from ogive.client.sessions import Finished, Json, Pairs, Session, open_session
-from ogive.core.analyses.catalogue import job_kinds
+from ogive.core.analyses.analysis import Analysis
+from ogive.core.analyses.catalogue import find_analysis
 from ogive.core.errors import OgiveError, listed, quoted
 from ogive.core.schemas.query import as_fields
 from ogive.core.store.ids import ID
 
-# The tables that a report's plots are drawn from, and how much of each it holds.
-_PLOTTED = {
-    "batch-scores": "scores",
-    "calibration": "item_fit",
-    "mixed-model": "random_effects",
-    "bayesian-model": "draws",
-}
-_PLOTTED_ROWS, _PLOTTED_CELLS = 20_000, 2_000_000
+# How much of a table a report holds.
+_REPORT_ROWS = 20_000
+_REPORT_CELLS = 2_000_000
 
 
 class Workbench:
     def __init__(self, session: Session, arguments: Namespace) -> None:
-        self.session, self.arguments, self.display = session, arguments, Display(arguments.quiet)
+        self.session = session
+        self.arguments = arguments
+        self.display = Display(arguments.quiet)
 
     def dataset(self, path: Path, request: Json) -> Json:
         """Upload a request's data. Its special codes are kept, even if an SPSS file declares them missing."""
-        options, codes = self.arguments.read, request.get("special_codes")
+        options = self.arguments.read
+        codes = request.get("special_codes")
         kept = [("keep", orjson.dumps([code]).decode()) for code in codes if code] if isinstance(codes, dict) else []
         with self.display.progress(f"Reading {path.name}"), _about(path):
             summary = self.session.upload(path, [*options, *kept])
+        # The user is not warned of an option that was added on their behalf.
         is_own = not kept or "keep" in dict(options)
         self.display.warn(each for each in summary["warnings"] if is_own or each["code"] != "unused_option")
         self.supersede(request, {"dataset": summary["id"]}, path.name)
@@ -63,9 +62,9 @@ class Workbench:
         if path:
             self.supersede(request, {field: self.bank(path)["id"]}, path.name)
 
-    def fields(self, kind: str, pairs: Pairs) -> Json:
+    def fields(self, analysis: Analysis, pairs: Pairs) -> Json:
         """A request's fields, from a command's own flags and from --set."""
-        return as_fields(job_kinds()[kind].request, [*pairs, *self.arguments.set])
+        return as_fields(analysis.code.request, [*pairs, *self.arguments.set])
 
     def supersede(self, request: Json, fields: Json, source: str) -> None:
         """Set fields of a request that other arguments decide, and warn of those that it had already."""
@@ -74,16 +73,18 @@ class Workbench:
         )
         request |= fields
 
-    def run(self, kind: str, request: Json, label: str) -> Finished:
-        with self.display.progress(label) as progress:
-            finished = self.session.run(kind, request, progress)
+    def run(self, analysis: Analysis, request: Json) -> Finished:
+        with self.display.progress(analysis.title) as progress:
+            finished = self.session.run(analysis, request, progress)
         self.display.warn(finished.result.get("warnings", ()))
         return finished
 
     def save_tables(self, finished: Finished, wanted: Sequence[tuple[str, str | Path]]) -> None:
         for name, path in wanted:
             if name not in finished.tables:
-                raise OgiveError(f"There is no table {quoted(name)}; this fit has {listed(list(finished.tables))}.")
+                raise OgiveError(
+                    f"There is no table {quoted(name)}; this fit has {listed(list(finished.tables)) or 'none'}."
+                )
             save_table(finished.batches(name), Path(path))
             self.display.wrote(path)
 
@@ -91,23 +92,37 @@ class Workbench:
         save([orjson.dumps(content, option=orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE)], path)
         self.display.wrote(path)
 
-    def save_report(self, kind: str, request: Json, finished: Finished, dataset: Json, path: Path) -> None:
+    def save_report(
+        self, analysis: Analysis, request: Json, finished: Finished, dataset: Json | None, path: Path
+    ) -> None:
         """The console's page of this result, as one file."""
+        from ogive.app.console.pages import describe_analysis, report_page
+
+        described = describe_analysis(analysis)
         tables = {}
-        if (name := _PLOTTED.get(kind, "")) in finished.tables:
-            rows = finished.head(name, _PLOTTED_ROWS)
-            tables[name] = rows.head(_PLOTTED_CELLS // rows.width).to_dicts()
+        for name in finished.tables.keys() & described["shown_tables"]:
+            rows = finished.head(name, _REPORT_ROWS)
+            tables[name] = rows.head(_REPORT_CELLS // rows.width).to_dicts()
         reference = finished.result.get("bank") or request.get("bank")
-        bank = self.session.bank(reference) if isinstance(reference, str) else reference
-        curves = None
-        if kind == "calibration" and bank and not (finished.result.get("classes") or request.get("joint_items")):
-            asked = {"dataset": dataset["id"], "bank": reference, "special_codes": request.get("special_codes")}
-            with self.display.progress("Drawing curves") as progress:
-                curves = self.session.run("item-curves", asked, progress).result
-        source = {"name": dataset["name"], "options": self.arguments.read}
-        content = {"kind": kind, "request": request, "result": finished.result, "tables": tables, "source": source}
-        save([report_page(content | {"bank": bank, "curves": curves})], path)
+        content = {
+            "analysis": described,
+            "request": request,
+            "result": finished.result,
+            "tables": tables,
+            "bank": self.session.bank(reference) if isinstance(reference, str) else reference,
+            "curves": self._curves(request, finished.result) if analysis.name == "calibration" else None,
+            "source": {"name": dataset["name"], "options": self.arguments.read} if dataset else {},
+        }
+        save([report_page(content)], path)
         self.display.wrote(path)
+
+    def _curves(self, request: Json, result: Json) -> Json | None:
+        """What a calibration's plots are drawn from, if its items have curves."""
+        if not result["bank"] or result.get("classes") or request.get("joint_items"):
+            return None
+        asked = {"dataset": request["dataset"], "bank": result["bank"], "special_codes": request.get("special_codes")}
+        with self.display.progress("Drawing curves") as progress:
+            return self.session.run(find_analysis("item-curves"), asked, progress).result
 
 
 @contextmanager

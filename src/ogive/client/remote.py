@@ -7,7 +7,8 @@ from typing import Any, Self
 
 import httpx
 
-from ogive.client.sessions import Finished, Json, Pairs, route_of
+from ogive.client.sessions import Finished, Json, Pairs
+from ogive.core.analyses.analysis import Analysis, AtOnce
 from ogive.core.errors import OgiveError, quoted
 from ogive.core.numerics.progress import Progress
 
@@ -19,7 +20,9 @@ class RemoteSession:
     """On leaving, deletes the datasets and jobs that it made, which stops a job that still runs. Banks stay."""
 
     def __init__(self, url: str, key: str | None, folder: Path) -> None:
-        self._url, self._folder, self._made = url, folder, list[str]()
+        self._url = url
+        self._folder = folder
+        self._made: list[str] = []
         headers = {"Authorization": f"Bearer {key.strip()}"} if key else {}
         try:
             self._client = httpx.Client(base_url=url if "://" in url else f"http://{url}", headers=headers)
@@ -47,9 +50,13 @@ class RemoteSession:
     def bank(self, identifier: str) -> Json:
         return self._call("GET", f"/v1/banks/{identifier}")
 
-    def run(self, kind: str, request: Json, progress: Progress) -> Finished:
-        job = self._call("POST", route_of(kind), json=request)
-        self._made.append(place := f"/v1/jobs/{job['id']}")
+    def run(self, analysis: Analysis, request: Json, progress: Progress) -> Finished:
+        answer = self._call("POST", analysis.route, json=request)
+        return Finished(answer, tables={}) if isinstance(analysis, AtOnce) else self._follow(answer, progress)
+
+    def _follow(self, job: Json, progress: Progress) -> Finished:
+        place = f"/v1/jobs/{job['id']}"
+        self._made.append(place)
         while job["status"] in ("queued", "running"):
             progress(job["progress"]["fraction"], job["progress"]["message"] or job["status"])
             job = self._call("GET", place, headers={"Prefer": "wait=1"})
@@ -79,6 +86,6 @@ class RemoteSession:
         with suppress(ValueError, KeyError, TypeError):
             if answer.is_success:
                 return answer.json()
-            hint = " Give a key with --key or OGIVE_API_KEY." * (answer.status_code == 401)
+            hint = " Give a key with --key or OGIVE_API_KEY." if answer.status_code == 401 else ""
             raise OgiveError(answer.json()["detail"] + hint)
         raise OgiveError(f"{self._url} answered {answer.status_code} {answer.reason_phrase}, and not as Ogive would.")

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Protocol
 
 import polars as pl
 
+from ogive.core.analyses.analysis import Analysis
 from ogive.core.numerics.progress import Progress
 
 Json = dict[str, Any]
@@ -16,14 +17,16 @@ Pairs = list[tuple[str, str]]
 
 
 class Finished(NamedTuple):
-    """A job that succeeded. `tables` map to local Parquet files, which are fetched when they are first called for."""
+    """A result. `tables` map to local Parquet files, which are fetched when they are first called for."""
 
     result: Json
     tables: dict[str, Callable[[], Path]]
 
     def batches(self, name: str) -> Iterable[pl.DataFrame]:
         table = pl.scan_parquet(self.tables[name](), glob=False)
-        return table.collect_batches() if table.select(pl.len()).collect().item() else [table.collect()]
+        has_rows = table.select(pl.len()).collect().item() > 0
+        # A table without rows has no batches, and would lose its header.
+        return table.collect_batches() if has_rows else [table.collect()]
 
     def head(self, name: str, rows: int) -> pl.DataFrame:
         return pl.scan_parquet(self.tables[name](), glob=False).head(rows).collect()
@@ -39,12 +42,8 @@ class Session(Protocol):
     def bank(self, identifier: str) -> Json:
         """A stored bank."""
 
-    def run(self, kind: str, request: Json, progress: Progress) -> Finished:
-        """See a job through, or raise its refusal."""
-
-
-def route_of(kind: str) -> str:
-    return f"/v1/{kind.removesuffix('s')}s"
+    def run(self, analysis: Analysis, request: Json, progress: Progress) -> Finished:
+        """See an analysis through, or raise its refusal."""
 
 
 @contextmanager

@@ -4,12 +4,25 @@ import os
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import ByteSize, Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, ValidationError
+from pydantic import (
+    AfterValidator,
+    ByteSize,
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    ValidationError,
+)
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from ogive.core.errors import InvalidInputError
 
 PREFIX = "OGIVE_"
+
+
+def _without_last_slash(path: str) -> str:
+    return path.removesuffix("/")
 
 
 class Settings(BaseSettings):
@@ -24,7 +37,9 @@ class Settings(BaseSettings):
     bulk_processes: NonNegativeInt | None = None
     workers: NonNegativeInt | None = None
     warm: Literal["all", "scoring", "none"] = "all"
+    lame_duck_seconds: NonNegativeInt = 1
     drain_seconds: NonNegativeFloat = 20
+    public_path: Annotated[str, Field(pattern=r"^(/[A-Za-z0-9._~-]+)*/?$"), AfterValidator(_without_last_slash)] = ""
 
     allow_open: bool = False
     allowed_hosts: str = ""
@@ -32,6 +47,7 @@ class Settings(BaseSettings):
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     log_format: Literal["auto", "json", "text"] = "auto"
     access_log: bool = False
+    audit_log: bool = True
 
     max_json_bytes: ByteSize = ByteSize(64 * 2**20)
     max_upload_bytes: ByteSize = ByteSize(2 * 2**30)
@@ -39,6 +55,9 @@ class Settings(BaseSettings):
 
     rate_limit: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
     max_open_requests: PositiveInt = 10_000
+    slow_requests: PositiveInt | None = None
+    bulk_memory_bytes: ByteSize | None = None
+    max_spooled_bytes: ByteSize = ByteSize(8 * 2**30)
     max_queued_jobs: PositiveInt = 1000
     max_stored_bytes: ByteSize | None = None
     retention_days: PositiveFloat | None = None

@@ -1,36 +1,45 @@
-"""One API process: `public DESCRIPTOR [BULK_SOCKET]` or `bulk DESCRIPTOR`, the descriptor being a listening socket."""
+"""One API process. Its arguments are `public`, the descriptor of the listening socket, that of the slots with their
+number and its own, and the socket of the bulk processes if there are any.
+"""
 
 import gc
-import logging
 import os
 import socket
 import sys
-from contextlib import suppress
-from pathlib import Path
 
 import uvicorn
 
-from ogive.app.factory import create_app
+from ogive.app.factory import App
+from ogive.app.gateway.slots import Slots
+from ogive.app.process import Process
+from ogive.core.errors import OgiveError
 from ogive.core.logs import configure_logs
-from ogive.core.processes import die_with_parent
+from ogive.core.processes.lifetime import die_with_parent
 from ogive.core.settings import load_settings
-from ogive.server.children import READY_FILE
+from ogive.core.store.services import Backend, locate_files
 
 # Longer than load balancers keep an idle connection, so that they never send on one that is being closed.
 KEEP_ALIVE_SECONDS = 75
-BULK_NICENESS = 10
+# The longest that a thread keeps Python's lock from the event loop. Python's own 5 ms would show in every score.
+_SWITCH_SECONDS = 0.0005
 
 
-def main(role: str, descriptor: str, bulk_socket: str | None = None) -> None:
+def main(_role: str, listener: str, slots_file: str, processes: str, own: str, bulk_socket: str | None = None) -> None:
     die_with_parent(os.getppid())
     settings = load_settings()
-    configure_logs(settings)
-    app = create_app(settings)
-    app.public, app.bulk_socket = role == "public", bulk_socket
-    if app.public:
-        app.on_ready = _say_ready
-    else:
-        os.nice(BULK_NICENESS)
+    configure_logs(settings, on_a_thread=True)
+    slots = Slots(int(slots_file), int(processes), int(own))
+    process = Process(
+        Backend(settings, locate_files(settings)),
+        slots,
+        bulk_socket,
+        on_ready=lambda: slots.write("state", {"pid": os.getpid(), "is_ready": True}),
+    )
+    try:
+        app = App(process)
+    except OgiveError as error:
+        sys.exit(f"The API cannot start: {error.detail}")
+    sys.setswitchinterval(_SWITCH_SECONDS)
     # A full collection would otherwise walk all that the imports made, and stall every request for 100 ms.
     gc.freeze()
     config = uvicorn.Config(
@@ -45,18 +54,13 @@ def main(role: str, descriptor: str, bulk_socket: str | None = None) -> None:
         server_header=False,
         backlog=socket.SOMAXCONN,
         timeout_keep_alive=KEEP_ALIVE_SECONDS,
+        timeout_lame_duck=settings.lame_duck_seconds,
         timeout_graceful_shutdown=round(settings.drain_seconds),
     )
     server = uvicorn.Server(config)
-    app.stopping = lambda: server.should_exit
-    server.run([socket.socket(fileno=int(descriptor))])
-
-
-def _say_ready() -> None:
-    """Only the first of a server's processes to get here says it."""
-    with suppress(FileExistsError):
-        Path(os.environ["PROMETHEUS_MULTIPROC_DIR"], READY_FILE).touch(exist_ok=False)
-        logging.getLogger("ogive").info("Ready to score.")
+    process.is_stopping = lambda: server.should_exit
+    slots.write("state", {"pid": os.getpid(), "is_ready": False})
+    server.run([socket.socket(fileno=int(listener))])
 
 
 if __name__ == "__main__":

@@ -7,18 +7,31 @@ import os
 import resource
 import socket
 import tempfile
+import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from ogive.app.gateway.loopback import is_loopback
+from ogive.app.gateway.slots import Slots
 from ogive.core.errors import ConflictError, InvalidInputError
 from ogive.core.logs import configure_logs
+from ogive.core.numerics.threads import thread_count
+from ogive.core.processes.memory import memory_file
 from ogive.core.settings import Settings, export, load_settings
+from ogive.core.store.files import BACKUP_MARK, FileStore
+from ogive.core.store.keys import list_keys
 from ogive.core.store.services import Backend
-from ogive.server.children import after_api, api_processes, worker_processes
+from ogive.server.children import api_processes, bulk_scheduler, worker_processes
+from ogive.server.doorman import Doorman
 from ogive.server.embedded_redis import embedded_redis
 from ogive.server.supervisor import Supervisor
 
+# Enough for the API to load cached kernels. Compiling them takes longer than jobs should wait.
+HEAD_START_SECONDS = 6
+
+# Open files: Linux's usual ceiling, and macOS's where it states none.
+_MOST_OPEN_FILES = 2**20
+_MOST_OPEN_FILES_UNSTATED = 10_240
 # A socket's path holds about 100 bytes.
 _LONGEST_TEMPORARY_FOLDER = 60
 
@@ -34,6 +47,7 @@ def launch(*, api: bool, workers: bool) -> None:
     _allow_many_connections()
     with ExitStack() as stack:
         runtime = Path(stack.enter_context(_runtime_folder()))
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ogive-", ignore_cleanup_errors=True)))
         children = []
         if not settings.redis_url:
             _claim(settings.data_dir, stack)
@@ -41,26 +55,45 @@ def launch(*, api: bool, workers: bool) -> None:
             export(redis_url=url)
             children.append(redis)
         backend = Backend(load_settings())
-        may_start = after_api(runtime) if api else lambda: True
+        _cease_to_be_a_backup(backend.files)
+        doorman = None
+        head_start_ends = time.monotonic() + HEAD_START_SECONDS
+
+        def may_start() -> bool:
+            """Other processes' imports would take the cores from the API, and double the wait for a first score."""
+            return doorman is None or doorman.api_has_been_ready or time.monotonic() > head_start_ends
+
         if api:
             _refuse_exposure(backend)
-            listener, bulk = stack.enter_context(_listen(settings)), stack.enter_context(socket.socket(socket.AF_UNIX))
-            bulk.bind(str(runtime / "bulk.sock"))
-            bulk.listen(socket.SOMAXCONN)
-            children += api_processes(settings, listener, bulk, runtime, may_start)
-            url = _url(listener)
-            print(f"Ogive is starting at {url} (API reference: {url}/docs). Ctrl-C stops it.", flush=True)
-            if settings.warm != "none":
-                log.info("Loading the kernels. On the first start they are compiled, which takes about a minute.")
+            listener = stack.enter_context(_listen(settings))
+            bulk = None if settings.bulk_processes == 0 else stack.enter_context(_listen_privately(runtime))
+            slots = Slots(memory_file(), processes=settings.api_processes or thread_count())
+            front = api_processes(listener, slots, bulk)
+            doorman = Doorman(listener, slots, front)
+            children += front
+            if bulk:
+                children.append(bulk_scheduler(settings, bulk, scratch / "bulk", may_start))
+            _announce(_url(listener), settings)
         if workers:
-            scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="ogive-", ignore_cleanup_errors=True))
-            children += worker_processes(backend, runtime, Path(scratch), may_start)
-        Supervisor(children, settings.drain_seconds).run()
+            children += worker_processes(backend, scratch, may_start)
+        Supervisor(children, settings.lame_duck_seconds + settings.drain_seconds, doorman).run()
+
+
+def _cease_to_be_a_backup(files: FileStore) -> None:
+    """A backup that is served from gains data of its own, which the next `ogive backup` to it would remove."""
+    if files.exists(BACKUP_MARK):
+        files.delete(BACKUP_MARK)
+
+
+def _announce(url: str, settings: Settings) -> None:
+    print(f"Ogive is starting at {url} (API reference: {url}/docs). Ctrl-C stops it.", flush=True)
+    if settings.warm != "none":
+        log.info("Loading the kernels. On the first start they are compiled, which takes about a minute.")
 
 
 def _refuse_exposure(backend: Backend) -> None:
     settings = backend.settings
-    if not (is_loopback(settings.host) or settings.allow_open or backend.files.names("keys")):
+    if not (is_loopback(settings.host) or settings.allow_open or list_keys(backend.files)):
         raise InvalidInputError(
             f"On {settings.host}, anyone who reaches this machine could read and delete all data. "
             "Make a key first with `ogive keys create`, or pass --allow-open."
@@ -70,8 +103,9 @@ def _refuse_exposure(backend: Backend) -> None:
 def _allow_many_connections() -> None:
     """Raise the limit on open files, often 1,024, as far as is allowed."""
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = min(hard, _MOST_OPEN_FILES) if hard > 0 else _MOST_OPEN_FILES_UNSTATED
     with suppress(ValueError, OSError):
-        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 2**20) if hard > 0 else 10_240), hard))
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
 
 
 def _runtime_folder() -> tempfile.TemporaryDirectory[str]:
@@ -101,6 +135,14 @@ def _listen(settings: Settings) -> socket.socket:
                 f"Port {settings.port} is in use: stop what uses it, or choose another --port."
             ) from None
         raise InvalidInputError(f"Cannot listen on {settings.host}, port {settings.port}: {error.strerror}.") from None
+
+
+def _listen_privately(runtime: Path) -> socket.socket:
+    """The socket on which API processes pass requests to the bulk processes."""
+    listener = socket.socket(socket.AF_UNIX)
+    listener.bind(str(runtime / "bulk.sock"))
+    listener.listen(socket.SOMAXCONN)
+    return listener
 
 
 def _url(listener: socket.socket) -> str:

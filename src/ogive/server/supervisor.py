@@ -10,12 +10,21 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from types import FrameType
+from typing import Protocol
 
-from ogive.core.processes import die_with_parent
+from ogive.core.processes.lifetime import die_with_parent
 
 # A child that keeps dying soon after its start is restarted ever more slowly.
 STEADY_SECONDS = 10.0
 MAX_RESTART_PAUSE = 10.0
+
+_FIRST_RESTART_PAUSE = 0.1
+_TEND_SECONDS = 0.1
+# Beyond the time to drain, a child gets this long to hand its work back and exit.
+_EXIT_SECONDS = 3
+_LAST_EXIT_SECONDS = 5
+# `make` passes on a signal that the terminal has sent to both of us, so two signals this close are one.
+_SAME_SIGNAL_SECONDS = 0.3
 
 log = logging.getLogger(__name__)
 
@@ -48,7 +57,8 @@ class Child:
     def tend(self) -> None:
         """Start the process if it is due, and notice if it has ended."""
         if self._process is not None:
-            if (status := self._process.poll()) is not None and not self.once:
+            status = self._process.poll()
+            if status is not None and not self.once:
                 self._retry(f"ended with status {status}")
         elif time.monotonic() >= self._due and (self.wanted is None or self.wanted()):
             try:
@@ -60,14 +70,19 @@ class Child:
     def running(self) -> bool:
         return self._process is not None and self._process.poll() is None
 
+    @property
+    def pid(self) -> int | None:
+        return self._process.pid if self._process else None
+
     def signal(self, number: int) -> None:
         if self._process is not None:
             self._process.send_signal(number)
 
     def _retry(self, cause: str) -> None:
         steady = time.monotonic() - self._due > STEADY_SECONDS
-        self._pause = 0.0 if steady else min(2 * self._pause + 0.1, MAX_RESTART_PAUSE)
-        self._process, self._due = None, time.monotonic() + self._pause
+        self._pause = 0.0 if steady else min(2 * self._pause + _FIRST_RESTART_PAUSE, MAX_RESTART_PAUSE)
+        self._process = None
+        self._due = time.monotonic() + self._pause
         log.warning("The %s %s, and is being restarted.", self.name, cause)
 
     def _start(self) -> None:
@@ -85,11 +100,21 @@ class Child:
         )
 
 
+class Attendant(Protocol):
+    """Something that the supervisor tends beside its children, and dismisses before it stops them."""
+
+    def tend(self) -> None: ...
+
+    def leave(self) -> None: ...
+
+
 class Supervisor:
     """Runs children until a signal, then gives them `drain_seconds` to end. A second signal cuts that short."""
 
-    def __init__(self, children: Sequence[Child], drain_seconds: float) -> None:
-        self._children, self._drain_seconds = children, drain_seconds
+    def __init__(self, children: Sequence[Child], drain_seconds: float, attendant: Attendant | None = None) -> None:
+        self._children = children
+        self._drain_seconds = drain_seconds
+        self._attendant = attendant
         self._signals: list[float] = []
 
     def run(self) -> None:
@@ -101,15 +126,20 @@ class Supervisor:
             while not self._signals:
                 for child in self._children:
                     child.tend()
-                time.sleep(0.1)
+                if self._attendant:
+                    self._attendant.tend()
+                time.sleep(_TEND_SECONDS)
             log.info("Stopping, once running work ends or in %g s. Ctrl-C again stops at once.", self._drain_seconds)
         finally:
-            self._stop([child for child in self._children if not child.serves_others], self._drain_seconds + 3)
-            self._stop([child for child in self._children if child.serves_others], 5)
+            if self._attendant:
+                self._attendant.leave()
+            self._stop(
+                [child for child in self._children if not child.serves_others], self._drain_seconds + _EXIT_SECONDS
+            )
+            self._stop([child for child in self._children if child.serves_others], _LAST_EXIT_SECONDS)
 
     def _note_signal(self, number: int, frame: FrameType | None) -> None:
-        # `make` passes on a signal that the terminal has sent to both of us.
-        if not self._signals or time.monotonic() - self._signals[0] > 0.3:
+        if not self._signals or time.monotonic() - self._signals[0] > _SAME_SIGNAL_SECONDS:
             self._signals.append(time.monotonic())
 
     def _stop(self, children: Sequence[Child], patience: float) -> None:
@@ -120,4 +150,4 @@ class Supervisor:
             if time.monotonic() > deadline or len(self._signals) > 1:
                 for child in children:
                     child.signal(signal.SIGKILL)
-            time.sleep(0.02)
+            time.sleep(_TEND_SECONDS / 5)

@@ -8,21 +8,27 @@ import pickle
 import struct
 import tempfile
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from ogive.core.errors import OgiveError, TooLargeError, UnavailableError
 from ogive.core.numerics.progress import Progress
+from ogive.core.processes.kernels import Kernels, loaded_kernels
+from ogive.core.processes.memory import give_way, memory_file
 from ogive.core.schemas.problems import problem_of
+from ogive.core.store.faults import wait_out_faults
 from ogive.core.store.job_records import Ending
-from ogive.core.store.metrics import counted
-from ogive.worker.kernels import Kernels, loaded_kernels
+from ogive.core.store.local_files import DISK_FULL, DiskFullError, has_no_room
+from ogive.core.store.metrics import counted, counted_since
 
 NICENESS = 15
+# For this long the child tries a failed call to the store again, rather than lose what it has computed.
+STORE_PATIENCE_SECONDS = 30 * 60
+WAITING_FOR_STORE = "Waiting for the file store"
 
 Work = Callable[[Progress], Ending]
 
+# A fraction and a message.
 _PROGRESS = struct.Struct("d240s")
 
 log = logging.getLogger(__name__)
@@ -38,11 +44,11 @@ class Report:
 
 
 class Channel:
-    """Memory and a nameless file that parent and child both hold. Writing progress costs no system call."""
+    """Memory that parent and child both hold, and nobody else. Writing progress costs no system call."""
 
     def __init__(self) -> None:
         self._progress = mmap.mmap(-1, _PROGRESS.size)
-        self._report = tempfile.TemporaryFile()  # noqa: SIM115
+        self._report = os.fdopen(memory_file(), "r+b")
         self.set_progress(0, "Starting")
 
     def set_progress(self, fraction: float, message: str) -> None:
@@ -73,19 +79,24 @@ def failure(error: OgiveError) -> Ending:
 def compute(work: Work, channel: Channel, scratch: str) -> None:
     """The child's whole life."""
     tempfile.tempdir = os.environ["TMPDIR"] = scratch
-    # Scoring comes first, for the CPU and when the kernel must choose whom to kill for memory.
-    os.nice(NICENESS)
-    with suppress(OSError):
-        Path("/proc/self/oom_score_adj").write_text("1000")
+    give_way(NICENESS)
+
+    def say_waiting(cause: str) -> None:
+        fraction, _ = channel.progress()
+        channel.set_progress(fraction, f"{WAITING_FOR_STORE}. {cause}")
+
+    wait_out_faults(STORE_PATIENCE_SECONDS, say_waiting)
     before = counted()
-    ending = _outcome(work, channel.set_progress)
-    counts = {name: value - before.get(name, 0) for name, value in counted().items() if value > before.get(name, 0)}
-    channel.send(Report(ending, loaded_kernels(), counts))
+    ending = _ending_of(work, channel.set_progress, Path(scratch))
+    channel.send(Report(ending, loaded_kernels(), counted_since(before)))
 
 
-def _outcome(work: Work, progress: Progress) -> Ending | None:
+def _ending_of(work: Work, progress: Progress, scratch: Path) -> Ending | None:
     try:
         return work(progress)
+    except DiskFullError as error:
+        # A table is computed while it is written, so there is nothing to keep until there is room.
+        return failure(error)
     except UnavailableError:
         return None
     except OgiveError as error:
@@ -94,4 +105,6 @@ def _outcome(work: Work, progress: Progress) -> Ending | None:
         return failure(TooLargeError("The job asked for more memory than the worker's machine has."))
     except BaseException:  # polars's panics are not Exceptions.
         log.exception("A job failed unexpectedly.")
+        if has_no_room(scratch):
+            return failure(DiskFullError(DISK_FULL))
         return failure(OgiveError("Ogive failed unexpectedly. The worker's log has the cause, under this job's id."))

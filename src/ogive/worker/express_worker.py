@@ -20,9 +20,9 @@ class ExpressWorker(JobWorker):
     def keeps_going(self, seconds: float) -> bool:
         return super().keeps_going(seconds) and seconds < self._backend.settings.express_seconds
 
-    def _take(self) -> tuple[Job, Queue] | None:
+    def _dequeue(self) -> tuple[Job, Queue] | None:
         time.sleep(LOOK_SECONDS)
-        tenants = sorted(queued_tenants(self.connection), key=lambda tenant: self._served.get(tenant, 0.0))
+        tenants = sorted(queued_tenants(self.connection), key=lambda tenant: self._last_served.get(tenant, 0.0))
         idle = (tenant for tenant in tenants if not JobQueue(self._backend.redis, tenant).running_count())
         queues = (rq_queue(self.connection, tenant, "new") for tenant in idle)
         waiting = [(queue, frozenset(queue.get_job_ids())) for queue in queues]

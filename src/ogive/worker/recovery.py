@@ -25,7 +25,8 @@ def recover_jobs(backend: Backend) -> None:
     """Queue every open task that is neither queued nor running, ahead of the others."""
     waiting: dict[str, set[str]] = {}
     for record in reversed(pending_jobs(backend)):
-        if (tenant := record.services.tenant) not in waiting:
+        tenant = record.services.tenant
+        if tenant not in waiting:
             waiting[tenant] = set(queue_of(record.services).waiting())
         if record.id not in waiting[tenant]:
             try:
@@ -35,7 +36,8 @@ def recover_jobs(backend: Backend) -> None:
 
 
 def _recover(record: JobRecord, waiting: set[str]) -> None:
-    queue, tasks = queue_of(record.services), record.open_tasks()
+    queue = queue_of(record.services)
+    tasks = record.open_tasks()
     for task in reversed(tasks):
         # Asked again, as the task may have ended just before its lease was looked for.
         if task.name not in waiting and not queue.lease(task.name) and task.is_due():

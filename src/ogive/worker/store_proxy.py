@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from ogive.core.errors import OgiveError
-from ogive.core.processes import die_with_parent
+from ogive.core.processes.lifetime import die_with_parent
 from ogive.core.store.files import Entry, FileStore
 
 
@@ -43,8 +43,14 @@ def _serve(connection: Connection, parent: int) -> None:
 
 
 class _Proxy(FileStore):
+    """Only one thread may use it at a time."""
+
+    is_remote = True
+
     def __init__(self, files: FileStore, connection: Connection, owner: int) -> None:
-        self._files, self._connection, self._owner = files, connection, owner
+        self._files = files
+        self._connection = connection
+        self._owner = owner
 
     def within(self, folder: str) -> FileStore:
         return _Proxy(self._files.within(folder), self._connection, self._owner)
@@ -81,6 +87,7 @@ class _Proxy(FileStore):
         if os.getpid() != self._owner:
             return method(*arguments)
         self._connection.send((method, arguments))
-        if isinstance(answer := self._connection.recv(), OgiveError):
+        answer = self._connection.recv()
+        if isinstance(answer, OgiveError):
             raise answer
         return answer

@@ -3,60 +3,55 @@
 import os
 import select
 import signal
-import sys
 import time
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
-from pathlib import Path
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import TypeVar
 
-import psutil
-
-from ogive.core.settings import Settings
-
 TICK_SECONDS = 0.25
-DEFAULT_MEMORY_SHARE = 0.75
+# How often the child is looked at where the system gives no descriptor to wait on.
+_POLL_SECONDS = 0.02
 
 Reason = TypeVar("Reason")
 
 
 def watch(pid: int, tick: Callable[[], Reason | None]) -> Reason | int:
     """The child's exit code (minus the signal, if one ended it), or the reason for which `tick` had it killed."""
-    ended = False
-    with ExitStack() as stack:
-        exits = []
-        # Where there is no descriptor to wait on, the end is seen at the next tick.
-        with suppress(AttributeError, OSError):
-            exits.append(os.pidfd_open(pid))
-            stack.callback(os.close, exits[0])
-        try:
+    exit_code = None
+    try:
+        with _exit_descriptors(pid) as descriptors:
             while True:
-                due = time.monotonic() + TICK_SECONDS
-                while (left := due - time.monotonic()) > 0:
-                    select.select(exits, [], [], left if exits else 0.02)
-                    found, status = os.waitpid(pid, os.WNOHANG)
-                    if ended := bool(found):
-                        return os.waitstatus_to_exitcode(status)
-                if (reason := tick()) is not None:
+                exit_code = _wait_a_tick(pid, descriptors)
+                if exit_code is not None:
+                    return exit_code
+                reason = tick()
+                if reason is not None:
                     return reason
-        finally:
-            if not ended:
-                os.kill(pid, signal.SIGKILL)
-                os.waitpid(pid, 0)
+    finally:
+        if exit_code is None:
+            os.kill(pid, signal.SIGKILL)
+            os.waitpid(pid, 0)
 
 
-def memory_used(pid: int) -> int:
-    """A process's resident bytes, without mapped files, which the system can drop."""
-    with suppress(psutil.Error):
-        memory = psutil.Process(pid).memory_info()
-        return memory.rss - (memory.shared if sys.platform == "linux" else 0)
-    return 0
+def _wait_a_tick(pid: int, descriptors: list[int]) -> int | None:
+    due = time.monotonic() + TICK_SECONDS
+    while (left := due - time.monotonic()) > 0:
+        select.select(descriptors, [], [], left if descriptors else _POLL_SECONDS)
+        ended, status = os.waitpid(pid, os.WNOHANG)
+        if ended:
+            return os.waitstatus_to_exitcode(status)
+    return None
 
 
-def memory_limit(settings: Settings) -> int:
-    """The setting, or a share of the memory of the container or machine."""
-    total = psutil.virtual_memory().total
-    for file in ("memory.max", "memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            total = min(total, int(Path("/sys/fs/cgroup", file).read_text()))
-    return settings.job_memory_bytes or int(DEFAULT_MEMORY_SHARE * total)
+@contextmanager
+def _exit_descriptors(pid: int) -> Iterator[list[int]]:
+    """A descriptor that becomes readable when the process ends, if the system has those."""
+    try:
+        descriptors = [os.pidfd_open(pid)]
+    except (AttributeError, OSError):
+        descriptors = []
+    try:
+        yield descriptors
+    finally:
+        for descriptor in descriptors:
+            os.close(descriptor)

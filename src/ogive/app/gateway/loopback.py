@@ -21,13 +21,16 @@ def refuse_web_pages(headers: dict[bytes, bytes], allowed_hosts: frozenset[str],
     if not _is_own_host(host, allowed_hosts, is_open):
         hint = "Add it to OGIVE_ALLOWED_HOSTS, or make a key with `ogive keys create`."
         raise HTTPException(403, f"Without keys, Ogive does not answer as {quoted(host.decode('latin-1'))}. {hint}")
-    if (origin := headers.get(b"origin")) is not None and origin.lower().partition(b"://")[2] != host:
-        raise HTTPException(403, "Without keys, Ogive does not answer web pages from another origin.")
+    if b"origin" in headers:
+        _scheme, _, origin_host = headers[b"origin"].lower().partition(b"://")
+        if origin_host != host:
+            raise HTTPException(403, "Without keys, Ogive does not answer web pages from another origin.")
 
 
 @lru_cache(maxsize=256)
 def _is_own_host(header: bytes, allowed: frozenset[str], is_open: bool) -> bool:
     text = header.decode("latin-1")
+    # An IPv6 address stands in brackets, before any port.
     name = text[1:].partition("]")[0] if text.startswith("[") else text.partition(":")[0]
     # No web site can take an address, or a name without a dot, for its own.
     with suppress(ValueError):

@@ -5,21 +5,19 @@ times a second. What the processes together overdraw in between is owed, so the 
 Without Redis, each process holds the limit by itself.
 """
 
-import asyncio
 import math
 import time
-from contextlib import suppress
 from dataclasses import dataclass
 
-from fastapi.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 
-from ogive.core.errors import UnavailableError
+from ogive.app.threads import Pool
 from ogive.core.store.redis_link import RedisLink, redis_key
 
 BURST_SECONDS = 2.0
 SETTLE_SECONDS = 0.1
 
+# Refills the shared bucket for the time that has passed, takes out what was spent, and returns what is left.
 _SETTLE = """
 local rate, burst, spent = tonumber(ARGV[1]), tonumber(ARGV[2]), tonumber(ARGV[3])
 local clock = redis.call('time')
@@ -37,43 +35,45 @@ class _Bucket:
     rate: float
     burst: float
     tokens: float
-    at: float
+    filled_at: float
     spent: int = 0
+    """Requests admitted since the last settlement."""
 
 
 class Rates:
-    def __init__(self, redis: RedisLink) -> None:
+    def __init__(self, redis: RedisLink, chores: Pool) -> None:
         self._redis = redis
+        self._chores = chores
         self._buckets: dict[str, _Bucket] = {}
 
     def take(self, tenant: str, rate: float) -> None:
         """Count a request, or refuse it."""
-        now, bucket = time.monotonic(), self._buckets.get(tenant)
+        now = time.monotonic()
+        bucket = self._buckets.get(tenant)
         if bucket is None or bucket.rate != rate:
             burst = max(1.0, BURST_SECONDS * rate)
-            bucket = self._buckets[tenant] = _Bucket(rate, burst, burst, now)
-        bucket.tokens, bucket.at = min(bucket.burst, bucket.tokens + rate * (now - bucket.at)), now
+            bucket = self._buckets[tenant] = _Bucket(rate, burst, tokens=burst, filled_at=now)
+        bucket.tokens = min(bucket.burst, bucket.tokens + rate * (now - bucket.filled_at))
+        bucket.filled_at = now
         if bucket.tokens < 1:
             pause = str(math.ceil((1 - bucket.tokens) / rate))
             raise HTTPException(429, f"You are past your limit of {rate:g} requests a second.", {"Retry-After": pause})
         bucket.tokens -= 1
         bucket.spent += 1
 
-    async def keep_settled(self) -> None:
-        while True:
-            await asyncio.sleep(SETTLE_SECONDS)
-            await self.settle()
-
     async def settle(self) -> None:
-        if not (spent := {tenant: bucket.spent for tenant, bucket in self._buckets.items() if bucket.spent}):
+        """Tell Redis what this process has admitted, and take over what all processes have left."""
+        spent = {tenant: bucket.spent for tenant, bucket in self._buckets.items() if bucket.spent}
+        if not spent:
             return
         buckets = {tenant: self._buckets[tenant] for tenant in spent}
         for bucket in buckets.values():
             bucket.spent = 0
-        with suppress(UnavailableError):
-            levels = await run_in_threadpool(self._exchange, buckets, spent)
-            for bucket, level in zip(buckets.values(), levels, strict=True):
-                bucket.tokens, bucket.at = level - bucket.spent, time.monotonic()
+        levels = await self._chores.run("rates", lambda: self._exchange(buckets, spent))
+        for bucket, level in zip(buckets.values(), levels, strict=True):
+            # Requests that were admitted while Redis answered are not in its level yet.
+            bucket.tokens = level - bucket.spent
+            bucket.filled_at = time.monotonic()
 
     def _exchange(self, buckets: dict[str, _Bucket], spent: dict[str, int]) -> list[float]:
         with self._redis() as redis, redis.pipeline(transaction=False) as pipeline:

@@ -6,7 +6,9 @@ from fastapi import APIRouter, Request, Response
 from fastapi.staticfiles import StaticFiles
 
 import ogive.examples
-from ogive.app.console.pages import STATIC, report_page
+from ogive.app.console.pages import STATIC, describe_analysis, report_page
+from ogive.app.responses import json_response
+from ogive.core.analyses.catalogue import CATALOGUE
 from ogive.core.errors import NotFoundError, quoted
 
 router = APIRouter(include_in_schema=False)
@@ -30,6 +32,11 @@ async def console(request: Request) -> Response:
 @router.get("/docs")
 async def api_reference(request: Request) -> Response:
     return await _file(_STATIC, "docs.html", request)
+
+
+@router.get("/console/analyses")
+async def analyses() -> Response:
+    return json_response([describe_analysis(analysis) for analysis in CATALOGUE], headers=_HEADERS)
 
 
 @router.get("/console/report")

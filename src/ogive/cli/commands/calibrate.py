@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ogive.cli.file_flags import add_item_flags, add_pairs, add_shared, given
+from ogive.core.analyses.catalogue import find_analysis
 from ogive.core.errors import OgiveError, listed, quoted
 
 
@@ -27,12 +28,15 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from ogive.cli.fitting import finish
+    from ogive.cli.results import run_and_report
     from ogive.cli.workbench import workbench
 
-    tables = [*arguments.table, *([("scores", arguments.scores)] if arguments.scores else [])]
+    analysis = find_analysis("calibration")
+    tables = list(arguments.table)
+    if arguments.scores:
+        tables.append(("scores", arguments.scores))
     with workbench(arguments, [arguments.responses, arguments.anchors], [path for _, path in tables]) as bench:
-        request = bench.fields("calibration", given(arguments, "model", "group", "weights"))
+        request = bench.fields(analysis, given(arguments, "model", "group", "weights"))
         bench.add_bank(request, "anchors", arguments.anchors)
         dataset = bench.dataset(arguments.responses, request)
         names = [column["name"] for column in dataset["columns"]]
@@ -44,15 +48,17 @@ def run(arguments: Namespace) -> None:
             request["items"] = _items(arguments, request, dataset["columns"])
             if others := [name for name in names if name not in request["items"]]:
                 bench.display.note(f"{len(request['items']):,} items. Not taken as items: {listed(others, 12)}.")
-        finish(bench, "calibration", request, dataset, tables, json_is_bank=True)
+        run_and_report(bench, analysis, request, dataset, tables, json_is_bank=True)
 
 
 def _dimensions(arguments: Namespace, names: list[str]) -> dict[str, list[str]]:
     """A dimension that is named twice has the items of both, and none has those to be ignored."""
-    ignored, patterns = set(_matching(arguments.ignore or "", names)), dict[str, str]()
-    for dimension, more in arguments.dimension:
-        patterns[dimension] = f"{patterns.get(dimension, '')},{more}"
-    return {key: [name for name in _matching(both, names) if name not in ignored] for key, both in patterns.items()}
+    ignored = set(_matching(arguments.ignore or "", names))
+    dimensions: dict[str, list[str]] = {}
+    for dimension, patterns in arguments.dimension:
+        members = dimensions.setdefault(dimension, [])
+        members += [name for name in _matching(patterns, names) if name not in ignored and name not in members]
+    return dimensions
 
 
 def _items(arguments: Namespace, request: dict[str, Any], columns: list[dict[str, Any]]) -> list[str]:
@@ -68,7 +74,8 @@ def _items(arguments: Namespace, request: dict[str, Any], columns: list[dict[str
         chosen = [name for name in names if any(name in members for members in request["dimensions"].values())]
     else:
         chosen = [column["name"] for column in columns if column["item_like"]]
-    if not (chosen := [name for name in chosen if name not in unwanted]):
+    chosen = [name for name in chosen if name not in unwanted]
+    if not chosen:
         raise OgiveError(f"No column holds a few whole numbers. Name the items with --items, from {listed(names)}.")
     return chosen
 

@@ -6,8 +6,14 @@ Without --output, a terminal shows the first scores and a pipe gets them all as 
 import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ogive.cli.file_flags import add_item_flags, add_shared, given
+from ogive.core.analyses.catalogue import find_analysis
+
+if TYPE_CHECKING:
+    from ogive.cli.display import Display
+    from ogive.client.sessions import Finished
 
 _SHOWN_ROWS = 20
 
@@ -24,24 +30,29 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from ogive.cli.workbench import workbench
-    from ogive.core.tables.writing import write_table
 
+    analysis = find_analysis("batch-scores")
     with workbench(arguments, [arguments.items, arguments.responses], []) as bench:
-        request = bench.fields("batch-scores", given(arguments, "method"))
+        request = bench.fields(analysis, given(arguments, "method"))
         bench.add_bank(request, "bank", arguments.items)
         dataset = bench.dataset(arguments.responses, request)
-        finished = bench.run("batch-scores", request, "Scoring")
+        finished = bench.run(analysis, request)
         for path in arguments.output:
             if path.suffix.lower() == ".html":
-                bench.save_report("batch-scores", request, finished, dataset, path)
+                bench.save_report(analysis, request, finished, dataset, path)
             else:
                 bench.save_tables(finished, [("scores", path)])
-        if arguments.output:
-            return
-        if not sys.stdout.isatty():
-            sys.stdout.buffer.writelines(write_table(finished.batches("scores"), "csv"))
-            sys.stdout.flush()
-            return
-        bench.display.table(finished.head("scores", _SHOWN_ROWS).to_dicts())
-        if finished.result["persons"] > _SHOWN_ROWS:
-            bench.display.note(f"\nThe first {_SHOWN_ROWS} of {finished.result['persons']:,}. -o scores.csv saves all.")
+        if not arguments.output:
+            _show_scores(finished, bench.display)
+
+
+def _show_scores(finished: "Finished", display: "Display") -> None:
+    from ogive.core.tables.writing import write_table
+
+    if not sys.stdout.isatty():
+        sys.stdout.buffer.writelines(write_table(finished.batches("scores"), "csv"))
+        sys.stdout.flush()
+        return
+    display.table(finished.head("scores", _SHOWN_ROWS).to_dicts())
+    if finished.result["persons"] > _SHOWN_ROWS:
+        display.note(f"\nThe first {_SHOWN_ROWS} of {finished.result['persons']:,}. -o scores.csv saves all.")

@@ -22,10 +22,11 @@ def run(arguments: Namespace) -> int:
     export(log_level="debug" if arguments.verbose else None)
     print(f"Compiling kernels into {cache_folder()}. The first time, this takes a minute or two.", flush=True)
     with tempfile.TemporaryDirectory(prefix="ogive-") as claims:
-        command = python_module("ogive.core.warming", claims, "ogive.worker.tasks", "ogive.app.routes")
+        command = python_module("ogive.server.warming", claims, "all")
         processes = [subprocess.Popen(command) for _ in range(min(thread_count(), MAX_PROCESSES))]
         try:
-            return int(any([process.wait() for process in processes]))  # noqa: C419 (waits for all)
+            statuses = [process.wait() for process in processes]
+            return 1 if any(statuses) else 0
         finally:
             for process in processes:
                 process.kill()

@@ -1,14 +1,177 @@
-"""Every analysis that a user can ask for."""
+"""Every analysis that a user can ask for.
 
-from ogive.core.analyses import bayesian_model, calibration, mixed_model, regression
-from ogive.core.analyses.item_curves import run as item_curves
-from ogive.core.analyses.latent_regression import run as latent_regression
-from ogive.core.analyses.scores import from_dataset
-from ogive.core.jobs.kinds import JobKind
+An entry gives an analysis its route, its part of the OpenAPI document, its task in the workers, its command and a
+plain page in the console. Its request, result and warm-up are named in the `load` function that the entry points to.
+"""
 
-JOBS = [from_dataset, bayesian_model, calibration, item_curves, latent_regression, mixed_model, regression]
+from ogive.core.analyses import (
+    bayesian_model,
+    calibration,
+    information,
+    item_curves,
+    latent_regression,
+    mixed_model,
+    next_item,
+    quadratures,
+    regression,
+    score_tables,
+    scores,
+)
+from ogive.core.analyses.analysis import Analysis, AtOnce, Queued
+from ogive.core.errors import InvalidInputError, quoted
+
+EXAMPLE_BANK = {
+    "items": [
+        {"id": "q1", "model": "2pl", "a": 1.3, "b": -0.6},
+        {"id": "q2", "model": "3pl", "a": 0.9, "b": 0.4, "c": 0.2},
+        {"id": "q3", "model": "graded", "a": 1.1, "b": [-1.0, 0.8]},
+    ]
+}
+# Stands for the id that POST /v1/datasets gave.
+_DATASET = "0" * 32
+
+CATALOGUE: list[Analysis] = [
+    AtOnce(
+        name="scores",
+        title="Scores from JSON",
+        route="/v1/scores",
+        operation="score",
+        tag="Scoring",
+        description="Estimate θ for each person, with its standard error and whatever the bank's scale and `include` "
+        "add.",
+        example={"bank": EXAMPLE_BANK, "method": "eap", "responses": [[1, 0, 2], {"q1": 1, "q3": 0}]},
+        load=scores.load,
+        is_delivery=True,
+    ),
+    Queued(
+        name="batch-scores",
+        title="Scores",
+        route="/v1/batch-scores",
+        tag="Scoring",
+        description="Score a dataset of any size. The scores are the job's table `scores`.",
+        example={"dataset": _DATASET, "bank": EXAMPLE_BANK, "method": "wle"},
+        load=scores.load_batch,
+        shown_tables=("scores",),
+    ),
+    AtOnce(
+        name="next-item",
+        title="Adaptive step",
+        route="/v1/next-item",
+        operation="next_item",
+        tag="Scoring",
+        description="Score the responses so far, and choose the next item of an adaptive test or say why it is over.",
+        example={"bank": EXAMPLE_BANK, "responses": {"q1": 1}, "stop": {"se": 0.3, "max_items": 3}},
+        load=next_item.load,
+        is_delivery=True,
+    ),
+    AtOnce(
+        name="score-table",
+        title="Summed-score table",
+        route="/v1/score-tables",
+        operation="score_table",
+        tag="Scoring",
+        description="The probability of each summed score, with the posterior mean and SD of θ given it.",
+        example={"bank": EXAMPLE_BANK},
+        load=score_tables.load,
+    ),
+    AtOnce(
+        name="information",
+        title="Item and test information",
+        route="/v1/information",
+        operation="information",
+        tag="Scoring",
+        description="Category probabilities, expected scores and Fisher information at given values of θ.",
+        example={"bank": EXAMPLE_BANK, "theta": [[-1.0], [0.0], [1.0]]},
+        load=information.load,
+    ),
+    AtOnce(
+        name="quadrature",
+        title="Quadrature rule",
+        route="/v1/quadratures",
+        operation="quadrature",
+        tag="Scoring",
+        description="The nodes and weights of a rule for expectations under a normal distribution.",
+        example={"method": "gauss_hermite", "points": 7},
+        load=quadratures.load,
+    ),
+    Queued(
+        name="calibration",
+        title="Calibration",
+        route="/v1/calibrations",
+        tag="Calibration",
+        description="Estimate item parameters and the distribution of θ by marginal maximum likelihood, and store "
+        "them as a bank.",
+        example={"dataset": _DATASET, "items": ["q1", "q2", "q3", "q4"], "model": "2pl"},
+        load=calibration.load,
+        shown_tables=("item_fit",),
+    ),
+    Queued(
+        name="item-curves",
+        title="Item curves",
+        route="/v1/item-curves",
+        tag="Calibration",
+        description="A bank's item curves, information and locations, beside a dataset's proportions.",
+        example={"dataset": _DATASET, "bank": EXAMPLE_BANK},
+        load=item_curves.load,
+    ),
+    Queued(
+        name="latent-regression",
+        title="Latent regression",
+        route="/v1/latent-regressions",
+        tag="Calibration",
+        description="Regress θ on covariates with the items fixed, and draw plausible values.",
+        example={"dataset": _DATASET, "bank": EXAMPLE_BANK, "formula": "~ age + group", "plausible_values": 5},
+        load=latent_regression.load,
+    ),
+    Queued(
+        name="bayesian-model",
+        title="Bayesian model",
+        route="/v1/bayesian-models",
+        tag="Bayesian models",
+        description="Sample the posterior of a multidimensional item response model or a factor model, and store its "
+        "means as a bank.",
+        example={"dataset": _DATASET, "items": ["q1", "q2", "q3", "q4"], "chains": 2, "warmup": 200, "draws": 200},
+        load=bayesian_model.load,
+        shown_tables=("draws",),
+    ),
+    Queued(
+        name="regression",
+        title="Regression",
+        route="/v1/regressions",
+        tag="Regression",
+        description="Fit least squares, errors in variables, or any family by maximum likelihood.",
+        example={
+            "dataset": _DATASET,
+            "formula": "score ~ prior",
+            "measurement_error": {"prior": {"reliability": 0.85}},
+        },
+        load=regression.load,
+    ),
+    Queued(
+        name="mixed-model",
+        title="Mixed model",
+        route="/v1/mixed-models",
+        tag="Mixed models",
+        description="Fit a Gaussian, binomial or Poisson regression with nested, crossed or multiple-membership "
+        "random effects.",
+        example={"dataset": _DATASET, "formula": "score ~ prior + (1 + prior | school)"},
+        load=mixed_model.load,
+        shown_tables=("random_effects",),
+    ),
+]
 
 
-def job_kinds() -> dict[str, JobKind]:
-    """Every kind of job, by name."""
-    return {module.KIND.name: module.KIND for module in JOBS}
+def find_analysis(name: str) -> Analysis:
+    """The analysis of that name, which may be in the plural or have underscores for its hyphens."""
+    spelling = name.replace("_", "-")
+    for analysis in CATALOGUE:
+        if spelling in (analysis.name, f"{analysis.name}s"):
+            return analysis
+    names = ", ".join(sorted(analysis.name for analysis in CATALOGUE))
+    raise InvalidInputError(f"There is no kind {quoted(name)}. The kinds are {names}.")
+
+
+def queued_analyses() -> list[Queued]:
+    """The analyses that run as jobs, in the order of their names."""
+    queued = [analysis for analysis in CATALOGUE if isinstance(analysis, Queued)]
+    return sorted(queued, key=lambda analysis: analysis.name)

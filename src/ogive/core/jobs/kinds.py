@@ -1,4 +1,4 @@
-"""What a kind of job consists of. An operation that runs as a job exports its `JobKind` as `KIND`."""
+"""What the code of a job consists of. The catalogue of analyses gives each kind its name."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -21,25 +21,26 @@ class Outcome:
     tables: Mapping[str, "pl.DataFrame | Iterable[pl.DataFrame]"] = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Sharding:
-    """How a job is split among workers: into `count` shards, each of which `run`s, given its index and that count.
-
-    The shards' tables are joined in order, and their results are `merge`d.
-    """
+    """How a job is split among workers. The shards' tables are joined in order."""
 
     count: Callable[[Any, Services], int]
+    """How many shards a request is worth."""
     run: Callable[[Any, Services, Progress, int, int], Outcome]
+    """Computes one shard, given its index and the number of shards."""
     merge: Callable[[list[Any]], BaseModel]
+    """Makes the job's result of the shards' results."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class JobKind:
-    """`check` refuses quickly what can be seen to be wrong. `run` may be started again after a crash."""
-
-    name: str
     request: type[BaseModel]
     result: type[BaseModel]
     check: Callable[[Any, Services], object]
+    """Refuses quickly what can be seen to be wrong, before the job is queued."""
     run: Callable[[Any, Services, Progress], Outcome]
+    """Computes the job in a worker. It may be started again after a crash."""
     sharding: Sharding | None = None
+    warm: Callable[[Services], None] | None = None
+    """Runs tiny requests that reach every kernel."""

@@ -1,8 +1,10 @@
 """Submitting, reading, cancelling and deleting jobs."""
 
 import hashlib
+from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any
+from itertools import islice
+from typing import Any, NamedTuple
 
 import orjson
 from pydantic import BaseModel
@@ -12,34 +14,39 @@ from ogive.core.jobs.kinds import JobKind
 from ogive.core.jobs.schema import JobList, job_document
 from ogive.core.jobs.status import summarise_job, unknown_job
 from ogive.core.schemas.parsing import parse_json
-from ogive.core.store.ids import ID, new_id
-from ogive.core.store.job_queue import queue_of
+from ogive.core.store.ids import ID, id_time, new_id
+from ogive.core.store.job_queue import job_of, queue_of
 from ogive.core.store.job_records import DamagedError, Ending, JobRecord, Ticket
 from ogive.core.store.services import Services
 
 MAX_SHARDS = 64
 
+_CLOCK_DIFFERENCE_SECONDS = 24 * 3600
 
-def submit_job(kind: JobKind, request: BaseModel, body: bytes, services: Services, key: str | None = None) -> JobRecord:
-    """Check a request, which was read from `body`, store it for good and queue it. `key` is its Idempotency-Key."""
-    content = orjson.dumps([kind.name, parse_json(body)], option=orjson.OPT_SORT_KEYS)
-    ticket = Ticket(kind=kind.name, fingerprint=_hash(content), idempotency=_hash(key.encode()) if key else None)
+
+class Submission(NamedTuple):
+    kind: str
+    request: BaseModel
+    body: bytes
+    """What `request` was read from, which is what is stored."""
+    idempotency_key: str | None = None
+
+
+def submit_job(code: JobKind, submission: Submission, services: Services) -> JobRecord:
+    """Check a request, store it for good and queue it."""
+    ticket = _ticket_of(submission)
     if earlier := _earlier_job(ticket, services):
         return earlier
-    kind.check(request, services)
-    if kind.sharding and (shards := min(kind.sharding.count(request, services), MAX_SHARDS)) > 1:
-        ticket.shards = shards
-    limit = services.limits().max_queued_jobs
-    if limit and len({name.partition("-")[0] for name in queue_of(services).waiting()}) >= limit:
-        raise BusyError(f"{limit:,} of your jobs are queued, which is the limit: wait for some, or cancel them.")
+    code.check(submission.request, services)
+    if code.sharding:
+        shards = min(code.sharding.count(submission.request, services), MAX_SHARDS)
+        ticket.shards = shards if shards > 1 else 0
+    _check_queue_length(services)
     record = JobRecord(services, new_id())
-    record.create(ticket, body)
-    claim = f"idempotency/{ticket.idempotency}"
-    if key and not services.files.create(claim, record.id.encode()):
-        if earlier := _earlier_job(ticket, services):
-            record.delete()
-            return earlier
-        services.files.write(claim, record.id.encode())
+    record.create(ticket, submission.body)
+    if ticket.idempotency and (earlier := _claim_key(ticket, record)):
+        record.delete()
+        return earlier
     # The job is stored, so workers will find it even if Redis has just gone.
     with suppress(UnavailableError):
         for task in record.open_tasks():
@@ -48,8 +55,10 @@ def submit_job(kind: JobKind, request: BaseModel, body: bytes, services: Service
 
 
 def find_job(identifier: str, services: Services) -> JobRecord:
-    if ID.fullmatch(identifier) and (record := JobRecord(services, identifier)).files.exists("job.json"):
-        return record
+    if ID.fullmatch(identifier):
+        record = JobRecord(services, identifier)
+        if record.files.exists("job.json"):
+            return record
     raise unknown_job(identifier)
 
 
@@ -58,32 +67,61 @@ def read_job(record: JobRecord) -> dict[str, Any]:
     summary, ending = summarise_job(record)
     if not (ending and ending.result):
         return job_document(summary, None)
-    if (result := record.files.read(ending.result)) is None:
+    result = record.files.read(ending.result)
+    if result is None:
         raise unknown_job(record.id)
     return job_document(summary, orjson.Fragment(result))
 
 
 def read_request(record: JobRecord) -> Any:
-    if (body := record.files.read("request.json")) is None:
+    body = record.files.read("request.json")
+    if body is None:
         raise unknown_job(record.id)
     return parse_json(body)
 
 
-def list_jobs(services: Services, limit: int, before: str | None = None) -> JobList:
-    names = [name for name in reversed(services.files.names("jobs")) if ID.fullmatch(name)]
-    names = [name for name in names if before is None or name < before]
+def list_jobs(services: Services, limit: int, before: str | None = None, dataset: str | None = None) -> JobList:
+    """Newest first. A job that is deleted meanwhile, or damaged, is left out."""
+    records = (record for record in _newest_first(services, since=dataset) if before is None or record.id < before)
+    if dataset:
+        records = (record for record in records if dataset_of(record) == dataset)
+    found = list(islice(records, limit + 1))
     jobs = []
-    for name in names[:limit]:
+    for record in found[:limit]:
         with suppress(NotFoundError, DamagedError):
-            jobs.append(summarise_job(JobRecord(services, name))[0])
-    return JobList(jobs=jobs, next=names[limit - 1] if len(names) > limit else None)
+            summary, _ = summarise_job(record)
+            jobs.append(summary)
+    return JobList(jobs=jobs, next=found[limit - 1].id if len(found) > limit else None)
+
+
+def dataset_of(record: JobRecord) -> str | None:
+    """The id of the dataset that a job works on, if it has one."""
+    with suppress(DamagedError):
+        ticket = record.ticket()
+        if ticket and ticket.dataset:
+            return ticket.dataset
+    body = record.files.read("request.json")
+    return parse_json(body).get("dataset") if body else None
+
+
+def delete_jobs_on(dataset: str, services: Services) -> None:
+    """Delete the jobs that worked on a dataset, and those that in turn took their tables as data."""
+    sources = {dataset}
+    doomed = []
+    for record in reversed(list(_newest_first(services, since=dataset))):
+        if dataset_of(record) in sources:
+            sources.add(record.id)
+            doomed.append(record)
+    # The latest first, so that whatever a failure leaves can still be traced to the dataset.
+    for record in reversed(doomed):
+        delete_job(record)
 
 
 def cancel_job(record: JobRecord) -> None:
     """End a job that has not ended. Its worker sees that in the file store, and stops it."""
-    started_at = summarise_job(record)[0].started_at
+    summary, _ = summarise_job(record)
     _dequeue(record)
-    record.end(Ending(status="cancelled", started_at=started_at))
+    record.end(Ending(status="cancelled", started_at=summary.started_at))
 
 
 def delete_job(record: JobRecord) -> None:
@@ -98,11 +136,55 @@ def _dequeue(record: JobRecord) -> None:
             queue_of(record.services).remove(task.name)
 
 
+def _newest_first(services: Services, since: str | None) -> Iterator[JobRecord]:
+    """The jobs that may be younger than the dataset `since`. Ids begin with the time, by their machine's clock."""
+    earliest = id_time(since) - _CLOCK_DIFFERENCE_SECONDS if since else 0
+    for name in reversed(services.files.names("jobs")):
+        if ID.fullmatch(name) and id_time(name) >= earliest:
+            yield JobRecord(services, name)
+
+
+def _ticket_of(submission: Submission) -> Ticket:
+    content = orjson.dumps([submission.kind, parse_json(submission.body)], option=orjson.OPT_SORT_KEYS)
+    key = submission.idempotency_key
+    return Ticket(
+        kind=submission.kind,
+        fingerprint=_hash(content),
+        idempotency=_hash(key.encode()) if key else None,
+        dataset=getattr(submission.request, "dataset", None),
+    )
+
+
+def _check_queue_length(services: Services) -> None:
+    limit = services.limits().max_queued_jobs
+    if limit and len(set(map(job_of, queue_of(services).waiting()))) >= limit:
+        raise BusyError(f"{limit:,} of your jobs are queued, which is the limit: wait for some, or cancel them.")
+
+
+def _claim_key(ticket: Ticket, record: JobRecord) -> JobRecord | None:
+    """Have the Idempotency-Key point to this job. Returns the job of a request that got there first, if any."""
+    files = record.services.files
+    claim = f"idempotency/{ticket.idempotency}"
+    if files.create(claim, record.id.encode()):
+        return None
+    earlier = _earlier_job(ticket, record.services)
+    if earlier is None:
+        # The claim's job has been deleted.
+        files.write(claim, record.id.encode())
+        return None
+    # A store that kept the claim but answered with an error makes its retry find this job's own claim.
+    return None if earlier.id == record.id else earlier
+
+
 def _earlier_job(ticket: Ticket, services: Services) -> JobRecord | None:
     claim = services.files.read(f"idempotency/{ticket.idempotency}") if ticket.idempotency else None
-    if not claim or not (first := (record := JobRecord(services, claim.decode())).ticket()):
+    if not claim:
         return None
-    if first.fingerprint != ticket.fingerprint:
+    record = JobRecord(services, claim.decode())
+    first_ticket = record.ticket()
+    if first_ticket is None:
+        return None
+    if first_ticket.fingerprint != ticket.fingerprint:
         raise InvalidInputError(f"This Idempotency-Key made job {record.id} from another request: use a new key.")
     return record
 

@@ -5,7 +5,7 @@ import time
 
 from ogive.core.datasets.storage import remove_dataset
 from ogive.core.errors import OgiveError
-from ogive.core.schemas.parsing import parse_json
+from ogive.core.jobs.lifecycle import dataset_of
 from ogive.core.store.ids import ID
 from ogive.core.store.job_records import JobRecord
 from ogive.core.store.services import Backend, Services
@@ -22,7 +22,8 @@ def expire(backend: Backend) -> None:
     for tenant in backend.files.names("tenants"):
         services = backend.services(tenant)
         try:
-            _expire_datasets(services, cutoff, _expire_jobs(services, cutoff) if days else set())
+            in_use = _expire_jobs(services, cutoff) if days else set()
+            _expire_datasets(services, cutoff, in_use)
         except OgiveError as error:
             log.error(
                 "Nothing more of a tenant's could be expired. %s", error.detail, extra={"fields": {"tenant": tenant}}
@@ -39,8 +40,8 @@ def _expire_jobs(services: Services, cutoff: float) -> set[str]:
             if ending.ended_at.timestamp() < cutoff:
                 record.delete()
                 log.info("A job expired.", extra={"fields": {"job": name, "tenant": services.tenant}})
-        elif request := record.files.read("request.json"):
-            in_use.add(str(parse_json(request).get("dataset")))
+        elif dataset := dataset_of(record):
+            in_use.add(dataset)
     return in_use
 
 
@@ -53,6 +54,8 @@ def _expire_datasets(services: Services, cutoff: float, in_use: set[str]) -> Non
         if entry.path.endswith("/summary.json"):
             complete.add(name)
     for name, modified in written.items():
-        if name not in in_use and modified < (cutoff if name in complete else time.time() - DAY):
+        # A dataset without its summary is still being stored, or was left by a crash.
+        expires_before = cutoff if name in complete else time.time() - DAY
+        if name not in in_use and modified < expires_before:
             remove_dataset(name, services)
             log.info("A dataset expired.", extra={"fields": {"dataset": name, "tenant": services.tenant}})

@@ -1,6 +1,6 @@
 """Computing a task and storing what comes of it."""
 
-from ogive.core.errors import UnavailableError
+from ogive.core.errors import OgiveError
 from ogive.core.jobs.kinds import JobKind, Outcome, Sharding
 from ogive.core.jobs.status import unknown_job
 from ogive.core.jobs.tables import store_outcome
@@ -12,12 +12,15 @@ from ogive.core.tables.repeated_names import repeated_names
 
 def run_task(task: Task, kind: JobKind, folder: str, progress: Progress) -> Ending:
     """Do a task, write its outputs in a folder of the job, and return the ending that refers to them."""
-    record, services = task.record, task.record.services
-    ticket, body = record.ticket(), record.files.read("request.json")
+    record = task.record
+    services = record.services
+    ticket = record.ticket()
+    body = record.files.read("request.json")
     if ticket is None or body is None:
         raise unknown_job(record.id)
     parsed = parse_json(body)
-    request, notices = validate(kind.request, parsed), repeated_names(body, parsed)
+    request = validate(kind.request, parsed)
+    notices = repeated_names(body, parsed)
     if not (ticket.shards and kind.sharding):
         return store_outcome(record, folder, kind.run(request, services, progress), notices)
     if task.shard is not None:
@@ -33,7 +36,7 @@ def _merge(record: JobRecord, shards: int, kind: JobKind, sharding: Sharding, fo
         ending = record.shard_ending(shard)
         result = record.files.read(ending.result) if ending and ending.result else None
         if ending is None or result is None:
-            raise UnavailableError("A shard's result is missing from the file store.")
+            raise OgiveError("A shard's result is missing from the file store.")
         endings.append(ending)
         results.append(kind.result.model_validate_json(result))
     merged = store_outcome(record, folder, Outcome(sharding.merge(results)))

@@ -20,6 +20,8 @@ class JobSummary(Result):
 
     id: str
     kind: str
+    dataset: str | None = None
+    """The dataset that it works on. Jobs stored by the first release do not say."""
     status: JobStatus
     progress: JobProgress
     error: Problem | None = None

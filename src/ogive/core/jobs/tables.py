@@ -18,10 +18,12 @@ def store_outcome(record: JobRecord, folder: str, outcome: Outcome, notices: Seq
 
     `notices` join the result's own warnings.
     """
-    tables = {name: [f"{folder}/{name}.parquet"] for name in outcome.tables}
+    tables = {}
     for name, frames in outcome.tables.items():
-        with record.files.writing(tables[name][0]) as path:
+        part = f"{folder}/{name}.parquet"
+        with record.files.writing(part) as path:
             write_parquet(frames, path)
+        tables[name] = [part]
     getattr(outcome.result, "warnings", []).extend(map(ResultWarning.model_validate, notices))
     result = f"{folder}/result.json"
     record.files.write(result, outcome.result.model_dump_json().encode())

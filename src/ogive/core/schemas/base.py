@@ -36,9 +36,12 @@ def _stop_at_first_fault(node: Any) -> None:
     if isinstance(node, dict):
         if node.get("type") in ("list", "dict"):
             node["fail_fast"] = True
-        node = [value for key, value in node.items() if key != "default"]
-    for each in node if isinstance(node, list | tuple) else ():
-        _stop_at_first_fault(each)
+        for key, value in node.items():
+            if key != "default":
+                _stop_at_first_fault(value)
+    elif isinstance(node, list | tuple):
+        for each in node:
+            _stop_at_first_fault(each)
 
 
 class Request(BaseModel):

@@ -14,10 +14,12 @@ from ogive.core.schemas.problems import Fault, InvalidFieldsError
 MAX_JSON_DEPTH = 32
 MAX_JSON_CONTAINERS = 2_000_000
 MAX_FAULTS = 20
+_FAULTS_IN_DETAIL = 3
 
 Model = TypeVar("Model", bound=BaseModel)
 
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
+# As signed bytes, +1 for a bracket that opens and −1 for one that closes.
 _DEPTH_STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")
 _EXPECTED = {
     "bool_type": "true or false",
@@ -34,7 +36,8 @@ _EXPECTED = {
 
 def parse_json(body: bytes) -> Any:
     """JSON in UTF-8, or as Windows tools save it: with a byte order mark, or in UTF-16."""
-    if (encoding := json.detect_encoding(body)) != "utf-8":
+    encoding = json.detect_encoding(body)
+    if encoding != "utf-8":
         try:
             body = body.decode(encoding).encode()
         except UnicodeError:
@@ -46,8 +49,9 @@ def parse_json(body: bytes) -> Any:
         if not body.strip():
             raise InvalidInputError("The body is empty, where JSON is needed.") from None
         _check_utf8(body)
-        there = error.doc[error.pos : error.pos + 10].lstrip("-")
-        hint = " JSON has no NaN, NA or Infinity: write null for a missing value." * there.startswith(("N", "Inf"))
+        hint = ""
+        if error.doc.startswith(("N", "-N", "Inf", "-Inf"), error.pos):
+            hint = " JSON has no NaN, NA or Infinity: write null for a missing value."
         where = f"line {error.lineno}, column {error.colno}"
         raise InvalidInputError(f"The body is not valid JSON: {error.msg}, at {where}.{hint}") from None
 
@@ -74,8 +78,10 @@ def explain(errors: Iterable[Mapping[str, Any]], data: Any) -> InvalidFieldsErro
         for path, found in by_path.items()
         if path not in outer
     ][:MAX_FAULTS]
-    more = " `errors` lists more." * (len(faults) > 3)
-    return InvalidFieldsError(" ".join(fault.message for fault in faults[:3]) + more, faults)
+    sentences = [fault.message for fault in faults[:_FAULTS_IN_DETAIL]]
+    if len(faults) > _FAULTS_IN_DETAIL:
+        sentences.append("`errors` lists more.")
+    return InvalidFieldsError(" ".join(sentences), faults)
 
 
 def _check_utf8(body: bytes) -> None:
@@ -89,14 +95,16 @@ def _check_utf8(body: bytes) -> None:
 
 def _check_structure(body: bytes) -> None:
     """Refuse, before it is built, a document that would take the stack or the memory."""
-    marks = body.replace(b"\\\\", b"").replace(b'\\"', b"") if b"\\" in body else body
-    marks = marks.translate(None, _NOT_STRUCTURE).replace(b'""', b"")
+    unescaped = body.replace(b"\\\\", b"").replace(b'\\"', b"") if b"\\" in body else body
+    # Only brackets and quotes are kept, and then only the quotes of texts that hold brackets.
+    marks = unescaped.translate(None, _NOT_STRUCTURE).replace(b'""', b"")
     if len(marks) <= MAX_JSON_DEPTH:
         return
     if len(marks) > 2 * MAX_JSON_CONTAINERS:
         raise TooLargeError(f"The JSON holds more than {MAX_JSON_CONTAINERS:,} lists and objects: split the request.")
-    steps = b"".join(marks.split(b'"')[::2]).translate(_DEPTH_STEPS)
-    if np.frombuffer(steps, np.int8).cumsum(dtype=np.int32).max(initial=0) > MAX_JSON_DEPTH:
+    brackets_outside_texts = b"".join(marks.split(b'"')[::2])
+    depths = np.frombuffer(brackets_outside_texts.translate(_DEPTH_STEPS), np.int8).cumsum(dtype=np.int32)
+    if depths.max(initial=0) > MAX_JSON_DEPTH:
         raise InvalidInputError(f"The JSON is nested more than {MAX_JSON_DEPTH} levels deep.")
 
 
@@ -116,11 +124,13 @@ def _path(error: Mapping[str, Any], data: Any) -> tuple[str | int, ...]:
 
 def _subject(path: tuple[str | int, ...], data: Any) -> str:
     """A place in the request, by the item's id where it has one."""
-    item, start = "", 0
+    item = ""
+    start = 0
     for index, step in enumerate(path[:-1]):
         data = data[step]
         if path[index - 1 : index] == ("items",) and isinstance(data, dict) and "id" in data:
-            item, start = f"Item {quoted(data['id'])}, ", index + 1
+            item = f"Item {quoted(data['id'])}, "
+            start = index + 1
     field = "".join(f"[{step}]" if isinstance(step, int) else f".{step[:80]}" for step in path[start:])
     return f"{item}`{field.removeprefix('.')}`" if field else "The request"
 

@@ -25,12 +25,16 @@ def from_pairs(model: type[Model], pairs: Iterable[tuple[str, str]]) -> Model:
 
 def as_fields(model: type[BaseModel], pairs: Iterable[tuple[str, str]]) -> dict[str, Any]:
     """Options as the JSON that says the same, not yet checked."""
-    root, data = _schema(model), dict[str, Any]()
+    root = _schema(model)
+    data: dict[str, Any] = {}
     for key, text in pairs:
-        place, schema, (name, dot, rest) = data, root, key.partition(".")
-        schema = _field(schema, name, root)
+        name, dot, inner_name = key.partition(".")
+        place = data
+        schema = _field(root, name, root)
         if dot:
-            place, name, schema = data.setdefault(name, {}), rest, _field(schema, rest, root)
+            place = data.setdefault(name, {})
+            name = inner_name
+            schema = _field(schema, inner_name, root)
         value = _value(text, schema, root, key)
         if isinstance(place, dict) and name not in place:
             place[name] = value
@@ -43,13 +47,16 @@ def as_fields(model: type[BaseModel], pairs: Iterable[tuple[str, str]]) -> dict[
 
 def query_parameters(model: type[BaseModel]) -> list[dict[str, Any]]:
     """The options as OpenAPI parameters. Objects are described as texts of JSON."""
-    root, parameters = _schema(model), []
+    root = _schema(model)
+    parameters = []
     for name, field in root["properties"].items():
-        schema, description = _alternatives(field, root)[0], field.get("description", "")
+        schema = _alternatives(field, root)[0]
+        description = field.get("description", "")
         if schema.get("type") == "array":
             schema = {"type": "array", "items": _alternatives(schema.get("items", {"type": "number"}), root)[0]}
         if schema.get("type") == "object":
-            schema, description = {"type": "string"}, f"{description} As JSON, or as `{name}.FIELD=VALUE`.".strip()
+            schema = {"type": "string"}
+            description = f"{description} As JSON, or as `{name}.FIELD=VALUE`.".strip()
         plain = {key: schema[key] for key in ("type", "items", "enum", "minimum", "maximum") if key in schema}
         parameters.append({"name": name, "in": "query", "description": description, "schema": plain})
     return parameters
@@ -61,6 +68,7 @@ def _schema(model: type[BaseModel]) -> Schema:
 
 
 def _alternatives(schema: Schema, root: Schema) -> list[Schema]:
+    """The schemas that a value may have, references followed and null left out."""
     if "$ref" in schema:
         return _alternatives(root["$defs"][schema["$ref"].rpartition("/")[2]], root)
     if "anyOf" in schema:
@@ -69,12 +77,14 @@ def _alternatives(schema: Schema, root: Schema) -> list[Schema]:
 
 
 def _field(schema: Schema, name: str, root: Schema) -> Schema:
+    """The schema of an object's field, or of a map's values. It is empty if there is none, and validation refuses."""
     schema = next((one for one in _alternatives(schema, root) if one.get("type") == "object"), {})
     others = schema.get("additionalProperties")
     return schema.get("properties", {}).get(name, others if isinstance(others, dict) else {})
 
 
 def _value(text: str, schema: Schema, root: Schema, key: str) -> Any:
+    """A text as the kind of value that its schema takes. What does not fit stays text, and validation refuses it."""
     kinds = {one.get("type"): one for one in _alternatives(schema, root)}
     if kinds.keys() & {"array", "object"} and text.lstrip().startswith(("[", "{")):
         try:

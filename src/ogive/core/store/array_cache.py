@@ -19,6 +19,7 @@ Arrays = tuple[NDArray[Any], ...]
 # A release may compute differently, so releases share nothing.
 _RELEASE = version("ogive")
 _ENTRY_OVERHEAD = 1024
+_LONGEST_HEADER = 2**16
 
 
 class Cached(NamedTuple):
@@ -32,7 +33,9 @@ class ArrayCache:
     """One tenant's view of the cache."""
 
     def __init__(self, local: Lru[Arrays], shared: SharedCache, tenant: str) -> None:
-        self._local, self._shared, self._tenant = local, shared, tenant
+        self._local = local
+        self._shared = shared
+        self._tenant = tenant
 
     def get(self, name: str, inputs: Sequence[object], compute: Callable[[], Iterable[NDArray[Any]]]) -> Cached:
         """The numeric arrays that `compute` returns.
@@ -41,18 +44,22 @@ class ArrayCache:
         texts, None, and tuples or lists of those.
         """
         key = f"{name}:{_RELEASE}:{_fingerprint(inputs)}"
-        source, arrays = "process", self._local.get((self._tenant, key))
-        if arrays is None:
-            if (stored := self._shared.get(key)) is not None:
-                source, arrays = "redis", _decode(stored)
-            else:
-                source, arrays = "miss", tuple(np.require(np.asarray(array), None, ["C", "W"]) for array in compute())
-            size = sum(array.nbytes for array in arrays)
-            self._local.put((self._tenant, key), arrays, size + _ENTRY_OVERHEAD)
-            if source == "miss" and size < MAX_SHARED_BYTES:
-                self._shared.put(key, _encode(arrays))
-        CACHE_LOOKUPS.labels(name, source).inc()
-        return Cached(arrays, source != "miss")
+        arrays = self._local.get((self._tenant, key))
+        if arrays is not None:
+            CACHE_LOOKUPS.labels(name, "process").inc()
+            return Cached(arrays, hit=True)
+
+        stored = self._shared.get(key)
+        if stored is not None:
+            arrays = _decode(stored)
+        else:
+            arrays = tuple(np.require(np.asarray(array), requirements=["C", "W"]) for array in compute())
+        size = sum(array.nbytes for array in arrays)
+        self._local.put((self._tenant, key), arrays, size + _ENTRY_OVERHEAD)
+        if stored is None and size < MAX_SHARED_BYTES:
+            self._shared.put(key, _encode(arrays))
+        CACHE_LOOKUPS.labels(name, "miss" if stored is None else "redis").inc()
+        return Cached(arrays, hit=stored is not None)
 
 
 def _fingerprint(inputs: Sequence[object]) -> str:
@@ -77,8 +84,9 @@ def _encode(arrays: Arrays) -> bytes:
 
 
 def _decode(stored: memoryview) -> Arrays:
-    header = bytes(stored[: 2**16]).partition(b"\n")[0]
-    offset, arrays = len(header) + 1, []
+    header = bytes(stored[:_LONGEST_HEADER]).partition(b"\n")[0]
+    offset = len(header) + 1
+    arrays = []
     for dtype, shape in orjson.loads(header):
         arrays.append(np.frombuffer(stored, dtype, math.prod(shape), offset).reshape(shape).copy())
         offset += arrays[-1].nbytes

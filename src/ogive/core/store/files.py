@@ -5,13 +5,17 @@ Format version 1:
     format.json                          {"format": 1}
     keys/<id>.json                       an API key's hash and tenant
     limits/<tenant>.json                 a tenant's own limits
+    changed                              a random text, written anew when a key, a limit or the list of banks changes
+    backup                               in a backup, the address of the store that it copies
     pending/<tenant>.<job id>            an empty mark for each job that has not ended
     tenants/<tenant>/banks/<id>.json
+    tenants/<tenant>/bank-notes/<id>.json  a bank's name, which is no part of its id
     tenants/<tenant>/datasets/<id>/…
     tenants/<tenant>/jobs/<id>/…
 """
 
 import re
+import secrets
 from abc import ABC, abstractmethod
 from contextlib import AbstractContextManager
 from pathlib import Path
@@ -22,6 +26,9 @@ import orjson
 from ogive.core.errors import ConflictError
 
 FORMAT = 1
+FORMAT_FILE = "format.json"
+CHANGE_MARK = "changed"
+BACKUP_MARK = "backup"
 
 _STEP = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.-]{0,199}")
 
@@ -49,8 +56,14 @@ def checked(path: str) -> str:
 class FileStore(ABC):
     """Files by relative path. A write is all or nothing, and durable when it returns.
 
-    A store that fails raises `UnavailableError`.
+    A store that fails raises `UnavailableError`. Listings pass over hidden files and folders, which other programs
+    may leave.
     """
+
+    address: str
+    """Where it is, for an operator."""
+    is_remote = False
+    """Whether each call crosses a network, and may be charged for."""
 
     @abstractmethod
     def within(self, folder: str) -> "FileStore":
@@ -92,16 +105,30 @@ class FileStore(ABC):
     def delete(self, path: str) -> None:
         """Remove a file, or a folder with all in it. It need not exist."""
 
+    def free_bytes(self) -> int | None:
+        """The room that is left, if the store has a limit that it knows."""
+        return None
+
     def sweep(self, seconds: float) -> None:  # noqa: B027
         """Remove what writes that began that long ago, and never ended, have left."""
 
 
+def announce_change(files: FileStore) -> None:
+    """Tell running servers to read the keys, the limits and the lists of banks again.
+
+    They watch this one file, since listing a bucket every second would cost ten times as much.
+    """
+    files.write(CHANGE_MARK, secrets.token_hex(8).encode())
+
+
 def check_format(files: FileStore) -> None:
     """Stamp a new store with the format version, and refuse one that a later release wrote."""
-    stamp = files.read("format.json")
+    stamp = files.read(FORMAT_FILE)
     if stamp is None:
-        files.create("format.json", orjson.dumps({"format": FORMAT}))
-    elif (found := orjson.loads(stamp)["format"]) > FORMAT:
+        files.create(FORMAT_FILE, orjson.dumps({"format": FORMAT}))
+        return
+    found = orjson.loads(stamp)["format"]
+    if found > FORMAT:
         raise ConflictError(
             f"The stored data has format {found}, and this release reads up to {FORMAT}: upgrade Ogive."
         )

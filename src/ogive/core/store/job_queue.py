@@ -1,7 +1,7 @@
 """Jobs in Redis: RQ queues of names, and a lease on each running task. All of it can be rebuilt from the file store."""
 
 from datetime import datetime
-from typing import Literal, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 from redis import Redis
 from rq import Queue
@@ -46,16 +46,21 @@ def rq_queue(redis: Redis, tenant: str, lane: Lane) -> Queue:
     return Queue(f"{_QUEUE_PREFIX}{lane}-{tenant}", connection=redis, serializer=JSONSerializer)
 
 
-def queue_owner(name: str) -> tuple[str, str]:
-    """The lane and the tenant of an RQ queue."""
-    lane, _, tenant = name.removeprefix(_QUEUE_PREFIX).partition("-")
-    return lane, tenant
+def queue_owner(name: str) -> str:
+    """The tenant of an RQ queue."""
+    _lane, _, tenant = name.removeprefix(_QUEUE_PREFIX).partition("-")
+    return tenant
+
+
+def job_of(task_name: str) -> str:
+    """The id of a task's job. A shard's name has its index after a hyphen."""
+    return task_name.partition("-")[0]
 
 
 def queued_tenants(redis: Redis) -> set[str]:
     """The tenants that have ever queued a job in this Redis."""
     names = (queue.name for queue in Queue.all(redis, serializer=JSONSerializer))
-    owners = (queue_owner(name)[1] for name in names if name.startswith(_QUEUE_PREFIX))
+    owners = (queue_owner(name) for name in names if name.startswith(_QUEUE_PREFIX))
     return set(filter(is_safe_name, owners))
 
 
@@ -63,7 +68,8 @@ class JobQueue:
     """One tenant's queues and leases. Every method raises `UnavailableError` if Redis is away."""
 
     def __init__(self, link: RedisLink, tenant: str) -> None:
-        self._link, self._tenant = link, tenant
+        self._link = link
+        self._tenant = tenant
         self._running = redis_key("running", tenant)
 
     def push(self, name: str, lane: Lane = "new", at_front: bool = False) -> None:
@@ -90,8 +96,16 @@ class JobQueue:
 
     def running_count(self) -> int:
         with self._link() as redis:
-            redis.zremrangebyscore(self._running, 0, redis.time()[0])
+            now, _microseconds = redis.time()
+            redis.zremrangebyscore(self._running, 0, now)
             return redis.zcard(self._running)
+
+    def running_jobs(self) -> set[str]:
+        """The ids of the jobs of which some task has a lease."""
+        with self._link() as redis:
+            now, _microseconds = redis.time()
+            keys: Any = redis.zrangebyscore(self._running, now, "+inf")
+        return {job_of(key.decode().removeprefix(self._lease_key(""))) for key in keys}
 
     def hold(self, name: str, lease: Lease, seconds: float) -> bool:
         """Take or renew a lease. False if another run has it."""
@@ -109,7 +123,8 @@ class JobQueue:
         fields = [value.decode() for value in stored if isinstance(value, bytes)]
         if len(fields) < len(Lease._fields):
             return None
-        return Lease(fields[0], datetime.fromisoformat(fields[1]), float(fields[2]), fields[3])
+        run, started_at, fraction, message = fields
+        return Lease(run, datetime.fromisoformat(started_at), float(fraction), message)
 
     def _lease_key(self, name: str) -> str:
         return redis_key("lease", self._tenant, name)

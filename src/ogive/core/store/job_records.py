@@ -17,6 +17,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from ogive.core.errors import OgiveError, UnavailableError
 from ogive.core.store.ids import ID
+from ogive.core.store.local_files import DiskFullError
 from ogive.core.store.services import Backend, Services
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -31,13 +32,17 @@ def now() -> datetime:
 
 
 class Ticket(BaseModel):
-    """`fingerprint` is a hash of the request, and `idempotency` one of its Idempotency-Key."""
+    """`fingerprint` is a hash of the request, and `idempotency` one of its Idempotency-Key.
+
+    `dataset` is None if the job has none, and also in the tickets of the first release, which did not record it.
+    """
 
     kind: str
     created_at: datetime = Field(default_factory=now)
     fingerprint: str
     idempotency: str | None = None
     shards: int = 0
+    dataset: str | None = None
 
 
 class Ending(BaseModel):
@@ -55,7 +60,8 @@ class JobRecord:
     """One job's files."""
 
     def __init__(self, services: Services, identifier: str) -> None:
-        self.services, self.id = services, identifier
+        self.services = services
+        self.id = identifier
         self.files = services.files.within(f"jobs/{identifier}")
         self._mark = f"pending/{services.tenant}.{identifier}"
 
@@ -83,6 +89,10 @@ class JobRecord:
         """Whether the job exists and has not ended."""
         return not self.files.exists("end.json") and self.files.exists("job.json")
 
+    def is_marked_pending(self) -> bool:
+        """Whether workers can find it without Redis."""
+        return self.services.backend.files.exists(self._mark)
+
     def end(self, ending: Ending) -> bool:
         """End the job, unless it has ended already."""
         return self.files.create("end.json", ending.model_dump_json().encode())
@@ -93,7 +103,8 @@ class JobRecord:
         if ticket is None or self.files.exists("end.json"):
             return []
         done = set(self.files.names("shards")) if ticket.shards else set()
-        return [Task(self, shard) for shard in range(ticket.shards) if f"{shard}.json" not in done] or [Task(self)]
+        unfinished = [Task(self, shard) for shard in range(ticket.shards) if f"{shard}.json" not in done]
+        return unfinished or [Task(self)]
 
     def runs(self) -> list[str]:
         return self.files.names("runs")
@@ -112,9 +123,11 @@ class JobRecord:
         self.services.backend.files.delete(self._mark)
 
     def delete(self) -> None:
-        # Marked again, so that a deletion cut short is finished by the workers.
-        self.services.backend.files.write(self._mark, b"")
-        if (ticket := self.ticket()) and ticket.idempotency:
+        # Marked again, so that a deletion cut short is finished by the workers. A full disk must not prevent it.
+        with suppress(DiskFullError):
+            self.services.backend.files.write(self._mark, b"")
+        ticket = self.ticket()
+        if ticket and ticket.idempotency:
             claim = f"idempotency/{ticket.idempotency}"
             if self.services.files.read(claim) == self.id.encode():
                 self.services.files.delete(claim)
@@ -137,8 +150,10 @@ class Task(NamedTuple):
 
     @classmethod
     def named(cls, name: str, services: Services) -> "Task | None":
-        found = re.fullmatch(rf"({ID.pattern})(?:-([0-9]{{1,4}}))?", name)
-        return cls(JobRecord(services, found[1]), int(found[2]) if found[2] else None) if found else None
+        found = re.fullmatch(rf"(?P<job>{ID.pattern})(?:-(?P<shard>[0-9]{{1,4}}))?", name)
+        if found is None:
+            return None
+        return cls(JobRecord(services, found["job"]), int(found["shard"]) if found["shard"] else None)
 
     @property
     def name(self) -> str:
@@ -146,12 +161,14 @@ class Task(NamedTuple):
         return self.record.id if self.shard is None else f"{self.record.id}-{self.shard}"
 
     def is_due(self) -> bool:
+        """Whether it is still to be done."""
         return self.name in (task.name for task in self.record.open_tasks())
 
     def run_folder(self, run: str) -> str:
         return f"runs/{'job' if self.shard is None else self.shard}.{run}"
 
     def attempts(self) -> int:
+        """How often it has been started. A run that was handed back has removed its folder, and does not count."""
         return sum(f"runs/{run}".startswith(self.run_folder("")) for run in self.record.runs())
 
     def end(self, ending: Ending) -> bool:

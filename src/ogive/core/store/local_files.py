@@ -4,7 +4,7 @@ obstore renames a file into place without syncing it, so a power cut could leave
 Here the content is synced first, then the name.
 """
 
-import logging
+import errno
 import os
 import secrets
 import shutil
@@ -14,36 +14,48 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from ogive.core.errors import NotFoundError, UnavailableError
+from ogive.core.errors import NotFoundError, OgiveError
+from ogive.core.store.faults import StoreError, store_call, store_failure
 from ogive.core.store.files import Entry, FileStore, checked, is_safe_name
 
 # A draft lies beside its target, so it goes when their folder is deleted. Listings skip all hidden files.
 _DRAFT = ".draft-"
 
-log = logging.getLogger(__name__)
+_FULL_BELOW_BYTES = 2**16
+
+DISK_FULL = "The disk is full: delete datasets or jobs, or give the service more room."
+
+
+class DiskFullError(StoreError):
+    """A file could not be written for want of room."""
 
 
 class LocalFiles(FileStore):
     def __init__(self, root: Path) -> None:
         self._root = root.absolute()
+        self.address = str(self._root)
 
     def within(self, folder: str) -> "LocalFiles":
         return LocalFiles(self._locate(folder))
 
+    @store_call
     def read(self, path: str) -> bytes | None:
-        with _failures(), suppress(FileNotFoundError):
+        with disk_failures(), suppress(FileNotFoundError):
             return self._locate(path).read_bytes()
         return None
 
+    @store_call
     def exists(self, path: str) -> bool:
-        with _failures(), suppress(FileNotFoundError):
+        with disk_failures(), suppress(FileNotFoundError):
             return stat.S_ISREG(self._locate(path).stat().st_mode)
         return False
 
+    @store_call
     def write(self, path: str, content: bytes) -> None:
         with self.writing(path) as draft:
             draft.write_bytes(content)
 
+    @store_call
     def create(self, path: str, content: bytes) -> bool:
         target = self._locate(path)
         with self._draft(target) as draft:
@@ -72,15 +84,18 @@ class LocalFiles(FileStore):
             raise NotFoundError("The stored file has been deleted.")
         yield self._locate(path)
 
+    @store_call
     def names(self, folder: str) -> list[str]:
-        with _failures(), suppress(FileNotFoundError):
+        with disk_failures(), suppress(FileNotFoundError):
             return sorted(filter(is_safe_name, os.listdir(self._locate(folder))))
         return []
 
+    @store_call
     def entries(self, folder: str) -> list[Entry]:
         found = []
-        with _failures():
-            for parent, _, names in os.walk(self._locate(folder), onerror=_unless_absent):
+        with disk_failures():
+            for parent, folders, names in os.walk(self._locate(folder), onerror=_unless_absent):
+                folders[:] = filter(is_safe_name, folders)
                 within = os.path.relpath(parent, self._root)
                 for name in filter(is_safe_name, names):
                     with suppress(FileNotFoundError):
@@ -88,9 +103,10 @@ class LocalFiles(FileStore):
                         found.append(Entry(f"{within}/{name}", status.st_size, status.st_mtime))
         return sorted(found)
 
+    @store_call
     def delete(self, path: str) -> None:
         target = self._locate(path)
-        with _failures(), suppress(FileNotFoundError):
+        with disk_failures(), suppress(FileNotFoundError):
             if target.is_dir():
                 # Another process may be writing or deleting in there, so only what is left after that is a failure.
                 shutil.rmtree(target, ignore_errors=True)
@@ -100,8 +116,12 @@ class LocalFiles(FileStore):
                 target.unlink()
             _sync(target.parent)
 
+    def free_bytes(self) -> int:
+        with disk_failures():
+            return shutil.disk_usage(self._root).free
+
     def sweep(self, seconds: float) -> None:
-        with _failures():
+        with disk_failures():
             for draft in self._root.rglob(f"{_DRAFT}*"):
                 with suppress(FileNotFoundError):
                     if draft.stat().st_mtime < time.time() - seconds:
@@ -113,21 +133,39 @@ class LocalFiles(FileStore):
     @contextmanager
     def _draft(self, target: Path) -> Iterator[Path]:
         draft = target.with_name(f"{_DRAFT}{secrets.token_hex(12)}{target.suffix}")
-        with _failures():
+        with disk_failures():
             _make_folder(target.parent)
             try:
-                yield draft
+                with disk_failures(target.parent):
+                    yield draft
             finally:
                 draft.unlink(missing_ok=True)
 
 
 @contextmanager
-def _failures() -> Iterator[None]:
+def disk_failures(folder: Path | None = None) -> Iterator[None]:
+    """Turn a failure of the disk into a `StoreError`.
+
+    polars reports a full disk by an error of its own, so any error counts if `folder` turns out to have no room.
+    """
     try:
         yield
-    except OSError as error:
-        log.error("The file store failed: %s", error)
-        raise UnavailableError(f"The file store failed: {error.strerror or 'an input or output error'}.") from error
+    except OgiveError:
+        raise
+    except Exception as error:
+        is_full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT) or (folder and has_no_room(folder))
+        if is_full:
+            raise DiskFullError(store_failure(error, DISK_FULL).detail) from error
+        if isinstance(error, OSError):
+            detail = f"The file store failed: {error.strerror or 'an input or output error'}."
+            raise store_failure(error, detail) from error
+        raise
+
+
+def has_no_room(folder: Path) -> bool:
+    with suppress(OSError):
+        return shutil.disk_usage(folder).free < _FULL_BELOW_BYTES
+    return False
 
 
 def _unless_absent(error: OSError) -> None:

@@ -1,5 +1,6 @@
 """What the core counts for `/metrics`."""
 
+from collections.abc import Mapping
 from contextvars import ContextVar
 
 import orjson
@@ -21,14 +22,31 @@ CACHE_LOOKUPS = _Counter(
     ["cache", "result"],
 )
 PERSONS_SCORED = _Counter("ogive_persons_scored", "Persons scored.")
+BACKEND_FAILURES = _Counter("ogive_backend_failures", "Calls that failed or timed out: store or redis.", ["backend"])
+
+_COUNTERS = {counter.describe()[0].name: counter for counter in (CACHE_LOOKUPS, PERSONS_SCORED, BACKEND_FAILURES)}  # type: ignore[index]
 
 
 def counted() -> dict[str, float]:
     """This process's counts, each under the JSON of its name and labels."""
     return {
         orjson.dumps([family.name, sample.labels]).decode(): sample.value
-        for counter in (CACHE_LOOKUPS, PERSONS_SCORED)
+        for counter in _COUNTERS.values()
         for family in counter.collect()
         for sample in family.samples
         if sample.name.endswith("_total")
     }
+
+
+def counted_since(before: Mapping[str, float]) -> dict[str, float]:
+    """What has been added to the counts since `counted` gave `before`."""
+    changes = {name: value - before.get(name, 0) for name, value in counted().items()}
+    return {name: change for name, change in changes.items() if change > 0}
+
+
+def add_counted(counts: Mapping[str, float]) -> None:
+    """Count in this process what another did on its behalf."""
+    for key, amount in counts.items():
+        name, labels = orjson.loads(key)
+        counter = _COUNTERS[name]
+        (counter.labels(**labels) if labels else counter).inc(amount)

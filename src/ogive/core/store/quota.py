@@ -17,8 +17,11 @@ class Quota:
     """Counts the store afresh each second and before any refusal, and adds its own process's writes in between."""
 
     def __init__(self, limit: Callable[[], int | None], count: Callable[[], int]) -> None:
-        self._read_limit, self._count = limit, count
-        self._limit, self._used, self._counted_at = math.inf, 0, -math.inf
+        self._read_limit = limit
+        self._count = count
+        self._limit = math.inf
+        self._used = 0
+        self._counted_at = -math.inf
         self._lock = threading.Lock()
 
     def take(self, size: int) -> None:
@@ -26,21 +29,27 @@ class Quota:
             return
         with self._lock:
             if time.monotonic() - self._counted_at > RECOUNT_SECONDS or self._used + size > self._limit:
-                limit = self._read_limit()
-                self._limit, self._used = (math.inf, 0) if limit is None else (limit, self._count())
-                self._counted_at = time.monotonic()
+                self._recount()
             if self._used + size > self._limit:
                 raise TooLargeError(
                     f"Storing this would pass your limit of {self._limit:,} stored bytes: delete datasets or jobs."
                 )
             self._used += size
 
+    def _recount(self) -> None:
+        limit = self._read_limit()
+        self._limit = math.inf if limit is None else limit
+        # Without a limit, the store need not be listed.
+        self._used = 0 if limit is None else self._count()
+        self._counted_at = time.monotonic()
+
 
 class QuotaFiles(FileStore):
     """`create` is exempt: it writes the small records without which a job could not end."""
 
     def __init__(self, files: FileStore, quota: Quota) -> None:
-        self._files, self._quota = files, quota
+        self._files = files
+        self._quota = quota
 
     def within(self, folder: str) -> "QuotaFiles":
         return QuotaFiles(self._files.within(folder), self._quota)

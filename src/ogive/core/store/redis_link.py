@@ -11,7 +11,9 @@ from redis.retry import Retry
 
 from ogive.core.errors import InvalidInputError, UnavailableError
 from ogive.core.store.files import FORMAT
+from ogive.core.store.metrics import BACKEND_FAILURES
 
+# In seconds. A cache is only worth a short wait, and is then done without for a while. The queue has no substitute.
 CACHE_TIMEOUT = 0.25
 CACHE_PAUSE = 5.0
 QUEUE_TIMEOUT = 3.0
@@ -38,8 +40,14 @@ class RedisLink:
 
     def __init__(self, url: str | None, timeout: float, pause: float) -> None:
         self._client = connect(url, timeout) if url else None
+        self.is_set_up = self._client is not None
         self._pause = pause
         self._away_until = 0.0
+
+    def probe(self) -> None:
+        """Raise `UnavailableError` unless Redis takes a write. One that is out of memory still answers a ping."""
+        with self() as redis:
+            redis.set(redis_key("probe"), 1, ex=60)
 
     @contextmanager
     def __call__(self) -> Iterator[Redis]:
@@ -51,8 +59,9 @@ class RedisLink:
         try:
             yield self._client
         except (RedisError, OSError) as error:
+            BACKEND_FAILURES.labels("redis").inc()
             if not self._away_until:
-                log.warning("Redis does not answer: %s", error)
+                log.warning("Redis does not answer, or refuses: %s", error)
             self._away_until = time.monotonic() + self._pause
             raise UnavailableError("Redis does not answer.") from error
         self._away_until = 0.0

@@ -31,7 +31,7 @@ class Backend:
         self.cache_redis = RedisLink(settings.redis_url, CACHE_TIMEOUT, CACHE_PAUSE)
         self.arrays: Lru[Arrays] = Lru(settings.cache_bytes)
         self.banks: Lru[Any] = Lru(CACHED_BANK_WEIGHT)
-        self.prepared: Lru[Any] = Lru(settings.cache_bytes)
+        self.plans: Lru[Any] = Lru(settings.cache_bytes)
         self._tenants: dict[str, Services] = {}
 
     def services(self, tenant: str = DEFAULT_TENANT) -> "Services":

@@ -3,7 +3,7 @@
 from pydantic import BaseModel, ByteSize, Field, PositiveInt
 
 from ogive.core.settings import Settings
-from ogive.core.store.files import FileStore
+from ogive.core.store.files import FileStore, announce_change
 
 
 class Limits(BaseModel):
@@ -15,7 +15,8 @@ class Limits(BaseModel):
 
     def over(self, settings: Settings) -> "Limits":
         """These limits, with the settings' in place of those left unset."""
-        return Limits(**settings.model_dump(include=set(Limits.model_fields)) | self.model_dump(exclude_none=True))
+        defaults = settings.model_dump(include=set(Limits.model_fields))
+        return Limits(**defaults | self.model_dump(exclude_none=True))
 
 
 def own_limits(files: FileStore, tenant: str) -> Limits:
@@ -24,3 +25,4 @@ def own_limits(files: FileStore, tenant: str) -> Limits:
 
 def save_limits(files: FileStore, tenant: str, limits: Limits) -> None:
     files.write(f"limits/{tenant}.json", limits.model_dump_json(exclude_none=True).encode())
+    announce_change(files)

@@ -5,9 +5,17 @@
 the `summaries` and `tables` that latent regressions share, and the bank that `results` stores.
 """
 
-from ogive.core.analyses.calibration.result_schema import CalibrationResult
-from ogive.core.analyses.calibration.run import check, run
-from ogive.core.analyses.calibration.schema import CalibrationRequest
-from ogive.core.jobs.kinds import JobKind
+from typing import TYPE_CHECKING
 
-KIND = JobKind("calibration", CalibrationRequest, CalibrationResult, check, run)
+if TYPE_CHECKING:
+    from ogive.core.jobs.kinds import JobKind
+
+
+def load() -> "JobKind":
+    from ogive.core.analyses.calibration.result_schema import CalibrationResult
+    from ogive.core.analyses.calibration.run import check, run
+    from ogive.core.analyses.calibration.schema import CalibrationRequest
+    from ogive.core.analyses.calibration.warmup import warm
+    from ogive.core.jobs.kinds import JobKind
+
+    return JobKind(request=CalibrationRequest, result=CalibrationResult, check=check, run=run, warm=warm)

@@ -14,7 +14,7 @@ from ogive.core.irt.calibration.plausible_values import plausible_values
 from ogive.core.irt.calibration.search.starts import starting_models
 from ogive.core.irt.models.joint_items import expanded, joints_of
 from ogive.core.irt.models.model import Structure
-from ogive.core.jobs.kinds import JobKind, Outcome
+from ogive.core.jobs.kinds import Outcome
 from ogive.core.numerics.progress import Progress
 from ogive.core.numerics.stages import part_of
 from ogive.core.store.services import Services
@@ -65,6 +65,3 @@ def _fit(plan: Plan, persons: Persons, progress: Progress) -> Fit:
     sample = persons.sample(persons.answering(bank), pool=False)
     starts = starting_models(bank.arrays, structure, sample, "normal", joints_of(bank))
     return fit(starts, structure, sample, plan.settings, _ERRORS[plan.errors], progress)
-
-
-KIND = JobKind("latent-regression", LatentRegressionRequest, LatentRegressionResult, check, run)

@@ -1,8 +1,16 @@
-"""/v1/mixed-models: linear and generalised mixed models."""
+"""Linear and generalised mixed models, on `core.regression.mixed`."""
 
-from ogive.core.analyses.mixed_model.plan import check
-from ogive.core.analyses.mixed_model.run import run
-from ogive.core.analyses.mixed_model.schema import MixedModelRequest, MixedModelResult
-from ogive.core.jobs.kinds import JobKind
+from typing import TYPE_CHECKING
 
-KIND = JobKind("mixed-model", MixedModelRequest, MixedModelResult, check, run)
+if TYPE_CHECKING:
+    from ogive.core.jobs.kinds import JobKind
+
+
+def load() -> "JobKind":
+    from ogive.core.analyses.mixed_model.plan import check
+    from ogive.core.analyses.mixed_model.run import run
+    from ogive.core.analyses.mixed_model.schema import MixedModelRequest, MixedModelResult
+    from ogive.core.analyses.mixed_model.warmup import warm
+    from ogive.core.jobs.kinds import JobKind
+
+    return JobKind(request=MixedModelRequest, result=MixedModelResult, check=check, run=run, warm=warm)

@@ -1,93 +1,73 @@
-"""/v1/next-item: one step of an adaptive test."""
-
-from typing import Any, cast
+"""One step of an adaptive test: score the responses so far, then stop or choose among the items that may be given."""
 
 import numpy as np
 
-from ogive.core.analyses.next_item.schema import NextItemRequest, StopRule
-from ogive.core.analyses.scores.from_json import QUICK_SECONDS, code_persons
-from ogive.core.analyses.scores.plan import BAYESIAN_METHODS
-from ogive.core.analyses.scores.prepared import find_prepared, prepared
-from ogive.core.analyses.scores.scorer import Scorer, options_key
-from ogive.core.banks.checks.bank import item_positions, refuse_classes
-from ogive.core.banks.storage import cached_bank, resolve_bank
-from ogive.core.errors import InvalidInputError, listed, pointer
-from ogive.core.irt.delivery.criteria import PointInformation, PosteriorMerit
-from ogive.core.irt.delivery.selection import choose, enemy_pairs, neediest_areas
-from ogive.core.irt.models.bank import Bank
+from ogive.core.analyses.at_once import Cost, Json
+from ogive.core.analyses.next_item.plan import make_pool
+from ogive.core.analyses.next_item.schema import NextItemRequest, Step, StopRule
+from ogive.core.analyses.scores.from_json import code_persons
+from ogive.core.banks.checks.bank import item_positions
+from ogive.core.errors import InvalidInputError, pointer
+from ogive.core.irt.delivery.selection import choose, neediest_areas
 from ogive.core.numerics.arrays import Bools
 from ogive.core.store.services import Services
 
 
-class Pool:
-    """All that the steps of tests with one bank and one set of options share."""
+class Steps:
+    """The plan of /v1/next-item, for one bank and one set of options."""
 
-    def __init__(self, bank: Bank, request: NextItemRequest, services: Services) -> None:
-        refuse_classes(bank, "An adaptive test")
-        criterion, valued = request.criterion, [item.id for item in bank.items if not item.categories]
-        if criterion == "min_expected_variance" and valued:
-            message = f"`{criterion}` averages over categories, and these items have none: {listed(valued)}."
-            raise InvalidInputError(message, "/criterion")
-        self.scorer = Scorer(bank, request, services, prior_is_used=True)
-        self.scorer.check_work(1)
-        self.enemies, latent = enemy_pairs(bank), self.scorer.latent
-        self.merits = (
-            PointInformation(bank.arrays, latent, criterion == "d_optimal", request.method in BAYESIAN_METHODS)
-            if criterion in ("max_information", "d_optimal")
-            else PosteriorMerit(bank.arrays, latent, criterion == "min_expected_variance", self.scorer.posterior)
-        )
-        self.nbytes = self.scorer.nbytes + self.merits.nbytes + self.enemies.nbytes
+    def __init__(self, request: NextItemRequest, services: Services) -> None:
+        self._pool = make_pool(request, services)
+        self.bank = self._pool.scorer.bank
+        self.nbytes = self._pool.nbytes
+        self._cost = Cost(self._pool.scorer.seconds(1) + self._pool.merits.cost)
 
+    def cost(self, step: Step) -> Cost:
+        return self._cost
 
-def next_item(request: NextItemRequest, services: Services, pool: Pool | None = None) -> dict[str, Any]:
-    """The answer, in the shape of `NextItem`. `pool` may be what `quick_pool` found."""
-    if pool is None:
-        found = resolve_bank(request.bank, services)
-        pool = prepared(found, _key(request), lambda: Pool(found, request, services), services)
-    bank, stop = pool.scorer.bank, request.stop
-    if stop.max_items is not None and stop.min_items > stop.max_items:
-        raise InvalidInputError("`min_items` is above `max_items`.", "/stop/min_items")
-    person = code_persons(pool.scorer.codebook, [request.responses], is_alone=True)
-    report, given = pool.scorer.score(person), np.zeros(len(bank.items), np.bool_)
-    given[[bank.positions[name] for name in request.responses]] = True
-    score, available = report.rows()[0], _available(pool, request, given)
-    reason, item = _reason(stop, score, len(request.responses), available), None
-    if reason is None:
-        theta = report.fields["theta"][0]
-        merits = pool.merits(person, np.where(np.isnan(theta), pool.scorer.latent.moments.mean, theta))
-        item = bank.items[choose(merits, available, request.top, request.seed, given)].id
-    return {"item": item, "score": score, "done": reason is not None, "reason": reason, "warnings": report.notices}
+    def answer(self, step: Step) -> Json:
+        scorer = self._pool.scorer
+        if step.stop.max_items is not None and step.stop.min_items > step.stop.max_items:
+            raise InvalidInputError("`min_items` is above `max_items`.", "/stop/min_items")
+        person = code_persons(scorer.codebook, [step.responses], is_alone=True)
+        report = scorer.score(person)
+        score = report.rows()[0]
 
+        is_given = np.zeros(len(self.bank.items), np.bool_)
+        is_given[[self.bank.positions[name] for name in step.responses]] = True
+        is_available = self._available(step, is_given)
+        reason = _reason_to_stop(step.stop, score, len(step.responses), is_available)
 
-def quick_pool(request: NextItemRequest, services: Services) -> Pool | None:
-    """The request's pool, if it is ready and a step is too little work to hold up other requests."""
-    bank = cached_bank(request.bank, services)
-    pool = cast(Pool | None, bank and find_prepared(bank, _key(request), services))
-    return pool if pool and pool.scorer.seconds(1) + pool.merits.cost < QUICK_SECONDS else None
+        item = None
+        if reason is None:
+            # Until the responses determine θ, items are chosen for the prior's mean.
+            estimate = report.fields["theta"][0]
+            theta = np.where(np.isnan(estimate), scorer.plan.latent.moments.mean, estimate)
+            merits = self._pool.merits(person, theta)
+            item = self.bank.items[choose(merits, is_available, step.top, step.seed, is_given)].id
+        return {"item": item, "score": score, "done": reason is not None, "reason": reason, "warnings": report.notices}
 
-
-def _key(request: NextItemRequest) -> tuple[str, str]:
-    return options_key(request), request.criterion
-
-
-def _available(pool: Pool, request: NextItemRequest, given: Bools) -> Bools:
-    bank, available = pool.scorer.bank, ~given
-    if pool.enemies.size:
-        available[pool.enemies[1, given[pool.enemies[0]]]] = False
-    if request.exclude:
-        available[item_positions(bank, list(dict.fromkeys(request.exclude)), "/exclude")] = False
-    if request.content:
-        areas = [
-            (item_positions(bank, area.items, pointer("content", name, "items")), area.share)
-            for name, area in request.content.items()
-        ]
-        available = neediest_areas(areas, given, available)
-    return available
+    def _available(self, step: Step, is_given: Bools) -> Bools:
+        """The items that are new, no enemy of a given one, not excluded, and of a content area that is due."""
+        is_available = ~is_given
+        if self._pool.enemies.size:
+            items, their_enemies = self._pool.enemies
+            is_available[their_enemies[is_given[items]]] = False
+        if step.exclude:
+            excluded = list(dict.fromkeys(step.exclude))
+            is_available[item_positions(self.bank, excluded, "/exclude")] = False
+        if step.content:
+            areas = [
+                (item_positions(self.bank, area.items, pointer("content", name, "items")), area.share)
+                for name, area in step.content.items()
+            ]
+            is_available = neediest_areas(areas, is_given, is_available)
+        return is_available
 
 
-def _reason(stop: StopRule, score: dict[str, Any], given: int, available: Bools) -> str | None:
-    if stop.max_items is not None and given >= stop.max_items:
+def _reason_to_stop(stop: StopRule, score: Json, items_given: int, is_available: Bools) -> str | None:
+    if stop.max_items is not None and items_given >= stop.max_items:
         return "max_items"
     if stop.se is not None and score["answered"] >= stop.min_items and all(se <= stop.se for se in score["se"]):
         return "se"
-    return None if available.any() else "pool_exhausted"
+    return None if is_available.any() else "pool_exhausted"

@@ -4,13 +4,14 @@ from typing import Annotated, Literal
 
 from pydantic import Field, SkipValidation
 
-from ogive.core.analyses.scores.schema import Answer, ItemIds, Score, ScoreOptions
-from ogive.core.banks.schema import MAX_ITEMS, BankRef
+from ogive.core.analyses.scores.schema import Answer, BankOptions, ItemIds, Score
+from ogive.core.banks.schema import MAX_ITEMS
 from ogive.core.schemas.base import Integer, Name, Number, Request, Result, ResultWarning, Seed
 
 MAX_AREAS = 200
 
 Count = Annotated[Integer, Field(ge=0, le=MAX_ITEMS)]
+Criterion = Literal["max_information", "posterior_information", "min_expected_variance", "d_optimal"]
 
 
 class ContentArea(Request):
@@ -30,15 +31,11 @@ class StopRule(Request):
     max_items: Count | None = None
 
 
-class NextItemRequest(ScoreOptions):
-    """All that is known of one test so far. Ogive keeps nothing between steps."""
+class Step(Request):
+    """The part of a request that its plan does not depend on."""
 
-    bank: BankRef
     responses: dict[str, SkipValidation[Answer]] = Field(default_factory=dict)
     """By item id. An item that is listed is not given again, even if its response is null."""
-    criterion: Literal["max_information", "posterior_information", "min_expected_variance", "d_optimal"] = (
-        "max_information"
-    )
     exclude: Annotated[list[Name], Field(max_length=MAX_ITEMS)] | None = None
     content: Annotated[dict[Name, ContentArea], Field(max_length=MAX_AREAS)] | None = None
     """The next item comes from the area that is furthest below its share."""
@@ -46,6 +43,12 @@ class NextItemRequest(ScoreOptions):
     """Draw among this many best items. Give each examinee a `seed` of their own."""
     stop: StopRule = StopRule()
     seed: Seed = 0
+
+
+class NextItemRequest(Step, BankOptions):
+    """All that is known of one test so far. Ogive keeps nothing between steps."""
+
+    criterion: Criterion = "max_information"
 
 
 class NextItem(Result):

@@ -1,7 +1,15 @@
-"""The regression job: least squares, or maximum likelihood for any family, in memory or streamed."""
+"""Regressions: least squares, or maximum likelihood for any family, in memory or streamed."""
 
-from ogive.core.analyses.regression.run import check, run
-from ogive.core.analyses.regression.schema import RegressionRequest, RegressionResult
-from ogive.core.jobs.kinds import JobKind
+from typing import TYPE_CHECKING
 
-KIND = JobKind("regression", RegressionRequest, RegressionResult, check, run)
+if TYPE_CHECKING:
+    from ogive.core.jobs.kinds import JobKind
+
+
+def load() -> "JobKind":
+    from ogive.core.analyses.regression.run import check, run
+    from ogive.core.analyses.regression.schema import RegressionRequest, RegressionResult
+    from ogive.core.analyses.regression.warmup import warm
+    from ogive.core.jobs.kinds import JobKind
+
+    return JobKind(request=RegressionRequest, result=RegressionResult, check=check, run=run, warm=warm)

@@ -4,112 +4,130 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ogive.core.analyses.scores import plan
-from ogive.core.analyses.scores.fields import Fields, Labels, Whole, scale_fields, scale_fields_by_dimension
-from ogive.core.analyses.scores.schema import ScoreOptions
-from ogive.core.irt.integration.choice import Grids, posterior_below
-from ogive.core.irt.integration.estimates import AT_BOUND, EVALUATION_COST, IMPRECISE, Estimates
-from ogive.core.irt.integration.options import Integration
-from ogive.core.irt.models.bank import Bank
-from ogive.core.irt.models.latent import Latent
+from ogive.core.analyses.scores.fields import Fields, Labels, WholeNumbers, scale_fields, scale_fields_by_dimension
+from ogive.core.analyses.scores.plan import BAYESIAN_METHODS, Composite, ScoringPlan
+from ogive.core.irt.integration.estimates import AT_BOUND, IMPRECISE, PLAIN, Estimates
 from ogive.core.irt.models.responses import MISSING, Responses, tally
-from ogive.core.irt.scoring.extremes import ExtremeAdjustment
 from ogive.core.irt.scoring.levels import all_cuts, level_chances, normal_below
 from ogive.core.irt.scoring.person_fit import STATISTICS, person_fit
-from ogive.core.numerics.arrays import Codes, Floats
+from ogive.core.numerics.arrays import Bools, Codes, Floats
 
 _STATUSES = ("ok", "at_bound", "no_responses")
 _NO_RESPONSES = _STATUSES.index("no_responses")
+# An estimate has about this many numbers for each dimension or composite: θ, its error, and their reported forms.
+_NUMBERS_AN_ESTIMATE = 5
 
 
 class Block(NamedTuple):
-    """`outcome` is the worst over a person's score and subscores. `fractional` counts fractional responses."""
-
     fields: Fields
     outcome: Codes
+    """How each person's estimate came about: the worst over their score and subscores."""
     fractional: int
+    """How many responses were fractional."""
 
 
-class BlockScorer:
-    """`cost`, `overhead` and `nbytes` are as for an `Estimator`, and `numbers` roughly counts a person's results."""
+def score_block(plan: ScoringPlan, responses: Responses) -> Block:
+    """The whole test's scores, and each subscore as if its items were the only ones given."""
+    whole = _score_items(plan, responses)
+    for name, positions in plan.subscores.items():
+        codes = np.full_like(responses.codes, MISSING)
+        codes[:, positions] = responses.codes[:, positions]
+        subscore = _score_items(plan, Responses(codes, responses.values))
+        whole.fields.setdefault("subscores", {})[name] = subscore.fields
+        np.maximum(whole.outcome, subscore.outcome, out=whole.outcome)
+    return whole
 
-    def __init__(
-        self, bank: Bank, latent: Latent, options: ScoreOptions, integration: Integration, grids: Grids
-    ) -> None:
-        self._bank, self._latent, self._extras = bank, latent, frozenset(options.include or ())
-        self._is_eap, self._has_prior = options.method == "eap", options.method in plan.BAYESIAN_METHODS
-        self._subscores, self._composites = plan.build_subscores(bank, options), plan.build_composites(bank, options)
-        self.estimator, amount = (
-            plan.build_estimator(bank, latent, options, integration, grids),
-            options.extreme_adjustment,
-        )
-        self._adjust = ExtremeAdjustment(bank.arrays, amount) if amount and options.method == "mle" else None
-        self._below, has_levels, sets = None, "level_probabilities" in self._extras, 1 + len(self._subscores)
-        self.cost = sets * (self.estimator.cost + 4 * EVALUATION_COST * len(bank.items) * bool(self._extras))
-        self.overhead, self.nbytes = sets * self.estimator.overhead, self.estimator.nbytes
-        if has_levels and self._is_eap:
-            self._below = posterior_below(bank.arrays, latent, all_cuts(bank.scales), integration.seed, grids)
-            self.cost, self.nbytes = self.cost + sets * self._below.cost, self.nbytes + self._below.nbytes
-        size, levels = len(bank.dimensions), max((len(scale.levels) for scale in bank.scales if scale), default=0)
-        per_dimension = 5 + size * ("covariance" in self._extras) + levels * has_levels
-        self.numbers = sets * (size * per_dimension + 5 * len(self._composites) + 5)
 
-    def __call__(self, responses: Responses) -> Block:
-        whole, subscores = self._score(responses), {}
-        for name, positions in self._subscores.items():
-            codes = np.full_like(responses.codes, MISSING)
-            codes[:, positions] = responses.codes[:, positions]
-            subscores[name], outcome, _ = self._score(Responses(codes, responses.values))
-            np.maximum(whole.outcome, outcome, out=whole.outcome)
-        return whole._replace(fields=whole.fields | {"subscores": subscores}) if subscores else whole
+def numbers_a_person(plan: ScoringPlan) -> int:
+    """Roughly how many numbers one person's fields hold."""
+    dimensions = len(plan.bank.dimensions)
+    numbers = _NUMBERS_AN_ESTIMATE * (1 + dimensions + len(plan.composites))
+    if "covariance" in plan.extras:
+        numbers += dimensions**2
+    if "level_probabilities" in plan.extras:
+        numbers += dimensions * max(len(scale.levels) for scale in plan.bank.scales if scale)
+    return (1 + len(plan.subscores)) * numbers
 
-    def _score(self, responses: Responses) -> Block:
-        count, bank = len(responses.codes), self._bank
-        estimates = self.estimator(self._adjust(responses) if self._adjust else responses)
-        (theta, covariance, _, outcome), answered, raw = estimates, np.empty(count, np.int64), np.empty(count)
-        fractional, status = tally(responses, answered, raw), (outcome == AT_BOUND).view(np.int8)
-        if np.count_nonzero(answered) < count:
-            prior, empty = self._latent.moments, answered == 0
-            theta[empty], covariance[empty] = (prior.mean, prior.covariance) if self._has_prior else (np.nan, np.nan)
-            status[empty], outcome[empty], estimates.log_likelihood[empty] = _NO_RESPONSES, 0, 0.0
-        if not self._has_prior and len(bank.dimensions) == 1:
-            status[np.isnan(theta[:, 0])] = _NO_RESPONSES
-        se = np.sqrt(covariance.diagonal(0, 1, 2))
-        fields = {"theta": theta, "se": se, "status": Labels(status, _STATUSES), "answered": answered}
-        fields["raw_score"] = Whole(raw, False)
-        if self._latent.distribution == "classes":
-            fields["latent_class"] = Labels(theta.argmax(axis=1), bank.dimensions)
-        elif len(bank.dimensions) > 1:
-            fields["precise"] = outcome != IMPRECISE
-        if bank.scales:
-            fields |= scale_fields_by_dimension(bank.scales, theta, se)
-        if self._extras:
-            fields |= self._extra_fields(responses, estimates, se)
-        if self._composites:
-            fields["composites"] = self._composite_fields(estimates)
-        return Block(fields, outcome, fractional)
 
-    def _extra_fields(self, responses: Responses, estimates: Estimates, se: Floats) -> Fields:
-        fields: Fields = {"covariance": estimates.covariance, "log_likelihood": estimates.log_likelihood}
-        if "person_fit" in self._extras or ("log_likelihood" in self._extras and not self._is_eap):
-            at_estimate, fit = person_fit(self._bank.arrays, responses, estimates.theta)
-            fields["person_fit"] = dict(zip(STATISTICS, fit.T, strict=True))
-            fields["log_likelihood"] = estimates.log_likelihood if self._is_eap else at_estimate
-        if "level_probabilities" in self._extras:
-            scales = self._bank.scales
-            below = (
-                self._below.chances(responses) if self._below else normal_below(estimates.theta, se, all_cuts(scales))
-            )
-            fields["level_probabilities"] = [
-                level_chances(scale, below[:, d]) if scale and scale.levels else None for d, scale in enumerate(scales)
-            ]
-        return {name: field for name, field in fields.items() if name in self._extras}
+def _score_items(plan: ScoringPlan, responses: Responses) -> Block:
+    bank = plan.bank
+    persons = len(responses.codes)
+    estimates = plan.estimator(plan.adjust_extremes(responses) if plan.adjust_extremes else responses)
+    theta = estimates.theta
 
-    def _composite_fields(self, estimates: Estimates) -> Fields:
-        composites = {}
-        for name, (places, weights, scale) in self._composites.items():
-            theta = (estimates.theta[:, places] * weights).sum(axis=1)
-            terms = estimates.covariance[:, places][:, :, places] * np.outer(weights, weights)
-            se = np.sqrt(np.maximum(terms.sum(axis=2).sum(axis=1), 0.0))
-            composites[name] = {"theta": theta, "se": se} | (scale_fields(scale, theta, se) if scale else {})
-        return composites
+    answered = np.empty(persons, np.int64)
+    raw_scores = np.empty(persons)
+    fractional = tally(responses, answered, raw_scores)
+
+    # As numbers, False and True are the places of `ok` and `at_bound` among the statuses.
+    status = (estimates.outcome == AT_BOUND).view(np.int8)
+    if np.count_nonzero(answered) < persons:
+        is_empty = answered == 0
+        _fill_in_empty(plan, estimates, is_empty)
+        status[is_empty] = _NO_RESPONSES
+    if plan.method not in BAYESIAN_METHODS and len(bank.dimensions) == 1:
+        status[np.isnan(theta[:, 0])] = _NO_RESPONSES
+
+    se = np.sqrt(estimates.covariance.diagonal(0, 1, 2))
+    fields = {
+        "theta": theta,
+        "se": se,
+        "status": Labels(status, _STATUSES),
+        "answered": answered,
+        "raw_score": WholeNumbers(raw_scores, all_whole=False),
+    }
+    if plan.latent.distribution == "classes":
+        fields["latent_class"] = Labels(theta.argmax(axis=1), bank.dimensions)
+    elif len(bank.dimensions) > 1:
+        fields["precise"] = estimates.outcome != IMPRECISE
+    if bank.scales:
+        fields |= scale_fields_by_dimension(bank.scales, theta, se)
+    if plan.extras:
+        fields |= _extra_fields(plan, responses, estimates, se)
+    if plan.composites:
+        fields["composites"] = {name: _composite_fields(each, estimates) for name, each in plan.composites.items()}
+    return Block(fields, estimates.outcome, fractional)
+
+
+def _fill_in_empty(plan: ScoringPlan, estimates: Estimates, is_empty: Bools) -> None:
+    """Persons without responses get the prior from a Bayesian method, and no estimate from the others."""
+    has_prior = plan.method in BAYESIAN_METHODS
+    prior = plan.latent.moments
+    estimates.theta[is_empty] = prior.mean if has_prior else np.nan
+    estimates.covariance[is_empty] = prior.covariance if has_prior else np.nan
+    estimates.log_likelihood[is_empty] = 0.0
+    estimates.outcome[is_empty] = PLAIN
+
+
+def _extra_fields(plan: ScoringPlan, responses: Responses, estimates: Estimates, se: Floats) -> Fields:
+    is_eap = plan.method == "eap"
+    fields: Fields = {"covariance": estimates.covariance, "log_likelihood": estimates.log_likelihood}
+    if "person_fit" in plan.extras or ("log_likelihood" in plan.extras and not is_eap):
+        log_likelihood_at_estimate, statistics = person_fit(plan.bank.arrays, responses, estimates.theta)
+        fields["person_fit"] = dict(zip(STATISTICS, statistics.T, strict=True))
+        if not is_eap:
+            fields["log_likelihood"] = log_likelihood_at_estimate
+    if "level_probabilities" in plan.extras:
+        fields["level_probabilities"] = _level_probabilities(plan, responses, estimates.theta, se)
+    return {name: field for name, field in fields.items() if name in plan.extras}
+
+
+def _level_probabilities(plan: ScoringPlan, responses: Responses, theta: Floats, se: Floats) -> list[Fields | None]:
+    """From the posterior itself for EAP scores, and otherwise from a normal distribution about the estimate."""
+    scales = plan.bank.scales
+    if plan.posterior_below:
+        below = plan.posterior_below.chances(responses)
+    else:
+        below = normal_below(theta, se, all_cuts(scales))
+    return [level_chances(scale, below[:, d]) if scale and scale.levels else None for d, scale in enumerate(scales)]
+
+
+def _composite_fields(composite: Composite, estimates: Estimates) -> Fields:
+    """The sum w′θ, with the variance w′Σw."""
+    places, weights, scale = composite
+    theta = (estimates.theta[:, places] * weights).sum(axis=1)
+    covariance = estimates.covariance[:, places][:, :, places]
+    variance = (covariance * np.outer(weights, weights)).sum(axis=2).sum(axis=1)
+    se = np.sqrt(np.maximum(variance, 0.0))
+    fields = {"theta": theta, "se": se}
+    return fields | scale_fields(scale, theta, se) if scale else fields

@@ -1,4 +1,12 @@
-"""Results for many persons, held by field, and turned into JSON rows or table columns."""
+"""Results for many persons, held by field, and turned into JSON rows or table columns.
+
+A field is one of:
+
+- an array with a row for each person: (N,), (N, D) by dimension, or (N, D, D) for a covariance;
+- `Labels` or `WholeNumbers`, which are such arrays with a way to show them;
+- a list with a field for each dimension, or None where a dimension has none;
+- a map of fields by name.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -13,6 +21,15 @@ from ogive.core.errors import InvalidInputError, quoted
 from ogive.core.irt.models.scale import Scale
 from ogive.core.numerics.arrays import Floats
 
+Field = Any
+Fields = dict[str, Field]
+Path = tuple[str, ...]
+
+# Groups of fields whose own name is left out of, or shortened in, the names of columns.
+_COLUMN_PREFIXES = {"person_fit": "", "subscores": "", "composites": "", "level_probabilities": "probability"}
+# Beyond this, a double cannot tell neighbouring whole numbers apart.
+_LARGEST_EXACT_INTEGER = 2**53
+
 
 class Labels(NamedTuple):
     """A text for each person, by its place in `names`; −1 for none."""
@@ -21,56 +38,59 @@ class Labels(NamedTuple):
     names: tuple[str, ...]
 
 
-class Whole(NamedTuple):
-    """Numbers that JSON shows without decimals where they have none. Tables do if all are `certain` to be whole."""
+class WholeNumbers(NamedTuple):
+    """Numbers that JSON shows without decimals where they have none.
+
+    A table's column has one type for all of its parts, so it is of integers only if `all_whole` promises that.
+    """
 
     values: Floats
-    certain: bool
-
-
-# An array with a row per person, `Labels`, `Whole`, a map of fields, or a list with a field or None per dimension.
-Field = Any
-Fields = dict[str, Field]
-
-# Groups of fields whose own name is left out of, or shortened in, the names of columns.
-_PREFIXES = {"person_fit": "", "subscores": "", "composites": "", "level_probabilities": "probability"}
+    all_whole: bool
 
 
 def scale_fields(scale: Scale, theta: Floats, se: Floats) -> Fields:
     """Reported scores, their errors, and their levels if the scale has any."""
     scores = scale.scores(theta)
-    ends = [end for end in (scale.lowest, scale.highest) if math.isfinite(end)]
-    is_whole = scale.decimals is not None and scale.decimals <= 0 and all(end == int(end) for end in ends)
-    fields: Fields = {"scale_score": Whole(scores, True) if is_whole else scores, "scale_se": abs(scale.slope) * se}
+    fields: Fields = {
+        "scale_score": WholeNumbers(scores, all_whole=True) if _has_whole_scores(scale) else scores,
+        "scale_se": abs(scale.slope) * se,
+    }
     if scale.levels:
-        fields["level"] = Labels(scale.level_numbers(scores), tuple(name for name, _ in scale.levels))
+        names = tuple(name for name, _ in scale.levels)
+        fields["level"] = Labels(scale.level_numbers(scores), names)
     return fields
 
 
 def scale_fields_by_dimension(scales: Sequence[Scale | None], theta: Floats, se: Floats) -> Fields:
     """`scale_fields` for `theta` and `se` (N, D), with None for a dimension that lacks one."""
-    own = [scale_fields(scale, theta[:, d], se[:, d]) if scale else {} for d, scale in enumerate(scales)]
-    return {name: [fields.get(name) for fields in own] for name in dict.fromkeys(name for one in own for name in one)}
+    by_dimension = [scale_fields(scale, theta[:, d], se[:, d]) if scale else {} for d, scale in enumerate(scales)]
+    names = dict.fromkeys(name for fields in by_dimension for name in fields)
+    return {name: [fields.get(name) for fields in by_dimension] for name in names}
 
 
-def room_for(part: Field, persons: int) -> Field:
-    """A field like `part` for so many persons, to be filled by `put`."""
+def empty_like(part: Field, persons: int) -> Field:
+    """A field like `part` for so many persons, to be filled by `copy_into`."""
+    if part is None:
+        return None
     if isinstance(part, dict):
-        return {name: room_for(field, persons) for name, field in part.items()}
+        return {name: empty_like(field, persons) for name, field in part.items()}
     if isinstance(part, list):
-        return [room_for(field, persons) for field in part]
-    if isinstance(part, Labels | Whole):
-        return part._replace(values=room_for(part.values, persons))
-    return None if part is None else np.empty((persons, *part.shape[1:]), part.dtype)
+        return [empty_like(field, persons) for field in part]
+    if isinstance(part, Labels | WholeNumbers):
+        return part._replace(values=empty_like(part.values, persons))
+    return np.empty((persons, *part.shape[1:]), part.dtype)
 
 
-def put(whole: Field, start: int, part: Field) -> None:
+def copy_into(whole: Field, start: int, part: Field) -> None:
     """Copy the field of some persons into that of all, from person `start` on."""
-    if isinstance(part, dict | list):
-        for key in part if isinstance(part, dict) else range(len(part)):
-            put(whole[key], start, part[key])
-    elif isinstance(part, Labels | Whole):
-        put(whole.values, start, part.values)
+    if isinstance(part, dict):
+        for name, field in part.items():
+            copy_into(whole[name], start, field)
+    elif isinstance(part, list):
+        for target, field in zip(whole, part, strict=True):
+            copy_into(target, start, field)
+    elif isinstance(part, Labels | WholeNumbers):
+        copy_into(whole.values, start, part.values)
     elif part is not None:
         whole[start : start + len(part)] = part
 
@@ -80,36 +100,49 @@ def as_rows(field: Field) -> Any:
     if isinstance(field, np.ndarray):
         return field.tolist()
     if isinstance(field, dict):
-        return [dict(zip(field, row, strict=True)) for row in zip(*map(as_rows, field.values()), strict=True)]
+        columns = map(as_rows, field.values())
+        return [dict(zip(field, row, strict=True)) for row in zip(*columns, strict=True)]
     if isinstance(field, Labels):
         return [field.names[place] if place >= 0 else None for place in field.values.tolist()]
-    if isinstance(field, Whole):
-        return [int(value) if value.is_integer() and abs(value) < 2**53 else value for value in field.values.tolist()]
-    return repeat(None) if field is None else list(map(list, zip(*map(as_rows, field), strict=False)))
+    if isinstance(field, WholeNumbers):
+        values = field.values.tolist()
+        return [int(value) if value.is_integer() and abs(value) < _LARGEST_EXACT_INTEGER else value for value in values]
+    if field is None:
+        return repeat(None)
+    by_dimension = map(as_rows, field)
+    return [list(row) for row in zip(*by_dimension, strict=False)]
 
 
 def as_columns(fields: Fields, dimensions: Sequence[str]) -> dict[str, pl.Series]:
-    """A column for each number or text of a person, named by its path; with one dimension, that is not named."""
+    """A column for each number or text of a person, named by its path. A single dimension goes unnamed."""
     columns: dict[str, pl.Series] = {}
-    for path, field in _leaves(fields, (), [""] if len(dimensions) == 1 else dimensions):
-        name = "_".join(filter(None, path))
+    for path, field in _single_values(fields, (), [""] if len(dimensions) == 1 else dimensions):
+        name = "_".join(step for step in path if step)
         if name in columns:
             raise InvalidInputError(f"Two columns would be named {quoted(name)}: rename a subscore or composite.")
         columns[name] = _series(field).alias(name)
     return columns
 
 
-def _leaves(field: Field, path: tuple[str, ...], dimensions: Sequence[str]) -> Iterator[tuple[tuple[str, ...], Field]]:
+def _has_whole_scores(scale: Scale) -> bool:
+    ends = [end for end in (scale.lowest, scale.highest) if math.isfinite(end)]
+    return scale.decimals is not None and scale.decimals <= 0 and all(end == int(end) for end in ends)
+
+
+def _single_values(field: Field, path: Path, dimensions: Sequence[str]) -> Iterator[tuple[Path, Field]]:
+    """The parts of a field that hold one value a person, each with the names that lead to it."""
+    if isinstance(field, np.ndarray) and field.ndim == 2:
+        field = list(field.T)
     if isinstance(field, dict):
         for name, part in field.items():
-            step = _PREFIXES.get(name, str(name)) if isinstance(part, dict | list) else name
-            yield from _leaves(part, (*path, step), dimensions)
+            step = _COLUMN_PREFIXES.get(name, str(name)) if isinstance(part, dict | list) else name
+            yield from _single_values(part, (*path, step), dimensions)
+    elif isinstance(field, list):
+        for name, part in zip(dimensions, field, strict=True):
+            yield from _single_values(part, (*path, name), dimensions)
     elif isinstance(field, np.ndarray) and field.ndim == 3:
         for d, e in combinations_with_replacement(range(len(dimensions)), 2):
             yield (*path, dimensions[d], dimensions[e]), field[:, d, e]
-    elif isinstance(field, list) or (isinstance(field, np.ndarray) and field.ndim == 2):
-        for name, part in zip(dimensions, field if isinstance(field, list) else field.T, strict=True):
-            yield from _leaves(part, (*path, name), dimensions)
     elif field is not None:
         yield path, field
 
@@ -117,8 +150,9 @@ def _leaves(field: Field, path: tuple[str, ...], dimensions: Sequence[str]) -> I
 def _series(field: Field) -> pl.Series:
     if isinstance(field, Labels):
         return pl.Series([None, *field.names], dtype=pl.String).gather(field.values + 1)
-    values = field.values if isinstance(field, Whole) else field
-    if values.dtype.kind == "f":
-        values = np.where(np.isinf(values), np.nan, values)
-    series = pl.Series(values, nan_to_null=True)
-    return series.cast(pl.Int64) if isinstance(field, Whole) and field.certain else series
+    if isinstance(field, WholeNumbers):
+        series = _series(field.values)
+        return series.cast(pl.Int64) if field.all_whole else series
+    if field.dtype.kind == "f":
+        field = np.where(np.isinf(field), np.nan, field)
+    return pl.Series(field, nan_to_null=True)

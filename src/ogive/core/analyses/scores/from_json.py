@@ -1,98 +1,119 @@
-"""/v1/scores: responses in JSON, scored at once."""
+"""Scoring responses that come in JSON, at once."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ogive.core.analyses.scores.schema import MAX_PERSONS, ScoreRequest
-from ogive.core.analyses.scores.scorer import MAX_SECONDS, Scorer, find_scorer, scorer_for
-from ogive.core.banks.storage import cached_bank, resolve_bank
+from ogive.core.analyses.at_once import MAX_SECONDS, Cost, Json
+from ogive.core.analyses.scores.schema import MAX_PERSONS, Persons, ScoreRequest
+from ogive.core.analyses.scores.scorer import Scorer
+from ogive.core.banks.storage import resolve_bank
 from ogive.core.errors import InvalidInputError, TooLargeError, pointer, quoted, suggestion
 from ogive.core.irt.models.coding import Codebook
 from ogive.core.irt.models.responses import MISSING, NO_VALUES, Responses
 from ogive.core.store.services import Services
 
 MAX_CELLS = 50_000_000
-# Work that takes less is not worth a thread.
-QUICK_SECONDS = 0.001
+
+# What Python takes to read a response, and to hold and write a number of the answer.
 _SECONDS_A_CELL = 5e-8
+_SECONDS_A_NUMBER = 2e-7
+_BYTES_A_NUMBER = 100
+# Codes are signed bytes, and a bytearray takes them unsigned.
+_BYTE = 256
 
 
-def score(request: ScoreRequest, services: Services, scorer: Scorer | None = None) -> dict[str, Any]:
-    """The answer, in the shape of `ScoreResult`. `scorer` may be what `quick_scorer` found."""
-    bank, persons = scorer.bank if scorer else resolve_bank(request.bank, services), len(request.responses)
-    if persons > MAX_PERSONS or persons * len(bank.items) > MAX_CELLS:
-        raise TooLargeError(
-            f"A request may have {MAX_PERSONS:,} persons and {MAX_CELLS:,} persons × items at most: "
-            "split it, or use /v1/batch-scores.",
-            "/responses",
-        )
-    if scorer is None:
-        scorer = scorer_for(bank, request, services)
-        scorer.check_work(persons)
-    report = scorer.score(code_persons(scorer.codebook, request.responses), seconds=MAX_SECONDS)
-    return {
-        "method": request.method,
-        "dimensions": bank.dimensions,
-        "integration": report.integration,
-        "scores": report.rows(),
-        "warnings": report.notices,
-    }
+class JsonScoring:
+    """The plan of /v1/scores, for one bank and one set of options."""
+
+    def __init__(self, request: ScoreRequest, services: Services) -> None:
+        self.bank = resolve_bank(request.bank, services)
+        self._scorer = Scorer(self.bank, request, services)
+        self.nbytes = self._scorer.plan.nbytes
+
+    def cost(self, request: Persons) -> Cost:
+        persons = len(request.responses)
+        cells = persons * len(self.bank.items)
+        if persons > MAX_PERSONS or cells > MAX_CELLS:
+            raise TooLargeError(
+                f"A request may have {MAX_PERSONS:,} persons and {MAX_CELLS:,} persons × items at most: "
+                "split it, or use /v1/batch-scores.",
+                "/responses",
+            )
+        self._scorer.check_work(persons)
+        numbers = persons * self._scorer.numbers_a_person
+        seconds = self._scorer.seconds(persons) + cells * _SECONDS_A_CELL + numbers * _SECONDS_A_NUMBER
+        return Cost(seconds, cells + numbers * _BYTES_A_NUMBER)
+
+    def answer(self, request: Persons) -> Json:
+        responses = code_persons(self._scorer.codebook, request.responses)
+        report = self._scorer.score(responses, seconds=MAX_SECONDS)
+        return {
+            "method": self._scorer.plan.method,
+            "dimensions": report.dimensions,
+            "integration": report.integration,
+            "scores": report.rows(),
+            "warnings": report.notices,
+        }
 
 
-def quick_scorer(request: ScoreRequest, services: Services) -> Scorer | None:
-    """The request's scorer, if it is ready and the work is too little to hold up other requests."""
-    bank, persons = cached_bank(request.bank, services), len(request.responses)
-    scorer = bank and find_scorer(bank, request, services)
-    if scorer and scorer.seconds(persons) + persons * len(scorer.bank.items) * _SECONDS_A_CELL < QUICK_SECONDS:
-        return scorer
-    return None
+class _Place(NamedTuple):
+    """Where in the request a person stands: as a refusal begins, and as a path."""
+
+    label: str
+    path: tuple[str | int, ...]
+
+    def refusal(self, message: str, *steps: str | int) -> InvalidInputError:
+        return InvalidInputError(self.label + message, pointer(*self.path, *steps))
 
 
 def code_persons(codebook: Codebook, persons: Sequence[Any], is_alone: bool = False) -> Responses:
     """Lists and maps of responses as arrays. With `is_alone`, the one person is the request's `responses`."""
-    usual, width, values = codebook.usual, len(codebook.usual), NO_VALUES
-    cells = bytearray([MISSING % 256]) * (len(persons) * width)
+    usual_codes = codebook.usual
+    width = len(usual_codes)
+    cells = bytearray([MISSING % _BYTE]) * (len(persons) * width)
+    values = NO_VALUES
     for i, person in enumerate(persons):
         if type(person) is list and len(person) == width:
+            # Most persons are a list of the bank's own codes, which are looked up without a loop in Python.
             try:
-                cells[i * width : (i + 1) * width] = bytes(map(dict.__getitem__, usual, person))
+                cells[i * width : (i + 1) * width] = bytes(map(dict.__getitem__, usual_codes, person))
                 continue
             except (KeyError, TypeError):
                 pass
-        who, path = ("", ("responses",)) if is_alone else (f"Person {i + 1}: ", ("responses", i))
-        for step, j, response in _entries(codebook, person, who, path):
+        place = _Place("", ("responses",)) if is_alone else _Place(f"Person {i + 1}: ", ("responses", i))
+        for step, j in _items_of(codebook, person, place):
             try:
-                code, value = codebook.read(j, response)
+                code, value = codebook.read(j, person[step])
             except InvalidInputError as error:
-                raise InvalidInputError(who + error.detail, pointer(*path, step)) from None
-            cells[i * width + j] = code % 256
+                raise place.refusal(error.detail, step) from None
+            cells[i * width + j] = code % _BYTE
+            # The codes below MISSING mark responses that come with a value: counts, reals and fractions.
             if code < MISSING:
-                values = values if values.size else np.zeros((len(persons), width))
+                if values is NO_VALUES:
+                    values = np.zeros((len(persons), width))
                 values[i, j] = value
     return Responses(np.frombuffer(cells, np.int8).reshape(len(persons), width), values)
 
 
-def _entries(
-    codebook: Codebook, person: Any, who: str, path: tuple[str | int, ...]
-) -> Iterable[tuple[str | int, int, object]]:
-    """Each response's place in the request, its item's position, and the response."""
-    items, positions = codebook.bank.items, codebook.bank.positions
-    if isinstance(person, list) and len(person) == len(items):
-        return zip(range(len(items)), range(len(items)), person, strict=True)
+def _items_of(codebook: Codebook, person: Any, place: _Place) -> Iterator[tuple[Any, int]]:
+    """Each response's index or key in a person's list or map, with its item's position in the bank."""
+    item_count = len(codebook.bank.items)
+    if isinstance(person, list) and len(person) == item_count:
+        return enumerate(range(item_count))
     if not isinstance(person, dict):
         found = f"There are {len(person)} responses" if isinstance(person, list) else f"{quoted(person)} is no person"
-        raise InvalidInputError(
-            f"{who}{found}. Each person's responses are a list of {len(items)}, in the bank's item order and with null "
-            "for an item not given, or a map by item id.",
-            pointer(*path),
+        raise place.refusal(
+            f"{found}. Each person's responses are a list of {item_count}, in the bank's item order and with null "
+            "for an item not given, or a map by item id."
         )
+    positions = codebook.bank.positions
     names: dict[int, str] = {}
     for name in person:
         if name not in positions:
-            message = f"{who}The bank has no item {quoted(name)}.{suggestion(name, positions)}"
-            raise InvalidInputError(message, pointer(*path, name))
-        if (other := names.setdefault(positions[name], name)) != name:
-            raise InvalidInputError(f"{who}{quoted(other)} and {quoted(name)} are one item.", pointer(*path, name))
-    return [(name, j, person[name]) for j, name in names.items()]
+            raise place.refusal(f"The bank has no item {quoted(name)}.{suggestion(name, positions)}", name)
+        first_name = names.setdefault(positions[name], name)
+        if first_name != name:
+            raise place.refusal(f"{quoted(first_name)} and {quoted(name)} are one item.", name)
+    return zip(names.values(), names, strict=True)

@@ -1,15 +1,21 @@
-"""A request's scoring options, checked against a bank and turned into estimators."""
+"""A request's scoring options, checked against a bank: all that can be settled before a response is seen."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from ogive.core.analyses.quadratures.run import unused_option
-from ogive.core.analyses.scores.schema import IntegrationSpec, ScoreOptions
-from ogive.core.banks.checks.bank import bank_notices, build_scale, item_positions, refuse_classes
+from ogive.core.analyses.at_once import Cost
+from ogive.core.analyses.quadratures.run import build_integration, cached_grids, rule_cost, unused_option
+from ogive.core.analyses.scores.schema import BankOptions, IntegrationSpec, ScoreOptions
+from ogive.core.banks.checks.bank import bank_notices, build_scale, item_positions, refuse_classes, request_latent
 from ogive.core.banks.checks.joint_item import refuse_joints, refuse_split_joints
+from ogive.core.banks.storage import resolve_bank
 from ogive.core.errors import InvalidInputError, Notice, listed, pointer, quoted, suggestion
-from ogive.core.irt.integration.choice import Grids, check_integration, integrator
+from ogive.core.irt.integration.choice import Below, Grids, check_integration, integrator, posterior_below
 from ogive.core.irt.integration.chosen_rules import ClassRule
-from ogive.core.irt.integration.estimates import Estimator
+from ogive.core.irt.integration.estimates import EVALUATION_COST, Estimator, Integrator
 from ogive.core.irt.integration.options import Integration
 from ogive.core.irt.models.bank import Bank
 from ogive.core.irt.models.coding import Codebook
@@ -17,22 +23,142 @@ from ogive.core.irt.models.joint_items import joints_of
 from ogive.core.irt.models.latent import Latent
 from ogive.core.irt.models.scale import Scale
 from ogive.core.irt.scoring.choice import mode_finder
+from ogive.core.irt.scoring.extremes import ExtremeAdjustment
 from ogive.core.irt.scoring.joint_items import JointIntegrator
+from ogive.core.irt.scoring.levels import all_cuts
 from ogive.core.numerics.arrays import Floats, Ints
+from ogive.core.store.services import Services
 
 BAYESIAN_METHODS = ("eap", "map")
 
 _DEFAULTS = ScoreOptions()
+# The methods of integration that choose their own nodes, and say when they miss their tolerance.
+_SELF_CHECKING = ("auto", "ep")
+# Tabulating an item's curves takes about this many points, whichever the estimator.
+_POINTS_AN_ITEM = 1000
+# Person fit and its kin evaluate each item, with derivatives, about this often.
+_EVALUATIONS_FOR_EXTRAS = 4
 
 
-def build_estimator(
-    bank: Bank, latent: Latent, options: ScoreOptions, integration: Integration, grids: Grids
-) -> Estimator:
-    """The estimator of the options' method."""
+class Composite(NamedTuple):
+    """A weighted sum of the dimensions at `places`."""
+
+    places: Ints
+    weights: Floats
+    scale: Scale | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScoringPlan:
+    bank: Bank
+    method: str
+    latent: Latent
+    """The distribution of θ: the request's prior, or else the bank's."""
+    codebook: Codebook
+    integration: Integration
+    grids: Grids
+    estimator: Estimator
+    adjust_extremes: ExtremeAdjustment | None
+    posterior_below: Below | None
+    """Integrates the posterior up to each level's cut, if level probabilities are wanted of EAP scores."""
+    extras: frozenset[str]
+    subscores: dict[str, Ints]
+    """The positions of each subscore's items."""
+    composites: dict[str, Composite]
+    notices: list[Notice]
+
+    @cached_property
+    def posterior(self) -> Integrator:
+        """Posterior moments by the default integration, whatever the options ask for."""
+        if self.method == "eap" and self.integration == Integration():
+            return cast(Integrator, self.estimator)
+        return integrator(self.bank.arrays, self.latent, grids=self.grids)
+
+    @cached_property
+    def has_chosen_rule(self) -> bool:
+        """Whether the user chose a fixed rule, which is then held against `posterior`."""
+        return self.integration.method not in _SELF_CHECKING
+
+    @cached_property
+    def seconds_a_person(self) -> float:
+        seconds = self.estimator.cost
+        if self.extras:
+            seconds += _EVALUATIONS_FOR_EXTRAS * EVALUATION_COST * len(self.bank.items)
+        if self.posterior_below:
+            seconds += self.posterior_below.cost
+        return (1 + len(self.subscores)) * seconds
+
+    @cached_property
+    def seconds_a_call(self) -> float:
+        """What a call may take however few its persons."""
+        seconds = (1 + len(self.subscores)) * self.estimator.overhead
+        return seconds + self.posterior.overhead if self.has_chosen_rule else seconds
+
+    @cached_property
+    def nbytes(self) -> int:
+        """The memory that its tables hold."""
+        nbytes = self.estimator.nbytes
+        if self.posterior_below:
+            nbytes += self.posterior_below.nbytes
+        return nbytes + self.posterior.nbytes if self.has_chosen_rule else nbytes
+
+
+def planning_cost(request: BankOptions, services: Services) -> Cost:
+    """What `make_plan` takes: a table of each item's curves, and the nodes of a rule that the user chose."""
+    bank = resolve_bank(request.bank, services)
+    points = _POINTS_AN_ITEM * len(bank.items)
+    cost = Cost(seconds=points * EVALUATION_COST, nbytes=8 * points)
+    integration, _ = build_integration(request.integration if request.method == "eap" else None)
+    if integration.method in _SELF_CHECKING:
+        return cost
+    dimensions = len(bank.dimensions)
+    return cost.plus(rule_cost(integration.method, integration.size(dimensions), dimensions))
+
+
+def make_plan(bank: Bank, options: ScoreOptions, services: Services, prior_is_used: bool = False) -> ScoringPlan:
+    """`prior_is_used` says that the caller has a use for the prior even if the method has none."""
+    is_eap = options.method == "eap"
+    extras = frozenset(options.include or ())
+    _check_extras(bank, extras)
+    latent = request_latent(bank, options.prior)
+    codebook = Codebook(bank, options.special_codes)
+    grids = cached_grids(services)
+    integration, notices = build_integration(options.integration if is_eap else None)
+    notices += bank_notices(bank) + codebook.notices()
+    notices += _unused_options(options, prior_is_used) + _doubtful_options(options, latent, codebook)
+    subscores = _subscores(bank, options)
+    composites = _composites(bank, options)
+    estimator = _estimator(bank, latent, options, integration, grids)
+
+    adjust_extremes = None
+    if options.method == "mle" and options.extreme_adjustment:
+        adjust_extremes = ExtremeAdjustment(bank.arrays, options.extreme_adjustment)
+    below = None
+    if is_eap and "level_probabilities" in extras:
+        below = posterior_below(bank.arrays, latent, all_cuts(bank.scales), integration.seed, grids)
+
+    return ScoringPlan(
+        bank=bank,
+        method=options.method,
+        latent=latent,
+        codebook=codebook,
+        integration=integration,
+        grids=grids,
+        estimator=estimator,
+        adjust_extremes=adjust_extremes,
+        posterior_below=below,
+        extras=extras,
+        subscores=subscores,
+        composites=composites,
+        notices=notices,
+    )
+
+
+def _estimator(bank: Bank, latent: Latent, options: ScoreOptions, integration: Integration, grids: Grids) -> Estimator:
     if options.method != "eap":
         refuse_classes(bank, f"`{options.method}`", "/method")
-        bounds, observed = (options.bounds[0], options.bounds[1]), options.information == "observed"
-        return mode_finder(bank.arrays, latent, options.method, bounds, observed)
+        low, high = options.bounds
+        return mode_finder(bank.arrays, latent, options.method, (low, high), options.information == "observed")
     if latent.distribution == "classes" and latent.support:
         check_integration(latent, integration)
         return ClassRule(bank.class_curves, bank.arrays.size, latent.support)
@@ -43,58 +169,64 @@ def build_estimator(
     return integrator(bank.arrays, latent, integration, grids)
 
 
-def build_subscores(bank: Bank, options: ScoreOptions) -> dict[str, Ints]:
-    """The positions of each subscore's items."""
+def _subscores(bank: Bank, options: ScoreOptions) -> dict[str, Ints]:
     subscores = {}
     for name, ids in (options.subscores or {}).items():
-        subscores[name] = item_positions(bank, ids, pointer("subscores", name))
-        refuse_split_joints(bank, subscores[name], pointer("subscores", name))
+        at = pointer("subscores", name)
+        subscores[name] = item_positions(bank, ids, at)
+        refuse_split_joints(bank, subscores[name], at)
     return subscores
 
 
-def build_composites(bank: Bank, options: ScoreOptions) -> dict[str, tuple[Ints, Floats, Scale | None]]:
-    """The dimensions that each composite weighs, their weights, and its scale."""
+def _composites(bank: Bank, options: ScoreOptions) -> dict[str, Composite]:
     composites = {}
     for name, spec in (options.composites or {}).items():
-        at, weights = pointer("composites", name), {key: weight for key, weight in spec.weights.items() if weight}
+        at = pointer("composites", name)
         for dimension in spec.weights:
             if dimension not in bank.dimensions:
                 hint = suggestion(dimension, bank.dimensions)
                 raise InvalidInputError(f"The bank has no dimension {quoted(dimension)}.{hint}", f"{at}/weights")
+        weights = {dimension: weight for dimension, weight in spec.weights.items() if weight != 0}
         if not weights:
             raise InvalidInputError(f"All weights of the composite {quoted(name)} are 0.", f"{at}/weights")
-        places = np.array([bank.dimensions.index(dimension) for dimension in weights])
-        scale = build_scale(spec.scale, f"{at}/scale") if spec.scale else None
-        composites[name] = places, np.array(list(weights.values()), np.float64), scale
+        composites[name] = Composite(
+            places=np.array([bank.dimensions.index(dimension) for dimension in weights]),
+            weights=np.array(list(weights.values()), np.float64),
+            scale=build_scale(spec.scale, f"{at}/scale") if spec.scale else None,
+        )
     return composites
 
 
-def check_extras(bank: Bank, options: ScoreOptions) -> None:
+def _check_extras(bank: Bank, extras: frozenset[str]) -> None:
     """Refuse an extra that this bank cannot give."""
-    if "person_fit" in (options.include or ()):
+    if "person_fit" in extras:
         refuse_classes(bank, "`person_fit`", "/include")
-    if "level_probabilities" in (options.include or ()):
+    if "level_probabilities" in extras:
         refuse_joints(bank, "`level_probabilities`", "/include")
-    if "level_probabilities" in (options.include or ()) and not any(scale and scale.levels for scale in bank.scales):
-        raise InvalidInputError("`level_probabilities` needs a bank whose `scale` has `levels`.", "/include")
+        if not any(scale and scale.levels for scale in bank.scales):
+            raise InvalidInputError("`level_probabilities` needs a bank whose `scale` has `levels`.", "/include")
 
 
-def option_notices(codebook: Codebook, latent: Latent, options: ScoreOptions, prior_is_used: bool) -> list[Notice]:
-    """What is doubtful before any response is seen."""
+def _unused_options(options: ScoreOptions, prior_is_used: bool) -> list[Notice]:
     is_eap = options.method == "eap"
-    unused = {
+    is_unused = {
         "prior": options.prior is not None and not (prior_is_used or options.method in BAYESIAN_METHODS),
         "bounds": is_eap and options.bounds != _DEFAULTS.bounds,
         "information": is_eap and options.information != _DEFAULTS.information,
         "extreme_adjustment": options.method != "mle" and options.extreme_adjustment is not None,
         "integration": not is_eap and options.integration not in (None, IntegrationSpec()),
     }
-    notices = bank_notices(codebook.bank) + codebook.notices()
-    notices += [unused_option(name, f"`{options.method}`") for name in unused if unused[name]]
-    (low, high), prior = options.bounds, latent.moments
-    if not is_eap and options.bounds == _DEFAULTS.bounds and (np.abs(prior.mean) + 2 * prior.sd > high).any():
-        message = f"The prior reaches well beyond the default `bounds` of [{low:g}, {high:g}]: widen them."
-        notices.append(Notice("narrow_bounds", message))
+    return [unused_option(name, f"`{options.method}`") for name in is_unused if is_unused[name]]
+
+
+def _doubtful_options(options: ScoreOptions, latent: Latent, codebook: Codebook) -> list[Notice]:
+    notices = []
+    if options.method != "eap" and options.bounds == _DEFAULTS.bounds:
+        low, high = options.bounds
+        reach = np.abs(latent.moments.mean) + 2 * latent.moments.sd
+        if (reach > high).any():
+            message = f"The prior reaches well beyond the default `bounds` of [{low:g}, {high:g}]: widen them."
+            notices.append(Notice("narrow_bounds", message))
     if shadowed := codebook.shadowed():
         message = f"A special code is also a possible response to {listed(shadowed)}, and is read as one there."
         notices.append(Notice("ambiguous_special_code", message))

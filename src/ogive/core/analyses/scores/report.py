@@ -1,28 +1,29 @@
-"""The scores of some persons, and the warnings that their responses give rise to."""
+"""The scores of some persons, with the warnings that their responses give rise to."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import polars as pl
 
+from ogive.core.analyses.scores.block import Block
 from ogive.core.analyses.scores.fields import Fields, as_columns, as_rows
+from ogive.core.analyses.scores.plan import ScoringPlan
 from ogive.core.errors import Notice, listed
-from ogive.core.irt.integration.estimates import IMPRECISE, Estimator
+from ogive.core.irt.integration.estimates import IMPRECISE, REFINED, Integrator
 from ogive.core.irt.models.responses import Responses
 from ogive.core.numerics.arrays import Bools, Codes
 
-_JUDGED_PERSONS = 16
+# A rule that the user chose is held against the integral for the first few persons, and is coarse if it is this far
+# off in θ or its error.
+_CHECKED_PERSONS = 16
 _COARSE = 0.05
 
 
-@dataclass(frozen=True)
-class Report:
-    """The scores of some persons. `integration` says what rule was used, if any."""
-
+class Report(NamedTuple):
     fields: Fields
     dimensions: tuple[str, ...]
     integration: dict[str, Any] | None
+    """The rule that was used, if the method integrates."""
     notices: list[Notice]
 
     def rows(self) -> list[dict[str, Any]]:
@@ -32,28 +33,49 @@ class Report:
         return as_columns(self.fields, self.dimensions)
 
 
-def person_notices(method: str, fields: Fields, outcome: Codes, first_person: int) -> list[Notice]:
-    """Persons are numbered from `first_person` + 1."""
+def make_report(plan: ScoringPlan, responses: Responses, scored: Block, first_person: int) -> Report:
+    """Warnings number the persons from `first_person` + 1."""
+    notices = plan.notices + _person_notices(plan.method, scored, first_person)
+    if scored.fractional and "guess" not in plan.codebook.special.values():
+        notices.append(Notice("fractional_scores", "Responses between 0 and 1 were taken as fractional scores."))
+    if plan.has_chosen_rule:
+        notices += _coarse_rule_notices(plan.posterior, responses, scored.fields)
+    return Report(scored.fields, plan.bank.dimensions, _integration_used(plan, scored.outcome), notices)
 
-    def notice(code: str, who: Bools, what: str) -> list[Notice]:
-        numbers = (np.flatnonzero(who) + first_person + 1).tolist()
-        return [Notice(code, f"{what} for person(s) {listed(numbers)}.")] if numbers else []
 
-    notices = []
+def _integration_used(plan: ScoringPlan, outcome: Codes) -> dict[str, Any] | None:
+    if plan.method != "eap":
+        return None
+    rule = cast(Integrator, plan.estimator)
+    used = {"method": rule.method, "points": rule.points}
     if np.count_nonzero(outcome):
+        used["refined"] = int((outcome >= REFINED).sum())
+    return used
+
+
+def _person_notices(method: str, scored: Block, first_person: int) -> list[Notice]:
+    notices = []
+    if np.count_nonzero(scored.outcome):
         what = "The integral may not be within its tolerance" if method == "eap" else "The search did not end"
-        notices += notice("imprecise", outcome == IMPRECISE, what)
+        notices += _notice_of_persons("imprecise", what, scored.outcome == IMPRECISE, first_person)
     if method in ("mle", "wle"):
-        unknown = np.isnan(fields["theta"]).any(axis=1) & (fields["answered"] > 0)
-        notices += notice("not_identified", unknown, "The answered items do not determine θ in some dimension")
+        is_undetermined = np.isnan(scored.fields["theta"]).any(axis=1) & (scored.fields["answered"] > 0)
+        what = "The answered items do not determine θ in some dimension"
+        notices += _notice_of_persons("not_identified", what, is_undetermined, first_person)
     return notices
 
 
-def coarse_rule_notices(judge: Estimator, responses: Responses, fields: Fields) -> list[Notice]:
-    """Whether a rule that the user chose is far from the integral, as `judge` finds it for the first few persons."""
-    exact = judge(responses.rows(0, _JUDGED_PERSONS))
-    pairs = (fields["theta"], exact.theta), (fields["se"], np.sqrt(exact.covariance.diagonal(0, 1, 2)))
-    if any((np.abs(found[:_JUDGED_PERSONS] - wanted) > _COARSE).any() for found, wanted in pairs):
+def _notice_of_persons(code: str, what: str, is_concerned: Bools, first_person: int) -> list[Notice]:
+    numbers = (np.flatnonzero(is_concerned) + first_person + 1).tolist()
+    return [Notice(code, f"{what} for person(s) {listed(numbers)}.")] if numbers else []
+
+
+def _coarse_rule_notices(posterior: Integrator, responses: Responses, fields: Fields) -> list[Notice]:
+    exact = posterior(responses.rows(0, _CHECKED_PERSONS))
+    exact_se = np.sqrt(exact.covariance.diagonal(0, 1, 2))
+    theta_error = np.abs(fields["theta"][:_CHECKED_PERSONS] - exact.theta)
+    se_error = np.abs(fields["se"][:_CHECKED_PERSONS] - exact_se)
+    if (theta_error > _COARSE).any() or (se_error > _COARSE).any():
         message = f"This rule is more than {_COARSE} from the integral for some persons. `auto` integration is not."
         return [Notice("coarse_rule", message)]
     return []

@@ -84,13 +84,22 @@ class ScoreOptions(Request):
     """Extras for each person."""
 
 
-class ScoreRequest(ScoreOptions):
-    """Persons to be scored at once."""
+class Persons(Request):
+    """The part of a request that its plan does not depend on."""
 
-    bank: BankRef
     # Each response is checked against its item later, with a better message and in less time.
     responses: list[SkipValidation[list[Answer] | dict[str, Answer]]]
     """For each person, a list in the bank's item order or a map by item id. Null or absent is "not given"."""
+
+
+class BankOptions(ScoreOptions):
+    """What to score with, and how."""
+
+    bank: BankRef
+
+
+class ScoreRequest(Persons, BankOptions):
+    """Persons to be scored at once."""
 
 
 class PersonFit(Result):

@@ -1,68 +1,64 @@
-"""Scoring coded responses with all that a request asks for: under /v1/scores, files, jobs and adaptive tests."""
+"""Scoring coded responses by a plan, a block at a time. JSON, files, jobs and adaptive tests all end here."""
 
 import math
 import time
-from functools import cached_property
 from threading import Lock
-from typing import Any, cast
 
 import numpy as np
 
-from ogive.core.analyses.quadratures.run import build_integration, cached_grids
-from ogive.core.analyses.scores import plan
-from ogive.core.analyses.scores.block import Block, BlockScorer
-from ogive.core.analyses.scores.fields import Fields, put, room_for
-from ogive.core.analyses.scores.prepared import find_prepared, prepared
-from ogive.core.analyses.scores.report import Report, coarse_rule_notices, person_notices
+from ogive.core.analyses.at_once import MAX_SECONDS, plan_weight
+from ogive.core.analyses.scores.block import Block, numbers_a_person, score_block
+from ogive.core.analyses.scores.fields import Fields, copy_into, empty_like
+from ogive.core.analyses.scores.plan import make_plan
+from ogive.core.analyses.scores.report import Report, make_report
 from ogive.core.analyses.scores.schema import ScoreOptions
-from ogive.core.banks.checks.bank import request_latent
-from ogive.core.errors import Notice, TooLargeError
-from ogive.core.irt.integration.choice import integrator
-from ogive.core.irt.integration.estimates import REFINED, Integrator
-from ogive.core.irt.integration.options import Integration
+from ogive.core.errors import TooLargeError
 from ogive.core.irt.models.bank import Bank
-from ogive.core.irt.models.coding import Codebook
 from ogive.core.irt.models.joint_items import check_joint_responses
 from ogive.core.irt.models.responses import Responses
-from ogive.core.numerics.arrays import Codes
 from ogive.core.numerics.threads import run_blocks
 from ogive.core.store.metrics import PERSONS_SCORED
 from ogive.core.store.services import Services
 
+__all__ = ["MAX_RESULT_NUMBERS", "MAX_SECONDS", "Scorer", "scorer_for"]
+
 # For a request that is answered at once.
-MAX_SECONDS = 120.0
 MAX_RESULT_NUMBERS = 20_000_000
+
+# A block is long enough to repay a call, yet short enough to be shared among threads and to be held in memory.
+_BLOCK_SECONDS = 0.02
+_MAX_BLOCK_PERSONS = 32_768
+_MAX_BLOCK_COVARIANCES = 2**22
+_MAX_BLOCK_RESPONSES = 2**24
+# An estimator with a cost for each call, whatever its size, gets at least this many persons.
+_PERSONS_TO_REPAY_A_CALL = 256
+# Under a deadline, blocks grow by this factor until one takes this long.
+_TRIAL_GROWTH = 4
+_TRIAL_SECONDS = 0.25
 
 _OPTIONS = frozenset(ScoreOptions.model_fields)
 
 
 class Scorer:
-    """Checks its options when it is built, and can then be used from any thread.
-
-    `prior_is_used` says that the caller has a use for the prior even if the method has none.
-    """
+    """Makes its plan, and so checks its options, when it is built. It can then be used from any thread."""
 
     def __init__(self, bank: Bank, options: ScoreOptions, services: Services, prior_is_used: bool = False) -> None:
-        plan.check_extras(bank, options)
-        self.bank, self.method, self.latent = bank, options.method, request_latent(bank, options.prior)
-        self.codebook, self._grids = Codebook(bank, options.special_codes), cached_grids(services)
-        self._asked, self.notices = build_integration(options.integration if self.method == "eap" else None)
-        self.notices += plan.option_notices(self.codebook, self.latent, options, prior_is_used)
-        self._score_block = block = BlockScorer(bank, self.latent, options, self._asked, self._grids)
-        self.cost, self.overhead, self.nbytes = block.cost, block.overhead, block.nbytes
-        self._is_judged = self._asked.method not in ("auto", "ep")
-        if self._is_judged:
-            self.overhead, self.nbytes = self.overhead + self.posterior.overhead, self.nbytes + self.posterior.nbytes
-        # Enough persons to repay a call, few enough to share among threads and to hold their covariances.
-        most = min(32_768, 2**22 // len(bank.dimensions) ** 2, 2**24 // len(bank.items))
-        self._block = int(np.clip(0.02 / self.cost, 256 if self.overhead else 1, most))
+        self.plan = make_plan(bank, options, services, prior_is_used)
+        self.bank = bank
+        self.codebook = self.plan.codebook
+        self.cost = self.plan.seconds_a_person
+        self.overhead = self.plan.seconds_a_call
+        self.numbers_a_person = numbers_a_person(self.plan)
 
-    @cached_property
-    def posterior(self) -> Integrator:
-        """Posterior moments by the default integration, whatever the options ask for."""
-        if self.method == "eap" and self._asked == Integration():
-            return cast(Integrator, self._score_block.estimator)
-        return integrator(self.bank.arrays, self.latent, grids=self._grids)
+        largest = min(
+            _MAX_BLOCK_PERSONS,
+            _MAX_BLOCK_COVARIANCES // len(bank.dimensions) ** 2,
+            _MAX_BLOCK_RESPONSES // len(bank.items),
+        )
+        smallest = _PERSONS_TO_REPAY_A_CALL if self.overhead else 1
+        self._block_persons = int(np.clip(_BLOCK_SECONDS / self.cost, smallest, largest))
+        # In several dimensions, `auto` refines each person as far as that person needs.
+        self._cost_is_uncertain = len(bank.dimensions) > 1 and not self.plan.has_chosen_rule
 
     def seconds(self, persons: int) -> float:
         """Roughly how long that many persons take."""
@@ -70,66 +66,81 @@ class Scorer:
 
     def check_work(self, persons: int) -> None:
         """Refuse to score at once what would take too long, or give too large an answer."""
-        if persons * self._score_block.numbers > MAX_RESULT_NUMBERS:
+        if persons * self.numbers_a_person > MAX_RESULT_NUMBERS:
             raise TooLargeError(f"The answer would have over {MAX_RESULT_NUMBERS:,} numbers: use /v1/batch-scores.")
         if self.seconds(persons) > MAX_SECONDS:
             raise _too_slow()
 
     def score(self, responses: Responses, first_person: int = 0, seconds: float = math.inf) -> Report:
         """Warnings number the persons from `first_person` + 1. Past `seconds`, the work is given up."""
-        count = len(responses.codes)
+        persons = len(responses.codes)
         check_joint_responses(self.bank, responses, "Person", first_person)
-        whole = self._score_block(responses) if count <= self._block else self._score_blocks(responses, seconds)
-        PERSONS_SCORED.inc(count)
-        notices = self._notices(responses, whole, first_person)
-        return Report(whole.fields, self.bank.dimensions, self._integration(whole.outcome), notices)
+        needs_trial = self._cost_is_uncertain and seconds < math.inf and persons > 1
+        if persons <= self._block_persons and not needs_trial:
+            scored = score_block(self.plan, responses)
+        else:
+            blocks = _Blocks(self, responses, deadline=time.monotonic() + seconds)
+            done, size = blocks.try_out(self._block_persons) if needs_trial else (0, self._block_persons)
+            run_blocks(lambda start, stop: blocks.score(done + start, done + stop), persons - done, size)
+            scored = blocks.joined()
+        PERSONS_SCORED.inc(persons)
+        return make_report(self.plan, responses, scored, first_person)
 
-    def _score_blocks(self, responses: Responses, seconds: float) -> Block:
-        """Each block is put in its place at once, so that its memory serves the next."""
-        count, deadline, lock = len(responses.codes), time.monotonic() + seconds, Lock()
-        fields, outcome, fractional = Fields(), np.empty(count, np.int8), []
 
-        def work(start: int, stop: int) -> None:
-            if time.monotonic() > deadline:
-                raise _too_slow()
-            part = self._score_block(responses.rows(start, stop))
-            with lock:
-                if not fields:
-                    fields.update(room_for(part.fields, count))
-            put([fields, outcome], start, [part.fields, part.outcome])
-            fractional.append(part.fractional)
+class _Blocks:
+    """The scores of many persons, gathered from blocks on any thread. Each is put in its place as soon as it is
+    scored, so that its memory serves the next.
+    """
 
-        run_blocks(work, count, self._block)
-        return Block(fields, outcome, sum(fractional))
+    def __init__(self, scorer: Scorer, responses: Responses, deadline: float) -> None:
+        self._plan = scorer.plan
+        self._responses = responses
+        self._deadline = deadline
+        self._persons = len(responses.codes)
+        self._fields = Fields()
+        self._outcome = np.empty(self._persons, np.int8)
+        self._fractional = 0
+        self._lock = Lock()
 
-    def _integration(self, outcome: Codes) -> dict[str, Any] | None:
-        if self.method != "eap":
-            return None
-        rule = cast(Integrator, self._score_block.estimator)
-        used = {"method": rule.method, "points": rule.points}
-        return used | {"refined": int((outcome >= REFINED).sum())} if np.count_nonzero(outcome) else used
+    def score(self, start: int, stop: int) -> None:
+        if time.monotonic() > self._deadline:
+            raise _too_slow()
+        block = score_block(self._plan, self._responses.rows(start, stop))
+        with self._lock:
+            self._fields = self._fields or empty_like(block.fields, self._persons)
+            self._fractional += block.fractional
+        copy_into(self._fields, start, block.fields)
+        self._outcome[start:stop] = block.outcome
 
-    def _notices(self, responses: Responses, whole: Block, first_person: int) -> list[Notice]:
-        notices = self.notices + person_notices(self.method, whole.fields, whole.outcome, first_person)
-        if whole.fractional and "guess" not in self.codebook.special.values():
-            notices.append(Notice("fractional_scores", "Responses between 0 and 1 were taken as fractional scores."))
-        return notices + coarse_rule_notices(self.posterior, responses, whole.fields) if self._is_judged else notices
+    def try_out(self, largest: int) -> tuple[int, int]:
+        """Score growing blocks, from one person up, to find a size that lets the deadline be checked often.
+
+        Returns how many persons that scored, and the size. No person's score depends on the block that it is in.
+        """
+        done, size = 0, 1
+        while done < self._persons and size < largest:
+            started = time.monotonic()
+            stop = min(done + size, self._persons)
+            self.score(done, stop)
+            done = stop
+            if time.monotonic() - started > _TRIAL_SECONDS:
+                break
+            size *= _TRIAL_GROWTH
+        return done, min(size, largest)
+
+    def joined(self) -> Block:
+        return Block(self._fields, self._outcome, self._fractional)
 
 
 def scorer_for(bank: Bank, options: ScoreOptions, services: Services) -> Scorer:
-    """A scorer that is kept for the next request with these options."""
-    return prepared(bank, options_key(options), lambda: Scorer(bank, options, services), services)
-
-
-def find_scorer(bank: Bank, options: ScoreOptions, services: Services) -> Scorer | None:
-    """What `scorer_for` would return, if nothing need be built."""
-    return cast(Scorer | None, find_prepared(bank, options_key(options), services))
-
-
-def options_key(options: ScoreOptions) -> str:
-    """Equal for requests with the same scoring options, whatever else they hold."""
-    given = options.model_fields_set & _OPTIONS
-    return options.model_dump_json(include=given) if given - {"method"} else options.method
+    """A scorer that is kept for the next file or dataset with this bank and these options."""
+    # A bank object belongs to one tenant, so the key need not name the tenant.
+    key = bank, options.model_dump_json(include=options.model_fields_set & _OPTIONS)
+    scorer: Scorer | None = services.backend.plans.get(key)
+    if scorer is None:
+        scorer = Scorer(bank, options, services)
+        services.backend.plans.put(key, scorer, plan_weight(bank, scorer.plan.nbytes))
+    return scorer
 
 
 def _too_slow() -> TooLargeError:

@@ -1,37 +1,43 @@
 """Tiny requests that reach every scoring kernel, so that none is compiled while a user waits."""
 
+import io
 import random
-import tempfile
-from pathlib import Path
 from typing import Any
 
-from ogive.core.analyses.score_tables.run import score_table
-from ogive.core.analyses.score_tables.schema import ScoreTableRequest
-from ogive.core.analyses.scores.from_json import score
+from ogive.core.analyses.scores.from_file import score_file
+from ogive.core.analyses.scores.from_json import JsonScoring
 from ogive.core.analyses.scores.schema import ScoreRequest
-from ogive.core.store.services import local_services
+from ogive.core.analyses.scores.table_schema import FileScoreOptions
+from ogive.core.banks.schema import BankSpec
+from ogive.core.banks.storage import resolve_bank
+from ogive.core.store.services import Services
+from ogive.core.tables.writing import write_table
 
 _ITEM = {"model": "3pl", "b": 0.0, "c": 0.2}
-_LINE = {"items": [{"id": "a", **_ITEM}, {"id": "b", **_ITEM}]}
-_PLANE = {"dimensions": ["a", "b"], "items": [{"id": name, "dimension": name, **_ITEM} for name in "ab"]}
+_ONE_DIMENSION = {"items": [{"id": "a", **_ITEM}, {"id": "b", **_ITEM}]}
+_TWO_DIMENSIONS = {"dimensions": ["a", "b"], "items": [{"id": name, "dimension": name, **_ITEM} for name in "ab"]}
 _REQUESTS: tuple[dict[str, Any], ...] = (
-    {"bank": _LINE, "method": "wle", "include": ["person_fit"]},
-    {"bank": _LINE, "prior": {"distribution": "logistic"}},
-    {"bank": _LINE, "prior": {"covariance": [[1e8]]}},
-    {"bank": _LINE, "prior": {"distribution": "histogram", "nodes": [[0], [1]], "weights": [1, 1]}},
-    {"bank": _LINE, "integration": {"method": "adaptive"}},
-    {"bank": _PLANE, "integration": {"method": "importance"}},
-    {"bank": _PLANE, "integration": {"tolerance": 1e-4}},
-    {"bank": _PLANE | {"scale": {"levels": [{"name": "a", "from": 0}]}}, "include": ["level_probabilities"]},
-    {"bank": _PLANE, "method": "map"},
+    {"bank": _ONE_DIMENSION, "method": "wle", "include": ["person_fit"]},
+    {"bank": _ONE_DIMENSION, "prior": {"distribution": "logistic"}},
+    {"bank": _ONE_DIMENSION, "prior": {"covariance": [[1e8]]}},
+    {"bank": _ONE_DIMENSION, "prior": {"distribution": "histogram", "nodes": [[0], [1]], "weights": [1, 1]}},
+    {"bank": _ONE_DIMENSION, "integration": {"method": "adaptive"}},
+    {"bank": _TWO_DIMENSIONS, "integration": {"method": "importance"}},
+    {"bank": _TWO_DIMENSIONS, "integration": {"tolerance": 1e-4}},
+    {"bank": _TWO_DIMENSIONS | {"scale": {"levels": [{"name": "a", "from": 0}]}}, "include": ["level_probabilities"]},
+    {"bank": _TWO_DIMENSIONS, "method": "map"},
 )
 
 
-def warm_scoring() -> None:
-    """Compile the kernels, or load them from the cache."""
-    with tempfile.TemporaryDirectory() as folder:
-        services = local_services(Path(folder))
-        # Processes that start together then compile different kernels, instead of waiting for each other.
-        for request in random.sample(_REQUESTS, len(_REQUESTS)):
-            score(ScoreRequest.model_validate({**request, "responses": [[0, 1]]}), services)
-        score_table(ScoreTableRequest.model_validate({"bank": _LINE}), services)
+def warm(services: Services) -> None:
+    # Processes that start together then compile different kernels, instead of waiting for each other.
+    for options in random.sample(_REQUESTS, len(_REQUESTS)):
+        request = ScoreRequest.model_validate({**options, "responses": [[0, 1]]})
+        JsonScoring(request, services).answer(request)
+
+
+def warm_files(services: Services) -> None:
+    """Reading, scoring and writing a file also starts the threads that any file needs."""
+    bank = resolve_bank(BankSpec.model_validate(_ONE_DIMENSION), services)
+    scores, _ = score_file(io.BytesIO(b"id,a,b\nx,0,1\ny,1,1\n"), bank, FileScoreOptions(), services)
+    b"".join(write_table(scores, "csv"))

@@ -1,0 +1,104 @@
+"""The route of an analysis that answers at once, which does each request's work where its cost says.
+
+| the work's cost | is done |
+|---|---|
+| quick, with a cached plan | on the event loop |
+| light | on a thread that never waits for the store |
+| slow | by a bulk process |
+"""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+from fastapi import Request, Response
+
+from ogive.app.gateway.body import SMALL_BODY_BYTES
+from ogive.app.gateway.exchange import Exchange
+from ogive.app.notices import add_notices, unknown_parameters
+from ogive.app.process import Process
+from ogive.app.routing import Router, TooSlowHereError, Traits, parse_body
+from ogive.core.analyses.analysis import AtOnce
+from ogive.core.analyses.at_once import LIGHT, QUICK, Calculation, Work, prepare_work, recall_work
+from ogive.core.errors import Notice
+from ogive.core.schemas.writing import dump_json
+from ogive.core.store.faults import WouldWaitError, without_the_store
+from ogive.core.store.services import Services
+
+
+class _Answer(NamedTuple):
+    content: bytes
+    notices: list[Notice]
+    """Warnings about the request's form."""
+
+
+class _Prepared(NamedTuple):
+    work: Work
+    notices: list[Notice]
+
+    def answer(self) -> _Answer:
+        return _Answer(dump_json(self.work.do()), self.notices)
+
+
+def router(analysis: AtOnce) -> Router:
+    code = analysis.code
+
+    @Traits(serve=partial(_serve, code), is_delivery=analysis.is_delivery)
+    async def describe(body: code.request) -> Any:  # type: ignore[name-defined]
+        """FastAPI reads the request's schema from this, and never calls it."""
+
+    router = Router(analysis.tag)
+    router.add_api_route(
+        analysis.route,
+        describe,
+        methods=["POST"],
+        name=analysis.operation,
+        description=analysis.description,
+        response_model=code.result,
+    )
+    return router
+
+
+async def _serve(code: Calculation, exchange: Exchange, process: Process) -> None:
+    if process.kernels == "compiling":
+        # Compiling on the event loop would stop /healthz.
+        await process.compiled.wait()
+    body = await exchange.body.read_json()
+    work = None
+    if len(body) <= SMALL_BODY_BYTES:
+        parsed, notices = parse_body(body)
+        work = recall_work(code, parsed, exchange.services)
+    if work and not work.cost.exceeds(QUICK):
+        content = dump_json(work.do())
+    else:
+        content, notices = await exchange.unless_client_leaves(_answer_elsewhere(code, body, exchange, process))
+
+    if exchange.scope["query_string"]:
+        notices += unknown_parameters(Request(exchange.scope), known=())
+    if notices:
+        response = Response(content, media_type="application/json")
+        await process.pools.light.run(exchange.caller.tenant, partial(add_notices, response, notices))
+        await response(exchange.scope, exchange.body.receive, exchange.send)
+    else:
+        await exchange.send_json(content)
+
+
+async def _answer_elsewhere(code: Calculation, body: bytes, exchange: Exchange, process: Process) -> _Answer:
+    tenant = exchange.caller.tenant
+    pools = process.pools
+    attempt = partial(_answer_if_light, code, body, exchange.services)
+    try:
+        outcome = await pools.light.run(tenant, without_the_store()(attempt))
+    except WouldWaitError:
+        outcome = await pools.loading.run(tenant, attempt)
+    if isinstance(outcome, _Answer):
+        return outcome
+    if process.bulk_socket:
+        raise TooSlowHereError(outcome.work.cost.nbytes)
+    return await pools.slow.run(tenant, outcome.answer)
+
+
+def _answer_if_light(code: Calculation, body: bytes, services: Services) -> _Answer | _Prepared:
+    """The answer, or else the work that is too slow for this thread."""
+    parsed, notices = parse_body(body)
+    prepared = _Prepared(prepare_work(code, parsed, services), notices)
+    return prepared if prepared.work.cost.exceeds(LIGHT) else prepared.answer()
