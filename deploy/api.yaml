@@ -59,11 +59,15 @@ spec:
                 resourceFieldRef: {resource: requests.cpu}
             - {name: OPENBLAS_NUM_THREADS, valueFrom: *cores}
             - {name: POLARS_MAX_THREADS, valueFrom: *cores}
+            # With 1 GiB for each of two API processes and 0.5 GiB for the scheduler, this stays within the limit.
+            - {name: OGIVE_BULK_MEMORY_BYTES, value: 3GiB}
+            # Far below the scratch volume's size, since uploads are also unpacked and converted there.
+            - {name: OGIVE_MAX_SPOOLED_BYTES, value: 4GiB}
           ports:
             - {name: http, containerPort: 8000}
           resources:
-            requests: {cpu: "2", memory: 5Gi}
-            limits: {memory: 5Gi}
+            requests: {cpu: "2", memory: 6Gi}
+            limits: {memory: 6Gi}
           startupProbe:
             httpGet: {path: /healthz, port: http}
             periodSeconds: 2
@@ -86,7 +90,7 @@ spec:
             - {name: scratch, mountPath: /tmp}
       volumes:
         - {name: kernels, emptyDir: {}}
-        - {name: scratch, emptyDir: {sizeLimit: 20Gi}}
+        - {name: scratch, emptyDir: {sizeLimit: 40Gi}}
 ---
 apiVersion: v1
 kind: Service

@@ -51,7 +51,8 @@ spec:
             - {name: POLARS_MAX_THREADS, valueFrom: *cores}
             - {name: OGIVE_WORKERS, value: "2"}
             - {name: OGIVE_DRAIN_SECONDS, value: "300"}
-            # A job that outgrows its share fails with a message, before the kernel ends the whole pod.
+            # A job that outgrows this fails with a message, before the kernel ends the whole pod. The jobs of the two
+            # workers and the express worker are also held to 12 GiB together, three quarters of the limit.
             - {name: OGIVE_JOB_MEMORY_BYTES, value: 7GiB}
           resources:
             requests: {cpu: "4", memory: 16Gi}

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -9,7 +10,9 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PAGES = {str(path.relative_to(ROOT)): path for path in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]}
+PAGES = {
+    str(path.relative_to(ROOT)): path for path in [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
+}
 ADDRESS = "http://127.0.0.1:8000"
 # Any answer that is an error, or a job that did not succeed, ends the page's script.
 PRELUDE = """
@@ -21,11 +24,13 @@ curl() { command curl $FAIL --noproxy '*' "$@" | tee -a answers; }
 
 def examples(page):
     blocks = re.findall(r"^```sh\n(.*?)^```", PAGES[page].read_text(), re.MULTILINE | re.DOTALL)
-    return [block for block in blocks if re.search(r"\bcurl |\bogive (score|calibrate|fit)\b", block)]
+    return [block for block in blocks if re.search(r"\bcurl |\bogive (score|calibrate|fit|run)\b", block)]
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)])
 def test_examples_run(live, tmp_path, page):
+    if not shutil.which("jq") and any("jq " in example for example in examples(page)):
+        pytest.skip("This page's examples need jq.")
     for name in ("src", ".venv"):
         (tmp_path / name).symlink_to(ROOT / "src" if name == "src" else sys.prefix)
     (tmp_path / "answers").touch()

@@ -1,6 +1,7 @@
 """The compose file and the Kubernetes manifests, against the schemas that their validators ship, and against Ogive."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -10,8 +11,10 @@ from urllib.parse import urlsplit
 import kubernetes_validate
 import pytest
 import yaml
+from pydantic import ByteSize, TypeAdapter
 
 from ogive.core.settings import Settings
+from ogive.worker.memory import MEMORY_SHARE
 
 ROOT = Path(__file__).parents[2]
 KUSTOMIZATION = yaml.safe_load((ROOT / "deploy/kustomization.yaml").read_text())
@@ -43,7 +46,11 @@ def test_the_schema_check_notices_a_misspelt_field():
 
 
 def test_every_manifest_is_listed_and_every_selector_finds_its_pods():
-    assert {path.name for path in (ROOT / "deploy").iterdir()} == {*KUSTOMIZATION["resources"], "kustomization.yaml"}
+    assert {path.name for path in (ROOT / "deploy").iterdir()} == {
+        *KUSTOMIZATION["resources"],
+        "kustomization.yaml",
+        "alerts.yaml",
+    }
     workloads = {name: found for (kind, name), found in OBJECTS.items() if kind in ("Deployment", "StatefulSet")}
     for (kind, name), found in OBJECTS.items():
         spec = found.get("spec", {})
@@ -69,6 +76,28 @@ def test_the_probes_and_the_scaling_metric_exist(live):
         assert live.get(container[probe]["httpGet"]["path"]).status_code == 200
     metric = OBJECTS["HorizontalPodAutoscaler", "ogive-worker"]["spec"]["metrics"][0]["external"]["metric"]["name"]
     assert f"\n{metric} " in live.get("/metrics").text
+
+
+def test_the_memory_that_the_processes_may_take_fits_their_pods():
+    def gibibytes(text):
+        return TypeAdapter(ByteSize).validate_python(text.removesuffix("B") + "B") / 2**30
+
+    (api,), (worker,) = (pod(name)["containers"] for name in ("ogive-api", "ogive-worker"))
+    settings = {entry["name"]: entry.get("value") for entry in api["env"] + worker["env"]}
+    api_processes = int(api["resources"]["requests"]["cpu"])
+    assert api_processes + 0.5 + gibibytes(settings["OGIVE_BULK_MEMORY_BYTES"]) <= gibibytes(
+        api["resources"]["limits"]["memory"]
+    )
+    limit = gibibytes(worker["resources"]["limits"]["memory"])
+    workers = int(settings["OGIVE_WORKERS"]) + 1
+    assert max(MEMORY_SHARE * limit, gibibytes(settings["OGIVE_JOB_MEMORY_BYTES"])) + 0.5 * workers <= limit
+
+
+def test_the_alerts_use_metrics_that_exist(live):
+    (group,) = yaml.safe_load((ROOT / "deploy/alerts.yaml").read_text())["groups"]
+    used = {name for rule in group["rules"] for name in re.findall(r"ogive_\w+", rule["expr"])}
+    described = set(re.findall(r"# TYPE (\w+)", live.get("/metrics").text))
+    assert {name.removesuffix("_bucket") for name in used} <= described
 
 
 @pytest.mark.skipif(not shutil.which("kubectl"), reason="Rendering the kustomization needs kubectl.")
