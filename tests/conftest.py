@@ -38,6 +38,13 @@ def live(tmp_path_factory):
 
 
 @pytest.fixture
+def gate(tmp_path):
+    """A file whose making lets probes end."""
+    yield tmp_path / "gate"
+    (tmp_path / "gate").touch()
+
+
+@pytest.fixture
 def redis_url():
     """An empty Redis server of this test's own."""
     from ogive.server.embedded_redis import embedded_redis

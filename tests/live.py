@@ -64,6 +64,7 @@ class Server:
 
     def __init__(self, folder, command="serve", program=(sys.executable, "-m", "ogive"), **settings):
         settings = {"port": 0, "api_processes": 1, "workers": 1, "warm": "none", "drain_seconds": 1} | settings
+        settings.setdefault("lame_duck_seconds", 0)
         environment = {name: value for name, value in os.environ.items() if not _is_setting(name)}
         environment |= {name if name.isupper() else f"OGIVE_{name.upper()}": str(v) for name, v in settings.items()}
         folder.mkdir(exist_ok=True)
@@ -100,7 +101,8 @@ class Server:
         found = []
         for child in psutil.Process(self.process.pid).children():
             with suppress(psutil.Error):
-                found += [child] * (word in " ".join(child.cmdline()))
+                if word in " ".join(child.cmdline()):
+                    found.append(child)
         return found
 
     def stop(self):

@@ -17,7 +17,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from ogive.app.openapi_examples import EXAMPLES
+from ogive.app.openapi import examples
 from ogive.core.numerics.jit import cache_folder
 from tests.live import Client, Server, until
 
@@ -79,9 +79,9 @@ def test_the_commands_of_the_compose_file_serve_a_job(image, tmp_path, redis_url
     with Server(tmp_path, api, program, **variables) as server, Server(tmp_path, worker, program, **variables):
         port = server.url.rpartition(":")[2]
         assert until(lambda: healthy(image, port))
-        assert server.client.post("/v1/scores", json=EXAMPLES["/v1/scores"]).status_code == 401
+        assert server.client.post("/v1/scores", json=examples()["/v1/scores"]).status_code == 401
         with Client(server.url, key.strip()) as keyed:
-            installed, checkout = (api.post("/v1/scores", json=EXAMPLES["/v1/scores"]) for api in (keyed, client))
+            installed, checkout = (api.post("/v1/scores", json=examples()["/v1/scores"]) for api in (keyed, client))
             assert installed.raise_for_status().json() == checkout.json()
             job = keyed.run_job("/v1/regressions", {"formula": "y ~ 1"}, {"y": [1.0, 2.0, 6.0]})
         assert job["result"]["coefficients"][0]["estimate"] == pytest.approx(3)

@@ -14,8 +14,7 @@ from schemathesis.checks import not_a_server_error
 from schemathesis.errors import FailureGroup
 from schemathesis.specs.openapi import checks
 
-from ogive.app.openapi import document
-from ogive.app.openapi_examples import EXAMPLES
+from ogive.app.openapi import document, examples
 
 CASES = int(os.environ.get("FUZZ_CASES", 8))
 CHECKS = [
@@ -26,6 +25,7 @@ CHECKS = [
     checks.response_schema_conformance,
 ]
 SCHEMA = schemathesis.openapi.from_dict(copy.deepcopy(document()))
+EXAMPLES = examples()
 OPERATIONS = [(method, path) for path, methods in document()["paths"].items() for method in methods]
 
 

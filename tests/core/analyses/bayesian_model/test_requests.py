@@ -7,12 +7,11 @@ import numpy as np
 import polars as pl
 import pytest
 
-from ogive.core.analyses.bayesian_model import KIND
+from ogive.core.analyses.bayesian_model import load
 from ogive.core.analyses.bayesian_model.schema import BayesianModelRequest
 from ogive.core.datasets.storage import save_frame
 from ogive.core.errors import InvalidInputError, TooLargeError
 from ogive.core.numerics.progress import silent
-from ogive.worker.tasks.bayesian_models import warm
 from tests.core.bayes.support import simple, simulated
 
 QUICK = {"chains": 2, "warmup": 150, "draws": 200}
@@ -32,7 +31,7 @@ def one_factor(sizes, slopes, persons=200):
 
 def fit(services, table, **options):
     request = BayesianModelRequest(dataset=save_frame(frame_of(table), services), **QUICK | options)
-    outcome = KIND.run(request, services, silent)
+    outcome = load().run(request, services, silent)
     tables = {name: t if isinstance(t, pl.DataFrame) else pl.concat(t) for name, t in outcome.tables.items()}
     return outcome.result, tables, {warning.code: warning.message for warning in outcome.result.warnings}
 
@@ -174,10 +173,11 @@ def test_responses_in_large_units_need_their_own_priors(services):
 )
 def test_refusals_come_before_the_queue(services, table, options, error, words):
     with pytest.raises(error, match=words):
-        KIND.check(BayesianModelRequest(dataset=save_frame(frame_of(table), services), **options), services)
+        load().check(BayesianModelRequest(dataset=save_frame(frame_of(table), services), **options), services)
 
 
-def test_warming_compiles_and_only_a_running_job_imports_the_sampler():
-    warm()
-    code = "import sys, ogive.worker.tasks.bayesian_models; print(sorted({'nutpie', 'arviz_stats'} & set(sys.modules)))"
+def test_warming_compiles_and_only_a_running_job_imports_the_sampler(services):
+    load().warm(services)
+    code = "import sys, ogive.core.analyses.bayesian_model as m; m.load()\n"
+    code += "print(sorted({'nutpie', 'arviz_stats'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"

@@ -1,15 +1,14 @@
 import pytest
 
-from ogive.core.analyses import calibration as calibrations
-from ogive.core.analyses.latent_regression import run as latent_regressions
+from ogive.core.analyses import calibration, latent_regression
 from tests.core.analyses.calibration.support import run
 
 
 @pytest.fixture
 def calibrate(services):
-    return lambda data, **request: run(calibrations.KIND, services, data, request)
+    return lambda data, **request: run(calibration.load(), services, data, request)
 
 
 @pytest.fixture
 def regress(services):
-    return lambda data, **request: run(latent_regressions.KIND, services, data, request)
+    return lambda data, **request: run(latent_regression.load(), services, data, request)

@@ -223,7 +223,7 @@ def test_the_answer_does_not_depend_on_the_threads_and_progress_only_rises(servi
         monkeypatch.setenv("OGIVE_THREADS", threads)
         seen.clear()
         results.append(
-            run(calibrations.KIND, services, data, {"dimensions": dimensions}, lambda part, _: seen.append(part))
+            run(calibrations.load(), services, data, {"dimensions": dimensions}, lambda part, _: seen.append(part))
         )
     assert results[0] | {"tables": None} == results[1] | {"tables": None}
     assert all(table.equals(results[1]["tables"][name]) for name, table in results[0]["tables"].items())

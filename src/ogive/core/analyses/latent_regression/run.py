@@ -6,7 +6,7 @@ from ogive.core.analyses.calibration.persons import Persons, read_persons
 from ogive.core.analyses.calibration.summaries import one_thread
 from ogive.core.analyses.latent_regression.plan import Plan, make_plan
 from ogive.core.analyses.latent_regression.report import report
-from ogive.core.analyses.latent_regression.schema import LatentRegressionRequest, LatentRegressionResult
+from ogive.core.analyses.latent_regression.schema import LatentRegressionRequest
 from ogive.core.errors import TooLargeError
 from ogive.core.irt.calibration.errors.covariance import Errors
 from ogive.core.irt.calibration.fit import MAX_MATRIX_PARAMETERS, Fit, fit

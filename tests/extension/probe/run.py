@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from ogive.core.errors import InvalidInputError
-from ogive.core.jobs.kinds import JobKind, Outcome, Sharding
+from ogive.core.jobs.kinds import Outcome
 from ogive.core.schemas.base import Request, Result
 
 RESPONSE = "a secret response"
@@ -52,6 +52,3 @@ def run(request, services, progress, shard=0, shards=1):
 
 def merge(results):
     return ProbeResult(total=sum(result.total for result in results), undefined=None)
-
-
-KIND = JobKind("probe", ProbeRequest, ProbeResult, check, run, Sharding(lambda request, _: request.shards, run, merge))

@@ -9,27 +9,12 @@ import httpx
 import numpy as np
 import psutil
 import pytest
-from scipy.integrate import quad
 
+from tests.faults import posterior_mean, score
 from tests.live import Client, until
-from tests.service.probing import BANK, child_of, is_gone, probe_server, redis_of, submit
+from tests.probing import BANK, child_of, is_gone, probe_server, redis_of, submit
 
-PATTERN = [1, 1, 0, 1, 0]
 MAX_ROUNDS = 10_000
-
-
-def posterior_mean(bank):
-    a, b = (np.array([item[name] for item in bank["items"]]) for name in "ab")
-    signs = 2 * np.array(PATTERN) - 1
-
-    def density(theta):
-        return np.exp(-(theta**2) / 2) / np.prod(1 + np.exp(-signs * a * (theta - b)))
-
-    return quad(lambda theta: theta * density(theta), -9, 9)[0] / quad(density, -9, 9)[0]
-
-
-def score(client, bank):
-    return client.post("/v1/scores", json={"bank": bank, "responses": [PATTERN]})
 
 
 def shifted(number):
@@ -93,6 +78,8 @@ def count_across_processes(server, bank):
         try:
             with Client(server.url) as client:
                 score(client, bank).raise_for_status()
+                # Its counts reach its slot with a scrape, or within a second.
+                until(lambda: f'route="/v1/scores"}} {total}.0' in client.get("/metrics").text, 5)  # noqa: B023
                 metrics = client.get("/metrics").text
         finally:
             idle.resume()

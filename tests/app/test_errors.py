@@ -8,11 +8,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ogive.app.gateway import admission
+from ogive.app.gateway import admission, body
 from ogive.core.errors import BusyError, InvalidInputError, TooLargeError, UnavailableError
 from ogive.core.schemas.parsing import MAX_JSON_CONTAINERS, MAX_JSON_DEPTH, parse_json
 from ogive.core.settings import Settings
-from tests.service.probing import BANK, app_client
+from tests.probing import BANK, app_client
 
 SCORES = {"bank": BANK, "responses": [[1, 0, 1, 0, 1]]}
 
@@ -99,20 +99,25 @@ def test_body_limits_hold_with_and_without_a_length(tmp_path):
 
 def test_overload_is_shed_and_a_stalled_body_is_dropped(monkeypatch):
     monkeypatch.setattr(admission, "MAX_ROOM_WAIT_SECONDS", 0.05)
-    monkeypatch.setattr(admission, "MAX_BODY_PAUSE_SECONDS", 0.5)
+    monkeypatch.setattr(body, "MAX_BODY_PAUSE_SECONDS", 0.5)
     load = admission.Load(Settings(max_json_bytes=10**5, max_open_requests=3))
 
     async def stall(tenant):
-        with admission.Admission(load, tenant, 10**5, asyncio.Event().wait) as request:
-            await request.read_json()
+        load.admit(tenant)
+        stalled = body.Body(asyncio.Event().wait, 10**5, load)
+        try:
+            await stalled.read_json()
+        finally:
+            load.release(tenant, stalled.held)
 
     async def together():
         return await asyncio.gather(*map(stall, "aaaab"), return_exceptions=True)
 
-    first, second, *others = asyncio.run(together())
-    assert (first.status_code, second.status_code) == (408, 408)
-    assert list(map(type, others)) == [UnavailableError, BusyError, UnavailableError]
-    assert (load.json_bytes, load.requests.total()) == (0, 0)
+    # The second round finds all the room that the first had.
+    for _ in range(2):
+        first, second, *others = asyncio.run(together())
+        assert (first.status_code, second.status_code) == (408, 408)
+        assert list(map(type, others)) == [UnavailableError, BusyError, UnavailableError]
 
 
 def test_only_a_busy_process_closes_connections(monkeypatch):

@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 from tests.live import until
-from tests.service.probing import child_of, is_gone, look, probe_server, submit
+from tests.probing import child_of, is_gone, look, probe_server, submit
 
 WAIT = {"Prefer": "wait=60"}
 

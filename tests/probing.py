@@ -13,12 +13,13 @@ from ogive.core.store.keys import create_key
 from ogive.core.store.services import open_files
 from tests.live import Server, until
 
+EXTENSION = Path(__file__).parent / "extension"
 BANK = {"items": [{"id": f"q{j}", "model": "2pl", "a": 1 + j / 10, "b": j / 2 - 1} for j in range(5)]}
 
 
 def probe_server(folder, command="serve", **settings):
     settings = {"lease_seconds": 2, "bulk_processes": 0} | settings
-    return Server(folder, command, PYTHONPATH=Path(__file__).parent / "probe", **settings)
+    return Server(folder, command, PYTHONPATH=EXTENSION, **settings)
 
 
 def submit(client, **request):

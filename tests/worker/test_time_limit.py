@@ -24,7 +24,9 @@ def test_a_job_past_its_time_limit_is_killed_and_says_so(tmp_path, redis_url):
     record = JobRecord(Backend(Settings(data_dir=tmp_path, redis_url=redis_url, job_seconds=0.6)).services(), new_id())
     record.create(Ticket(kind="endless", fingerprint=""), b"{}")
     children, started = [], time.monotonic()
-    Attempt(Task(record), SimpleNamespace(name="endless"), SimpleNamespace(fork=fork, keeps_going=bool)).run()
+    Attempt(
+        Task(record), "endless", None, SimpleNamespace(fork=fork, keeps_going=bool, recover=bool, most_jobs=1)
+    ).run()
     ending = record.ending()
     assert (ending.status, ending.error["status"], time.monotonic() - started > 0.6) == ("failed", 413, True)
     assert "time limit of 0.6 seconds" in ending.error["detail"]

@@ -7,10 +7,11 @@ import pytest
 from starlette.exceptions import HTTPException
 
 from ogive.app.gateway.rates import Rates
+from ogive.app.threads import Pool
 from ogive.cli import main
 from ogive.core.store.redis_link import RedisLink
 from tests.live import Client, until
-from tests.service.probing import BANK, app_client, bearer, child_of, look, make_key, probe_server, submit
+from tests.probing import BANK, app_client, bearer, child_of, look, make_key, probe_server, submit
 
 
 @pytest.fixture
@@ -87,8 +88,12 @@ def test_a_tenants_own_limits(tmp_path, ogive):
 
 
 def test_processes_share_one_rate(redis_url, monkeypatch):
-    monkeypatch.setattr("ogive.app.rates.BURST_SECONDS", 0.1)
-    processes, admitted, started = [Rates(RedisLink(redis_url, 5, 0)) for _ in range(4)], 0, time.monotonic()
+    monkeypatch.setattr("ogive.app.gateway.rates.BURST_SECONDS", 0.1)
+    processes, admitted, started = (
+        [Rates(RedisLink(redis_url, 5, 0), Pool("test", 1)) for _ in range(4)],
+        0,
+        time.monotonic(),
+    )
     while time.monotonic() - started < 1.5:
         for rates in processes:
             try:

@@ -1,48 +1,17 @@
 """Two APIs and two workers, each in its own folder, that share only a Redis and an S3 server."""
 
 import itertools
-import logging
-import os
 from contextlib import ExitStack
 
-import boto3
 import numpy as np
 import polars as pl
 import pytest
-from moto.server import ThreadedMotoServer
 
 from ogive.core.errors import NotFoundError
 from ogive.core.store.keys import create_key
 from ogive.core.store.s3_files import S3Files
 from tests.live import Client, until
-from tests.service.probing import BANK, child_of, look, probe_server, submit
-
-
-@pytest.fixture
-def s3(monkeypatch):
-    """The variables that lead to an empty bucket on a loopback server."""
-    logging.getLogger("werkzeug").setLevel(logging.ERROR)
-    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    server.start()
-    port = server.get_host_and_port()[1]
-    variables = {
-        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
-        "AWS_ACCESS_KEY_ID": "dummy",
-        "AWS_SECRET_ACCESS_KEY": "dummy",
-        "AWS_REGION": "us-east-1",
-        "NO_PROXY": "127.0.0.1",
-        "OGIVE_STORAGE_URL": f"s3://bucket-{port}/ogive",
-    }
-    for name in [name for name in os.environ if name.startswith("AWS_")]:
-        monkeypatch.delenv(name)
-    for name, value in variables.items():
-        monkeypatch.setenv(name, value)
-    keys = {"aws_access_key_id": "dummy", "aws_secret_access_key": "dummy"}
-    boto3.client("s3", "us-east-1", endpoint_url=variables["AWS_ENDPOINT_URL"], **keys).create_bucket(
-        Bucket=f"bucket-{port}"
-    )
-    yield variables
-    server.stop()
+from tests.probing import BANK, child_of, look, probe_server, submit
 
 
 def test_s3_behaves_like_a_folder(s3):

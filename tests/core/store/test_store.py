@@ -39,7 +39,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
             draft.write_bytes(b"half")
             raise OSError(28, "No space left on device")
 
-    with pytest.raises(UnavailableError, match="No space"):
+    with pytest.raises(UnavailableError, match="disk is full"):
         fill_the_disk()
     assert (files.read("a"), os.listdir(tmp_path)) == (b"old", ["a"])
 

@@ -7,11 +7,13 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from importlib.metadata import version
 
+import httpx
 import psutil
 import pytest
+from redis import Redis
 
 from tests.live import Client, Server, until
-from tests.service.probing import child_of, is_gone, probe_server, submit
+from tests.probing import child_of, is_gone, probe_server, submit
 
 
 def refusal(folder, command="serve", **settings):
@@ -113,3 +115,41 @@ def test_a_large_request_is_answered_like_a_small_one(live, chunked):
     assert "not valid JSON" in live.post("/v1/scores", content=b"[0" * 9 + b" " * 10**6).json()["detail"]
     assert live.post("/v1/scores", content=iter([b" " * 2**20] * 65) if chunked else b" " * 2**27).status_code == 413
     assert 'route="/v1/scores",status="422"' in live.get("/metrics").text
+
+
+def test_callers_never_meet_silence_while_the_api_restarts_or_the_server_drains(tmp_path, gate):
+    def fresh_get(route):
+        with Client(server.url) as client:
+            return client.get(route, timeout=30)
+
+    def is_refused():
+        try:
+            fresh_get("/healthz")
+        except httpx.TransportError as error:
+            return isinstance(error, httpx.ConnectError)
+        return False
+
+    with probe_server(tmp_path, lame_duck_seconds=3, drain_seconds=60) as server:
+        job = submit(server.client, until=str(gate))
+        child = child_of(server.client, job)
+        (api,) = server.children("api_process")
+        api.kill()
+        until(lambda: is_gone(api))
+        refusal = fresh_get("/healthz")
+        assert (refusal.status_code, refusal.json()["status"], refusal.headers["retry-after"]) == (503, 503, "2")
+        until(lambda: fresh_get("/readyz").is_success, 120)
+
+        server.process.terminate()
+        until(lambda: fresh_get("/readyz?redis=false").status_code == 503)
+        assert fresh_get("/v1/jobs").status_code == 200
+        until(is_refused, 20)
+        assert child.is_running()
+        gate.touch()
+        assert server.process.wait(30) == 0
+
+
+def test_a_worker_says_why_it_cannot_use_redis(tmp_path, redis_url):
+    Redis.from_url(redis_url).config_set("requirepass", "right")
+    with Server(tmp_path, "worker", redis_url=f"{redis_url}?password=wrong") as server:
+        until(lambda: "cannot register with Redis" in server.log)
+        assert "password" in server.log

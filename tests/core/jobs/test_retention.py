@@ -11,7 +11,7 @@ from ogive.core.settings import Settings
 from ogive.core.store.ids import new_id
 from ogive.core.store.job_records import Ending, JobRecord, Ticket, now
 from ogive.core.store.services import Backend
-from tests.service.probing import BANK
+from tests.probing import BANK
 
 
 def test_old_datasets_and_jobs_expire_unless_they_are_in_use(tmp_path):

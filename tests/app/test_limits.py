@@ -17,7 +17,7 @@ from ogive.core.schemas.parsing import MAX_JSON_CONTAINERS, MAX_JSON_DEPTH
 from ogive.core.settings import Settings
 from ogive.core.tables.table import MAX_UNPACKED_BYTES
 from tests.live import Server
-from tests.service.probing import BANK
+from tests.probing import BANK
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="Only Linux can cap another process's memory.")
 

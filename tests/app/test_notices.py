@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.service.probing import BANK
+from tests.probing import BANK
 
 
 def warned(answer):

@@ -1,3 +1,0 @@
-from ogive.core.analyses.probe import KIND
-
-__all__ = ["KIND"]
