@@ -92,10 +92,20 @@ def _is_import_id(cell: Any) -> bool:
     return isinstance(cell, str) and cell.startswith(('{"ImportId"', "{'ImportId'"))
 
 
+def _is_dashes_without_id(cells: tuple[Any, ...], below: pl.DataFrame) -> bool:
+    """A dash is also the unit of what has none. A person who gave no response would still have an id."""
+    only_dashes = all(cell is None or str(cell).strip() in ("", "-", "–", "[-]", "(-)") for cell in cells)
+    first = below.to_series(0)
+    has_ids = len(first) > 2 and not first.has_nulls() and first.n_unique() == len(first)
+    return only_dashes and has_ids
+
+
 def _is_wording_or_units(cells: tuple[Any, ...], below: pl.DataFrame) -> bool:
     """Whether a row has no number, and has phrases or units above the columns that otherwise hold only numbers."""
     if any(number_in(cell) is not None for cell in cells):
         return False
+    if _is_dashes_without_id(cells, below):
+        return True
     texts = []
     for cell, column in zip(cells, below.get_columns(), strict=True):
         if isinstance(cell, str) and cell.strip().casefold() not in MISSING_NUMBER:

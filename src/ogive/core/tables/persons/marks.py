@@ -118,7 +118,7 @@ def _mark_columns(table: Table, bank: Bank) -> dict[int, _MarkColumn]:
 def _share(cells: pl.Series, maximum: float, missing: Sequence[str]) -> pl.Series:
     """Marks over their maximum. Any other cell stays, to be read as missing, as a special code, or refused."""
     text = cells.cast(pl.String).str.strip_chars()
-    marks = numbers(text.str.replace(",", ".", literal=True), "plain")
+    marks = numbers(text.str.replace(",", ".", literal=True), "point")
     is_mark = (marks.is_between(0, maximum) & ~text.is_in(list(missing))).fill_null(False)
     # polars multiplies by the reciprocal, which can leave a full mark short of 1.
     shares = pl.Series(marks.to_numpy() / maximum).cast(pl.String)

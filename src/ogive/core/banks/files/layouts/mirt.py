@@ -27,6 +27,7 @@ from ogive.core.errors import InvalidInputError, listed, quoted
 Row = dict[str, Any]
 
 GROUP_NAMES = ("GroupPars", "GROUP")
+_PARAMETER = re.compile(r"([abcdgu]|ak)\d*|logit.*")
 _ROW_KIND = re.compile(r"(?:(?P<item>.+)\.)?(?P<kind>par|SE|CI_[0-9]+(?:\.[0-9])?)(?:\.?[0-9]+)?")
 # The model of each class of item in mod2values. None leaves it to the parameters.
 _CLASSES = {
@@ -41,7 +42,7 @@ _ROUNDING = 0.005
 
 
 def is_mirt(table: ItemTable) -> bool:
-    names = set(table.names)
+    names = {name.casefold() for name in table.names}
     has_line = "a1" in names and bool(names & {"d", "d1", "b1", "c1"})
     return has_line or {"a", "b", "g", "u"} <= names or bool(_row_kinds(table))
 
@@ -50,15 +51,18 @@ def read_mirt(table: ItemTable, options: ItemFileOptions) -> Draft:
     if _row_kinds(table):
         return _read_intervals(table, options)
     rows = _rows(table)
-    rewritten = [_usual_form(row, options) for row in rows]
-    if rewritten == rows:
+    if not _has_shifts(rows) and not any(map(_is_nominal, rows)):
         return read_general(table, options)
-    return read_general(ItemTable.of_rows(rewritten), options)
+    return read_rows(rows, {}, options)
 
 
 def read_rows(rows: list[Row], group: Row, options: ItemFileOptions) -> Draft:
     """The draft of mirt's items, and of a group with the parameters MEAN_1, …, COV_11, COV_21, …."""
-    draft = read_general(ItemTable.of_rows([_usual_form(row, options) for row in rows]), options)
+    has_shifts = _has_shifts(rows)
+    rows = [_usual_form(row, has_shifts, options) for row in rows]
+    # Empty columns a2, a3, …, which nominal items leave behind, would count as dimensions.
+    rows = [{name: value for name, value in row.items() if value is not None or name in ("a", "a1")} for row in rows]
+    draft = read_general(ItemTable.of_rows(rows), options)
     means = [value for name, value in group.items() if name.startswith("MEAN_")]
     # mirt lists the lower triangle by columns, so it is sorted here into rows.
     triangle = [group.get(f"COV_{i}{j}") for i in range(1, len(means) + 1) for j in range(1, i + 1)]
@@ -122,7 +126,7 @@ def _parameters(table: ItemTable, options: ItemFileOptions, choice: Draft) -> li
         return [""] * table.rows if j is None else [cell or "" for cell in table.texts(j)]
 
     if not table.has("value"):
-        labels = (str(label).rpartition(".") for label in table.texts(0))
+        labels = (re.sub(r"logit\.([gu])\.?$", r"logit(\1)", str(cell)).rpartition(".") for cell in table.texts(0))
         return [(item, name, value) for (item, _, name), value in zip(labels, table.numbers(1), strict=True)]
 
     groups = list(dict.fromkeys(texts("group")))
@@ -159,24 +163,43 @@ def _rows(table: ItemTable, end: int | None = None) -> list[Row]:
     """A table's first columns, as rows. None counts as read yet."""
     columns = {}
     for j, name in enumerate(table.names[:end]):
-        is_number = table.columns[j].type in ("integer", "number") and re.fullmatch(r"[a-z]{1,2}\d*|logit.*", name)
-        columns[name] = table.peek(j) if is_number and name != "id" else table.cells.to_series(j).to_list()
+        parameter = name.casefold()
+        if table.columns[j].type in ("integer", "number") and _PARAMETER.fullmatch(parameter):
+            columns[parameter] = table.peek(j)
+        else:
+            columns[name] = table.cells.to_series(j).to_list()
     return [dict(zip(columns, cells, strict=True)) for cells in zip(*columns.values(), strict=True)]
 
 
-def _usual_form(row: Row, options: ItemFileOptions) -> Row:
+def _usual_form(row: Row, has_shifts: bool, options: ItemFileOptions) -> Row:
     """An item under the names that the general reader knows."""
     row = dict(row)
     for name in ("g", "u"):  # With `printSE`, the asymptotes are shown as logits.
         if isinstance(logit := row.pop(f"logit({name})", None), float):
             row[name] = float(expit(logit))
-    slopes, intercepts = _take(row, "a"), _take(row, "c")
-    if len(slopes) == len(intercepts) > 1 and _sums_to_zero(slopes) and _sums_to_zero(intercepts):
-        return _nominal(row, slopes, intercepts)
-    shift = row.get("c")
-    if isinstance(shift, float) and (len(_take(row, "b")) > 1 or len(_take(row, "d")) > 1):
+    if _is_nominal(row):
+        return _nominal(row, _take(row, "a"), _take(row, "c"))
+    shift = _shift(row)
+    if has_shifts and shift is not None:
         return _rating_scale(row, shift, options)
     return row
+
+
+def _is_nominal(row: Row) -> bool:
+    slopes = _take(row, "a")
+    intercepts = _take(row, "c")
+    return len(slopes) == len(intercepts) > 1 and _sums_to_zero(slopes) and _sums_to_zero(intercepts)
+
+
+def _shift(row: Row) -> float | None:
+    """The `c` of an item with several steps, which cannot be an asymptote."""
+    has_steps = len(_take(row, "b")) > 1 or len(_take(row, "d")) > 1
+    return row["c"] if has_steps and isinstance(row.get("c"), float) else None
+
+
+def _has_shifts(rows: list[Row]) -> bool:
+    """Whether the items are a rating scale's. A `c` that is 0 throughout only fills its column."""
+    return any(map(_shift, rows))
 
 
 def _take(row: Row, letter: str) -> list[float]:

@@ -103,7 +103,7 @@ def read_ogive(table: ItemTable, notices: list[Notice]) -> BankSpec:
         elif name in ItemSpec.model_fields:
             for item, value in zip(items, _column(table, j), strict=True):
                 if value is not None:
-                    item[name] = value
+                    item[name] = str(value).casefold() if name in ("model", "link") else value
     for field in _SPREAD:
         columns = table.numbered(rf"{field}([1-9]\d{{0,2}})")
         for i, item in enumerate(items):

@@ -102,7 +102,8 @@ def read_tam_irt(table: ItemTable, options: ItemFileOptions) -> Draft:
             raise InvalidInputError(f"Item {quoted(name)} lacks its alpha or beta.")
         steps = [location + tau for tau in table.values(tau_columns, i)] or [location]
         draft.items.append({"id": name, "model": "gpcm" if len(steps) > 1 else "2pl", "a": a, "b": steps})
-    draft.notices += unused_columns(table, has_slopes=True)
+    message = "TAM's `$item_irt` has no guessing, and one slope an item. If the model has more, save its `$item`."
+    draft.notices += [*unused_columns(table, has_slopes=True), Notice("model_assumed", message)]
     return draft
 
 

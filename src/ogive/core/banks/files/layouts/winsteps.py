@@ -70,10 +70,12 @@ def read_winsteps_table(table: ItemTable, options: ItemFileOptions) -> Draft:
 
 
 def _ids(table: ItemTable, id_column: str | None, notices: list[Notice]) -> list[str]:
-    """The items' names, or their entry numbers unless each has a name of its own."""
+    """The items' names. The entry number stands in for a missing one, and for all if a name comes twice."""
     column = NameIndex(table.names).position(id_column, "/id_column") if id_column else table.find("name", "item")
     names = [] if column is None else table.texts(column)
-    if names and None not in names and len(set(names)) == len(names):
-        return [str(name) for name in names]
+    given = [name for name in names if name]
+    entries = [str(entry).lstrip("; ") for entry in table.texts(table.find("entry") or 0)]
+    if given and len(set(given)) == len(given):
+        return [name or entry for name, entry in zip(names, entries, strict=True)]
     notices.append(Notice("ids_assumed", "Not every item has a name of its own, so the items are named by ENTRY."))
-    return [str(entry).lstrip("; ") for entry in table.texts(table.find("entry") or 0)]
+    return entries
