@@ -63,3 +63,26 @@ def zipped(files):
         for name, content in files.items():
             archive.writestr(name, content)
     return buffer.getvalue()
+
+
+def statistical(writer, frame):
+    with tempfile.TemporaryDirectory() as folder:
+        writer(frame, f"{folder}/a")
+        return Path(folder, "a").read_bytes()
+
+
+def cells(dataset):
+    return [list(row) for row in dataset.frame(dataset.names).rows()]
+
+
+def codes(dataset):
+    return [notice.code for notice in dataset.notices]
+
+
+def raw_scores(answer):
+    assert "scores" in answer, answer
+    return [row["raw_score"] for row in answer["scores"]]
+
+
+def warned(answer):
+    return {warning["code"]: warning["message"] for warning in answer["warnings"]}

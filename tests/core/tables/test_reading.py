@@ -11,11 +11,9 @@ import polars as pl
 import pytest
 import xlsxwriter
 
-from ogive.core.datasets.storage import open_dataset, save_dataset
 from ogive.core.errors import InvalidInputError, TooLargeError
 from ogive.core.tables import delimited
-from ogive.core.tables.table import ReadOptions
-from tests.core.tables.samples import CSV, FRAME, HEADER, ROWS, parquet, spss, workbook, zipped
+from tests.core.tables.samples import CSV, FRAME, HEADER, ROWS, cells, codes, parquet, spss, workbook, zipped
 
 SEMICOLONS = "id;name;q1;weight\n007;Zoë;1;1,25\n012;Müller, K;;-0,5\n345;none;0;2\n"
 TABS = SEMICOLONS.replace(";", "\t")
@@ -57,23 +55,6 @@ SAME = {
     "parquet": lambda: gzip.compress(parquet(FRAME)),
     "spss": lambda: spss(FRAME),
 }
-
-
-@pytest.fixture
-def read(services):
-    def read(content, **options):
-        file = io.BytesIO(content.encode() if isinstance(content, str) else content)
-        return open_dataset(save_dataset(file, services, ReadOptions(**options)).id, services)
-
-    return read
-
-
-def cells(dataset):
-    return [list(row) for row in dataset.frame(dataset.names).rows()]
-
-
-def codes(dataset):
-    return [notice.code for notice in dataset.notices]
 
 
 @pytest.mark.parametrize("habit", SAME)

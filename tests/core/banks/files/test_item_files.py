@@ -5,6 +5,7 @@ import math
 
 import pytest
 
+from tests.core.banks.files.samples import line
 from tests.core.tables.samples import FLEXMIRT, PARSCALE, workbook
 
 
@@ -20,10 +21,6 @@ def post(client):
 
 def codes(bank):
     return {warning["code"] for warning in bank["warnings"]}
-
-
-def line(slope, *intercepts):
-    return {"slopes": {"theta": slope}, "intercepts": list(intercepts)}
 
 
 @pytest.mark.parametrize(
