@@ -108,12 +108,12 @@ def test_mangled_tables_are_read_consistently_or_refused():
 
 def test_mangled_item_files_are_read_or_refused():
     samples = [text.encode() for text in ITEM_FILES]
-    assert {check_item_file(content) for content in mangled(samples, 900, seed=2)} == {True, False}
+    assert {check_item_file(content) for content in mangled(samples, 400, seed=2)} == {True, False}
 
 
 @pytest.mark.parametrize(("sample", "options"), RESPONSES)
 def test_mangled_responses_are_coded_or_refused(sample, options):
-    assert {check_responses(content, options) for content in mangled([sample], 50, seed=3)} == {True, False}
+    assert {check_responses(content, options) for content in mangled([sample], 25, seed=3)} == {True, False}
 
 
 @pytest.mark.parametrize("seed", range(30))

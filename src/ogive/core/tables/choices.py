@@ -12,6 +12,9 @@ from typing import Any
 from ogive.core.errors import Notice, listed
 from ogive.core.irt.models.coding import Codebook, canonical
 
+LOOK_SCORED = "responses_look_scored"
+KEY_NEVER_GIVEN = "key_never_given"
+
 # Pure guessing among four choices misses every key in 0.75²⁰ = 0.3% of cases.
 _FEWEST_WITHOUT_A_KEY = 20
 # With choices that count from 1, a 0 is plain evidence. Without one, it takes more to rule out chance.
@@ -62,7 +65,7 @@ class ChoiceTally:
                 "All responses to the keyed items are 0 or 1, so they may be scored already, but they were compared "
                 "with the keys as raw choices. Scored responses need a bank without keys."
             )
-            return [Notice("responses_look_scored", message)]
+            return [Notice(LOOK_SCORED, message)]
         notices = []
         if far := self._far_numbers():
             message = (
@@ -78,7 +81,7 @@ class ChoiceTally:
             notices.append(Notice("not_a_choice", message))
         elif not self._right and self._total >= _FEWEST_WITHOUT_A_KEY:
             message = "Nobody gave the key of any keyed item. Check that the responses are spelled as the keys are."
-            notices.append(Notice("key_never_given", message))
+            notices.append(Notice(KEY_NEVER_GIVEN, message))
         return notices
 
     def _look_scored(self) -> bool:

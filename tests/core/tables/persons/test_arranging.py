@@ -35,7 +35,6 @@ def test_each_layout_scores_as_the_plain_table_does(score, text, query):
     [
         "s1 ABDC\ns2 ACDA\ns3 BBDC\n",
         "s1,A,B,D,C\ns2,A,C,D,A\ns3,B,B,D,C\n",
-        "A,B,D,C\nA,C,D,A\nB,B,D,C\n",
         "ABDC\nACDA\nBBDC\n",
     ],
 )

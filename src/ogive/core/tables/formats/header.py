@@ -55,8 +55,10 @@ def _has_answer_string(first: Row, below: list[Row]) -> bool:
     """Whether some cell is a string of responses, as long as most of those beneath it."""
     is_shaped_alike = all(_is_like_most(_shape, first, below, j) for j in range(len(first.cells)) if j < 2)
     for j, cell in enumerate(first.cells):
-        # A short string could be a name such as 2019, so it counts only after an id like the others.
-        is_short_string = is_shaped_alike and j == 1 and re.fullmatch(r"[01.]{3,}|[A-H.]{3,}", cell)
+        # A short string could be a name such as 2019, so it counts only alone, or after an id like the others.
+        is_short_string = (
+            is_shaped_alike and j == len(first.cells) - 1 <= 1 and re.fullmatch(r"[01.]{3,}|[A-H.]{3,}", cell)
+        )
         if is_short_string and _is_like_most(_shape, first, below, j):
             return True
         if _ends_in_answers(cell) and _is_like_most(lambda text: (len(text), _ends_in_answers(text)), first, below, j):

@@ -46,8 +46,8 @@ def _cell_ends(data: np.ndarray, separator: int, width: int, has_quotes: bool) -
     ends = np.flatnonzero(is_cell_end)
     if len(ends) != width * np.count_nonzero(is_line_end):
         return None
-    ends = ends.reshape(-1, width)
-    return ends if is_line_end[ends[:, -1]].all() else None
+    by_record = ends.reshape(-1, width)
+    return by_record if is_line_end[by_record[:, -1]].all() else None
 
 
 def _outside_quotes(data: np.ndarray, separator: int) -> np.ndarray | None:
