@@ -2,10 +2,6 @@
 
 import pytest
 
-from ogive.core.banks.checks.bank import build_bank
-from ogive.core.banks.schema import BankSpec
-from ogive.core.irt.models.coding import Codebook
-from ogive.core.tables.choices import doubt_choices
 from tests.core.tables.samples import warned
 
 IDS = ["q1", "q2", "q3"]
@@ -26,12 +22,12 @@ IDS = ["q1", "q2", "q3"]
         (["B", "D", "A"], [["A", "A", "C"]], {}, []),
     ],
 )
-def test_files_and_json_raise_the_same_doubts(score, keys, persons, special, expected):
+def test_files_and_json_raise_the_same_doubts(score, post, keys, persons, special, expected):
     text = "\n".join(",".join(map(str, row)) for row in [IDS, *persons])
     query = "&".join(f"special_codes.{code}={meaning}" for code, meaning in special.items())
     assert list(warned(score(text, IDS, keys, query))) == expected
 
     items = [{"id": name, "model": "rasch", "b": 0, "key": key} for name, key in zip(IDS, keys, strict=True)]
-    codebook = Codebook(build_bank(BankSpec(items=items)), special)
     for responses in (persons, [dict(zip(IDS, person, strict=True)) for person in persons]):
-        assert [notice.code for notice in doubt_choices(codebook, responses)] == expected
+        answer = post("scores", bank={"items": items}, responses=responses, special_codes=special)
+        assert list(warned(answer)) == expected

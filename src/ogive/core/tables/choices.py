@@ -98,8 +98,6 @@ class ChoiceTally:
 def doubt_choices(codebook: Codebook, persons: Sequence[Any]) -> list[Notice]:
     """The doubts about responses in JSON that have been coded: for each person, a list or a map by item id."""
     bank = codebook.bank
-    if not any(item.key for item in bank.items):
-        return []
     counts: Counter[tuple[int, Any]] = Counter()
     for person in persons:
         if isinstance(person, dict):

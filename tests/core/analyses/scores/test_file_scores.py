@@ -230,3 +230,18 @@ def test_the_lowest_code_is_unused_only_if_no_shard_has_it(services, monkeypatch
     items, text = [{"id": "r", "model": "graded", "b": [-1, 1]}], "r\n" + "1\n2\n" * 60
     assert [warning.code for warning in batch(services, text, items, 2)[1]] == ["lowest_code_unused"]
     assert batch(services, text + "0\n", items, 2)[1] == []
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,x0 /2.00,x1 /0.50,x2 /1.00\na,2,0,1\nb,0,-,0\nOverall average,1,0,0.5\n",
+        "id,x0,x0 [Score],x1 [Score],x2 [Score]\na,so,3 / 3,0 / 1,2 / 2\nb,no,0 / 3,-- / 1,0 / 2\n",
+        "id,pattern\na,101\nb,0.0\n",
+        "a,1,0,1\nb,0,,0\n",
+    ],
+)
+def test_a_batch_reads_marks_strings_and_unnamed_columns_as_a_scored_file_does(services, text):
+    frame, _ = batch(services, text)
+    assert frame["theta"].to_list() == [eap(pattern) for pattern in PATTERNS[:2]]
+    assert frame.to_series(0).to_list() == ["a", "b"]

@@ -15,13 +15,17 @@ from ogive.core.jobs.kinds import Outcome, Sharding
 from ogive.core.numerics.progress import Progress
 from ogive.core.schemas.base import ResultWarning
 from ogive.core.store.services import Services
+from ogive.core.tables.choices import KEY_NEVER_GIVEN, LOOK_SCORED
 from ogive.core.tables.item_columns import match_items, mismatches
+from ogive.core.tables.persons.arranging import arranged
 from ogive.core.tables.responses import LOWEST_UNUSED, ResponseCoder
 from ogive.core.tables.table import ReadOptions, positional
 
 # What reading and coding a cell takes, and the least work that repays a worker's start on a shard.
 _CELL_SECONDS = 2e-8
 _SHARD_SECONDS = 2.0
+# These warnings speak of all responses, so each holds only if it does in every shard.
+_OF_ALL_RESPONSES = (LOWEST_UNUSED, LOOK_SCORED, KEY_NEVER_GIVEN)
 
 
 class _Batch(NamedTuple):
@@ -41,6 +45,9 @@ def check(request: BatchScoreRequest, services: Services) -> None:
     if batch.is_long:
         return
     dataset, bank = batch.dataset, batch.scorer.bank
+    table = dataset.table(0, 1)
+    if arranged(table, batch.scorer.codebook, batch.reading) is not table:
+        return  # Its columns become responses to items only while it is scored.
     matched = match_items(dataset.names, bank)
     mismatches(dataset.names, bank, matched)
     coder = ResponseCoder(batch.scorer.codebook, matched)
@@ -99,10 +106,9 @@ def count_shards(request: BatchScoreRequest, services: Services) -> int:
 
 def merge(results: list[BatchScoreResult]) -> BatchScoreResult:
     notices = merged(Notice(warning.code, warning.message) for result in results for warning in result.warnings)
-    # The lowest category is unused only if it is so in every shard.
     codes_by_shard = [{warning.code for warning in result.warnings} for result in results]
-    if not all(LOWEST_UNUSED in codes for codes in codes_by_shard):
-        notices = [notice for notice in notices if notice.code != LOWEST_UNUSED]
+    refuted = set(_OF_ALL_RESPONSES).difference(set.intersection(*codes_by_shard))
+    notices = [notice for notice in notices if notice.code not in refuted]
     warnings = [ResultWarning.model_validate(notice) for notice in notices]
     persons = sum(result.persons for result in results)
     return results[0].model_copy(update={"persons": persons, "warnings": warnings})

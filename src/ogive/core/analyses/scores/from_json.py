@@ -13,6 +13,7 @@ from ogive.core.errors import InvalidInputError, TooLargeError, pointer, quoted,
 from ogive.core.irt.models.coding import Codebook
 from ogive.core.irt.models.responses import MISSING, NO_VALUES, Responses
 from ogive.core.store.services import Services
+from ogive.core.tables.choices import doubt_choices
 
 MAX_CELLS = 50_000_000
 
@@ -31,6 +32,7 @@ class JsonScoring:
         self.bank = resolve_bank(request.bank, services)
         self._scorer = Scorer(self.bank, request, services)
         self.nbytes = self._scorer.plan.nbytes
+        self._has_keys = any(item.key for item in self.bank.items)
 
     def cost(self, request: Persons) -> Cost:
         persons = len(request.responses)
@@ -49,12 +51,15 @@ class JsonScoring:
     def answer(self, request: Persons) -> Json:
         responses = code_persons(self._scorer.codebook, request.responses)
         report = self._scorer.score(responses, seconds=MAX_SECONDS)
+        notices = report.notices
+        if self._has_keys:
+            notices = [*notices, *doubt_choices(self._scorer.codebook, request.responses)]
         return {
             "method": self._scorer.plan.method,
             "dimensions": report.dimensions,
             "integration": report.integration,
             "scores": report.rows(),
-            "warnings": report.notices,
+            "warnings": notices,
         }
 
 
