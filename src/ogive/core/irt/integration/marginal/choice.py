@@ -5,6 +5,7 @@ import numpy as np
 from ogive.core.errors import InvalidInputError, TooLargeError
 from ogive.core.irt.integration.marginal.centres import modes
 from ogive.core.irt.integration.marginal.closed_form import ClosedForm, is_gaussian
+from ogive.core.irt.integration.marginal.lattice import integrating_lattices, spline_lattices
 from ogive.core.irt.integration.marginal.personal import PersonalNodes
 from ogive.core.irt.integration.marginal.rule import NodeRule
 from ogive.core.irt.integration.marginal.shared import GivenNodes, SharedNodes, Trapezoid
@@ -28,6 +29,7 @@ MAX_PERSONAL_NODES = 65_536
 SHARED_METHODS = ("rectangular", "gauss_hermite", "importance", "sparse")
 # Responses times nodes that take about a second.
 _CHEAP = 15_000_000
+_VERY_LONG_TEST = 1_000
 # So many products of two scores take about as long as one response's derivatives.
 _PRODUCTS_A_RESPONSE = 2_000
 # The points on an axis of a rule that a user names without `points`, by the number of dimensions.
@@ -54,6 +56,10 @@ def choose_rule(model: Model, structure: Structure, sample: Sample, wish: Integr
     if is_gaussian(model, sample):
         return ClosedForm(model, sample)
     if size == 1 and (categorical or model.latent.kind != "normal"):
+        if level <= WORKING and _is_very_long(model, sample):
+            return _personal_rule(
+                model, structure, sample, standards(1, COARSE, wish.seed), "adaptive", wish.seed, False
+            )
         return Trapezoid(model, sample, max(level, WORKING))
     if categorical and not structure.correlated:
         general = general_dimensions(structure.loads)
@@ -63,6 +69,16 @@ def choose_rule(model: Model, structure: Structure, sample: Sample, wish: Integr
     method = "adaptive" if size <= MOST_PRODUCT_DIMENSIONS else "quasi_monte_carlo"
     rules = standards(size, level, wish.seed)
     return _personal_rule(model, structure, sample, rules, method, wish.seed, refine=level > COARSE)
+
+
+def _is_very_long(model: Model, sample: Sample) -> bool:
+    """Whether posteriors are so narrow, and so nearly normal, that a search does better on a few nodes about each.
+
+    A lattice must be as fine as the narrowest posterior, but a spline only as fine as the steepest item.
+    """
+    if model.latent.kind != "normal" or sample.answered.min() < _VERY_LONG_TEST:
+        return False
+    return spline_lattices(model, sample)[0].step > 2.0 * integrating_lattices(model, sample)[0].step
 
 
 def information_rule(model: Model, structure: Structure, rule: NodeRule, wish: Integration, size: int) -> NodeRule:
