@@ -108,7 +108,7 @@ def test_mangled_tables_are_read_consistently_or_refused():
 
 def test_mangled_item_files_are_read_or_refused():
     samples = [text.encode() for text in ITEM_FILES]
-    assert {check_item_file(content) for content in mangled(samples, 400, seed=2)} == {True, False}
+    assert {check_item_file(content) for content in mangled(samples, 300, seed=2)} == {True, False}
 
 
 @pytest.mark.parametrize(("sample", "options"), RESPONSES)

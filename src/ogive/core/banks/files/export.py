@@ -81,7 +81,8 @@ def _mirt_rows(bank: Bank) -> Rows:
     rows = [_mirt_item(item) for item in bank.items]
     if _writes_prior(bank):
         size = len(bank.dimensions)
-        means, covariance = bank.prior.mean.tolist(), bank.prior.covariance.tolist()
+        means = bank.prior.mean.tolist()
+        covariance = bank.prior.covariance.tolist()
         rows = [{f"items.{name}": value for name, value in row.items()} for row in rows]
         # All items' columns must come before the prior's.
         rows[0] = dict.fromkeys(name for row in rows for name in row) | rows[0]

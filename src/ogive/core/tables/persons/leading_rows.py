@@ -81,11 +81,11 @@ def _is_platform_row(names: list[str], cells: tuple[Any, ...], below: pl.DataFra
         return cells[0] is None and not any(number_in(text) is not None for text in texts[:1])
     if folded(str(by_name.get("v1"))) == "responseid":  # Qualtrics, in its legacy format
         return True
-    start, response = by_name.get("startdate"), by_name.get("responseid")
+    start = by_name.get("startdate")
     has_no_numbers = all(number_in(cell) is None for cell in cells)
     if isinstance(start, str) and start.casefold() not in MISSING_NUMBER:
         return has_no_numbers and not re.search(r"\d", start)
-    return folded(str(response)) == "responseid"
+    return folded(str(by_name.get("responseid"))) == "responseid"
 
 
 def _is_import_id(cell: Any) -> bool:

@@ -118,8 +118,8 @@ def read_irtpro_table(table: ItemTable, options: ItemFileOptions) -> Draft:
     names = {j: f"intercept{k or ''}" for k, j in intercepts.items()}
     # The parameters' numbers, and the items' beside their labels.
     table.skip(*(j for j, name in enumerate(table.names) if name.startswith("P#")))
-    label, number = table.find("label"), table.find("item")
-    if label is not None and number is not None and table.columns[number].type == "integer":
+    number = table.find("item")
+    if table.has("label") and number is not None and table.columns[number].type == "integer":
         table.skip(number)
         names[number] = "position"
     draft = read_general(table.renamed(names), options)

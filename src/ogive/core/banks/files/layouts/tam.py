@@ -96,7 +96,8 @@ def is_tam_irt(table: ItemTable) -> bool:
 def read_tam_irt(table: ItemTable, options: ItemFileOptions) -> Draft:
     draft = _start(table, options)
     tau_columns = table.numbered(r"taucat(\d{1,3})")
-    slopes, locations = table.numbers_named("alpha"), table.numbers_named("beta")
+    slopes = table.numbers_named("alpha")
+    locations = table.numbers_named("beta")
     for i, (name, a, location) in enumerate(zip(table.ids, slopes, locations, strict=True)):
         if a is None or location is None:
             raise InvalidInputError(f"Item {quoted(name)} lacks its alpha or beta.")
