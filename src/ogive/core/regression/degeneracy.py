@@ -25,8 +25,8 @@ _ROUNDING_SHARE = 1e-13
 # going back loses.
 _ONWARD_LOSS = 1e-4
 _CLEAR_CHANGE = 1e-2
-# As far on as a value can lie from the others while they keep some digits beside it.
-_ONWARD_MULTIPLES = 10.0 ** np.arange(14)
+# Enough, by trial, for a value 1e12 SDs out. Much further on, the rounding in a column would pass for a predictor.
+_ONWARD_MULTIPLES = 10.0 ** np.arange(8)
 # One standard error from a proper maximum costs ½ in log-likelihood. Anything between these is near enough.
 _LEAST_COST, _MOST_COST = 0.1, 2.0
 # A coefficient takes part in a direction that moves it by this share of the most that any direction does.
