@@ -1,4 +1,10 @@
-"""The covariance of estimates, from their information and the rows' scores."""
+"""The covariance of estimates, from their information I and the rows' scores s with weights w.
+
+classical       I⁻¹
+outer_product   (Σ w·ss′)⁻¹
+robust          I⁻¹·(Σ w²·ss′)·I⁻¹                        HC0 (White 1980)
+cluster         I⁻¹·(Σ SS′)·I⁻¹·G/(G − 1)                 S = Σ w·s within each of G clusters
+"""
 
 from collections.abc import Iterable
 from typing import Literal
@@ -12,7 +18,10 @@ from ogive.core.numerics.least_squares import cross_product
 
 StandardErrors = Literal["classical", "robust", "cluster", "outer_product"]
 
+# An eigenvalue of the information, scaled to a unit diagonal, that rounding cannot tell from 0.
 _FLAT = 1e-11
+# A parameter takes part in the flat directions if more than this share of it lies in them.
+_FLAT_SHARE = 1e-8
 
 
 def inverse_information(information: Floats) -> Floats:
@@ -20,11 +29,11 @@ def inverse_information(information: Floats) -> Floats:
     diagonal = np.diag(information)
     if not np.isfinite(information).all():
         return np.full(information.shape, np.nan)
-    unit = np.where(diagonal > 1e-200, diagonal, 1.0) ** -0.5
-    values, vectors = np.linalg.eigh(information * unit * unit[:, None])
+    scales = np.where(diagonal > 1e-200, diagonal, 1.0) ** -0.5
+    values, vectors = np.linalg.eigh(information * scales * scales[:, None])
     curved = values > _FLAT
-    root = unit[:, None] * vectors[:, curved] / np.sqrt(values[curved])
-    root[np.square(vectors[:, ~curved]).sum(axis=1) > 1e-8] = np.nan
+    root = scales[:, None] * vectors[:, curved] / np.sqrt(values[curved])
+    root[np.square(vectors[:, ~curved]).sum(axis=1) > _FLAT_SHARE] = np.nan
     inverse = root @ root.T
     return inverse if curved.any() else inverse + np.nan
 
@@ -53,6 +62,7 @@ class Meat:
         """What some rows add, from their unweighted `scores` (N, P). It changes nothing, so threads may call it."""
         if self.kind == "cluster" and clusters is not None:
             seen, places = np.unique(clusters, return_inverse=True)
+            # A sparse matrix with each row's weight in its cluster's place adds up the clusters.
             shares = np.ones(len(places)) if weights is None else weights
             return seen, sparse.csc_array((shares, places, np.arange(len(places) + 1))) @ scores
         if weights is not None and self.kind != "outer_product":

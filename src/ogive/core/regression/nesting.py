@@ -12,9 +12,11 @@ def parents_of(fine: Ints, coarse: Ints, levels: int) -> Ints | None:
     """The code in `coarse` (N,) of each of the `levels` of `fine` (N,), or None if some level has two."""
     parents = np.full(levels, -1)
     for start in range(0, len(fine), _BLOCK):
-        own, wanted = fine[start : start + _BLOCK], coarse[start : start + _BLOCK]
-        earlier = parents[own]
-        parents[own] = wanted
-        if (parents[own] != wanted).any() or ((earlier != wanted) & (earlier >= 0)).any():
+        children = fine[start : start + _BLOCK]
+        claimed = coarse[start : start + _BLOCK]
+        earlier = parents[children]
+        parents[children] = claimed
+        differs_within_block = (parents[children] != claimed).any()
+        if differs_within_block or ((earlier != claimed) & (earlier >= 0)).any():
             return None
     return parents

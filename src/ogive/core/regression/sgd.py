@@ -8,6 +8,7 @@ the stopping rule is exact. A lasso penalty is applied by soft thresholding (Xia
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from ogive.core.numerics.optimisers import Optimum
 from ogive.core.numerics.optimisers.proximal import proximal_step
 from ogive.core.numerics.optimisers.steps import Metric
 from ogive.core.numerics.progress import Progress
+from ogive.core.regression.coordinates import Coordinates
 from ogive.core.regression.stream import Stream
 from ogive.core.regression.surface import Surface
 
@@ -25,6 +27,48 @@ FAMILIES = ("gaussian", "binomial", "poisson")
 _GAUSSIAN, _BINOMIAL, _POISSON = range(3)
 # The default rate lets an epoch shrink the error by up to e to this power.
 _GAIN = 8.0
+# An epoch that loses more than this share of the log-likelihood, which rounding could, has its rate cut by
+# `_RATE_CUT`. Each good epoch then restores it by `_RATE_RECOVERY`.
+_ROUNDING = 1e-10
+_RATE_CUT = 4.0
+_RATE_RECOVERY = 1.5
+# Least squares is judged by its own residuals, down to a ten-millionth of the response's size.
+_LEAST_VARIANCE = 1e-14
+# Under the lasso, the default rate allows for curvatures down to this share of the largest.
+_FLATTEST = 1e-3
+
+
+class _Anchor(NamedTuple):
+    """Where an epoch begins, with the penalised log-likelihood and its smooth part's derivatives over all rows."""
+
+    theta: Floats
+    value: float
+    gradient: Floats
+    information: Floats
+
+
+class _Schedule(NamedTuple):
+    """An epoch over `rows`, `size` to a step, in coordinates u where the curvature for a row is about 1.
+
+    `mean_gradient` is that at the anchor, where u is `origin`. `ridge` is the ridge's curvature, or empty without one.
+    """
+
+    rows: int
+    size: int
+    rate: float
+    mean_gradient: Floats
+    origin: Floats
+    thresholds: Floats
+    ridge: Floats
+
+
+class _Rows(NamedTuple):
+    """A batch: its columns `x` (N, R) in u, the response `y` (N, 2) with its failures, and the anchor's `predictor`."""
+
+    x: Floats
+    y: Floats
+    predictor: Floats
+    weights: Floats
 
 
 @dataclass
@@ -45,85 +89,89 @@ class Sgd:
     undone: int = 0
 
     def __call__(self, surface: Surface, progress: Progress) -> Optimum:
-        thresholds, random = surface.coordinates.thresholds, np.random.default_rng(self.seed)
-        theta, value, caution, epoch = np.zeros(len(thresholds)), -math.inf, 1.0, 0
-        trial, gradient, information, distance = theta, theta * np.nan, np.eye(len(theta)), math.inf
+        thresholds = surface.coordinates.thresholds
+        random = np.random.default_rng(self.seed)
+        trial = np.zeros(len(thresholds))
+        anchor = _Anchor(trial, -math.inf, np.full(len(trial), np.nan), np.eye(len(trial)))
+        distance, rate_share, epoch = math.inf, 1.0, 0
         while True:
             with np.errstate(all="ignore"):
-                reached = surface.value(trial, 2) - float(thresholds @ np.abs(trial))
-            if reached > -math.inf and reached >= value - 1e-10 * abs(value):
-                theta, value, caution = trial, reached, min(1.0, 1.5 * caution)
-                gradient, information = surface.gradient(theta), -surface.hessian(theta)
-                distance = self._distance(theta, value, gradient, information, thresholds)
+                value = surface.value(trial, order=2) - float(thresholds @ np.abs(trial))
+            if value > -math.inf and value >= anchor.value - _ROUNDING * abs(anchor.value):
+                anchor = _Anchor(trial, value, surface.gradient(trial), -surface.hessian(trial))
+                distance = self._distance(anchor, thresholds)
+                rate_share = min(1.0, _RATE_RECOVERY * rate_share)
             else:
-                caution, self.undone = caution / 4.0, self.undone + 1
+                rate_share /= _RATE_CUT
+                self.undone += 1
             progress(epoch / self.epochs, f"epoch {epoch}: {distance:.3g} standard errors to go")
-            if distance <= self.tolerance or epoch == self.epochs or value == -math.inf:
-                return Optimum(theta, value, gradient, distance, "sgd", epoch, distance <= self.tolerance)
-            slowing = caution / (1.0 + self.decay * epoch)
-            trial, epoch = self._epoch(surface, theta, gradient, information, slowing, random), epoch + 1
+            converged = distance <= self.tolerance
+            if converged or epoch == self.epochs or anchor.value == -math.inf:
+                return Optimum(anchor.theta, anchor.value, anchor.gradient, distance, "sgd", epoch, converged)
+            trial = self._epoch(surface.coordinates, anchor, rate_share / (1.0 + self.decay * epoch), random)
+            epoch += 1
 
-    def _distance(self, theta: Floats, value: float, gradient: Floats, information: Floats, limits: Floats) -> float:
-        lasso = limits.any()
-        length = (
-            proximal_step(information, gradient, theta, limits)[1]
-            if lasso
-            else Metric.of(information).distance(gradient)
-        )
-        # Least squares is judged by its own residuals, down to a ten-millionth of the response's size.
-        return length / math.sqrt(max(-2.0 * value / self.stream.count, 1e-14)) if self.family == "gaussian" else length
+    def _distance(self, anchor: _Anchor, thresholds: Floats) -> float:
+        """The standard errors that are left to the maximum."""
+        if thresholds.any():
+            _, distance = proximal_step(anchor.information, anchor.gradient, anchor.theta, thresholds)
+        else:
+            distance = Metric.of(anchor.information).distance(anchor.gradient)
+        if self.family != "gaussian":
+            return distance
+        return distance / math.sqrt(max(-2.0 * anchor.value / self.stream.count, _LEAST_VARIANCE))
 
     def _epoch(
-        self,
-        surface: Surface,
-        theta: Floats,
-        gradient: Floats,
-        information: Floats,
-        slowing: float,
-        random: np.random.Generator,
+        self, coordinates: Coordinates, anchor: _Anchor, rate_share: float, random: np.random.Generator
     ) -> Floats:
-        at, count = surface.coordinates, self.stream.count
-        size, lasso = min(self.batch_size, count), at.thresholds.any()
-        if lasso:  # thresholding needs the coordinates kept apart, so they are only rescaled
-            values = np.linalg.eigvalsh(information / count)
-            root, slowest = np.eye(len(theta)) / math.sqrt(values[-1]), max(values[0] / values[-1], 1e-3)
-        else:
-            root, slowest = Metric.of(information / count).root, 1.0
-        default = min(1.0 / (1.0 + 2.0 * len(theta) * (1.0 / size - 1.0 / count)), _GAIN * size / count / slowest)
-        rate, origin = slowing * (self.learning_rate or default), theta / np.diag(root) if lasso else 0.0 * theta
-        fixed = np.array([gradient @ root / count, origin, at.thresholds @ root / count])
-        ridge = root.T @ at.ridge_curvature @ root / count if at.ridge.any() else np.zeros((0, 0))
-        moving, seen = np.zeros((2, len(theta))), 0
+        """The θ that one pass of steps leads to."""
+        root, schedule = self._schedule(coordinates, anchor, rate_share)
+        move, batch_sum = np.zeros((2, len(root)))
+        family = FAMILIES.index(self.family)
+        seen = 0
         for part in self.stream.parts():
-            component, given = part.components[0], part.weights
-            assert given is not None
+            [component] = part.components
+            assert part.weights is not None
             response = component.response
             y = response.y if self.family == "binomial" else np.pad(response.y, ((0, 0), (0, 1)))
-            weights = given / self.stream.unit**2
-            rows = np.column_stack([y, component.predictors(at.gamma(theta), slice(None)), weights])
-            x, order = np.ascontiguousarray(component.first.x @ (at.directions @ root)), random.permutation(len(y))
-            kind = FAMILIES.index(self.family)
-            _steps(
-                kind,
-                response.observed.link,
-                x,
-                np.ascontiguousarray(rows),
-                order,
-                seen,
-                count,
-                size,
-                rate,
-                fixed,
-                ridge,
-                moving,
+            rows = _Rows(
+                x=np.ascontiguousarray(component.first.x @ (coordinates.directions @ root)),
+                y=np.ascontiguousarray(y),
+                predictor=component.predictors(coordinates.gamma(anchor.theta), slice(None)).ravel(),
+                weights=part.weights / self.stream.unit**2,
             )
+            _steps(family, response.observed.link, rows, random.permutation(len(y)), seen, schedule, move, batch_sum)
             seen += len(y)
         with np.errstate(all="ignore"):
-            return root @ (origin + moving[0]) if lasso else theta + root @ moving[0]
+            # Only this form leaves a coordinate that the lasso has set to 0 exactly 0.
+            return root @ (schedule.origin + move) if coordinates.thresholds.any() else anchor.theta + root @ move
+
+    def _schedule(self, coordinates: Coordinates, anchor: _Anchor, rate_share: float) -> tuple[Floats, _Schedule]:
+        """The matrix that takes a move in u to one in θ, and the epoch's constants in u."""
+        count = self.stream.count
+        width = len(anchor.theta)
+        size = min(self.batch_size, count)
+        if coordinates.thresholds.any():  # Thresholding needs the coordinates kept apart, so they are only rescaled.
+            curvatures = np.linalg.eigvalsh(anchor.information / count)
+            root = np.eye(width) / math.sqrt(curvatures[-1])
+            flattest = max(curvatures[0] / curvatures[-1], _FLATTEST)
+            origin = anchor.theta / np.diag(root)
+        else:
+            root = Metric.of(anchor.information / count).root
+            flattest = 1.0
+            origin = np.zeros(width)
+        # A batch's curvature exceeds the mean's by noise that grows with the width; a stable rate is the inverse.
+        stable_rate = 1.0 / (1.0 + 2.0 * width * (1.0 / size - 1.0 / count))
+        sufficient_rate = _GAIN * size / count / flattest
+        rate = rate_share * (self.learning_rate or min(stable_rate, sufficient_rate))
+        ridge = root.T @ coordinates.ridge_curvature @ root / count if coordinates.ridge.any() else np.zeros((0, 0))
+        mean_gradient = anchor.gradient @ root / count
+        return root, _Schedule(count, size, rate, mean_gradient, origin, coordinates.thresholds @ root / count, ridge)
 
 
 @inline
 def _slope(family: int, link: int, y: float, failures: float, z: float) -> float:
+    """The derivative of a row's log-likelihood in its predictor z."""
     if family == _BINOMIAL:
         slope = y * log_side(link, z, True)[1] if y > 0.0 else 0.0
         return slope + failures * log_side(link, z, False)[1] if failures > 0.0 else slope
@@ -132,43 +180,30 @@ def _slope(family: int, link: int, y: float, failures: float, z: float) -> float
 
 @kernel
 def _steps(
-    family: int,
-    link: int,
-    x: Floats,
-    rows: Floats,
-    order: Ints,
-    seen: int,
-    count: int,
-    size: int,
-    rate: float,
-    fixed: Floats,
-    ridge: Floats,
-    moving: Floats,
+    family: int, link: int, rows: _Rows, order: Ints, seen: int, schedule: _Schedule, move: Floats, batch_sum: Floats
 ) -> None:
-    """`rows` (N, 4) holds the response, its failures, the predictor at the epoch's start and the weight.
-
-    `fixed` holds the mean gradient at that start, the start itself and the lasso's thresholds. `moving` holds the
-    move so far and a mini-batch's sum, which carries over from one call to the next.
-    """
+    """Step through some rows, after `seen` others. The `move` so far and a mini-batch's sum carry over."""
+    x, responses, predictor, weights = rows
+    count, size, rate, mean_gradient, origin, thresholds, ridge = schedule
     width = x.shape[1]
     for row in order:
         shift = 0.0
         for j in range(width):
-            shift += x[row, j] * moving[0, j]
-        y, failures, z = rows[row, 0], rows[row, 1], rows[row, 2]
-        change = rows[row, 3] * (_slope(family, link, y, failures, z + shift) - _slope(family, link, y, failures, z))
+            shift += x[row, j] * move[j]
+        y, failures, z = responses[row, 0], responses[row, 1], predictor[row]
+        change = weights[row] * (_slope(family, link, y, failures, z + shift) - _slope(family, link, y, failures, z))
         for j in range(width):
-            moving[1, j] += change * x[row, j]
+            batch_sum[j] += change * x[row, j]
         seen += 1
         if seen % size and seen < count:
             continue
-        share = ((seen - 1) % size + 1) / size  # the last mini-batch may be short, and its step is too
+        share = ((seen - 1) % size + 1) / size  # The last mini-batch may be short, and its step is too.
         for j in range(len(ridge)):
             for k in range(width):
-                moving[1, j] -= share * size * ridge[j, k] * moving[0, k]
+                batch_sum[j] -= share * size * ridge[j, k] * move[k]
         for j in range(width):
-            moving[0, j] += rate * (share * fixed[0, j] + moving[1, j] / size)
-            moving[1, j] = 0.0
-            if fixed[2, j] > 0.0:
-                point = fixed[1, j] + moving[0, j]
-                moving[0, j] = math.copysign(max(abs(point) - rate * share * fixed[2, j], 0.0), point) - fixed[1, j]
+            move[j] += rate * (share * mean_gradient[j] + batch_sum[j] / size)
+            batch_sum[j] = 0.0
+            if thresholds[j] > 0.0:
+                point = origin[j] + move[j]
+                move[j] = math.copysign(max(abs(point) - rate * share * thresholds[j], 0.0), point) - origin[j]

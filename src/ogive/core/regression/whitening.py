@@ -8,6 +8,9 @@ from scipy.linalg import solve_triangular
 
 from ogive.core.numerics.arrays import Floats, Ints
 
+# A row whose SD given the earlier ones is below this share of its own follows from them, but for rounding.
+_SINGULAR = 1e-7
+
 
 @dataclass(frozen=True)
 class Whitening:
@@ -21,7 +24,9 @@ def autoregressive(rho: float, groups: Ints, times: Ints) -> Whitening:
     """Rows of a group correlate by ρ to the power of the gap between their `times`, which rise within it."""
     order = np.argsort(groups, kind="stable")
     follows = np.flatnonzero(np.diff(groups[order]) == 0)
-    later, earlier = order[follows + 1], order[follows]
+    earlier = order[follows]
+    later = order[follows + 1]
+    # The innovation is (e − carried·e′)/√(1 − carried²), where e′ is the group's previous error.
     carried = rho ** (times[later] - times[earlier])
     spread = np.sqrt((1.0 - carried) * (1.0 + carried))
 
@@ -48,7 +53,7 @@ def exchangeable(rho: float, groups: Ints) -> Whitening:
 def general(correlation: Floats) -> Whitening:
     """Raises `LinAlgError` unless the matrix (N, N) is positive definite."""
     factor = np.linalg.cholesky(correlation)
-    if (np.diag(factor) < 1e-7 * np.sqrt(np.diag(correlation))).any():
+    if (np.diag(factor) < _SINGULAR * np.sqrt(np.diag(correlation))).any():
         raise np.linalg.LinAlgError("The matrix is singular but for rounding.")
 
     def apply(matrix: Floats) -> None:

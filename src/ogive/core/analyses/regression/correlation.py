@@ -8,8 +8,11 @@ from ogive.core.errors import InvalidInputError, quoted
 from ogive.core.formula import Rows, complete_rows, grouping
 from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.regression import whitening
+from ogive.core.regression.nesting import parents_of
 
 _MATRIX = "/covariance/matrix"
+# An entry may differ from its mirror image by this much, as a correlation.
+_ASYMMETRY = 1e-8
 
 
 def check_correlation(spec: ErrorCorrelation, dataset: Dataset) -> None:
@@ -27,7 +30,8 @@ def check_correlation(spec: ErrorCorrelation, dataset: Dataset) -> None:
     if not (np.abs(matrix).max() <= 1e60 and np.diag(matrix).min() >= 1e-60):
         raise InvalidInputError("The `matrix` needs a positive diagonal, and entries within ±1e60.", _MATRIX)
     sd = np.sqrt(np.diag(matrix))
-    if len(uneven := np.argwhere(np.abs(matrix - matrix.T) > 1e-8 * sd * sd[:, None])):
+    uneven = np.argwhere(np.abs(matrix - matrix.T) > _ASYMMETRY * np.outer(sd, sd))
+    if len(uneven):
         row, column = uneven[0] + 1
         raise InvalidInputError(f"The `matrix` is not symmetric: see row {row}, column {column}.", _MATRIX)
 
@@ -42,7 +46,7 @@ def whitening_of(spec: ErrorCorrelation, rows: Rows, clusters: Ints | None) -> w
         except np.linalg.LinAlgError:
             raise InvalidInputError("The `matrix` is not positive definite.", _MATRIX) from None
     groups = _groups(rows, spec.group)
-    _require_nested(clusters is None or len(np.unique(groups * len(rows) + clusters)) == groups.max() + 1)
+    _require_nested(clusters is None or parents_of(groups, clusters, int(groups.max()) + 1) is not None)
     if spec.structure == "ar1":
         return whitening.autoregressive(spec.rho, groups, _times(rows, spec.group))
     largest = int(np.bincount(groups).max())

@@ -26,11 +26,8 @@ def check_family(spec: ModelSpec, family: str, at: str) -> None:
     taken = RESPONSES[family].options if family in RESPONSES else ()
     for field in _FAMILY_FIELDS:
         value = getattr(spec, field)
-        if (
-            value is not None
-            and field not in taken
-            and not (field == "link" and value == "logit" and family in _LOGIT_ONLY)
-        ):
+        names_only_link = field == "link" and value == "logit" and family in _LOGIT_ONLY
+        if value is not None and field not in taken and not names_only_link:
             takers = listed([name for name, response in RESPONSES.items() if field in response.options])
             raise InvalidInputError(
                 f"Family {quoted(family)} takes no `{field}`, which is for {takers}.", f"{at}/{field}"
@@ -69,11 +66,14 @@ def choose_errors(request: RegressionRequest) -> StandardErrors | None:
 
 def choose_solver(request: RegressionRequest) -> str:
     family = None if request.components else request.family
-    numerical, penalty = request.derivatives == "numerical", penalty_of(request)
+    numerical = request.derivatives == "numerical"
+    penalty = penalty_of(request)
     direct = (family == "gaussian" and not penalty.l1) or (family == "multivariate_normal" and not penalty)
     solver: str = request.solver
-    if solver == "auto":
-        solver = "sgd" if request.sgd else "cholesky" if direct and not numerical else "newton"
+    if solver == "auto" and request.sgd:
+        solver = "sgd"
+    elif solver == "auto":
+        solver = "cholesky" if direct and not numerical else "newton"
     if request.sgd and solver != "sgd":
         _refuse("sgd", f"`sgd` sets the solver 'sgd', but the `solver` is {quoted(solver)}.")
     if request.measurement_error and solver != "cholesky":

@@ -30,7 +30,7 @@ class Label:
 
 def shared_terms(names: Sequence[str], formulas: Sequence[Formula]) -> frozenset[Variables]:
     """The terms that are named, each as its set of variables; the intercept's is empty."""
-    held = [{frozenset(term) for term in (*formula.terms, *[()] * formula.intercept)} for formula in formulas]
+    in_each = [_variable_sets(formula) for formula in formulas]
     known = {term_label(term): term for formula in formulas for term in formula.terms} | {INTERCEPT: ()}
     known |= {term[0].label: term for term in known.values() if len(term) == 1}
     terms = []
@@ -40,12 +40,17 @@ def shared_terms(names: Sequence[str], formulas: Sequence[Formula]) -> frozenset
             with suppress(OgiveError):  # written with other spacing, or in another order
                 node = parse_sides("~" + name)[1]
                 term = node.parts if node.operators[:1] == (":",) else (node,)
-        if term is None or sum(frozenset(term) in own for own in held) < 2:
+        if term is None or sum(frozenset(term) in held for held in in_each) < 2:
             hint = "" if name in known else suggestion(name, known)
             detail = f"The shared term {quoted(name)} must be in the formulas of two components or more.{hint}"
             raise InvalidInputError(detail, pointer("shared", place))
         terms.append(frozenset(term))
     return frozenset(terms)
+
+
+def _variable_sets(formula: Formula) -> set[Variables]:
+    sets = {frozenset(term) for term in formula.terms}
+    return sets | {frozenset()} if formula.intercept else sets
 
 
 class Labeller:
@@ -56,20 +61,22 @@ class Labeller:
 
     def labels(self, component: str | None, response: Response, first: Design, second: Design | None) -> list[Label]:
         """In the order of a `Component`'s coefficients."""
-        skip = int(response.intercept != "own")
+        # The design has an intercept even where the response has none of its own.
+        skip = 0 if response.intercept == "own" else 1
         if skip and frozenset() in self._columns:
             raise InvalidInputError(f"The component {quoted(component)} has no intercept to share.", "/shared")
         common = self._common(first)
         labels = [
             common.get(label.place, label)
             for part in response.parts
-            for label in list(_own(component, part, first))[skip:]
+            for label in list(_column_labels(component, part, first))[skip:]
         ]
-        labels += _own(component, response.second, second) if second else []
+        labels += _column_labels(component, response.second, second) if second else []
         part = "threshold" if response.intercept == "thresholds" else None
         return labels + [Label(component, part, name, True, place) for place, name in enumerate(response.constants)]
 
     def _common(self, design: Design) -> dict[int, Label]:
+        """The labels of a design's shared columns, by their places. Columns match in any order of their variables."""
         common = {}
         for term, columns in self._columns.items():
             places = [place for place, own in enumerate(design.terms) if frozenset(own) == term]
@@ -82,6 +89,6 @@ class Labeller:
         return common
 
 
-def _own(component: str | None, part: str | None, design: Design) -> Iterator[Label]:
+def _column_labels(component: str | None, part: str | None, design: Design) -> Iterator[Label]:
     for place, (name, term) in enumerate(zip(design.names, design.terms, strict=True)):
         yield Label(component, part, name, not term, place)

@@ -13,6 +13,7 @@ SECOND_STEP = 2.0**-13
 
 
 def _steps(x: Floats, size: float) -> Floats:
+    """A step (P, P) along each axis, rounded so that x + step is exact."""
     return np.diag((x + size * np.maximum(1.0, np.abs(x))) - x)
 
 
@@ -26,15 +27,18 @@ def jacobian(function: Callable[[Floats], Any], x: Floats) -> Floats:
 @np.errstate(invalid="ignore")
 def second_differences(function: Callable[[Floats], Any], x: Floats) -> Floats:
     """The Hessian (P, P, *the function's shape), from P² + P + 1 values."""
-    steps, centre = _steps(x, SECOND_STEP), np.array(function(x))
+    steps = _steps(x, SECOND_STEP)
+    centre = np.array(function(x))
 
-    def bend(step: Floats) -> Floats:
+    def second_difference(step: Floats) -> Floats:
+        """About step′·H·step."""
         return (function(x + step) - centre) + (function(x - step) - centre)
 
-    bends = [bend(step) for step in steps]
+    along_axes = [second_difference(step) for step in steps]
     hessian = np.empty((len(x), len(x), *centre.shape))
     for j, step in enumerate(steps):
-        hessian[j, j] = bends[j] / step[j] ** 2
+        hessian[j, j] = along_axes[j] / step[j] ** 2
         for k, other in enumerate(steps[:j]):
-            hessian[j, k] = hessian[k, j] = (bend(step + other) - bends[j] - bends[k]) / (2.0 * step[j] * other[k])
+            mixed = second_difference(step + other) - along_axes[j] - along_axes[k]
+            hessian[j, k] = hessian[k, j] = mixed / (2.0 * step[j] * other[k])
     return hessian

@@ -1,4 +1,8 @@
-"""BFGS and conjugate gradient (SciPy's) and gradient ascent, all in coordinates whitened once per round."""
+"""BFGS and conjugate gradient (SciPy's) and gradient ascent, all in coordinates whitened once per round.
+
+A round searches over u, where x = origin + root·u and root·root′ is the inverse of the information at the origin. So
+the methods do not feel the parameters' units, and the length of the gradient in u counts standard errors.
+"""
 
 import math
 from collections.abc import Callable
@@ -13,16 +17,22 @@ from ogive.core.numerics.optimisers.steps import Metric, line_search
 
 # Steps before the coordinates are whitened afresh, beyond two for each parameter.
 _ROUND = 100
+# SciPy's line search needs a finite value outside the domain to back away from: this many times the starting value.
+_OUTSIDE = 1e6
+# Gradient ascent stops when a step promises less than this share of the value's rounding.
+_LEAST_PROMISE = 1e-4
 
 
 def first_order(
     objective: Objective, x: Floats, method: Method, tolerance: float, limit: int, guess: Floats | None, report: Report
 ) -> Optimum:
     """`guess` (P, P) stands for the information in the first round. The end is judged by the curvature there."""
-    value, iterations, gain = objective.value_at(x), 0, math.inf
+    value = objective.value_at(x)
+    iterations, gain = 0, math.inf
     while True:
-        guessed = guess is not None and gain == math.inf
-        metric = Metric.of(guess if guessed and guess is not None else _curvature(objective, x))
+        guessed = guess is not None
+        metric = Metric.of(_curvature(objective, x) if guess is None else guess)
+        guess = None
         gradient = objective.gradient_at(x)
         distance = metric.distance(gradient)
         converged = near_enough(distance, objective.size(value), tolerance)
@@ -41,7 +51,8 @@ def first_order(
         search = _ascent if method == "gradient" else _scipy
         x = x + metric.root @ search(whitened, np.zeros(len(x)), method, tolerance / 2, steps, step_made)
         reached = objective.value_at(x)
-        value, gain = reached, reached - value
+        gain = reached - value
+        value = reached
 
 
 def _curvature(objective: Objective, x: Floats) -> Floats:
@@ -61,8 +72,7 @@ def _scipy(
     objective: Objective, u: Floats, method: Method, tolerance: float, limit: int, step_made: Callable[[Floats], None]
 ) -> Floats:
     start = objective.value_at(u)
-    # SciPy's line search needs a finite value outside the domain to back away from.
-    worst = 1e6 * (1.0 + abs(start))
+    worst = _OUTSIDE * (1.0 + abs(start))
     with np.errstate(all="ignore"):
         found = optimize.minimize(
             lambda u: (min(start - objective.value_at(u), worst), -objective.gradient_at(u)),
@@ -79,17 +89,22 @@ def _scipy(
 def _ascent(
     objective: Objective, u: Floats, method: Method, tolerance: float, limit: int, step_made: Callable[[Floats], None]
 ) -> Floats:
-    """Each line search begins at Barzilai and Borwein's length."""
-    value, gradient, rate = objective.value_at(u), objective.gradient_at(u), 1.0
+    """Each line search begins at Barzilai and Borwein's (1988) length, step′change / change′change."""
+    value = objective.value_at(u)
+    gradient = objective.gradient_at(u)
+    rate = 1.0
     for _ in range(limit):
-        if (slope := float(gradient @ gradient)) <= max(tolerance**2, 1e-4 * rounding(value)):
+        slope = float(gradient @ gradient)
+        if slope <= max(tolerance**2, _LEAST_PROMISE * rounding(value)):
             break
         length, value = line_search(objective, u, value, rate * gradient, rate * slope)
         if not length:
             break
         step = length * rate * gradient
         u = u + step
-        change = gradient - (gradient := objective.gradient_at(u))
+        previous = gradient
+        gradient = objective.gradient_at(u)
+        change = previous - gradient
         rate = float(step @ change / (change @ change)) if step @ change > 0 else 2.0 * length * rate
         step_made(u)
     return u

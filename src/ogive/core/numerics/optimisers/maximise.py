@@ -30,12 +30,14 @@ def maximise(
     `louis`. `information` (P, P) is a cheap guess at minus the Hessian, from which the other methods set out.
     """
     x = np.array(start, dtype=np.float64)
-    if (value := objective.value_at(x)) == -math.inf:
+    value = objective.value_at(x)
+    if value == -math.inf:
         return Optimum(x, value, np.full(len(x), np.nan), math.inf, method, 0, False)
     limit = _ITERATIONS[method] if max_iterations is None else max_iterations
     farthest = fraction = 0.0
 
     def report(iterations: int, value: float, distance: float) -> None:
+        """Progress is how far the log of the distance has come from its largest value towards the tolerance."""
         nonlocal farthest, fraction
         if math.isfinite(distance):
             left = math.log1p(distance / max(tolerance, 1e-12))

@@ -8,6 +8,12 @@ from ogive.core.numerics.arrays import Floats
 from ogive.core.numerics.optimisers.objective import Method, Objective, Optimum, Report, near_enough, rounding
 from ogive.core.numerics.optimisers.steps import Metric, line_search
 
+# The bound on a step grows by this factor each time a bounded step is taken whole.
+_BOUND_GROWTH = 3.0
+# The multiples of the way off a saddle that are tried, and how many times the value's rounding one must gain.
+_ESCAPE_LENGTHS = (1.0, -1.0, 0.1, -0.1)
+_ESCAPE_GAIN = 1e3
+
 
 def newton(
     objective: Objective, x: Floats, method: Method, tolerance: float, limit: int, bound: float, report: Report
@@ -16,35 +22,42 @@ def newton(
     curvature = objective.outer if method == "louis" else objective.information_at
     if curvature is None:
         raise ValueError("Louis's method needs the outer product of the scores.")
-    value, last, reach, iterations = objective.value_at(x), math.inf, bound, 0
+    value = objective.value_at(x)
+    last_distance, current_bound, iterations = math.inf, bound, 0
     while True:
-        gradient, metric = objective.gradient_at(x), Metric.of(curvature(x))
+        gradient = objective.gradient_at(x)
+        metric = Metric.of(curvature(x))
         distance = metric.distance(gradient)
         report(iterations, value, distance)
-        stalled = last <= distance and distance * distance <= rounding(objective.size(value))
         if iterations >= limit or not math.isfinite(distance):
             break
+        stalled = last_distance <= distance and distance**2 <= rounding(objective.size(value))
         if distance > tolerance and not stalled:
             step = metric.root @ (gradient @ metric.root)
-            shrink = min(1.0, reach / np.abs(step).max())
+            shrink = min(1.0, current_bound / np.abs(step).max())
             length, value = line_search(objective, x, value, shrink * step, shrink * distance**2, method == "louis")
             if not length:
                 break
-            x, reach = x + length * shrink * step, 3.0 * reach if length >= 1.0 > shrink else bound
-        elif (escaped := _escape(objective, x, value, metric, bound)) is not None:
-            x, value = escaped
+            x = x + length * shrink * step
+            current_bound = _BOUND_GROWTH * current_bound if shrink < 1.0 and length >= 1.0 else bound
         else:
-            break
-        last, iterations = distance, iterations + 1
+            escaped = _escape(objective, x, value, metric, bound)
+            if escaped is None:
+                break
+            x, value = escaped
+        last_distance = distance
+        iterations += 1
     converged = near_enough(distance, objective.size(value), tolerance)
     return Optimum(x, value, gradient, distance, method, iterations, converged)
 
 
 def _escape(objective: Objective, x: Floats, value: float, metric: Metric, bound: float) -> tuple[Floats, float] | None:
     """A higher point beside a saddle, where the gradient shows no way."""
-    if metric.escape is not None:
-        step = metric.escape * min(1.0, bound / np.abs(metric.escape).max())
-        for length in (1.0, -1.0, 0.1, -0.1):
-            if (reached := objective.value_at(x + length * step)) > value + 1e3 * rounding(objective.size(value)):
-                return x + length * step, reached
+    if metric.escape is None:
+        return None
+    step = metric.escape * min(1.0, bound / np.abs(metric.escape).max())
+    for length in _ESCAPE_LENGTHS:
+        reached = objective.value_at(x + length * step)
+        if reached > value + _ESCAPE_GAIN * rounding(objective.size(value)):
+            return x + length * step, reached
     return None

@@ -16,26 +16,36 @@ from ogive.core.numerics.progress import Progress, silent
 
 # Added to the curvature, relatively, so that the model has one maximum. It does not move the optimum.
 _DAMPING = 1e-11
+_MOST_STEPS = 200
+# Within a step: rounds of coordinate descent and a solve, and the sweeps over all coordinates in each.
+_MOST_ROUNDS = 500
+_SWEEPS = 20
+# A coordinate may stay at 0 while its slope passes its threshold by no more than this share, which is rounding.
+_SLACK = 1e-9
+# Each step is reported as this share of the work that is left.
+_PROGRESS_SHARE = 0.3
 
 
 def proximal_newton(
     objective: Objective, x: Floats, thresholds: Floats, tolerance: float = 1e-6, progress: Progress = silent
 ) -> Optimum:
     """The columns should be centred and of like size. A coordinate at 0 is exactly 0."""
-    whole = Objective(lambda x: objective.value(x) - float(thresholds @ np.abs(x)), magnitude=objective.magnitude)
-    value, iterations = whole.value_at(x), 0
+    penalised = Objective(lambda x: objective.value(x) - float(thresholds @ np.abs(x)), magnitude=objective.magnitude)
+    value = penalised.value_at(x)
+    iterations = 0
     while True:
         gradient = objective.gradient_at(x)
         step, distance = proximal_step(objective.information_at(x), gradient, x, thresholds)
-        progress(1.0 - 0.7**iterations, f"proximal Newton iteration {iterations}: {value:.10g}")
-        if (distance <= tolerance and iterations > 0) or iterations >= 200 or not math.isfinite(distance):
+        progress(1.0 - (1.0 - _PROGRESS_SHARE) ** iterations, f"proximal Newton iteration {iterations}: {value:.10g}")
+        if (distance <= tolerance and iterations > 0) or iterations >= _MOST_STEPS or not math.isfinite(distance):
             break
         slope = gradient @ step - thresholds @ (np.abs(x + step) - np.abs(x))
-        length, value = line_search(whole, x, value, step, slope)
+        length, value = line_search(penalised, x, value, step, slope)
         if not length:
             break
-        x, iterations = x + length * step, iterations + 1
-    converged = near_enough(distance, whole.size(value), tolerance)
+        x = x + length * step
+        iterations += 1
+    converged = near_enough(distance, penalised.size(value), tolerance)
     return Optimum(x, value, gradient, distance, "proximal_newton", iterations, converged)
 
 
@@ -51,11 +61,11 @@ def proximal_step(information: Floats, gradient: Floats, x: Floats, thresholds: 
         values, vectors = np.linalg.eigh(curvature)
         curvature = vectors * np.maximum(np.abs(values), floor) @ vectors.T
     point = x.copy()
-    for _ in range(500):
-        _sweep(curvature, gradient - curvature @ (point - x), thresholds, point, 20)
+    for _ in range(_MOST_ROUNDS):
+        _sweep(curvature, gradient - curvature @ (point - x), thresholds, point, _SWEEPS)
         _solve_with_signs(curvature, gradient, x, thresholds, point)
         slopes = np.abs(gradient - curvature @ (point - x))
-        if (slopes <= thresholds * (1.0 + 1e-9) + floor)[point == 0].all():
+        if (slopes <= thresholds * (1.0 + _SLACK) + floor)[point == 0].all():
             break
     step = point - x
     return step, math.sqrt(max(float(step @ curvature @ step), 0.0))
@@ -67,11 +77,9 @@ def _solve_with_signs(curvature: Floats, gradient: Floats, x: Floats, thresholds
     Letting one go only updates the Cholesky factor.
     """
     active = np.flatnonzero((point != 0) | (thresholds == 0))
-    factor, size = np.linalg.cholesky(curvature[np.ix_(active, active)]).T, len(active)
-    slopes, rotation = (
-        (gradient - curvature @ (point - x) - thresholds * np.sign(point))[active],
-        np.eye(size, order="F"),
-    )
+    factor = np.linalg.cholesky(curvature[np.ix_(active, active)]).T
+    rotation = np.eye(len(active), order="F")
+    slopes = (gradient - curvature @ (point - x) - thresholds * np.sign(point))[active]
     while len(active):
         step = cho_solve((factor[: len(active)], False), slopes, check_finite=False)
         crossing = np.flatnonzero((thresholds[active] > 0) & (np.sign(point[active]) * step < -np.abs(point[active])))
@@ -82,18 +90,20 @@ def _solve_with_signs(curvature: Floats, gradient: Floats, x: Floats, thresholds
         leaving = crossing[shares.argmin()]
         point[active] += shares.min() * step
         point[active[leaving]] = 0.0
-        active, slopes = np.delete(active, leaving), np.delete(slopes, leaving) * (1.0 - shares.min())
+        active = np.delete(active, leaving)
+        slopes = np.delete(slopes, leaving) * (1.0 - shares.min())
         if len(active):
             rotation, factor = qr_delete(rotation, factor, leaving, which="col", overwrite_qr=True, check_finite=False)
 
 
 @kernel
 def _sweep(curvature: Floats, slopes: Floats, thresholds: Floats, point: Floats, sweeps: int) -> None:
+    """Coordinate descent by soft thresholding. It moves `point`, and keeps the model's `slopes` there up to date."""
     for _ in range(sweeps):
         for j in range(len(point)):
-            pull = curvature[j, j] * point[j] + slopes[j]
-            moved = math.copysign(abs(pull) - thresholds[j], pull) / curvature[j, j]
-            moved = moved if abs(pull) > thresholds[j] else 0.0
+            target = curvature[j, j] * point[j] + slopes[j]
+            moved = math.copysign(abs(target) - thresholds[j], target) / curvature[j, j]
+            moved = moved if abs(target) > thresholds[j] else 0.0
             if moved != point[j]:
                 for k in range(len(point)):
                     slopes[k] -= curvature[j, k] * (moved - point[j])

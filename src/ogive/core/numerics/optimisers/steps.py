@@ -7,8 +7,18 @@ import numpy as np
 from ogive.core.numerics.arrays import Floats
 from ogive.core.numerics.optimisers.objective import Objective, rounding
 
+# Eigenvalues of the information, scaled to a unit diagonal: the least that is used, and where a saddle is plain.
 _FLATTEST = 1e-13
 _SADDLE = -1e-6
+# Armijo's rule takes a step that gains this share of what the slope promises (Nocedal and Wright 2006, section 3.1).
+_SUFFICIENT_GAIN = 1e-4
+_MOST_TRIALS = 60
+# A step that fails is cut to between these shares of itself.
+_DEEPEST_CUT, _MILDEST_CUT = 0.1, 0.5
+# A step is refined until the parabola's peak lies within this factor of it, and grows by `_MOST_GROWTH` at most.
+_NEAR_PEAK = 1.25
+_MOST_GROWTH = 4.0
+_MOST_REFINEMENTS = 24
 
 
 @dataclass(frozen=True)
@@ -24,19 +34,20 @@ class Metric:
         if not np.isfinite(information).all():
             return cls(np.eye(len(information)))
         diagonal = np.abs(np.diag(information))
-        unit = np.where(diagonal > 1e-200, diagonal, 1.0) ** -0.5
-        scaled = information * unit * unit[:, None]
+        scales = np.where(diagonal > 1e-200, diagonal, 1.0) ** -0.5
+        scaled = information * scales * scales[:, None]
         try:
             factor = np.linalg.cholesky(scaled)
             if np.diag(factor).min(initial=1.0) ** 2 > _FLATTEST:
-                return cls(unit[:, None] * np.linalg.inv(factor).T)
+                return cls(scales[:, None] * np.linalg.inv(factor).T)
         except np.linalg.LinAlgError:
             pass
         values, vectors = np.linalg.eigh(scaled)
-        root = unit[:, None] * vectors / np.sqrt(np.maximum(np.abs(values), _FLATTEST))
+        root = scales[:, None] * vectors / np.sqrt(np.maximum(np.abs(values), _FLATTEST))
         return cls(root, root[:, 0] if values[0] < _SADDLE else None)
 
     def distance(self, gradient: Floats) -> float:
+        """√(g′I⁻¹g)."""
         return float(np.linalg.norm(gradient @ self.root))
 
 
@@ -48,25 +59,32 @@ def line_search(
     Each new trial is the peak of the parabola through the value, the `slope` and the last trial. With `refine`,
     for a step whose length is only a guess, that peak is tried even after a success, for as long as it is higher.
     """
-    length, noise = 1.0, rounding(objective.size(value))
-    for _ in range(60):
+    noise = rounding(objective.size(value))
+    length = 1.0
+    for _ in range(_MOST_TRIALS):
         reached = objective.value_at(x + length * step)
-        promised, gain = length * slope, reached - value
-        if promised <= noise:
+        promised = length * slope
+        gain = reached - value
+        if promised <= noise:  # No gain could be seen, so the step is taken unless it plainly loses.
             return (length, reached) if gain >= -noise else (0.0, value)
-        if gain >= 1e-4 * promised:
+        if gain >= _SUFFICIENT_GAIN * promised:
             break
-        length *= min(max(_peak(promised, gain), 0.1), 0.5)
+        length *= min(max(_peak(promised, gain), _DEEPEST_CUT), _MILDEST_CUT)
     else:
         return 0.0, value
-    for _ in range(24 * refine):
+    for _ in range(_MOST_REFINEMENTS if refine else 0):
         peak = _peak(length * slope, reached - value)
-        if 0.8 < peak < 1.25 or (better := objective.value_at(x + peak * length * step)) <= reached:
+        if 1.0 / _NEAR_PEAK < peak < _NEAR_PEAK:
             break
-        length, reached = peak * length, better
+        at_peak = objective.value_at(x + peak * length * step)
+        if at_peak <= reached:
+            break
+        length *= peak
+        reached = at_peak
     return length, reached
 
 
 def _peak(promised: float, gain: float) -> float:
-    """Where the parabola is highest, as a multiple of the trial; 4 at most."""
-    return promised / (2.0 * (promised - gain)) if gain < 0.875 * promised else 4.0
+    """Where the parabola is highest, as a multiple of the trial, but no more than `_MOST_GROWTH`."""
+    shortfall = promised - gain
+    return promised / (2.0 * shortfall) if 2.0 * _MOST_GROWTH * shortfall > promised else _MOST_GROWTH

@@ -58,6 +58,7 @@ def check_replicated(name: str, outcome: Floats, groupings: Sequence[Grouping]) 
             detail = f"{label} has a level for each row, so its variance cannot be told from the residual's."
             raise InvalidInputError(detail, "/formula")
         width = max(grouping.widths)
+        # The first test spares counting the levels' rows in nearly every model.
         if width * grouping.levels >= len(outcome) and np.bincount(grouping.codes[0]).max() <= width:
             raise InvalidInputError(
                 f"No level of {label} has more rows than its {width} correlated random effects, so their variances "

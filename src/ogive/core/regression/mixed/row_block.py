@@ -19,8 +19,12 @@ class RowBlock:
     def __init__(
         self, rows: slice, groupings: Sequence[Grouping], pattern: Pattern, cells: Sequence[Ints], ones: Floats
     ) -> None:
-        self.rows, self.pattern, self.ones = rows, pattern, ones[: rows.stop - rows.start]
-        self.groupings, self._cells = groupings, [own[:, rows] for own in cells]
+        self.rows = rows
+        self.pattern = pattern
+        self.groupings = groupings
+        self.ones = ones[: rows.stop - rows.start]
+        self._cells = [of_pair[:, rows] for of_pair in cells]
+        # What multiplies each factor's effects in these rows, (N, K).
         self._values = [self.ones[:, None] if g.values is None else g.values[rows] for g in groupings]
 
     def add_gram(self, weights: Floats, gram: Floats) -> None:
@@ -50,10 +54,11 @@ class RowBlock:
         """z′Az for each row z, where A is laid out by the pattern: shape (N,)."""
         result = np.zeros(len(self.ones))
         for pair, blocks, cells, shares in self._passes(matrix, self.ones):
-            half = np.zeros(self._values[pair.second].shape)
-            gather(cells, shares, self._values[pair.first], blocks, half)
-            half *= self._values[pair.second]
-            for column in half.T:
+            products = np.zeros(self._values[pair.second].shape)
+            gather(cells, shares, self._values[pair.first], blocks, products)
+            products *= self._values[pair.second]
+            for column in products.T:
+                # A block between two factors stands for its mirror image too.
                 result += column if pair.first == pair.second else 2.0 * column
         return result
 
@@ -66,8 +71,7 @@ class RowBlock:
     def _passes(self, matrix: Floats, weights: Floats) -> Iterator[tuple[Pair, Floats, Ints, Floats]]:
         """For each two members of each pair: its blocks, and the rows' cells and weights."""
         for (pair, blocks), cells in zip(self.pattern.blocks(matrix), self._cells, strict=True):
-            shares = (
-                both for _, one in self._members(pair.first, weights) for _, both in self._members(pair.second, one)
-            )
-            for own, both in zip(cells, shares, strict=True):
-                yield pair, blocks, own, both
+            member_cells = iter(cells)
+            for _, first_weights in self._members(pair.first, weights):
+                for _, pair_weights in self._members(pair.second, first_weights):
+                    yield pair, blocks, next(member_cells), pair_weights

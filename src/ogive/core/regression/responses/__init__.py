@@ -1,4 +1,7 @@
-"""The families as responses of a regression, by the name that a request gives."""
+"""The families as responses of a regression, by the name that a request gives.
+
+`base.Response` says what a regression needs of one: its log-density from `families/`, a start, and fitted values.
+"""
 
 from ogive.core.regression.responses import categories, continuous, counts, multivariate
 from ogive.core.regression.responses.base import Observed, Response

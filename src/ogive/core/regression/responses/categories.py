@@ -26,7 +26,8 @@ class _Categories(Response):
 
     def moments(self, rows: slice, predictors: Floats, constants: Floats) -> Moments:
         p = self.probabilities(predictors, constants)
-        return Moments(1.0 * (self.y[rows] == np.arange(len(self.columns))), p, p * (1.0 - p))
+        indicators = (self.y[rows] == np.arange(len(self.columns))).astype(np.float64)
+        return Moments(indicators, p, p * (1.0 - p))
 
     def totals(self, weights: Floats | None = None) -> Floats:
         """Each level's weight, with a little more so that none is near 0."""
@@ -43,7 +44,9 @@ class Multinomial(_Categories):
         self.parts = observed.labels[1:]
 
     def terms(self, rows: slice, predictors: Floats, constants: Floats, weights: Floats) -> Terms:
-        point, slots = [0.0] * (2 * len(self.parts) + 1), range(1, len(self.columns))
+        # The family's parameters are z, the intercepts and the slopes. The predictors fill the intercepts.
+        point = [0.0] * (2 * len(self.parts) + 1)
+        slots = range(1, len(self.columns))
         return table_rows("nominal", LOGIT, self.y[rows, 0], predictors, constants, weights, point, slots)
 
     def probabilities(self, predictors: Floats, constants: Floats) -> Floats:
@@ -57,7 +60,8 @@ class Multinomial(_Categories):
 class _Ordered(_Categories):
     """The constants are the family's intercepts, which are minus the thresholds."""
 
-    options, intercept = ("link", "levels"), "thresholds"
+    options = ("link", "levels")
+    intercept = "thresholds"
     family: str
 
     def __init__(self, observed: Observed) -> None:
@@ -66,7 +70,9 @@ class _Ordered(_Categories):
         self.constants = [f"{low}|{high}" for low, high in pairwise(observed.labels)]
 
     def terms(self, rows: slice, predictors: Floats, constants: Floats, weights: Floats) -> Terms:
-        point, slots = [0.0] * len(self.columns), range(len(self.columns))
+        # The predictor fills the family's z, and the constants its intercepts.
+        point = [0.0] * len(self.columns)
+        slots = range(len(self.columns))
         return table_rows(self.family, self.link, self.y[rows, 0], predictors, constants, weights, point, slots)
 
     @staticmethod
@@ -76,6 +82,8 @@ class _Ordered(_Categories):
 
 
 class Graded(_Ordered):
+    """P(Y ≤ k) = F(tₖ − xβ) (McCullagh 1980). The thresholds must rise."""
+
     family = "graded"
 
     def __init__(self, observed: Observed) -> None:
@@ -96,6 +104,8 @@ class Graded(_Ordered):
 
 
 class Sequential(_Ordered):
+    """P(Y > k given Y ≥ k) = F(xβ − tₖ) (Tutz 1990)."""
+
     family = "sequential"
 
     def probabilities(self, predictors: Floats, constants: Floats) -> Floats:
@@ -109,12 +119,15 @@ class Sequential(_Ordered):
 class RankLogit(Response):
     """`rows` must hold whole choice sets. The fitted value is the probability of being ranked first."""
 
-    reads, options, intercept = "ranks", ("case",), "cancels"
+    reads = "ranks"
+    options = ("case",)
+    intercept = "cancels"
     support = "a rank is a whole number, 1 for the best and 0 for one that is not ranked"
 
     def __init__(self, observed: Observed) -> None:
         super().__init__(observed)
         self.cases = np.zeros(len(self.y), dtype=np.int64) if observed.cases is None else observed.cases
+        # The rows of each choice set from the best to the unranked, and which of those places ends its set.
         self.order = np.lexsort((np.where(self.y[:, 0] > 0, self.y[:, 0], np.inf), self.cases))
         self.last = np.diff(self.cases, append=-1) != 0
 
@@ -125,14 +138,16 @@ class RankLogit(Response):
     def terms(self, rows: slice, predictors: Floats, constants: Floats, weights: Floats) -> Terms:
         order = self.order[rows] - rows.start
         found = rank_logit_rows(self.y[rows, 0][order] > 0, self.last[rows], predictors[order, 0], weights[order])
-        back, coupling = np.argsort(order), found.coupling
+        back = np.argsort(order)
+        coupling = found.coupling
         assert coupling is not None
         return Terms(
             found.value[back], found.gradient[back], found.hessian[back], coupling=lambda x: coupling(x[order])
         )
 
     def moments(self, rows: slice, predictors: Floats, constants: Floats) -> Moments:
-        cases, first = self.cases[rows] - self.cases[rows.start], np.flatnonzero(np.roll(self.last[rows], 1))
+        cases = self.cases[rows] - self.cases[rows.start]
+        first = np.flatnonzero(np.roll(self.last[rows], 1))
         p = np.exp(predictors - np.logaddexp.reduceat(predictors, first)[cases])
         best = self.y[self.order[rows][first]][cases]
         return Moments(np.where(best > 0, self.y[rows] == best, np.nan), p, p * (1.0 - p))

@@ -16,6 +16,12 @@ from ogive.core.regression.responses.base import Moments, Observed, Response, St
 # A scale under this share of the response's SD, or a shape or precision over this, is taken for a point mass.
 _NARROWEST = 1e-9
 LARGEST_LOG_PRECISION = math.log(1e10)
+# Nor can a scale be told from 0 when it is under this share of the largest response.
+_ROUNDING = 1e-14
+# At the start, no residual is more than this many scales out in a Gumbel's doubly exponential tail.
+_FARTHEST_GUMBEL_RESIDUAL = 10.0
+# A shape or precision starts at no less than the inverse of this.
+_LARGEST_DISPERSION = 4.0
 
 
 class SquaredError(Response):
@@ -48,7 +54,9 @@ class _Continuous(Response):
     def terms(self, rows: slice, predictors: Floats, constants: Floats, weights: Floats) -> Terms:
         events = self.observed.events
         links = LOGIT if events is None else np.where(events[rows], LOGIT, CENSORED)
-        return table_rows(self.family, links, self.y[rows, 0], predictors, constants, weights, (0, 0, 1), (0, 2), 1)
+        # The family's parameters are (z, intercept, scale). The predictors fill z and the log of the scale.
+        point, slots = (0, 0, 1), (0, 2)
+        return table_rows(self.family, links, self.y[rows, 0], predictors, constants, weights, point, slots, 1)
 
     def collapsed(self, predictors: Floats) -> bool:
         return bool(predictors[:, 1].max() > LARGEST_LOG_PRECISION)
@@ -74,7 +82,7 @@ class _LocationScale(_Continuous):
         scale = math.sqrt(np.average(np.square(residual), weights=weights)) / self.spread
         if self.centre:
             # An outlier in the doubly exponential tail would outweigh all other rows.
-            scale = max(scale, np.abs(residual).max() / 10.0)
+            scale = max(scale, np.abs(residual).max() / _FARTHEST_GUMBEL_RESIDUAL)
         scale = max(scale, 0.5 * self._narrowest)
         return Start(math.log(scale), units=np.array([scale, 1.0]))
 
@@ -83,9 +91,10 @@ class _LocationScale(_Continuous):
 
     @cached_property
     def _narrowest(self) -> float:
-        return max(_NARROWEST * float(self.guess().std()), 1e-14 * float(np.abs(self.guess()).max()), 1e-100)
+        return max(_NARROWEST * float(self.guess().std()), _ROUNDING * float(np.abs(self.guess()).max()), 1e-100)
 
     def _exact(self, rows: slice) -> Floats:
+        """The responses, with NaN for those that are censored."""
         events = self.observed.events
         return self.y[rows] if events is None else np.where(events[rows, None], self.y[rows], np.nan)
 
@@ -95,15 +104,20 @@ class Normal(_LocationScale):
 
 
 class Logistic(_LocationScale):
-    family, spread = "logistic", math.pi / math.sqrt(3.0)
+    family = "logistic"
+    spread = math.pi / math.sqrt(3.0)
 
 
 class GumbelMin(_LocationScale):
-    family, centre, spread = "gumbel_min", -np.euler_gamma, math.pi / math.sqrt(6.0)
+    family = "gumbel_min"
+    centre = -np.euler_gamma
+    spread = math.pi / math.sqrt(6.0)
 
 
 class GumbelMax(_LocationScale):
-    family, centre, spread = "gumbel_max", np.euler_gamma, math.pi / math.sqrt(6.0)
+    family = "gumbel_max"
+    centre = np.euler_gamma
+    spread = math.pi / math.sqrt(6.0)
 
 
 class _Positive(Response):
@@ -128,7 +142,10 @@ class Lognormal(_Positive, _LocationScale):
 
 
 class Gamma(_Positive, _Continuous):
-    family, second = "gamma", "log_shape"
+    """The predictors are the log mean and the log shape; the variance is mean²/shape."""
+
+    family = "gamma"
+    second = "log_shape"
 
     def moments(self, rows: slice, predictors: Floats, constants: Floats) -> Moments:
         return Moments(self.y[rows], np.exp(predictors[:, :1]), np.exp(2.0 * predictors[:, :1] - predictors[:, 1:]))
@@ -138,7 +155,10 @@ class Gamma(_Positive, _Continuous):
 
 
 class Beta(_Continuous):
-    family, second = "beta", "log_precision"
+    """The predictors are the logit of the mean μ and the log precision φ; the variance is μ(1 − μ)/(1 + φ)."""
+
+    family = "beta"
+    second = "log_precision"
     support = "a beta response lies strictly between 0 and 1"
 
     @staticmethod
@@ -160,5 +180,5 @@ class Beta(_Continuous):
 
 def precision_start(dispersion: float) -> Start:
     """For a shape or precision of about 1/`dispersion`, which makes the mean's natural step √dispersion."""
-    dispersion = min(max(dispersion, 0.5 * math.exp(-LARGEST_LOG_PRECISION)), 4.0)
+    dispersion = min(max(dispersion, 0.5 * math.exp(-LARGEST_LOG_PRECISION)), _LARGEST_DISPERSION)
     return Start(-math.log(dispersion), units=np.array([math.sqrt(dispersion), 1.0]))

@@ -24,13 +24,15 @@ class _Counts(Response):
 class Binomial(_Counts):
     """`y` holds successes and failures."""
 
-    reads, options = "trials", ("link", "levels")
+    reads = "trials"
+    options = ("link", "levels")
 
     def __init__(self, observed: Observed) -> None:
         super().__init__(observed)
         # The logit's kernel takes each column whole, and the other links' each row.
         self.y = np.asarray(self.y, order="F" if observed.link == LOGIT else "C")
         successes, failures = self.y.T
+        # The log of each row's binomial coefficient, unless all are 1.
         self._log_choices = None
         if (successes * failures).any():
             self._log_choices = -special.betaln(successes + 1.0, failures + 1.0) - np.log1p(successes + failures)
@@ -56,11 +58,17 @@ class Poisson(_Counts):
         return Moments(self.y[rows], np.exp(predictors), np.exp(predictors))
 
     def guess(self) -> Floats:
+        # Half a count keeps the log finite; where counts are rare, half their mean does.
         return np.log(self.y + 0.5 * np.clip(self.y.mean(), 1.0 / len(self.y), 1.0))
 
 
 class MaxBernoulli(Response):
-    reads, options, second = "binary", ("second_formula", "levels"), "second"
+    """The larger of two independent logit Bernoulli responses: P(Y = 0) = (1 − p₁)(1 − p₂)."""
+
+    reads = "binary"
+    options = ("second_formula", "levels")
+    second = "second"
+    # Found by trial: either response explains most successes, both do alike, or one explains only a rare tail.
     restarts = ((0.7, -2.5), (-2.5, 0.7), (-1.0, -1.0), (0.7, -7.0), (-7.0, 0.7))
 
     def terms(self, rows: slice, predictors: Floats, constants: Floats, weights: Floats) -> Terms:
@@ -71,6 +79,7 @@ class MaxBernoulli(Response):
         return Moments(self.y[rows], -np.expm1(neither), -np.expm1(neither) * np.exp(neither))
 
     def guess(self) -> Floats:
+        # The two start unequal, since equal logits with the same terms are a saddle.
         return np.full((1, 1), self._logit(0.6))
 
     def start(self, predictors: Floats, weights: Floats) -> Start:

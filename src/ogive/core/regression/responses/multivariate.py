@@ -14,6 +14,13 @@ from ogive.core.numerics.least_squares import least_squares
 from ogive.core.regression.responses.base import Moments, Observed, Response, Start
 from ogive.core.regression.responses.continuous import LARGEST_LOG_PRECISION
 
+# The Dirichlet's total concentration starts at no less than this.
+_LEAST_CONCENTRATION = 0.1
+# A response follows exactly from the others if they leave less than this share of its SD, which counts as no less than
+# `_LEAST_SPREAD` of its largest value.
+_LEAST_RESIDUAL = 1e-5
+_LEAST_SPREAD = 1e-9
+
 
 class _Columns(Response):
     reads = "columns"
@@ -24,6 +31,8 @@ class _Columns(Response):
 
 
 class Dirichlet(_Columns):
+    """Each column's predictor is the log of its concentration."""
+
     support = "a Dirichlet share lies strictly between 0 and 1"
 
     @staticmethod
@@ -34,13 +43,15 @@ class Dirichlet(_Columns):
         return dirichlet_rows(self.y[rows], predictors)
 
     def moments(self, rows: slice, predictors: Floats, constants: Floats) -> Moments:
-        mean, log_total = special.softmax(predictors, axis=1), special.logsumexp(predictors, axis=1, keepdims=True)
+        mean = special.softmax(predictors, axis=1)
+        log_total = special.logsumexp(predictors, axis=1, keepdims=True)
         return Moments(self.y[rows], mean, mean * (1.0 - mean) * special.expit(-log_total))
 
     def guess(self) -> Floats:
+        """By the method of moments: a share's variance is mean·(1 − mean)/(1 + total)."""
         mean = self.y.mean(axis=0, keepdims=True)
         total = (mean * (1.0 - mean)).sum() / max(self.y.var(axis=0).sum(), 1e-12) - 1.0
-        return np.log(mean * max(total, 0.1))
+        return np.log(mean * max(total, _LEAST_CONCENTRATION))
 
     def collapsed(self, predictors: Floats) -> bool:
         return bool(predictors.max() > LARGEST_LOG_PRECISION)
@@ -71,14 +82,16 @@ class MultivariateNormal(_Columns):
     def start(self, predictors: Floats, weights: Floats) -> Start:
         found = least_squares(self.y - predictors, None, weights / weights.sum())
         varies = found.kept.copy()
-        varies[found.kept] = np.diag(found.factor) > 1e-5 * self._spread[found.kept]
+        varies[found.kept] = np.diag(found.factor) > _LEAST_RESIDUAL * self._spread[found.kept]
         if not varies.all():
             name = quoted(self.parts[int(np.argmin(varies))])
             reason = "follows exactly from the predictors and the earlier responses, so the likelihood is unbounded."
             raise InvalidInputError(f"The response {name} {reason}")
-        (row, column), sd = np.tril_indices(len(self.parts)), np.linalg.norm(found.factor, axis=0)
+        # The constants are the lower triangle of a root of the precision matrix.
+        row, column = np.tril_indices(len(self.parts))
+        sd = np.linalg.norm(found.factor, axis=0)
         return Start(constants=found.root.T[row, column], units=np.concatenate([sd, 1.0 / sd[column]]))
 
     @cached_property
     def _spread(self) -> Floats:
-        return np.maximum(self.y.std(axis=0), 1e-9 * np.abs(self.y).max(axis=0))
+        return np.maximum(self.y.std(axis=0), _LEAST_SPREAD * np.abs(self.y).max(axis=0))

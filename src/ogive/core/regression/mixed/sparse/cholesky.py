@@ -11,18 +11,22 @@ from ogive.core.regression.mixed.sparse import kernels
 from ogive.core.regression.mixed.sparse.symbolic import Symbolic
 
 # The dense columns are shared out in this many blocks, if they receive enough to repay a thread.
-_DENSE_BLOCKS, _FEW_ENTRIES = 16, 200_000
+_DENSE_BLOCKS = 16
+_FEW_ENTRIES = 200_000
 
 
 class Cholesky:
     """LL′ of a permuted matrix, made in place from its flat `values`. Raises `LinAlgError` unless it is definite."""
 
     def __init__(self, symbolic: Symbolic, values: Floats) -> None:
-        self.symbolic, self.values = symbolic, values
+        self.symbolic = symbolic
+        self.values = values
         arrays = symbolic.starts, symbolic.rows, symbolic.row_starts, symbolic.row_places, symbolic.row_columns
         self._indices = tuple(array.view(np.uint64) for array in arrays)
         self._over_all(self._with_scratch(kernels.eliminate, values))
-        failed = symbolic.tail and lapack.dpotrf(symbolic.square(values), lower=1, clean=0, overwrite_a=1)[1]
+        failed = False
+        if symbolic.tail:
+            _, failed = lapack.dpotrf(symbolic.square(values), lower=1, clean=0, overwrite_a=1)
         diagonal = values[symbolic.diagonal]
         if failed or not (diagonal > 0).all():
             raise np.linalg.LinAlgError("The matrix is not positive definite.")
@@ -30,7 +34,9 @@ class Cholesky:
 
     def whiten(self, sides: Floats) -> Floats:
         """L⁻¹ times the permuted `sides` (Q, M)."""
-        order, sides, x = self.symbolic.order, np.ascontiguousarray(sides), np.empty(sides.shape)
+        order = self.symbolic.order
+        sides = np.ascontiguousarray(sides)
+        x = np.empty(sides.shape)
         self._over_all(lambda start, stop: kernels.forward(start, stop, self._indices, self.values, order, sides, x))
         self._solve_dense(x, transposed=False)
         return x
@@ -38,7 +44,8 @@ class Cholesky:
     def finish(self, whitened: Floats) -> Floats:
         """Complete a solution that `whiten` began, overwriting its result."""
         self._solve_dense(whitened, transposed=True)
-        order, head, x = self.symbolic.order, self.symbolic.head, np.empty(whitened.shape)
+        order, head = self.symbolic.order, self.symbolic.head
+        x = np.empty(whitened.shape)
         x[order[head:]] = whitened[head:]
         self._over_groups(lambda a, b: kernels.backward(a, b, self._indices, self.values, order, whitened, x))
         return x
@@ -48,7 +55,8 @@ class Cholesky:
 
     def inverse(self) -> Floats:
         """The inverse of the matrix at the factor's entries, laid out as they are."""
-        symbolic, inverse = self.symbolic, np.zeros(len(self.values))
+        symbolic = self.symbolic
+        inverse = np.zeros(len(self.values))
         invert = self._with_scratch(kernels.invert, self.values, inverse)
         if symbolic.tail:
             symbolic.square(inverse)[:] = symbolic.square(self.values)
@@ -73,14 +81,17 @@ class Cholesky:
 
     def _solve_dense(self, x: Floats, transposed: bool) -> None:
         if self.symbolic.tail and x.size:
-            square, rest = self.symbolic.square(self.values), x[self.symbolic.head :]
+            square = self.symbolic.square(self.values)
+            rest = x[self.symbolic.head :]
             rest[:] = blas.dtrsm(1.0, square, rest, lower=1, trans_a=transposed)
 
     def _over_groups(self, work: Callable[[int, int], None]) -> None:
+        """Do `work(start, stop)` on each independent group of sparse columns, on several threads."""
         cuts = self.symbolic.cuts
         run_blocks(lambda start, stop: work(int(cuts[start]), int(cuts[stop])), len(cuts) - 1, 1)
 
     def _over_all(self, work: Callable[[int, int], None]) -> None:
+        """Go over the sparse columns, and then over the dense ones, which depend only on those."""
         self._over_groups(work)
         head, tail = self.symbolic.head, self.symbolic.tail
         block = tail // (_DENSE_BLOCKS if len(self.symbolic.rows) > _FEW_ENTRIES else 1) + 1

@@ -30,7 +30,10 @@ def _by_row(column: int, indices: Indices, values: Floats, scratch: Floats) -> i
 
 @leaf
 def eliminate(start: int, stop: int, indices: Indices, values: Floats, scratch: Floats) -> None:
-    """Left-looking Cholesky. A dense column only receives the sparse columns' updates."""
+    """Left-looking Cholesky: L[:, j] = (A[:, j] − Σₖ L[j, k]·L[:, k]) / L[j, j], over the entries k of row j.
+
+    A dense column only receives the sparse columns' updates.
+    """
     starts, rows, row_starts, row_places, row_columns = indices
     for column in range(start, stop):
         origin = _by_row(column, indices, values, scratch)
@@ -47,11 +50,16 @@ def eliminate(start: int, stop: int, indices: Indices, values: Floats, scratch: 
 
 @leaf
 def invert(start: int, stop: int, indices: Indices, values: Floats, inverse: Floats, scratch: Floats) -> None:
-    """Takahashi's recurrence for the inverse where the factor has entries. Its sparse part starts as zeros."""
+    """Takahashi's recurrence for S = (LL′)⁻¹ where L has entries, from the last column back.
+
+    S[i, j] = (δᵢⱼ/L[j, j] − Σₖ S[i, k]·L[k, j]) / L[j, j], over k > j. A finished column adds its terms to the sums of
+    the earlier columns, so the sparse part of `inverse` must start as zeros.
+    """
     starts, rows, row_starts, row_places, row_columns = indices
     for column in range(stop - 1, start - 1, -1):
         if column < len(starts) - 1:
-            scale, total = 1.0 / values[starts[column]], 0.0
+            scale = 1.0 / values[starts[column]]
+            total = 0.0
             for place in range(starts[column] + uint64(1), starts[column + 1]):
                 inverse[place] *= -scale
                 total += inverse[place] * values[place]
@@ -59,13 +67,13 @@ def invert(start: int, stop: int, indices: Indices, values: Floats, inverse: Flo
         origin = _by_row(column, indices, inverse, scratch)
         work = scratch if origin < 0 else inverse[origin:]
         for entry in range(row_starts[column], row_starts[column + 1]):
-            own = row_places[entry]
-            multiplier = values[own]
+            in_row = row_places[entry]
+            multiplier = values[in_row]
             total = multiplier * work[column]
-            for place in range(own + uint64(1), starts[row_columns[entry] + uint64(1)]):
+            for place in range(in_row + uint64(1), starts[row_columns[entry] + uint64(1)]):
                 inverse[place] += multiplier * work[rows[place]]
                 total += values[place] * work[rows[place]]
-            inverse[own] += total
+            inverse[in_row] += total
 
 
 @leaf

@@ -12,6 +12,8 @@ _FEW = 1_200
 # Past these, in products and as a share of all pairs, the graph of what remains is taken to be dense.
 _LARGEST_PRODUCT = 2e9
 _DENSE = 0.2
+# A level that meets more than this many times √n of the n others is a hub, and goes last, as in COLAMD's own default.
+_HUB_DEGREE = 10
 
 
 def elimination_order(levels: Ints, left: Ints, right: Ints, nested: bool) -> Ints:
@@ -23,22 +25,30 @@ def elimination_order(levels: Ints, left: Ints, right: Ints, nested: bool) -> In
     starts = np.cumsum(levels) - levels
     ranked = np.argsort(-levels, kind="stable")
     order = np.concatenate([starts[factor] + np.arange(levels[factor]) for factor in ranked])
-    size, finest = len(order), int(levels[ranked[0]])
+    size = len(order)
     if not len(left) or size <= _FEW:
         return order
     if nested:
         return _gathered(order, _ancestors(size, left, right, starts[ranked[-1]], levels[ranked[-1]]))
     graph = sparse.csr_array((np.ones(len(left), dtype=np.float32), (left, right)), shape=(size, size))
-    graph = (graph + graph.T)[order][:, order]
+    return order[_crossed_order((graph + graph.T)[order][:, order], int(levels[ranked[0]]))]
+
+
+def _crossed_order(graph: sparse.csr_array, finest: int) -> Ints:
+    """An order of a graph's nodes, of which the first `finest` are the levels of the finest factor."""
+    size = graph.shape[0]
+    # Those go first as they are, unless multiple membership links them to each other.
     first = 0 if graph[:finest, :finest].nnz else finest
-    if size - first <= _FEW or (remainder := _remainder(graph, first)) is None:
-        return order
-    hubs = np.diff(remainder.indptr) > 10 * np.sqrt(size - first)
-    rest = np.flatnonzero(~hubs)
+    remainder = _remainder(graph, first) if size - first > _FEW else None
+    if remainder is None:
+        return np.arange(size)
+    is_hub = np.diff(remainder.indptr) > _HUB_DEGREE * np.sqrt(size - first)
+    rest = np.flatnonzero(~is_hub)
     cliques = graph[:first, first + rest] if first else _edges(graph[rest][:, rest])
-    kept = np.concatenate([np.arange(first), first + rest[_minimum_degree(cliques)]])
-    kept = kept[_gathered(np.arange(len(kept)), connected_components(graph[kept][:, kept], directed=False)[1])]
-    return order[np.concatenate([kept, first + np.flatnonzero(hubs)])]
+    without_hubs = np.concatenate([np.arange(first), first + rest[_minimum_degree(cliques)]])
+    _, groups = connected_components(graph[without_hubs][:, without_hubs], directed=False)
+    gathered = without_hubs[_gathered(np.arange(len(without_hubs)), groups)]
+    return np.concatenate([gathered, first + np.flatnonzero(is_hub)])
 
 
 def _ancestors(size: int, left: Ints, right: Ints, start: int, count: int) -> Ints:
@@ -53,7 +63,8 @@ def _ancestors(size: int, left: Ints, right: Ints, start: int, count: int) -> In
 def _gathered(order: Ints, groups: Ints) -> Ints:
     """Gather the levels of each independent group, the largest group last, keeping their order within it."""
     sizes = np.bincount(groups)
-    return order[np.argsort((sizes * len(sizes) + np.arange(len(sizes)))[groups[order]], kind="stable")]
+    by_size_then_number = sizes * len(sizes) + np.arange(len(sizes))
+    return order[np.argsort(by_size_then_number[groups[order]], kind="stable")]
 
 
 def _remainder(graph: sparse.csr_array, first: int) -> sparse.csr_array | None:
@@ -78,13 +89,15 @@ def _minimum_degree(cliques: sparse.csr_array) -> Ints:
     SciPy gives it only with a factorisation of a square matrix, so the rows go below the diagonal of an identity
     matrix and the factorisation drops them all. Exact degrees order no better, and take minutes on random links.
     """
-    size, links = cliques.shape[1], sparse.coo_array(cliques[np.diff(cliques.indptr) > 1])
+    size = cliques.shape[1]
+    links = sparse.coo_array(cliques[np.diff(cliques.indptr) > 1])
     if not links.nnz:
         return np.arange(size)
     whole = size + links.shape[0]
     below = sparse.csc_array((np.full(links.nnz, 1e-9), (size + links.row, links.col)), shape=(whole, whole))
     matrix = below + sparse.eye_array(whole, format="csc")
-    matrix.indices, matrix.indptr = matrix.indices.astype(np.intc), matrix.indptr.astype(np.intc)
+    matrix.indices = matrix.indices.astype(np.intc)
+    matrix.indptr = matrix.indptr.astype(np.intc)
     options = {"SymmetricMode": True}
     dropped = spilu(matrix, drop_tol=1.0, fill_factor=1, permc_spec="COLAMD", panel_size=1, options=options)
     return np.argsort(dropped.perm_c[:size])

@@ -1,4 +1,8 @@
-"""Where a Cholesky factor has entries, found once for all matrices of a pattern by walking its elimination tree."""
+"""Where a Cholesky factor has entries, found once for all matrices of a pattern by walking its elimination tree.
+
+A column's parent in that tree is the first row below the diagonal where the factor has an entry. Row i of the factor
+has an entry in every column on the paths up the tree from the matrix's own entries in row i (Davis 2006, section 4.1).
+"""
 
 import math
 from dataclasses import dataclass, field
@@ -15,6 +19,7 @@ MAX_FACTOR_ENTRIES = 150_000_000
 # Multiplications to factorise and invert once, LAPACK's discounted by `_DENSE_SPEED`: a minute or two.
 MAX_FACTOR_WORK = 1e11
 
+# How many of LAPACK's multiplications take the time of one in the sparse loops; found by trial.
 _DENSE_SPEED = 35.0
 # Independent groups are handed to a thread in spans of about this many entries.
 _SPAN = 200_000
@@ -63,12 +68,16 @@ def analyse(order: Ints, left: Ints, right: Ints, subject: str) -> tuple[Symboli
     ranks = np.empty_like(order)
     ranks[order] = np.arange(size)
     rows, columns = ranks[left], ranks[right]
-    first, following = np.full(size, -1), np.empty_like(rows)
-    parents, marks, counts = np.full(size, size), np.full(size, -1), np.ones(size, dtype=np.int64)
+    # Each row's entries as a linked list: its `first`, and for each entry the one `following`; −1 ends it.
+    first = np.full(size, -1)
+    following = np.empty_like(rows)
+    parents = np.full(size, size)
+    # The last row whose walk passed each column.
+    marks = np.full(size, -1)
+    counts = np.ones(size, dtype=np.int64)
     fits = _count(rows, columns, first, following, parents, marks, counts, MAX_FACTOR_ENTRIES)
-    # The work with each size of dense block that memory could hold, from none upwards.
-    squares, tails = np.square(counts, dtype=float), np.arange(min(size, math.isqrt(MAX_FACTOR_ENTRIES)) + 1.0)
-    work = squares.sum() - np.cumsum(np.append(0.0, squares[: -len(tails) : -1])) + tails**3 / _DENSE_SPEED
+
+    work = _work_by_tail(counts)
     head = size - int(np.argmin(work))
     starts = np.concatenate([[0], np.cumsum(counts[:head])])
     # A sparse entry has three indices beside it, of which a dense one has no need.
@@ -78,7 +87,9 @@ def analyse(order: Ints, left: Ints, right: Ints, subject: str) -> tuple[Symboli
             f"{MAX_FACTOR_ENTRIES:,} numbers and {MAX_FACTOR_WORK:,.0f} multiplications for their Cholesky factor. "
             "Fit parts of the data apart, or leave out a crossed factor or its slopes."
         )
-    indices, row_starts, places = np.empty(starts[-1], np.int64), np.zeros(size + 1, np.int64), np.empty_like(rows)
+    indices = np.empty(starts[-1], np.int64)
+    row_starts = np.zeros(size + 1, np.int64)
+    places = np.empty_like(rows)
     row_places, row_columns = np.empty((2, starts[-1] - head), np.int64)
     marks[:] = -1
     ends = starts[:-1].copy()
@@ -87,7 +98,16 @@ def analyse(order: Ints, left: Ints, right: Ints, subject: str) -> tuple[Symboli
     return Symbolic(order, head, starts, indices, row_starts, row_places, row_columns, cuts), places
 
 
+def _work_by_tail(counts: Ints) -> Floats:
+    """The multiplications with 0, 1, 2, … dense columns, as far as memory allows, from the columns' `counts`."""
+    sparse_work = np.square(counts, dtype=float)
+    tails = np.arange(min(len(counts), math.isqrt(MAX_FACTOR_ENTRIES)) + 1.0)
+    spared = np.cumsum(np.append(0.0, sparse_work[: -len(tails) : -1]))
+    return sparse_work.sum() - spared + tails**3 / _DENSE_SPEED
+
+
 def _cuts(parents: Ints, starts: Ints) -> Ints:
+    """Where the sparse columns can be divided: after a column that no earlier one's sparse parent lies beyond."""
     head = len(parents)
     reach = np.maximum.accumulate(np.where(parents < head, parents, 0))
     ends = np.flatnonzero(reach <= np.arange(head)) + 1
@@ -138,7 +158,10 @@ def _fill(
     row_columns: Ints,
     places: Ints,
 ) -> None:
-    head, size, filled = len(ends), len(first), 0
+    """Walk the tree again to write the arrays of `Symbolic`, and each entry's place. `ends` follows each column."""
+    head = len(ends)
+    size = len(first)
+    filled = 0
     for row in range(size):
         if row < head:
             marks[row] = rows[ends[row]] = row
@@ -148,7 +171,8 @@ def _fill(
             column = start = columns[entry]
             while column < head and marks[column] != row:
                 marks[column] = rows[ends[column]] = row
-                row_places[filled], row_columns[filled] = ends[column], column
+                row_places[filled] = ends[column]
+                row_columns[filled] = column
                 filled += 1
                 ends[column] += 1
                 column = parents[column]
