@@ -158,7 +158,8 @@ class _Evaluator:
 
     def _scaled(self, call: Node, x: Floats) -> Floats:
         """As in R, `center` and `scale` are TRUE, FALSE or a number, and TRUE scales by the spread about the centre."""
-        given, summary = arguments(call), self.summaries[call]
+        given = arguments(call)
+        summary = self.summaries[call]
         mean = summary.statistics["mean"]
         center = given.get("center", Node("truth", "TRUE"))
         scale = given.get("scale", Node("truth", "TRUE"))

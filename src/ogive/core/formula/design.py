@@ -213,7 +213,8 @@ class Design:
 
 
 def _check_levels(factor: Node, labels: list[str]) -> None:
-    spec, name = factor_spec(factor), quoted(factor.label)
+    spec = factor_spec(factor)
+    name = quoted(factor.label)
     if len(labels) < 2:
         raise InvalidInputError(f"Factor {name} needs two levels; the rows used have {listed(labels) or 'none'}.")
     if spec.reference is not None and spec.reference not in labels:

@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 from scipy import sparse
 
-from ogive.core.numerics.arrays import Floats, Ints
+from ogive.core.numerics.arrays import Bools, Floats, Ints
 from ogive.core.numerics.gram import weighted_gram
 from ogive.core.numerics.least_squares import cross_product
 
@@ -22,6 +22,8 @@ StandardErrors = Literal["classical", "robust", "cluster", "outer_product"]
 _FLAT = 1e-11
 # A parameter takes part in the flat directions if more than this share of it lies in them.
 _FLAT_SHARE = 1e-8
+# A row with leverage h leaves about 1 − h of a coefficient's variance in its sandwich.
+_LEAST_SANDWICH_SHARE = 0.02
 
 
 def inverse_information(information: Floats) -> Floats:
@@ -42,6 +44,11 @@ def sandwich(bread: Floats, filling: Floats) -> Floats:
     """bread·filling·bread′, with NaN only for the parameters that have it in the bread."""
     known = np.nan_to_num(bread)
     return np.where(np.isnan(bread), np.nan, known @ filling @ known.T)
+
+
+def understated(sandwich_variances: Floats, classical_variances: Floats) -> Bools:
+    """Which sandwich variances have collapsed, as when one row fixes a coefficient and so has no residual."""
+    return sandwich_variances < _LEAST_SANDWICH_SHARE * classical_variances
 
 
 # Some rows of a `Meat`'s sums, and what to add to them.

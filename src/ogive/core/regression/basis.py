@@ -64,7 +64,8 @@ class Basis:
 
 def _multiply_in_place(x: Floats, kept: Bools, matrix: Floats) -> Floats:
     """The `kept` columns of `x` times a square `matrix`, written over the first columns of `x`."""
-    width, rank = x.shape[1], len(matrix)
+    width = x.shape[1]
+    rank = len(matrix)
     columns = slice(None) if kept.all() else kept
     # A few rows at a time, so that the product is copied back from the cache.
     step = max(block_rows(width) // 4, width)

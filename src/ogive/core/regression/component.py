@@ -102,7 +102,8 @@ class Component:
 
     def predictors(self, gamma: Floats, rows: slice) -> Floats:
         """Shape (N, V)."""
-        parts, width = len(self.response.parts), self.first.x.shape[1]
+        parts = len(self.response.parts)
+        width = self.first.x.shape[1]
         first = self.first.predict(gamma[: parts * width].reshape(parts, width).T, rows)
         if self.second is None:
             return first
@@ -137,7 +138,8 @@ class Component:
         return Component(self.response, self.first.reweighted(weights), second)
 
     def gradient(self, terms: Terms, rows: slice, weights: Floats) -> Floats:
-        parts, predictors = len(self.response.parts), len(self.bases)
+        parts = len(self.response.parts)
+        predictors = len(self.bases)
         pieces = [weighted_product(self.first.x, rows, terms.gradient[:, :parts], weights).T.ravel()]
         if self.second:
             pieces.append(weighted_product(self.second.x, rows, terms.gradient[:, parts:predictors], weights)[:, 0])

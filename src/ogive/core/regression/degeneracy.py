@@ -66,7 +66,8 @@ def higher_onward(surface: Surface, theta: Floats) -> Floats | None:
         with np.errstate(all="ignore"):
             value = surface.value(theta + multiple * travel)
         if value > highest + _CLEAR_CHANGE:
-            best, highest = theta + multiple * travel, value
+            best = theta + multiple * travel
+            highest = value
         elif value < highest - _CLEAR_CHANGE:
             break
     return best

@@ -40,6 +40,8 @@ class Maximum:
     effective_parameters: float | None = None
     # How much lower the next highest maximum is, with weights that average 1, if several were found.
     lead: float | None = None
+    # The variances (P,) from the information alone, if the covariance is a sandwich.
+    classical_variances: Floats | None = None
 
 
 class _RisingProgress:
@@ -118,6 +120,11 @@ def find_maximum(
     covariance = np.full((len(free), len(free)), np.nan)
     if finite and search.errors and not search.penalty:
         covariance = _covariance(surface, theta, search, search.errors, degeneracy)
+    classical_variances = None
+    if finite and search.errors in ("robust", "cluster") and not search.penalty:
+        # A sandwich does not depend on the size of the weights, so this takes them to average 1.
+        classical = _covariance(surface, theta, replace(search, mean_weight=1.0), "classical", degeneracy)
+        classical_variances = np.diag(classical)
     return Maximum(
         estimates=beta,
         kept=surface.coordinates.kept,
@@ -128,6 +135,7 @@ def find_maximum(
         degeneracy=degeneracy,
         effective_parameters=_effective_parameters(surface, theta) if search.penalty and finite else None,
         lead=lead,
+        classical_variances=classical_variances,
     )
 
 

@@ -115,3 +115,12 @@ def test_units_and_the_order_of_rows_change_no_judgement(store, family, seed):
     if first.converged:
         for field in ("estimate", "se"):
             assert column(second, field)[slope] == pytest.approx(ratio * column(first, field)[slope], rel=1e-4)
+
+
+@pytest.mark.parametrize("options", [{}, {"solver": "sgd"}, {"family": "normal"}])
+def test_a_sandwich_that_one_row_decides_is_warned_of(store, options):
+    data = simulate(5)
+    x = np.append(data["x"][1:], 1e4)
+    table = store(y=x + data["z"], x=x, ordinary=data["x"])
+    assert "'x'" in warnings(table("y ~ x", standard_errors="robust", **options))["high_leverage"]
+    assert not warnings(table("I(y - x) ~ ordinary", standard_errors="robust", **options))

@@ -30,7 +30,10 @@ class MixedModelRequest(Request):
     solver: Solver = "auto"
     """All reach the same estimates. Only `auto` fits every model."""
     weights: Name | None = None
-    """A column of precision weights for `gaussian`, and otherwise of multipliers of the rows' log-likelihoods."""
+    """A column of precision weights for `gaussian`, and otherwise of multipliers of the rows' log-likelihoods.
+
+    For a `binomial` response of proportions, it holds the trials.
+    """
     measurement_error: dict[Name, MeasurementError] = Field(default_factory=dict)
     """Predictors of a `gaussian` model that are measured with error, independently from row to row."""
     seed: Seed = 0

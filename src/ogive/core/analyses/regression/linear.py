@@ -102,7 +102,7 @@ def fit_linear(plan: Plan, rows: Rows, progress: Progress) -> Fit:
     squares = variation.beyond_rounding(data.squares(beta), float(term_sizes))
     covariance = _covariance(report, data, solution, ordinary, correction, squares)
     error_squares = correction.error_squares(beta[kept]) if correction else 0.0
-    sums = SumsOfSquares(squares, variation.total, data.log_determinant, error_squares)
+    sums = SumsOfSquares(squares, variation.total, data.log_determinant, ordinary.root, error_squares)
     result = report.of_least_squares(reader.with_origin(beta), kept, np.diag(covariance), sums, solver)
     variance = squares / max(len(y) - (result.effective_parameters or kept.sum()), LEAST_DF)
 

@@ -15,6 +15,7 @@ from ogive.core.analyses.regression.sharing import Label
 from ogive.core.analyses.regression.tables import Pieces
 from ogive.core.errors import Notice, listed, quoted
 from ogive.core.numerics.arrays import Bools, Floats
+from ogive.core.numerics.covariance import understated
 from ogive.core.regression.degeneracy import Degeneracy
 from ogive.core.regression.linear import gaussian_log_likelihood
 from ogive.core.regression.maximum import Maximum
@@ -55,7 +56,9 @@ class Report:
 
     def of_likelihood(self, found: Maximum, **fields: Any) -> RegressionResult:
         fields |= self._likelihood_fields(found.log_likelihood, int(found.kept.sum()))
-        return self._result(found.estimates, found.kept, np.diag(found.covariance), None, found, [], fields)
+        variances = np.diag(found.covariance)
+        notices = self._sandwich_notices(variances, found.classical_variances)
+        return self._result(found.estimates, found.kept, variances, None, found, notices, fields)
 
     def of_least_squares(
         self, beta: Floats, kept: Bools, variances: Floats, sums: "SumsOfSquares", solved: Maximum | str
@@ -73,7 +76,21 @@ class Report:
             fields |= self._likelihood_fields(value, rank + 1)
         df = min(residual_df, self.cluster_count - 1) if self.cluster_count else residual_df
         notices = list(self._residual_notices(sums, residual_df))
-        return self._result(beta, kept, fits.spread(variances, kept), df if df > 0 else None, solved, notices, fields)
+        variances = fits.spread(variances, kept)
+        if self.plan.errors in ("robust", "cluster") and residual_df >= LEAST_DF:
+            classical = sums.residual / residual_df * np.square(sums.root).sum(axis=1)
+            notices += self._sandwich_notices(variances, fits.spread(classical, kept))
+        return self._result(beta, kept, variances, df if df > 0 else None, solved, notices, fields)
+
+    def _sandwich_notices(self, variances: Floats, classical_variances: Floats | None) -> list[Notice]:
+        if classical_variances is None:
+            return []
+        names = [str(self.labels[place]) for place in np.flatnonzero(understated(variances, classical_variances))]
+        message = (
+            f"The {self.plan.errors} standard errors of {listed(names, 20)} are far below the classical ones, and "
+            "likely too small: a few rows or clusters decide those coefficients, and so leave almost no residual."
+        )
+        return [Notice("high_leverage", message)] if names else []
 
     def _likelihood_fields(self, log_likelihood: float, parameter_count: int) -> dict[str, Any]:
         """A penalised fit has no count of parameters, and so no AIC or BIC."""
@@ -144,11 +161,15 @@ class Report:
 
 @dataclass(frozen=True)
 class SumsOfSquares:
-    """Of whitened rows. `error` is the part of the `residual` that is put down to measurement error."""
+    """Of whitened rows. `error` is the part of the `residual` that is put down to measurement error.
+
+    `root` times its transpose is the inverse of X′X, the kept columns' own sums of squares and products.
+    """
 
     residual: float
     total: float
     log_determinant: float
+    root: Floats
     error: float = 0.0
 
     @property

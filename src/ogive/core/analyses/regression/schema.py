@@ -89,7 +89,7 @@ class RegressionRequest(ModelSpec):
 
     dataset: str
     weights: Name | None = None
-    """A column of case weights; precision weights in a `gaussian` regression."""
+    """A column of case weights; precision weights in a `gaussian` regression, and trials for `binomial` proportions."""
     standard_errors: Literal["classical", "robust", "cluster", "outer_product"] | None = None
     """By default `classical`; `cluster` if there is a `cluster`, and otherwise `robust` with `measurement_error`."""
     cluster: Name | None = None

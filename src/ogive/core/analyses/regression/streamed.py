@@ -76,11 +76,11 @@ def _least_squares(source: Passes, stream: Stream, found: Maximum, report: Repor
     # The objective is minus half the sum of squares, over the yardstick.
     squares = source.variation.beyond_rounding(-2.0 * found.log_likelihood * source.variance)
     covariance: Floats = np.full((kept.sum(),) * 2, np.nan)
+    root = stream.columns.root / math.sqrt(source.count)
     if plan.errors:
         blocks = (Residuals(b.x[:, kept], b.response.y[:, 0] - b.x @ beta, b.clusters) for b in source.in_order())
-        root = stream.columns.root / math.sqrt(source.count)
         covariance = linear_covariance(plan.errors, root, blocks, squares, source.count, report.cluster_count)
-    sums = SumsOfSquares(squares, source.variation.total, -source.log_weights)
+    sums = SumsOfSquares(squares, source.variation.total, -source.log_weights, root)
     result = report.of_least_squares(source.reader.with_origin(beta), kept, np.diag(covariance), sums, found)
 
     def pieces() -> Iterator[tuple[Ints, Sequence[Fitted]]]:

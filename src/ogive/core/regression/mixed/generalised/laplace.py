@@ -164,7 +164,8 @@ class Laplace:
         adjoint_effects = self._effects_by_level(adjoint)
 
         def through_modes(block: RowBlock, sums: Floats) -> None:
-            rows, moves = block.rows, block.times(adjoint_effects)
+            rows = block.rows
+            moves = block.times(adjoint_effects)
             sums += weighted_product(problem.x, rows, moves[:, None], self.row_information[rows])[:, 0]
 
         in_beta -= self.design.add_up(through_modes, len(self.beta))[0]

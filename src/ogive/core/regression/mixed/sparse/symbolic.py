@@ -124,7 +124,8 @@ def _count(
     False as soon as there are too many.
     """
     for entry in range(len(rows)):
-        rows[entry], columns[entry] = max(rows[entry], columns[entry]), min(rows[entry], columns[entry])
+        if rows[entry] < columns[entry]:
+            rows[entry], columns[entry] = columns[entry], rows[entry]
         following[entry] = first[rows[entry]]
         first[rows[entry]] = entry
     for row in range(len(first)):
