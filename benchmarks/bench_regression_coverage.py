@@ -16,11 +16,11 @@ from scipy import special, stats
 
 from benchmarks.harness import report
 from ogive.core.analyses.mixed_model.run import fit_frame
-from ogive.core.analyses.mixed_model.schema import MixedModelRequest
+from ogive.core.analyses.mixed_model.schema import MixedModelRequest, MixedModelResult
 from ogive.core.analyses.regression.general import fit_general
 from ogive.core.analyses.regression.linear import fit_linear
 from ogive.core.analyses.regression.run import check
-from ogive.core.analyses.regression.schema import RegressionRequest
+from ogive.core.analyses.regression.schema import RegressionRequest, RegressionResult
 from ogive.core.datasets.storage import save_frame
 from ogive.core.numerics.progress import silent
 from ogive.core.store.services import Services, local_services
@@ -174,7 +174,7 @@ def fit_each(model: Model, frames: list[pl.DataFrame], services: Services) -> li
     return [fit(plan, plan.usable(frame), silent).result for frame in frames]
 
 
-def covers(result) -> bool | None:
+def covers(result: RegressionResult | MixedModelResult) -> bool | None:
     """Whether a fit's interval holds the slope; None if it gave a warning, other than of a variance of zero."""
     slope = next(row for row in result.coefficients if row.name == "x")
     if any(warning.code != "singular" for warning in result.warnings):
