@@ -183,10 +183,9 @@ def covers(result: RegressionResult | MixedModelResult) -> bool | None:
     return bool(abs(slope.estimate - SLOPE) <= critical * slope.se)
 
 
-def coverage(model: Model, name: str, count: int, services: Services) -> str:
+def coverage(model: Model, name: str, count: int, random: Random, services: Services) -> str:
     if name == "one far value" and not model.far:
         return ""
-    random = np.random.default_rng(0)
     frames = [simulate(model, PREDICTORS[name], random) for _ in range(count)]
     found = [covers(result) for result in fit_each(model, frames, services)]
     warned = found.count(None)
@@ -199,10 +198,12 @@ def coverage(model: Model, name: str, count: int, services: Services) -> str:
 def main(count: int) -> None:
     noise = math.sqrt(0.95 * 0.05 / count)
     title = f"Coverage of 95% intervals: {count} data sets of {ROWS} rows, so a cell's standard error is {noise:.1%}"
+    random = np.random.default_rng(0)
     with tempfile.TemporaryDirectory() as folder:
         services = local_services(Path(folder))
         rows = (
-            [label, *(coverage(model, name, count, services) for name in PREDICTORS)] for label, model in MODELS.items()
+            [label, *(coverage(model, name, count, random, services) for name in PREDICTORS)]
+            for label, model in MODELS.items()
         )
         report(title, ["model", *PREDICTORS], rows)
 

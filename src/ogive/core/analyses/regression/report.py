@@ -1,5 +1,6 @@
 """A regression's result, from its arrays."""
 
+import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -85,7 +86,7 @@ class Report:
     def _sandwich_notices(self, variances: Floats, classical_variances: Floats | None) -> list[Notice]:
         if classical_variances is None:
             return []
-        names = [str(self.labels[place]) for place in np.flatnonzero(understated(variances, classical_variances))]
+        names = [str(label) for label in itertools.compress(self.labels, understated(variances, classical_variances))]
         message = (
             f"The {self.plan.errors} standard errors of {listed(names, 20)} are far below the classical ones, and "
             "likely too small: a few rows or clusters decide those coefficients, and so leave almost no residual."
