@@ -124,3 +124,11 @@ def test_a_sandwich_that_one_row_decides_is_warned_of(store, options):
     table = store(y=x + data["z"], x=x, ordinary=data["x"])
     assert "'x'" in warnings(table("y ~ x", standard_errors="robust", **options))["high_leverage"]
     assert not warnings(table("I(y - x) ~ ordinary", standard_errors="robust", **options))
+
+
+def test_a_multivariate_response_that_a_far_value_dominates_is_not_taken_for_an_exact_fit(store):
+    data = simulate(6)
+    x = np.append(data["x"][1:], 1e7)
+    y = x + data["z"]
+    result = store(y=y, other=data["gaussian"], x=x)("cbind(y, other) ~ x", family="multivariate_normal")
+    assert result.covariance[0][0] == pytest.approx(np.var(y - Polynomial.fit(x, y, 1)(x)), rel=1e-5)

@@ -91,7 +91,7 @@ class _LocationScale(_Continuous):
 
     @cached_property
     def _narrowest(self) -> float:
-        return max(_NARROWEST * float(self.guess().std()), _ROUNDING * float(np.abs(self.guess()).max()), 1e-100)
+        return narrowest_scale(self.guess())
 
     def _exact(self, rows: slice) -> Floats:
         """The responses, with NaN for those that are censored."""
@@ -176,6 +176,11 @@ class Beta(_Continuous):
         mean = special.expit(predictors)
         squares = np.average(np.square(self.y - mean)[:, 0], weights=weights)
         return precision_start(float(squares / np.average((mean * (1.0 - mean))[:, 0], weights=weights)))
+
+
+def narrowest_scale(y: Floats) -> float:
+    """The least residual SD that is not the rounding of an exact fit to `y`."""
+    return max(_NARROWEST * float(y.std()), _ROUNDING * float(np.abs(y).max()), 1e-100)
 
 
 def precision_start(dispersion: float) -> Start:

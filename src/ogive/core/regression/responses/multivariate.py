@@ -1,7 +1,5 @@
 """Responses of several columns."""
 
-from functools import cached_property
-
 import numpy as np
 from scipy import special
 
@@ -12,14 +10,12 @@ from ogive.core.families.rows import Terms
 from ogive.core.numerics.arrays import Bools, Floats
 from ogive.core.numerics.least_squares import least_squares
 from ogive.core.regression.responses.base import Moments, Observed, Response, Start
-from ogive.core.regression.responses.continuous import LARGEST_LOG_PRECISION
+from ogive.core.regression.responses.continuous import LARGEST_LOG_PRECISION, narrowest_scale
 
 # The Dirichlet's total concentration starts at no less than this.
 _LEAST_CONCENTRATION = 0.1
-# A response follows exactly from the others if they leave less than this share of its SD, which counts as no less than
-# `_LEAST_SPREAD` of its largest value.
+# A response follows exactly from the earlier ones if they leave less than this share of its residuals' SD.
 _LEAST_RESIDUAL = 1e-5
-_LEAST_SPREAD = 1e-9
 
 
 class _Columns(Response):
@@ -82,16 +78,13 @@ class MultivariateNormal(_Columns):
     def start(self, predictors: Floats, weights: Floats) -> Start:
         found = least_squares(self.y - predictors, None, weights / weights.sum())
         varies = found.kept.copy()
-        varies[found.kept] = np.diag(found.factor) > _LEAST_RESIDUAL * self._spread[found.kept]
+        sd = np.linalg.norm(found.factor, axis=0)
+        narrowest = np.array([narrowest_scale(column) for column in self.y.T])[found.kept]
+        varies[found.kept] = np.diag(found.factor) > np.maximum(_LEAST_RESIDUAL * sd, narrowest)
         if not varies.all():
             name = quoted(self.parts[int(np.argmin(varies))])
             reason = "follows exactly from the predictors and the earlier responses, so the likelihood is unbounded."
             raise InvalidInputError(f"The response {name} {reason}")
         # The constants are the lower triangle of a root of the precision matrix.
         row, column = np.tril_indices(len(self.parts))
-        sd = np.linalg.norm(found.factor, axis=0)
         return Start(constants=found.root.T[row, column], units=np.concatenate([sd, 1.0 / sd[column]]))
-
-    @cached_property
-    def _spread(self) -> Floats:
-        return np.maximum(self.y.std(axis=0), _LEAST_SPREAD * np.abs(self.y).max(axis=0))
