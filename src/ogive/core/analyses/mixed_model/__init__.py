@@ -1,4 +1,8 @@
-"""Linear and generalised mixed models, on `core.regression.mixed`."""
+"""Linear and generalised mixed models, on `core.regression.mixed`.
+
+`schema` is the request and result, and `plan` checks a request against its dataset. `run` reads the rows, has
+`random_terms` make the grouping factors, and fits; `report` makes the result and the table of random effects.
+"""
 
 from typing import TYPE_CHECKING
 

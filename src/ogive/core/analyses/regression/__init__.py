@@ -1,4 +1,10 @@
-"""Regressions: least squares, or maximum likelihood for any family, in memory or streamed."""
+"""Regressions: least squares, or maximum likelihood for any family, in memory or streamed.
+
+`schema` is the request and result. `plan` checks a request against its dataset, with `options` for what goes together,
+`sharing` for shared terms and `correlation` for a known covariance. `run` then chooses `linear` (least squares),
+`general` (maximum likelihood, with `cases` for choice sets) or `streamed` (with `passes`). Each reads its rows through
+`reading`, takes its solver from `searches`, and ends in `report` and `tables`.
+"""
 
 from typing import TYPE_CHECKING
 
