@@ -10,6 +10,7 @@ from ogive.core.store.services import Services
 
 def warm(services: Services) -> None:
     """The Gaussian solvers use no kernel that these do not."""
-    frame = pl.DataFrame({"y": np.arange(12) % 2, "g": np.arange(12) // 3})
+    rows = np.arange(12)
+    frame = pl.DataFrame({"y": rows % 2, "g": rows // 3})
     for family in ("binomial", "poisson"):
         fit_frame(MixedModelRequest(dataset="-", formula="y ~ (1 | g)", family=family), frame, services)
