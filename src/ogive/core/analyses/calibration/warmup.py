@@ -14,6 +14,6 @@ def warm(services: Services) -> None:
     """Binary items beside a count, on adaptive nodes, reach every kernel of the engine."""
     rng = np.random.default_rng(0)
     theta = rng.normal(size=100)
-    frame = pl.DataFrame({f"q{j}": 1 * (rng.logistic(size=100) < theta) for j in range(4)})
+    frame = pl.DataFrame({f"q{j}": (rng.logistic(size=100) < theta).astype(int) for j in range(4)})
     dataset = save_frame(frame.with_columns(count=rng.poisson(np.exp(theta))), services)
     run(CalibrationRequest(dataset=dataset, model={"count": "poisson"}), services, silent)
