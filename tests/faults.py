@@ -1,6 +1,7 @@
 """What the tests of faults, and the exam-day rehearsal, do to a server."""
 
 import json
+import math
 import os
 import socket
 import subprocess
@@ -39,7 +40,7 @@ def wide_bank(items, dimensions):
         "dimensions": names,
         "prior": {"covariance": covariance.tolist()},
         "items": [
-            {"id": f"q{j}", "model": "2pl", "a": 1.5, "b": np.sin(j), "dimension": names[j % dimensions]}
+            {"id": f"q{j}", "model": "2pl", "a": 1.5, "b": math.sin(j), "dimension": names[j % dimensions]}
             for j in range(items)
         ],
     }

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal
 
+from ogive.app.batches import Batches
 from ogive.app.gateway.metrics import ServerMetrics
 from ogive.app.gateway.slots import Slots
 from ogive.app.threads import Pools
@@ -29,4 +30,5 @@ class Process:
     def __post_init__(self) -> None:
         self.settings = self.backend.settings
         self.pools = Pools()
+        self.batches = Batches()
         self.metrics = ServerMetrics(self.slots)

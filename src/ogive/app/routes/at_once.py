@@ -2,7 +2,7 @@
 
 | the work's cost | is done |
 |---|---|
-| quick, with a cached plan | on the event loop |
+| quick, with a cached plan | on the event loop, with others of that plan |
 | light | on a thread that never waits for the store |
 | slow | by a bulk process |
 """
@@ -68,7 +68,7 @@ async def _serve(code: Calculation, exchange: Exchange, process: Process) -> Non
         parsed, notices = parse_body(body)
         work = recall_work(code, parsed, exchange.services)
     if work and not work.cost.exceeds(QUICK):
-        content = dump_json(work.do())
+        content = dump_json(await process.batches.answer(work))
     else:
         content, notices = await exchange.unless_client_leaves(_answer_elsewhere(code, body, exchange, process))
 

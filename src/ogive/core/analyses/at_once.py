@@ -7,7 +7,8 @@ plan is cached under the rest of the request, so the next examinee's request is 
 
 import hashlib
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, NamedTuple, Protocol
@@ -73,6 +74,9 @@ class Plan(Protocol):
 
     def answer(self, examinee: Any) -> Json: ...
 
+    def answer_together(self, examinees: Sequence[Any]) -> list[Json] | None:
+        """What `answer` gives for each, at less cost. None, or any error, has them answered one by one instead."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Direct:
@@ -113,6 +117,9 @@ class Work(NamedTuple):
 
     cost: Cost
     do: Callable[[], Json]
+    plan: "CachedPlan | None" = None
+    examinee: Any = None
+    """With `plan`, this lets the work be done together with other examinees'."""
 
 
 class CachedPlan:
@@ -128,7 +135,13 @@ class CachedPlan:
         cost = self.plan.cost(examinee)
         if self._slow_until and time.monotonic() < self._slow_until:
             cost = cost.plus(Cost(_OVERRUN_SECONDS))
-        return Work(cost, partial(self._answer, examinee))
+        return Work(cost, partial(self._answer, examinee), self, examinee)
+
+    def answer_together(self, examinees: Sequence[BaseModel]) -> list[Json] | None:
+        # One examinee's fault is found again, and answered, when that examinee is answered alone.
+        with suppress(Exception):
+            return self.plan.answer_together(examinees)
+        return None
 
     def _answer(self, examinee: BaseModel) -> Json:
         started = time.monotonic()

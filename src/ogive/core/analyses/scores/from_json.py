@@ -1,11 +1,14 @@
 """Scoring responses that come in JSON, at once."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ogive.core.analyses.at_once import MAX_SECONDS, Cost, Json
+from ogive.core.analyses.scores.report import Report
 from ogive.core.analyses.scores.schema import MAX_PERSONS, Persons, ScoreRequest
 from ogive.core.analyses.scores.scorer import Scorer
 from ogive.core.banks.storage import resolve_bank
@@ -36,6 +39,13 @@ class JsonScoring:
 
     def cost(self, request: Persons) -> Cost:
         persons = len(request.responses)
+        return self._cost_of_one if persons == 1 else self._cost_of(persons)
+
+    @cached_property
+    def _cost_of_one(self) -> Cost:
+        return self._cost_of(1)
+
+    def _cost_of(self, persons: int) -> Cost:
         cells = persons * len(self.bank.items)
         if persons > MAX_PERSONS or cells > MAX_CELLS:
             raise TooLargeError(
@@ -51,6 +61,17 @@ class JsonScoring:
     def answer(self, request: Persons) -> Json:
         responses = code_persons(self._scorer.codebook, request.responses)
         report = self._scorer.score(responses, seconds=MAX_SECONDS)
+        return self._answer_of(request, report, report.rows())
+
+    def answer_together(self, requests: Sequence[Persons]) -> list[Json] | None:
+        persons = [person for request in requests for person in request.responses]
+        report = self._scorer.score_together(code_persons(self._scorer.codebook, persons))
+        if report is None:
+            return None
+        rows = iter(report.rows())
+        return [self._answer_of(request, report, list(islice(rows, len(request.responses)))) for request in requests]
+
+    def _answer_of(self, request: Persons, report: Report, rows: list[Json]) -> Json:
         notices = report.notices
         if self._has_keys:
             notices = [*notices, *doubt_choices(self._scorer.codebook, request.responses)]
@@ -58,7 +79,7 @@ class JsonScoring:
             "method": self._scorer.plan.method,
             "dimensions": report.dimensions,
             "integration": report.integration,
-            "scores": report.rows(),
+            "scores": rows,
             "warnings": notices,
         }
 
@@ -79,21 +100,29 @@ def code_persons(codebook: Codebook, persons: Sequence[Any], is_alone: bool = Fa
     width = len(usual_codes)
     cells = bytearray([MISSING % _BYTE]) * (len(persons) * width)
     values = NO_VALUES
+    positions = codebook.bank.positions
+    has_one_name_an_item = len(positions) == width
     for i, person in enumerate(persons):
-        if type(person) is list and len(person) == width:
-            # Most persons are a list of the bank's own codes, which are looked up without a loop in Python.
-            try:
-                cells[i * width : (i + 1) * width] = bytes(map(dict.__getitem__, usual_codes, person))
+        # Most persons have only the bank's own codes, spelled as it spells them, and need no more than a look-up.
+        start = i * width
+        try:
+            if type(person) is list and len(person) == width:
+                cells[start : start + width] = bytes(map(dict.__getitem__, usual_codes, person))
                 continue
-            except (KeyError, TypeError):
-                pass
+            if type(person) is dict and has_one_name_an_item:
+                for name, response in person.items():
+                    j = positions[name]
+                    cells[start + j] = usual_codes[j][response]
+                continue
+        except (KeyError, TypeError):
+            pass
         place = _Place("", ("responses",)) if is_alone else _Place(f"Person {i + 1}: ", ("responses", i))
         for step, j in _items_of(codebook, person, place):
             try:
                 code, value = codebook.read(j, person[step])
             except InvalidInputError as error:
                 raise place.refusal(error.detail, step) from None
-            cells[i * width + j] = code % _BYTE
+            cells[start + j] = code % _BYTE
             # The codes below MISSING mark responses that come with a value: counts, reals and fractions.
             if code < MISSING:
                 if values is NO_VALUES:

@@ -86,6 +86,17 @@ class Scorer:
         PERSONS_SCORED.inc(persons)
         return make_report(self.plan, responses, scored, first_person)
 
+    def score_together(self, responses: Responses) -> Report | None:
+        """The scores of a few requests' persons, if the rest of the report is what each request would get alone."""
+        if self.plan.has_chosen_rule:
+            return None
+        check_joint_responses(self.bank, responses, "Person")
+        report = make_report(self.plan, responses, score_block(self.plan, responses), first_person=0)
+        if report.notices != self.plan.notices or "refined" in (report.integration or ()):
+            return None
+        PERSONS_SCORED.inc(len(responses.codes))
+        return report
+
 
 class _Blocks:
     """The scores of many persons, gathered from blocks on any thread. Each is put in its place as soon as it is
