@@ -42,7 +42,8 @@ class LocalSession:
     def save_bank(self, path: Path, options: Pairs) -> Json:
         with path.open("rb") as file:
             spec, notices = read_bank(file, from_pairs(ItemFileOptions, options))
-        return self.bank(save_bank(spec, self._services), notices)
+        bank = self.bank(save_bank(spec, self._services), notices)
+        return bank | {"layout": spec.layout} if spec.layout else bank
 
     def bank(self, identifier: str, notices: Sequence[Notice] = ()) -> Json:
         spec = load_bank_spec(identifier, self._services)

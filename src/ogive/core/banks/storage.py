@@ -71,8 +71,8 @@ def delete_bank(identifier: str, services: Services) -> None:
     services.shared.discard(_shared_name(identifier))
     services.files.delete(note_path(identifier))
     services.files.delete(_path(identifier))
-    announce_change(services.backend.files)
     _forget(identifier, services)
+    announce_change(services.backend.files)
 
 
 def require_bank(identifier: str, services: Services) -> None:

@@ -166,6 +166,21 @@ def list_datasets(services: Services, limit: int, after: str | None = None) -> D
     return DatasetList(datasets=found, next=None)
 
 
+def rename_dataset(identifier: str, name: str | None, services: Services) -> None:
+    """Only the entry is rewritten, so a renaming that races with a deletion cannot bring the dataset back."""
+    open_dataset(identifier, services, "")
+    path = f"datasets/{identifier}/entry.json"
+    entry = orjson.loads(services.files.read(path) or b"{}")
+    services.files.write(path, orjson.dumps(entry | {"name": name}))
+
+
+def show_dataset(identifier: str, services: Services) -> DatasetSummary:
+    """A dataset's summary, under its latest name."""
+    summary = open_dataset(identifier, services, "").summary
+    entry = services.files.read(f"datasets/{identifier}/entry.json")
+    return summary.model_copy(update={"name": orjson.loads(entry)["name"]}) if entry else summary
+
+
 def delete_dataset(identifier: str, services: Services) -> None:
     open_dataset(identifier, services, "")
     remove_dataset(identifier, services)

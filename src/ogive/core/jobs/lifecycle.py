@@ -104,8 +104,10 @@ def dataset_of(record: JobRecord) -> str | None:
     return parse_json(body).get("dataset") if body else None
 
 
-def delete_jobs_on(dataset: str, services: Services) -> None:
-    """Delete the jobs that worked on a dataset, and those that in turn took their tables as data."""
+def delete_jobs_on(dataset: str, services: Services) -> int:
+    """Delete the jobs that worked on a dataset, and those that in turn took their tables as data. Returns how many."""
+    if not ID.fullmatch(dataset):
+        return 0
     sources = {dataset}
     doomed = []
     for record in reversed(list(_newest_first(services, since=dataset))):
@@ -115,6 +117,7 @@ def delete_jobs_on(dataset: str, services: Services) -> None:
     # The latest first, so that whatever a failure leaves can still be traced to the dataset.
     for record in reversed(doomed):
         delete_job(record)
+    return len(doomed)
 
 
 def cancel_job(record: JobRecord) -> None:

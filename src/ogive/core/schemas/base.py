@@ -72,6 +72,14 @@ class Request(BaseModel):
             raise
 
 
+class Renaming(Request):
+    """A new label for something stored."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [{"name": "Spring sitting"}]})
+
+    name: Name | None
+
+
 class Result(BaseModel):
     """Output to a user. A number that does not exist is written as null."""
 

@@ -34,6 +34,17 @@ class ItemFileOptions(FileOptions):
     """The bank's reporting scale."""
 
 
+class BankUploadOptions(ItemFileOptions):
+    """How to read and store a bank."""
+
+    name: Name | None = None
+    """A label for people, which is no part of the id; by default an uploaded file's name, unless the bank has one."""
+
+    def for_the_file(self) -> ItemFileOptions:
+        given = self.model_fields_set - {"name"}
+        return ItemFileOptions.model_construct(**{name: getattr(self, name) for name in given})
+
+
 class StoredBank(BankSpec):
     """A bank as it was written, under its id."""
 
