@@ -16,9 +16,9 @@ from ogive.core.banks.files.schema import ItemFileOptions
 from ogive.core.banks.schema import BankSpec
 from ogive.core.errors import OgiveError
 from ogive.core.irt.models.coding import Codebook
-from ogive.core.tables import delimited
 from ogive.core.tables.cells import joined
 from ogive.core.tables.columns.profile import Profiler, typed
+from ogive.core.tables.formats import delimited
 from ogive.core.tables.item_columns import match_items
 from ogive.core.tables.persons.arranging import arranged
 from ogive.core.tables.reading import open_table

@@ -12,7 +12,7 @@ import pytest
 import xlsxwriter
 
 from ogive.core.errors import InvalidInputError, TooLargeError
-from ogive.core.tables import delimited
+from ogive.core.tables.formats import delimited
 from tests.core.tables.samples import CSV, FRAME, HEADER, ROWS, cells, codes, parquet, spss, workbook, zipped
 
 SEMICOLONS = "id;name;q1;weight\n007;Zoë;1;1,25\n012;Müller, K;;-0,5\n345;none;0;2\n"

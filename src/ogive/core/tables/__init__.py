@@ -1,7 +1,7 @@
 """Reading and writing people's files.
 
 `reading` opens a file of any format as a `Table` (see `table`), whose cells are as they were typed. It draws on
-`formats/` and on `delimited`, the reader of CSV. `cells` and `names` say what a cell's text and a column's name mean.
+`formats/`. `cells` and `names` say what a cell's text and a column's name mean.
 `columns/` finds each column's type, and `persons/` makes each row one person. For scoring, `item_columns` finds the
 columns that hold a bank's items, and `responses` turns their cells into category numbers, which `choices`
 may doubt.

@@ -20,7 +20,7 @@ import polars as pl
 from ogive.core.errors import InvalidInputError, Notice, TooLargeError
 from ogive.core.tables.cells import Notation
 from ogive.core.tables.columns.missing_codes import without_missing_codes
-from ogive.core.tables.delimited import read_delimited
+from ogive.core.tables.formats.delimited import read_delimited
 from ogive.core.tables.formats.encoding import detect_encoding, is_ready, transcode
 from ogive.core.tables.formats.fixed_width import has_fixed_columns, read_fixed_width
 from ogive.core.tables.formats.isolation import convert_apart

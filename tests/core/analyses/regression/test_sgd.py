@@ -9,7 +9,8 @@ import pytest
 from scipy import special
 
 from ogive.core.analyses.regression import passes, tables
-from ogive.core.tables import delimited, spool
+from ogive.core.tables import spool
+from ogive.core.tables.formats import delimited
 from tests.core.analyses.regression.support import column, warnings
 
 RESPONSES = {"gaussian": "y", "binomial": "passed", "poisson": "count"}

@@ -14,7 +14,7 @@ from ogive.core.analyses.scores import from_table as table_scoring
 from ogive.core.analyses.scores.table_schema import BatchScoreRequest
 from ogive.core.datasets.storage import save_dataset
 from ogive.core.numerics.progress import silent
-from ogive.core.tables import delimited
+from ogive.core.tables.formats import delimited
 from ogive.core.tables.table import ReadOptions
 from tests.core.tables.samples import parquet, spss
 

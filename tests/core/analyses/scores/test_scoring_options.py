@@ -11,7 +11,7 @@ from ogive.core.analyses.scores import from_dataset as batch_scores
 from ogive.core.analyses.scores.table_schema import BatchScoreRequest
 from ogive.core.datasets.storage import save_dataset
 from ogive.core.numerics.progress import silent
-from ogive.core.tables import delimited
+from ogive.core.tables.formats import delimited
 
 # Each item with the responses that are drawn for it.
 ITEMS = [

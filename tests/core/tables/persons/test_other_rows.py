@@ -2,7 +2,7 @@
 
 import pytest
 
-from ogive.core.tables import delimited
+from ogive.core.tables.formats import delimited
 from tests.core.tables.samples import cells, codes, raw_scores, workbook
 
 HEADER = "name,q1,q2,q3\n"

@@ -14,8 +14,8 @@ from ogive.core.analyses.bayesian_model.schema import (
     PosteriorSummary,
 )
 from ogive.core.analyses.calibration.categories import gap_notices
-from ogive.core.analyses.calibration.results import store_bank
 from ogive.core.analyses.calibration.run import read_items
+from ogive.core.analyses.calibration.stored_bank import store_bank
 from ogive.core.analyses.calibration.summaries import numbers, one_thread
 from ogive.core.analyses.calibration.tables import person_table, score_columns
 from ogive.core.analyses.fitting.results import result_warnings

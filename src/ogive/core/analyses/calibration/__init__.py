@@ -2,7 +2,7 @@
 
 `run` leads. `plan` checks a request against the dataset's summary, with `anchors`, `categories`, `columns`,
 `joint_plan` and `unusable`; `persons` reads the rows. `report` builds the result from `trait_report` or `class_report`,
-the `summaries` and `tables` that latent regressions share, and the bank that `results` stores.
+the `summaries` and `tables` that latent regressions share, and the bank that `stored_bank` stores.
 """
 
 from typing import TYPE_CHECKING

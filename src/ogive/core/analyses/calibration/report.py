@@ -7,8 +7,8 @@ from ogive.core.analyses.calibration.categories import gap_notices
 from ogive.core.analyses.calibration.persons import Persons
 from ogive.core.analyses.calibration.plan import Plan
 from ogive.core.analyses.calibration.result_schema import CalibrationResult
-from ogive.core.analyses.calibration.results import store_bank
 from ogive.core.analyses.calibration.schema import CalibrationRequest
+from ogive.core.analyses.calibration.stored_bank import store_bank
 from ogive.core.analyses.calibration.summaries import fit_fields, reliability
 from ogive.core.analyses.quadratures.run import unused_option
 from ogive.core.errors import Notice

@@ -18,7 +18,7 @@ from ogive.core.banks.checks.bank import chosen_items, points_of, refuse_classes
 from ogive.core.banks.storage import resolve_bank
 from ogive.core.errors import InvalidInputError, Notice, listed
 from ogive.core.irt.integration.choice import check_integration, prior_rule
-from ogive.core.irt.integration.options import SPACE_TOLERANCE, Integration
+from ogive.core.irt.integration.options import MULTIDIMENSIONAL_TOLERANCE, Integration
 from ogive.core.irt.models.bank import Bank
 from ogive.core.irt.models.items import select
 from ogive.core.irt.models.likelihood_table import first_categories
@@ -78,7 +78,7 @@ def run(request: ScoreTableRequest, services: Services) -> Json:
         table, method, points = _integrate(bank, chosen, request, integration, services)
         used = {"method": method, "points": points}
         estimates = _estimates(bank, table, len(chosen), request.prune, notices)
-        if table.error > (integration.tolerance or SPACE_TOLERANCE):
+        if table.error > (integration.tolerance or MULTIDIMENSIONAL_TOLERANCE):
             notices.append(Notice("imprecise", "The table could not be refined to its tolerance within the limits."))
     rows = as_rows({"score": np.arange(len(table.theta)), "probability": np.exp(table.log_probability), **estimates})
     notices += _direction_notices(bank, chosen)
@@ -110,7 +110,7 @@ def _integrate(
         table = summed_scores.table_by_rule(items, latent.support, request.prune)
         return _Integrated(table, "exact", table.nodes)
     if method == "auto":
-        tolerance = integration.tolerance or SPACE_TOLERANCE
+        tolerance = integration.tolerance or MULTIDIMENSIONAL_TOLERANCE
         table = summed_scores.table_to_tolerance(items, latent, tolerance, integration.seed, request.prune)
         return _Integrated(table, "rectangular" if len(bank.dimensions) == 1 else "product", table.nodes)
     rule = prior_rule(latent, integration, cached_grids(services))

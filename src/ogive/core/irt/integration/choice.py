@@ -8,12 +8,12 @@ from ogive.core.errors import InvalidInputError
 from ogive.core.irt.integration.chosen_rules import AdaptiveRule, AxisRule, FixedRule, discrete_below
 from ogive.core.irt.integration.estimates import EVALUATION_COST, Integrator
 from ogive.core.irt.integration.multidimensional.bifactor import bifactor_integrator
-from ogive.core.irt.integration.multidimensional.eap import SpaceIntegrator
+from ogive.core.irt.integration.multidimensional.eap import MultidimensionalEap
 from ogive.core.irt.integration.multidimensional.ep import FINEST_PROPAGATION, Propagation
 from ogive.core.irt.integration.multidimensional.sites import is_between_item
-from ogive.core.irt.integration.options import SPACE_TOLERANCE, Integration
-from ogive.core.irt.integration.unidimensional.eap import LINE_TOLERANCE, line_integrator
-from ogive.core.irt.integration.unidimensional.panels import LinePanels
+from ogive.core.irt.integration.options import MULTIDIMENSIONAL_TOLERANCE, Integration
+from ogive.core.irt.integration.unidimensional.eap import UNIDIMENSIONAL_TOLERANCE, unidimensional_integrator
+from ogive.core.irt.integration.unidimensional.panels import PanelEap
 from ogive.core.irt.models.items import Items
 from ogive.core.irt.models.latent import Latent
 from ogive.core.irt.models.responses import Responses
@@ -56,13 +56,15 @@ def integrator(items: Items, latent: Latent, integration: Integration = _AUTO, g
     prior = latent.moments
     dimensions = len(latent.moments.mean)
     points = integration.size(dimensions)
-    tolerance = integration.tolerance or SPACE_TOLERANCE
+    tolerance = integration.tolerance or MULTIDIMENSIONAL_TOLERANCE
     if latent.support:
         return FixedRule(items, latent.support, "exact", len(latent.support.nodes))
     if method == "auto" and dimensions == 1:
-        return line_integrator(items, latent, integration.tolerance or LINE_TOLERANCE)
+        return unidimensional_integrator(items, latent, integration.tolerance or UNIDIMENSIONAL_TOLERANCE)
     if method == "auto":
-        space = SpaceIntegrator(items, prior, tolerance, lambda: _sobol_normals(dimensions, integration.seed, grids))
+        space = MultidimensionalEap(
+            items, prior, tolerance, lambda: _sobol_normals(dimensions, integration.seed, grids)
+        )
         is_propagated = is_between_item(items) and tolerance >= FINEST_PROPAGATION
         return space if is_propagated else bifactor_integrator(items, prior, tolerance, space)
     if method == "ep":
@@ -90,9 +92,11 @@ def posterior_below(items: Items, latent: Latent, cuts: Floats, seed: int, grids
         cost = _DISCRETE_COST + len(latent.support.nodes) * len(items.size) * EVALUATION_COST
         return Below(partial(discrete_below, items, latent.support, cuts), cost, 0)
     if len(cuts) == 1:
-        panels = LinePanels(items, latent)
+        panels = PanelEap(items, latent)
         return Below(lambda responses: panels.below(responses, cuts), panels.cost, 0)
-    space = SpaceIntegrator(items, latent.moments, SPACE_TOLERANCE, lambda: _sobol_normals(len(cuts), seed, grids))
+    space = MultidimensionalEap(
+        items, latent.moments, MULTIDIMENSIONAL_TOLERANCE, lambda: _sobol_normals(len(cuts), seed, grids)
+    )
     return Below(partial(space.below, cuts=cuts), _SAMPLING_COST * len(cuts), space.nbytes)
 
 

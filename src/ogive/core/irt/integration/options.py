@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from ogive.core.numerics import quadrature
 
-SPACE_TOLERANCE = 0.005
+MULTIDIMENSIONAL_TOLERANCE = 0.005
 _DEFAULT_DRAWS = 8192
 # By default a product rule has so many points a dimension, or fewer if it would pass so many nodes.
 _FIXED_POINTS, _FIXED_NODES = 61, 100_000

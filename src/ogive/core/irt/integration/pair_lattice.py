@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ogive.core.irt.integration.marginal.curves import Listed, fold, gather, list_rows, normalise, scatter
+from ogive.core.irt.integration.marginal.curves import PatternRows, fold, gather, list_rows, normalise, scatter
 from ogive.core.irt.integration.reduction import LOWEST_LOG_TERM
 from ogive.core.irt.models.likelihood_table import Layout, fill, group_items
 from ogive.core.irt.models.responses import MISSING, Responses
@@ -30,7 +30,7 @@ _STEP_IN_SDS, _STEP_IN_LOGITS = 1.15, 1.3
 class Patterns(NamedTuple):
     """The U distinct responses to the first dimension's items, and from `split` on those to the second's."""
 
-    listed: Listed  # their rows in a table that is one wide
+    listed: PatternRows  # their rows in a table that is one wide
     split: int
     order: Ints  # (J,) the first dimension's items first
     size: Ints  # (J,) in that order
@@ -100,12 +100,12 @@ def place_nodes(precision: Floats, needed: float) -> tuple[Floats, Floats]:
 
 
 @kernel
-def _likelihoods(patterns: Patterns, log_curves: Floats) -> tuple[Floats, Floats, Listed]:
+def _likelihoods(patterns: Patterns, log_curves: Floats) -> tuple[Floats, Floats, PatternRows]:
     """Each pattern's L (U, Q) scaled to a sum of 1, the logs of the scales, and the patterns' rows of the table."""
     count = log_curves.shape[1]
     table = np.zeros((patterns.groups.first_row[-1], count))
     fill(log_curves, patterns.size, patterns.groups, table)
-    listed = Listed(np.empty(patterns.listed.rows.shape, np.int64), patterns.listed.counts, patterns.listed.ones)
+    listed = PatternRows(np.empty(patterns.listed.rows.shape, np.int64), patterns.listed.counts, patterns.listed.ones)
     for u in range(len(listed.rows)):
         for r in range(listed.counts[u]):
             listed.rows[u, r] = patterns.listed.rows[u, r] * count

@@ -6,7 +6,7 @@ from ogive.core.irt.integration.multidimensional.sites import is_between_item
 from ogive.core.irt.models.items import Items
 from ogive.core.irt.models.latent import Latent
 from ogive.core.irt.scoring.multidimensional.modes import JointModes, SeparateModes
-from ogive.core.irt.scoring.unidimensional.modes import Equation, LineModes
+from ogive.core.irt.scoring.unidimensional.modes import Equation, UnidimensionalModes
 
 
 def mode_finder(items: Items, latent: Latent, method: str, bounds: tuple[float, float], observed: bool) -> Estimator:
@@ -18,7 +18,7 @@ def mode_finder(items: Items, latent: Latent, method: str, bounds: tuple[float, 
     precision = 1.0 / float(latent.moments.covariance[0, 0]) if method == "map" else 0.0
     equation = Equation(density, precision, warm=method == "wle", observed=observed)
     if items.slopes.shape[1] == 1:
-        return LineModes(items, equation, bounds)
+        return UnidimensionalModes(items, equation, bounds)
     if method != "map" and is_between_item(items):
         return SeparateModes(items, equation, bounds)
     return JointModes(items, latent.moments, equation, bounds)

@@ -5,9 +5,9 @@ import numpy as np
 from ogive.core.irt.integration.estimates import EVALUATION_COST, IMPRECISE, Estimates
 from ogive.core.irt.integration.marginal.centres import modes
 from ogive.core.irt.integration.marginal.personal import PersonalNodes
-from ogive.core.irt.integration.marginal.standard_normal_rules import COARSE, FINEST, WORKING, standards
-from ogive.core.irt.integration.options import SPACE_TOLERANCE, Integration
-from ogive.core.irt.integration.unidimensional.eap import LINE_TOLERANCE
+from ogive.core.irt.integration.marginal.standard_normal_rules import COARSE, FINEST, WORKING, standard_normal_rules
+from ogive.core.irt.integration.options import MULTIDIMENSIONAL_TOLERANCE, Integration
+from ogive.core.irt.integration.unidimensional.eap import UNIDIMENSIONAL_TOLERANCE
 from ogive.core.irt.models.bank import Bank
 from ogive.core.irt.models.joint_items import expanded, joints_of, padded
 from ogive.core.irt.models.model import Model
@@ -34,7 +34,9 @@ class JointIntegrator:
         row = moment_row(prior.mean, prior.covariance)[None]
         self.model = Model(bank.arrays, LatentForm("normal", size), row, np.zeros((0, size)), joints_of(bank))
         self.seed = integration.seed
-        self.tolerance = integration.tolerance or (LINE_TOLERANCE if size == 1 else SPACE_TOLERANCE)
+        self.tolerance = integration.tolerance or (
+            UNIDIMENSIONAL_TOLERANCE if size == 1 else MULTIDIMENSIONAL_TOLERANCE
+        )
         self.cost = _PASSES * EVALUATION_COST * len(bank.items) * min(_AXIS_NODES**size, _MOST_NODES)
 
     def __call__(self, responses: Responses) -> Estimates:
@@ -50,7 +52,7 @@ class JointIntegrator:
             if level == COARSE:
                 found.theta[persons], found.covariance[persons] = modes(model, sample)
             old_mean, old_covariance = found.theta[persons], found.covariance[persons]
-            rules = standards(size, level, self.seed)[:1]
+            rules = standard_normal_rules(size, level, self.seed)[:1]
             rule = PersonalNodes(model, sample, None, rules, (old_mean, old_covariance), self.method, None)
             found.log_likelihood[persons], mean, covariance, *_ = rule.moments(model)
             if level < WORKING:

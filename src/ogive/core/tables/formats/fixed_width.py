@@ -8,7 +8,7 @@ import polars as pl
 
 from ogive.core.errors import InvalidInputError, Notice, TooLargeError, quoted
 from ogive.core.tables.cells import narrowed
-from ogive.core.tables.delimited import next_line
+from ogive.core.tables.formats.delimited import next_line
 from ogive.core.tables.table import MAX_COLUMNS, Reading, ReadOptions, Table, part_rows, positional
 
 _POSITIONS = re.compile(r"\s*([0-9]{1,7})\s*[-–:]\s*([0-9]{1,7})\s*")

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ogive.core.irt.integration.marginal.probability_table import Sheet
+from ogive.core.irt.integration.marginal.probability_table import ProbabilityTable
 from ogive.core.irt.integration.marginal.rule import NodeRule
 from ogive.core.irt.integration.marginal.splines import Splines, add_scores, sharpened
 from ogive.core.irt.models.item_kernels import NO_GRADIENT, Slots, Sums, add_counts, add_persons, every_category
@@ -115,5 +115,5 @@ class ItemScores:
             add_counts(self.model.items, self.slots, sheet.chosen, sheet.nodes, counts, Sums(NO_GRADIENT, curvature))
 
 
-def _is_worth_tables(sheet: Sheet, slots: Slots) -> bool:
+def _is_worth_tables(sheet: ProbabilityTable, slots: Slots) -> bool:
     return bool(0 < sheet.nodes.shape[1] * sheet.size.max(initial=0) * slots.size[sheet.chosen].sum() <= _TABLE_CELLS)

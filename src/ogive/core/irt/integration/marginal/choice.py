@@ -15,7 +15,7 @@ from ogive.core.irt.integration.marginal.standard_normal_rules import (
     MOST_PRODUCT_DIMENSIONS,
     WORKING,
     drawn_rules,
-    standards,
+    standard_normal_rules,
 )
 from ogive.core.irt.integration.marginal.testlets import Testlets, general_dimensions
 from ogive.core.irt.integration.options import Integration
@@ -58,7 +58,7 @@ def choose_rule(model: Model, structure: Structure, sample: Sample, wish: Integr
     if size == 1 and (categorical or model.latent.kind != "normal"):
         if level <= WORKING and _is_very_long(model, sample):
             return _personal_rule(
-                model, structure, sample, standards(1, COARSE, wish.seed), "adaptive", wish.seed, False
+                model, structure, sample, standard_normal_rules(1, COARSE, wish.seed), "adaptive", wish.seed, False
             )
         return Trapezoid(model, sample, max(level, WORKING))
     if categorical and not structure.correlated:
@@ -67,7 +67,7 @@ def choose_rule(model: Model, structure: Structure, sample: Sample, wish: Integr
         if general is not None and (len(general) < 2 or size > MOST_PRODUCT_DIMENSIONS):
             return Testlets(model, sample, structure.loads, general, level)
     method = "adaptive" if size <= MOST_PRODUCT_DIMENSIONS else "quasi_monte_carlo"
-    rules = standards(size, level, wish.seed)
+    rules = standard_normal_rules(size, level, wish.seed)
     return _personal_rule(model, structure, sample, rules, method, wish.seed, refine=level > COARSE)
 
 
@@ -102,7 +102,7 @@ def _few_nodes(size: int, sample: Sample, seed: int) -> list[Rule]:
         nearly_normal = np.quantile(sample.answered, 0.1) >= 20
         return [quadrature.gauss_hermite(7 if nearly_normal else 15)]
     if size <= MOST_PRODUCT_DIMENSIONS:
-        return standards(size, WORKING, seed)
+        return standard_normal_rules(size, WORKING, seed)
     if int(sample.answered.sum()) * _DRAWS <= _CHEAP:
         return drawn_rules(size, _DRAWS, seed)
     return drawn_rules(size, _DRAWS // 4 if size < MANY_DIMENSIONS else _DRAWS // 2, seed)
@@ -114,7 +114,7 @@ def _personal_rule(
     """Nodes about each posterior's mode, or with `refine` about the moments that a coarse rule finds there."""
     centres = modes(model, sample)
     if refine:
-        coarse = standards(model.latent.dimensions, COARSE, seed)
+        coarse = standard_normal_rules(model.latent.dimensions, COARSE, seed)
         found = PersonalNodes(model, sample, structure.loads, coarse, centres, method, seed).moments(model)
         _, covariance_at_mode = centres
         centres = found.mean, (1.0 - _MODE_SHARE) * found.covariance + _MODE_SHARE * covariance_at_mode

@@ -24,7 +24,7 @@ _NEGLIGIBLE_MASS = 1e-17
 _LEAST_LOG_MASS = -200.0
 
 
-class Listed(NamedTuple):
+class PatternRows(NamedTuple):
     """Person i's curve is the sum of a table's first `counts[i]` of `rows[i]`, which are flat positions in it."""
 
     rows: Ints  # (n, groups)
@@ -32,17 +32,17 @@ class Listed(NamedTuple):
     ones: Floats  # (groups,) the rows' weights, since a fit has no fractional scores
 
 
-def list_rows(layout: Layout, responses: Responses, width: int) -> Listed:
+def list_rows(layout: Layout, responses: Responses, width: int) -> PatternRows:
     """Each person's rows in a table that is `width` wide."""
     count = len(responses.codes)
     groups = len(layout.strides)
-    listed = Listed(np.zeros((count, groups), np.int64), np.empty(count, np.int64), np.ones(groups))
+    listed = PatternRows(np.zeros((count, groups), np.int64), np.empty(count, np.int64), np.ones(groups))
     _list_rows(layout, responses, width, listed)
     return listed
 
 
 @leaf
-def _list_rows(layout: Layout, responses: Responses, width: int, out: Listed) -> None:
+def _list_rows(layout: Layout, responses: Responses, width: int, out: PatternRows) -> None:
     groups = int(np.int64(0)), len(out.ones)  # A literal 0 would compile `pattern_rows` anew.
     for i in range(len(out.counts)):
         out.counts[i] = pattern_rows(layout, responses, i, groups, width, out.rows[i], out.ones)
@@ -87,14 +87,14 @@ def to_shares(logs: Floats, count: int) -> float:
 
 
 @leaf
-def gather(table: Floats, listed: Listed, out: Floats) -> None:
+def gather(table: Floats, listed: PatternRows, out: Floats) -> None:
     """Add each person's curve to `out` (n, Q)."""
     for i in range(len(out)):
         add_curve(table, listed.rows[i], listed.ones, listed.counts[i], out[i])
 
 
 @leaf
-def scatter(tally: Floats, listed: Listed, masses: Floats, weights: Floats) -> None:
+def scatter(tally: Floats, listed: PatternRows, masses: Floats, weights: Floats) -> None:
     """Add each person's weighted `masses` (n, Q) to their rows of the tally."""
     for i in range(len(masses)):
         count_masses(tally, listed.rows[i], listed.counts[i], masses[i], weights[i])

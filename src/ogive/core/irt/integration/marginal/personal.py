@@ -18,7 +18,7 @@ import numpy as np
 
 from ogive.core.irt.integration.marginal.lattice import all_serve, spline_lattices
 from ogive.core.irt.integration.marginal.personal_kernel import Placing, Reading, integrate
-from ogive.core.irt.integration.marginal.probability_table import Sheet
+from ogive.core.irt.integration.marginal.probability_table import ProbabilityTable
 from ogive.core.irt.integration.marginal.rule import NodeRule, rows_in_block
 from ogive.core.irt.models.model import Model
 from ogive.core.irt.models.populations import Posterior
@@ -40,7 +40,7 @@ _NO_TALLY: Floats = np.empty((0, 0))
 
 
 class PersonalNodes(NodeRule):
-    """`standards` are rules of one size for the standard normal, which the persons take in turn.
+    """`standard_rules` are rules of one size for the standard normal, which the persons take in turn.
 
     `centres` are the posteriors' means (N, D) and covariances (N, D, D). Each person's copy of a rule is reflected
     and has its axes shuffled at random, so that the persons' errors cancel instead of adding up, unless `seed` is None.
@@ -52,17 +52,17 @@ class PersonalNodes(NodeRule):
         model: Model,
         sample: Sample,
         loads: Bools | None,
-        standards: list[Rule],
+        standard_rules: list[Rule],
         centres: tuple[Floats, Floats],
         method: str,
         seed: int | None,
     ) -> None:
         self.sample = sample
         self.method = method
-        self.points, size = standards[0].nodes.shape
-        self.standards = np.zeros((len(standards), size, simd.padded(self.points)))
-        self.log_volumes = np.zeros((len(standards), simd.padded(self.points)))
-        for rule, nodes, volumes in zip(standards, self.standards, self.log_volumes, strict=True):
+        self.points, size = standard_rules[0].nodes.shape
+        self.standard_rules = np.zeros((len(standard_rules), size, simd.padded(self.points)))
+        self.log_volumes = np.zeros((len(standard_rules), simd.padded(self.points)))
+        for rule, nodes, volumes in zip(standard_rules, self.standard_rules, self.log_volumes, strict=True):
             nodes[:, : self.points] = rule.nodes.T
             volumes[: self.points] = rule.log_weights + 0.5 * (np.square(rule.nodes) + math.log(math.tau)).sum(axis=1)
 
@@ -80,7 +80,9 @@ class PersonalNodes(NodeRule):
         self.lattices = spline_lattices(model, sample)
         knot_count = max(len(lattice.nodes()) for lattice in self.lattices)
         knots = np.array([np.linspace(lattice.low, lattice.high, knot_count) for lattice in self.lattices])
-        self.sheets = [Sheet.of_splines(model.items, tabled, loads[tabled].argmax(axis=1), knots, len(sample))]
+        self.sheets = [
+            ProbabilityTable.of_splines(model.items, tabled, loads[tabled].argmax(axis=1), knots, len(sample))
+        ]
 
         # Whether a block's nodes are all held at once. Otherwise the kernel makes and forgets them person by person.
         self.joint = len(self.direct) > 0
@@ -107,7 +109,7 @@ class PersonalNodes(NodeRule):
         nodes = None
         logs = np.zeros((len(placing.centres) if self.joint else 1, self.log_volumes.shape[1]))
         if self.joint:
-            standard_nodes = self.standards[placing.which, :, : self.points]
+            standard_nodes = self.standard_rules[placing.which, :, : self.points]
             nodes = np.ascontiguousarray(placing.centres[:, :, None] + placing.roots @ standard_nodes)
             self.add_direct_logs(model, block, nodes, logs)
 
@@ -126,8 +128,8 @@ class PersonalNodes(NodeRule):
         return Placing(
             centres=self.means[rows],
             roots=self.roots[rows],
-            which=np.arange(rows.start, rows.stop) // _TURN % len(self.standards),
-            standards=self.standards,
+            which=np.arange(rows.start, rows.stop) // _TURN % len(self.standard_rules),
+            standard_rules=self.standard_rules,
             log_volumes=self.log_volumes,
             points=self.points,
             whitener=population.whitener,

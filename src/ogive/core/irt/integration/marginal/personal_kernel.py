@@ -22,12 +22,12 @@ from ogive.core.numerics.jit import kernel, leaf
 
 
 class Placing(NamedTuple):
-    """Person i's nodes are `centres[i]` + `roots[i]`·`standards[which[i]]`. Of M, the first `points` count."""
+    """Person i's nodes are `centres[i]` + `roots[i]`·`standard_rules[which[i]]`. Of M, the first `points` count."""
 
     centres: Floats  # (n, D)
     roots: Floats  # (n, D, D)
     which: Ints  # (n,)
-    standards: Floats  # (S, D, M)
+    standard_rules: Floats  # (S, D, M)
     log_volumes: Floats  # (S, M)
     points: int
     whitener: Floats  # (D, D) the prior's, lower triangular
@@ -55,7 +55,7 @@ def _place(placing: Placing, i: int, deviations: Floats, logs: Floats) -> None:
         for d in range(size):
             deviation = simd.repeat(0.0)
             for e in range(size):
-                z = simd.load(placing.standards, (rule * size + e) * width + m)
+                z = simd.load(placing.standard_rules, (rule * size + e) * width + m)
                 deviation = simd.fma(z, placing.roots[i, d, e], deviation)
             simd.store(deviations, d * width + m, deviation)
             white = simd.repeat(placing.offsets[i, d])

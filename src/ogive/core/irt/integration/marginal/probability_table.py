@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ogive.core.irt.integration.marginal.curves import Listed, fold, list_rows
+from ogive.core.irt.integration.marginal.curves import PatternRows, fold, list_rows
 from ogive.core.irt.integration.marginal.splines import Splines, sharpened
 from ogive.core.irt.models.items import Items, select
 from ogive.core.irt.models.likelihood_table import Layout, category_curves, group_items, tabulate
@@ -18,7 +18,7 @@ _TABLE_CELLS = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Sheet:
+class ProbabilityTable:
     """The `chosen` items at `nodes` (D, Q). With `splines`, the table holds their coefficients, not values."""
 
     chosen: Ints
@@ -28,13 +28,13 @@ class Sheet:
     splines: Splines | None = None
 
     @classmethod
-    def of(cls, items: Items, chosen: Ints, nodes: Floats, persons: int) -> "Sheet":
+    def of(cls, items: Items, chosen: Ints, nodes: Floats, persons: int) -> "ProbabilityTable":
         """For a sample of so many `persons`, which decides how large a table is worth filling."""
         size = items.size[chosen]
         return cls(chosen, size, np.ascontiguousarray(nodes), group_items(size, _most_rows(nodes, persons)))
 
     @classmethod
-    def of_splines(cls, items: Items, chosen: Ints, axes: Ints, nodes: Floats, persons: int) -> "Sheet":
+    def of_splines(cls, items: Items, chosen: Ints, axes: Ints, nodes: Floats, persons: int) -> "ProbabilityTable":
         """Each chosen item measures only its dimension in `axes`, along which that row of `nodes` is equally spaced."""
         order = np.argsort(axes, kind="stable")
         chosen = chosen[order]
@@ -64,7 +64,7 @@ class Sheet:
         whole = self._in_order and len(self.chosen) == codes.shape[1]
         return Responses(codes if whole else codes.take(self.chosen, axis=1))
 
-    def rows(self, codes: Codes) -> Listed:
+    def rows(self, codes: Codes) -> PatternRows:
         """The persons' rows of the table."""
         return list_rows(self.layout, self.own(codes), simd.padded(self.nodes.shape[1]))
 

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ogive.core.irt.integration.marginal.probability_table import Sheet
+from ogive.core.irt.integration.marginal.probability_table import ProbabilityTable
 from ogive.core.irt.models.item_kernels import Slots, Sums, add_log_likelihoods, add_persons
 from ogive.core.irt.models.joint_terms import add_joint_derivatives, joint_terms
 from ogive.core.irt.models.model import Model
@@ -37,7 +37,7 @@ class NodeRule(ABC):
     """
 
     sample: Sample
-    sheets: list[Sheet]
+    sheets: list[ProbabilityTable]
     direct: Ints
     method: str  # its name in a result
     points: int  # nodes a person

@@ -12,7 +12,7 @@ from scipy.special import logsumexp
 from ogive.core.errors import TooLargeError
 from ogive.core.irt.integration.marginal.curves import gather, normalise, scatter
 from ogive.core.irt.integration.marginal.lattice import all_serve, integrating_lattices
-from ogive.core.irt.integration.marginal.probability_table import Sheet
+from ogive.core.irt.integration.marginal.probability_table import ProbabilityTable
 from ogive.core.irt.integration.marginal.rule import NodeRule, rows_in_block
 from ogive.core.irt.models.model import Model
 from ogive.core.irt.models.populations import Posterior
@@ -43,7 +43,7 @@ class SharedNodes(NodeRule):
         self.method = method
         self.nodes = np.ascontiguousarray(nodes)
         self.log_volumes = np.broadcast_to(log_volumes, (len(model.groups), self.points))
-        self.sheets = [Sheet.of(items, np.flatnonzero(items.size), nodes, len(sample))]
+        self.sheets = [ProbabilityTable.of(items, np.flatnonzero(items.size), nodes, len(sample))]
         self.direct = np.flatnonzero(items.size == 0)
         self.block_size = rows_in_block(max(self.points, _ROW_OVERHEAD, 3 * size**2))
 

@@ -29,7 +29,7 @@ _MOST_SCRAMBLES = 48
 
 
 @lru_cache(8)
-def standards(dimensions: int, level: int, seed: int) -> list[Rule]:
+def standard_normal_rules(dimensions: int, level: int, seed: int) -> list[Rule]:
     """The rules of a level: one Gauss–Hermite product, or in more dimensions several scrambles of Sobol points."""
     if dimensions > MOST_PRODUCT_DIMENSIONS:
         points = _DRAWS[level - COARSE]

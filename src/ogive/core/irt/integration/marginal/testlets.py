@@ -6,9 +6,9 @@ import numpy as np
 
 from ogive.core.irt.integration import moments, reduction
 from ogive.core.irt.integration.estimates import Estimates
-from ogive.core.irt.integration.marginal.curves import Listed, gather, normalise, scatter
+from ogive.core.irt.integration.marginal.curves import PatternRows, gather, normalise, scatter
 from ogive.core.irt.integration.marginal.lattice import all_serve, integrating_lattices
-from ogive.core.irt.integration.marginal.probability_table import Sheet
+from ogive.core.irt.integration.marginal.probability_table import ProbabilityTable
 from ogive.core.irt.integration.marginal.rule import BLOCK_CELLS, NodeRule
 from ogive.core.irt.models.model import Model
 from ogive.core.irt.models.populations import Posterior
@@ -55,9 +55,9 @@ class Testlets(NodeRule):
         for d in self.specific:
             nodes = np.tile(self.nodes, len(self.axes[d]))
             nodes[d] = np.repeat(self.axes[d], self.nodes.shape[1])
-            self.sheets.append(Sheet.of(model.items, np.flatnonzero(loads[:, d]), nodes, len(sample)))
+            self.sheets.append(ProbabilityTable.of(model.items, np.flatnonzero(loads[:, d]), nodes, len(sample)))
         others = np.flatnonzero(~loads[:, self.specific].any(axis=1))
-        self.sheets.append(Sheet.of(model.items, others, self.nodes, len(sample)))
+        self.sheets.append(ProbabilityTable.of(model.items, others, self.nodes, len(sample)))
         widths = [table.nodes.shape[1] for table in self.sheets]
         self.points = max(widths)
         self.block_size = max(4, 3 * BLOCK_CELLS // sum(widths))
@@ -83,7 +83,7 @@ class Testlets(NodeRule):
         return Posterior(estimates.log_likelihood, estimates.theta, estimates.covariance)
 
     def _reduce(
-        self, tables: list[Floats], rows: list[Listed], log_weights: list[Floats]
+        self, tables: list[Floats], rows: list[PatternRows], log_weights: list[Floats]
     ) -> tuple[Estimates, list[Floats]]:
         """The persons' moments, and their posterior masses (n, Q) on each table's nodes."""
         persons = len(log_weights[0])
@@ -107,7 +107,7 @@ class Testlets(NodeRule):
         return estimates, [*(terms.reshape(persons, -1) for terms in masses), general_masses]
 
     def _integrate_separately(
-        self, tables: list[Floats], rows: list[Listed], log_weights: list[Floats]
+        self, tables: list[Floats], rows: list[PatternRows], log_weights: list[Floats]
     ) -> tuple[Estimates, list[Floats]]:
         """Without a general dimension there is nothing to reduce: the posterior is a product of one for each."""
         persons = len(log_weights[0])
@@ -126,7 +126,7 @@ class Testlets(NodeRule):
 @leaf
 def _sum_out_all(
     table: Floats,
-    rows: Listed,
+    rows: PatternRows,
     nodes: Floats,
     log_weights: Floats,
     terms: Floats,

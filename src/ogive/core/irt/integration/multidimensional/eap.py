@@ -27,7 +27,7 @@ _LONGEST_STEP = 0.3  # in logits, between the nodes of an interpolated likelihoo
 _USUAL_PROPAGATIONS, _PLANE_COST, _SPACE_COST = 3, 0.01, 0.3
 
 
-class SpaceIntegrator:
+class MultidimensionalEap:
     """`normals` gives the Sobol points of `importance.Mixture`, and is called only if some person needs them."""
 
     method = "ep"

@@ -23,7 +23,7 @@ from ogive.core.irt.integration.estimates import (
     Integrator,
 )
 from ogive.core.irt.integration.moments import LOG_ZERO
-from ogive.core.irt.integration.unidimensional.panels import LinePanels
+from ogive.core.irt.integration.unidimensional.panels import PanelEap
 from ogive.core.irt.models.items import Items
 from ogive.core.irt.models.latent import Latent
 from ogive.core.irt.models.likelihood_table import Layout, category_curves, group_items, pattern_rows, tabulate
@@ -35,7 +35,7 @@ from ogive.core.numerics.jit import inline, kernel
 from ogive.core.numerics.quadrature import trapezoid_spacing
 from ogive.core.numerics.simd import Lanes
 
-LINE_TOLERANCE = 1e-6
+UNIDIMENSIONAL_TOLERANCE = 1e-6
 
 _BLOCK = simd.WIDTH
 _BATCH = 16  # persons
@@ -89,7 +89,7 @@ _PERSON = np.dtype(
 )
 
 
-def line_integrator(items: Items, latent: Latent, tolerance: float = LINE_TOLERANCE) -> Integrator:
+def unidimensional_integrator(items: Items, latent: Latent, tolerance: float = UNIDIMENSIONAL_TOLERANCE) -> Integrator:
     """The table if it fits in memory, otherwise panels for everyone."""
     slope = max(steepest(items), latent.sharpness)
     finest = 2 * latent.reach * _COLUMNS_A_NODE * float(np.sum(items.size + 1)) / MAX_TABLE_CELLS
@@ -97,11 +97,11 @@ def line_integrator(items: Items, latent: Latent, tolerance: float = LINE_TOLERA
     if items.size.all() and probe_spacing > finest:
         probes = latent.moments.mean[0] + np.arange(-latent.reach, latent.reach, probe_spacing)
         curvature = largest_curvature(items, probes) + latent.curvature
-        strictness = max(math.log(LINE_TOLERANCE / tolerance), 0.0)
+        strictness = max(math.log(UNIDIMENSIONAL_TOLERANCE / tolerance), 0.0)
         spacing = trapezoid_spacing(slope, curvature) * _spacing_factor(latent.moments.sd[0], strictness)
         if spacing > finest:
-            return LineTable(items, latent, spacing, strictness)
-    return LinePanels(items, latent)
+            return TabulatedEap(items, latent, spacing, strictness)
+    return PanelEap(items, latent)
 
 
 def _spacing_factor(prior_sd: float, strictness: float) -> float:
@@ -114,7 +114,7 @@ def _spacing_factor(prior_sd: float, strictness: float) -> float:
     return math.sqrt(_FULL_DEPTH / depth) / (1 + strictness / _ERROR_DEPTH)
 
 
-class LineTable:
+class TabulatedEap:
     """Posterior means and variances to 1e-6·exp(−`strictness`) at worst, and usually to 1e-10."""
 
     method = "rectangular"
@@ -129,7 +129,7 @@ class LineTable:
         likelihood = simd.aligned_zeros(product_rows, len(log_prior))
         np.exp(log_likelihood[:product_rows], out=likelihood)
         self._tables = _Tables(log_likelihood, log_prior, likelihood, np.exp(log_prior))
-        self._panels = LinePanels(items, latent)
+        self._panels = PanelEap(items, latent)
         self.points: int | None = _BLOCK * self._grid.blocks
         self.nbytes = log_likelihood.nbytes + likelihood.nbytes
         self.cost = _PERSON_COST + LOOKUP_COST * len(items.size) * (_FINE_LOOKUPS + self._grid.blocks)

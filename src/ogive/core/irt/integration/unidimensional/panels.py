@@ -65,7 +65,7 @@ _WEIGHTS = _clenshaw_curtis(_LAST)
 _DIFFERENCES = _WEIGHTS - np.kron(_clenshaw_curtis(_MIDDLE), [1.0, 0.0])[:-1]
 
 
-class LinePanels:
+class PanelEap:
     """Posterior means and variances to about 1e-9."""
 
     method = "adaptive"

@@ -14,7 +14,7 @@ from ogive.core.irt.models.responses import Responses
 from ogive.core.irt.models.shapes import is_concave
 from ogive.core.irt.scoring.multidimensional import newton
 from ogive.core.irt.scoring.multidimensional.newton import Problem, Search
-from ogive.core.irt.scoring.unidimensional.modes import Equation, LineModes
+from ogive.core.irt.scoring.unidimensional.modes import Equation, UnidimensionalModes
 from ogive.core.numerics.arrays import Bools, Floats
 from ogive.core.numerics.jit import inline, kernel
 from ogive.core.numerics.normal import Normal
@@ -36,7 +36,7 @@ class SeparateModes:
     def __init__(self, items: Items, equation: Equation, bounds: tuple[float, float]) -> None:
         self._members = [np.flatnonzero(slopes) for slopes in items.slopes.T]
         self._finders = {
-            d: LineModes(select(items, members, items.slopes[members, d, None]), equation, bounds)
+            d: UnidimensionalModes(select(items, members, items.slopes[members, d, None]), equation, bounds)
             for d, members in enumerate(self._members)
             if len(members)
         }

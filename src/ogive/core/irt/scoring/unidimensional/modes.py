@@ -60,7 +60,7 @@ class _Scanned(NamedTuple):
     coefficients: Floats  # of an interpolating polynomial
 
 
-class LineModes:
+class UnidimensionalModes:
     """Modes to about 1e-8. A person whose responses say nothing of θ gets NaN, unless there is a prior."""
 
     overhead = 0.0
