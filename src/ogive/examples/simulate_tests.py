@@ -24,11 +24,19 @@ def _with_gaps(rng: np.random.Generator, responses: Floats, share: float) -> pl.
 
 def maths() -> tuple[pl.DataFrame, pl.DataFrame]:
     """Item parameters and responses. One item barely discriminates, so that a calibration has something to flag."""
-    rng, persons = np.random.default_rng(1), 1000
-    school, hours = rng.integers(25, size=persons), rng.gamma(4, 0.75, persons).round(1)
-    theta = rng.normal(0, 0.4, 25)[school] + 0.25 * (hours - 3) + rng.normal(0, 0.83, persons)
+    rng = np.random.default_rng(1)
+    persons = 1000
+    schools = 25
+    school = rng.integers(schools, size=persons)
+    hours = rng.gamma(shape=4, scale=0.75, size=persons).round(1)
+    # The three parts of θ have variances that add up to about 1.
+    school_effect = rng.normal(0, 0.4, schools)[school]
+    study_effect = 0.25 * (hours - 3)
+    theta = school_effect + study_effect + rng.normal(0, 0.83, persons)
+
     names = [f"{area}{k}" for area in ("number", "algebra", "geometry") for k in range(1, 9)]
-    slopes = dict(zip(names, (1.3 * rng.lognormal(0, 0.25, 24)).round(2), strict=True)) | {"geometry6": 0.2}
+    drawn_slopes = (1.3 * rng.lognormal(0, 0.25, len(names))).round(2)
+    slopes = dict(zip(names, drawn_slopes, strict=True)) | {"geometry6": 0.2}
     items = [{"id": name, "model": "2pl", "a": a, "b": round(rng.normal(), 2)} for name, a in slopes.items()]
     items += [
         {"id": "problem1", "model": "graded", "a": 1.5, "b1": -0.8, "b2": 0.7},
@@ -44,14 +52,17 @@ def maths() -> tuple[pl.DataFrame, pl.DataFrame]:
 
 def wellbeing() -> pl.DataFrame:
     """Two dimensions that correlate at 0.5."""
-    rng, persons = np.random.default_rng(2), 600
+    rng = np.random.default_rng(2)
+    persons = 600
     calm = rng.normal(size=persons)
     theta = {"calm": calm, "energy": 0.5 * calm + np.sqrt(0.75) * rng.normal(size=persons)}
     columns = {"respondent": pl.Series([f"R{i + 1:03}" for i in range(persons)])}
     for name, values in theta.items():
         for k in range(1, 6):
             thresholds = np.array([-1.6, -0.6, 0.4, 1.4]) + rng.normal(0, 0.35)
-            columns[f"{name}{k}"] = _with_gaps(rng, 1 + _graded(rng, values, rng.uniform(1.3, 2.3), thresholds), 0.01)
+            slope = rng.uniform(1.3, 2.3)
+            ratings = 1 + _graded(rng, values, slope, thresholds)
+            columns[f"{name}{k}"] = _with_gaps(rng, ratings, share=0.01)
     return pl.DataFrame(columns)
 
 

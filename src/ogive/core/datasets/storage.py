@@ -12,6 +12,7 @@ from array import array
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
+from functools import cached_property
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -52,6 +53,12 @@ class Dataset:
     def types(self) -> dict[str, str]:
         return {column.name: column.type for column in self.summary.columns}
 
+    @cached_property
+    def empty_rows(self) -> "array[int]":
+        """The file's empty rows, which a dataset does not hold: for each, how many of its rows come before."""
+        stored = self._files.read(f"datasets/{self.id}/empty-rows") or b""
+        return array("I", np.frombuffer(stored, "<u4"))
+
     def column(self, name: str, at: str = "") -> ColumnSummary:
         """The column of that name, or the only one that differs from it in case and spaces alone."""
         return self.summary.columns[self._index.position(name, at)]
@@ -87,7 +94,6 @@ class Dataset:
 
     def table(self, start: int = 0, stop: int | None = None) -> Table:
         """The cells of the parts from `start` up to `stop`, as the reader gave them."""
-        empty_rows = self._files.read(f"datasets/{self.id}/empty-rows") or b""
         return Table(
             self.names,
             self._parts(range(len(self.names)), slice(start, stop)),
@@ -95,7 +101,7 @@ class Dataset:
             first_row=sum(self.part_rows[:start]),
             notations=self.notations,
             maxima=self._maxima,
-            empty_rows=array("I", np.frombuffer(empty_rows, "<u4")),
+            empty_rows=self.empty_rows,
         )
 
     def verbatim(self, cells: pl.Series, name: str) -> pl.Series:

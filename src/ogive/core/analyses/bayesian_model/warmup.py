@@ -15,7 +15,8 @@ def warm(services: Services) -> None:
     """One gradient of each kind reaches every kernel, without the sampler's slow import."""
     items = tuple(Item(f"q{j}", "2pl", (1.0,), (0.0,), (0, 1)) for j in range(3))
     bank = Bank(items, ("theta",), Normal(np.zeros(1), np.eye(1)))
-    layout, responses = layout_of(bank.arrays, False), Responses(np.tri(4, 3, -1, np.int8))
+    layout = layout_of(bank.arrays, False)
+    responses = Responses(np.tri(4, 3, -1, np.int8))
     for method in ("lattice", "sampled"):
         target, start, _ = prepare(bank, layout, Priors(), responses, method)
         target.density(np.ones(target.size))

@@ -1,6 +1,7 @@
 """The job behind `/v1/mixed-models`."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 import polars as pl
@@ -11,7 +12,7 @@ from ogive.core.analyses.fitting.measurement_error import error_columns, error_v
 from ogive.core.analyses.mixed_model.plan import check, merged_levels
 from ogive.core.analyses.mixed_model.random_terms import random_factors
 from ogive.core.analyses.mixed_model.report import effect_frames, report
-from ogive.core.analyses.mixed_model.schema import MixedModelRequest
+from ogive.core.analyses.mixed_model.schema import MixedModelRequest, MixedModelResult
 from ogive.core.analyses.regression.plan import Equation
 from ogive.core.analyses.regression.reading import Reader
 from ogive.core.analyses.regression.schema import ModelSpec
@@ -36,7 +37,9 @@ from ogive.core.store.services import Services
 def run(request: MixedModelRequest, services: Services, progress: Progress) -> Outcome:
     dataset, formula, columns = check(request, services)
     frame = fits.with_logicals(dataset.frame(columns), dataset)
-    return fit_frame(request, frame, services, progress, list(merged_levels(dataset, formula, frame)))
+    outcome = fit_frame(request, frame, services, progress, list(merged_levels(dataset, formula, frame)))
+    cast(MixedModelResult, outcome.result).dropped += len(dataset.empty_rows)
+    return outcome
 
 
 def fit_frame(

@@ -138,7 +138,7 @@ class Report:
             converged=isinstance(solved, str) or solved.optimum.converged,
             iterations=record.iterations,
             observations=self.count,
-            dropped=self.plan.dataset.rows - self.count,
+            dropped=self.plan.dataset.rows + len(self.plan.dataset.empty_rows) - self.count,
             optimiser=record,
             warnings=fits.result_warnings(notices),
             coefficients=[

@@ -1,4 +1,4 @@
-"""A regression's tables, made a piece at a time. `fitted` and `residuals` have every row of the dataset."""
+"""A regression's tables, made a piece at a time. `fitted` and `residuals` have every row of the file."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -10,6 +10,8 @@ from ogive.core.datasets.storage import Dataset
 from ogive.core.errors import InvalidInputError, pointer, quoted
 from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.regression.responses.base import Moments
+from ogive.core.tables.persons.empty_rows import with_empty_rows
+from ogive.core.tables.table import Table
 
 _TABLES = {"fitted": ("fitted", "linear_predictor"), "residuals": ("residual", "standardised")}
 # Rows of `fitted` and `residuals`, and rows of the covariance matrix, that are written at a time.
@@ -67,7 +69,9 @@ def check_id_columns(names: Sequence[str], dataset: Dataset) -> None:
 
 
 def row_tables(pieces: Pieces, dataset: Dataset, ids: Sequence[str]) -> dict[str, Iterator[pl.DataFrame]]:
-    return {name: _every_row(_frames(pieces, stems), dataset, ids) for name, stems in _TABLES.items()}
+    return {
+        name: _lined_up(_every_row(_frames(pieces, stems), dataset, ids), dataset) for name, stems in _TABLES.items()
+    }
 
 
 def covariance_table(covariance: Floats, names: Sequence[str]) -> Iterator[pl.DataFrame]:
@@ -107,6 +111,14 @@ def _every_row(frames: Iterator[pl.DataFrame], dataset: Dataset, ids: Sequence[s
             yield keys.hstack(ready.drop("row"))
         else:
             yield keys.join(ready, on="row", how="left", maintain_order="left")
+
+
+def _lined_up(frames: Iterator[pl.DataFrame], dataset: Dataset) -> Iterator[pl.DataFrame]:
+    """With the file's empty rows back in their places, and `row` counting them too."""
+    done = 0
+    for frame in with_empty_rows(Table([], frames, empty_rows=dataset.empty_rows)).parts:
+        yield frame.with_columns(row=done + 1 + pl.int_range(frame.height))
+        done += frame.height
 
 
 def _keys(dataset: Dataset, ids: Sequence[str]) -> Iterator[pl.DataFrame]:
