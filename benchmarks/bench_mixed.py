@@ -1,7 +1,5 @@
 """Mixed models beside mixedlm, mixedlm-rs and lme4. Ogive's times include the factors' codes and the t tests."""
 
-import shutil
-import subprocess
 import tempfile
 import warnings
 from pathlib import Path
@@ -11,6 +9,7 @@ import polars as pl
 
 from benchmarks.designs import random_slope
 from benchmarks.harness import in_turns, peer, report, timed, verdict
+from benchmarks.r import run_r
 from ogive.core.analyses.mixed_model.run import fit_frame
 from ogive.core.analyses.mixed_model.schema import MixedModelRequest, MixedModelResult
 from ogive.core.store.services import Services, local_services
@@ -27,24 +26,14 @@ def fit(frame: pl.DataFrame, services: Services, formula: str, **options: str) -
     return result
 
 
-def lme4(code: str) -> str | None:
-    """What some R code prints, or None after reporting lme4 as absent."""
-    command = ["Rscript", "-e", f"suppressMessages(library(lme4)); {code}"]
-    done = subprocess.run(command, capture_output=True, text=True) if shutil.which("Rscript") else None
-    if done is None or done.returncode:
-        print("lme4: absent")
-        return None
-    return done.stdout
-
-
 def lme4_fit(call: str) -> tuple[float, float] | None:
-    printed = lme4(f't <- system.time(m <- {call}); cat(t[1] + t[2], sprintf("%.6f", logLik(m)))')
+    printed = run_r("lme4", f't <- system.time(m <- {call}); cat(t[1] + t[2], sprintf("%.6f", logLik(m)))')
     return None if printed is None else (float(printed.split()[0]), float(printed.split()[1]))
 
 
 def public_data(name: str) -> pl.DataFrame | None:
     """One of lme4's data sets, from R or else from mixedlm's copy."""
-    if printed := lme4(f"write.csv({name}, row.names = FALSE)"):
+    if printed := run_r("lme4", f"write.csv({name}, row.names = FALSE)"):
         return pl.read_csv(printed.encode())
     if mixedlm := peer("mixedlm"):
         return pl.read_csv(getattr(mixedlm, f"load_{name.lower()}")().to_csv(index=False).encode())
