@@ -37,6 +37,8 @@ class S3Server:
         else:
             command = [sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", str(self.port)]
         environment = {name: value for name, value in os.environ.items() if not name.startswith("AWS_")}
+        # SeaweedFS makes these its one user's.
+        environment |= CREDENTIALS
         with (folder / "s3.log").open("wb") as log:
             self.process = subprocess.Popen(command, cwd=folder, env=environment, stdout=log, stderr=log)
         self._buckets = 0
@@ -80,7 +82,7 @@ class S3Server:
     def _answers(self):
         assert self.process.poll() is None, "The S3 server ended."
         with suppress(httpx.TransportError):
-            return httpx.get(f"http://127.0.0.1:{self.port}/", trust_env=False).is_success
+            return httpx.get(f"http://127.0.0.1:{self.port}/", trust_env=False).status_code < 500
         return False
 
 

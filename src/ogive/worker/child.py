@@ -9,7 +9,6 @@ import struct
 import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 
 from ogive.core.errors import OgiveError, TooLargeError, UnavailableError
 from ogive.core.numerics.progress import Progress
@@ -18,7 +17,7 @@ from ogive.core.processes.memory import give_way, memory_file
 from ogive.core.schemas.problems import problem_of
 from ogive.core.store.faults import wait_out_faults
 from ogive.core.store.job_records import Ending
-from ogive.core.store.local_files import DISK_FULL, DiskFullError, has_no_room
+from ogive.core.store.local_files import DISK_FULL, DiskFullError, is_disk_full
 from ogive.core.store.metrics import counted, counted_since
 
 NICENESS = 15
@@ -87,11 +86,11 @@ def compute(work: Work, channel: Channel, scratch: str) -> None:
 
     wait_out_faults(STORE_PATIENCE_SECONDS, say_waiting)
     before = counted()
-    ending = _ending_of(work, channel.set_progress, Path(scratch))
+    ending = _ending_of(work, channel.set_progress)
     channel.send(Report(ending, loaded_kernels(), counted_since(before)))
 
 
-def _ending_of(work: Work, progress: Progress, scratch: Path) -> Ending | None:
+def _ending_of(work: Work, progress: Progress) -> Ending | None:
     try:
         return work(progress)
     except DiskFullError as error:
@@ -103,8 +102,8 @@ def _ending_of(work: Work, progress: Progress, scratch: Path) -> Ending | None:
         return failure(error)
     except MemoryError:
         return failure(TooLargeError("The job asked for more memory than the worker's machine has."))
-    except BaseException:  # polars's panics are not Exceptions.
+    except BaseException as error:  # polars's panics are not Exceptions.
         log.exception("A job failed unexpectedly.")
-        if has_no_room(scratch):
+        if is_disk_full(error):
             return failure(DiskFullError(DISK_FULL))
         return failure(OgiveError("Ogive failed unexpectedly. The worker's log has the cause, under this job's id."))

@@ -21,8 +21,6 @@ from ogive.core.store.files import Entry, FileStore, checked, is_safe_name
 # A draft lies beside its target, so it goes when their folder is deleted. Listings skip all hidden files.
 _DRAFT = ".draft-"
 
-_FULL_BELOW_BYTES = 2**16
-
 DISK_FULL = "The disk is full: delete datasets or jobs, or give the service more room."
 
 
@@ -136,25 +134,20 @@ class LocalFiles(FileStore):
         with disk_failures():
             _make_folder(target.parent)
             try:
-                with disk_failures(target.parent):
-                    yield draft
+                yield draft
             finally:
                 draft.unlink(missing_ok=True)
 
 
 @contextmanager
-def disk_failures(folder: Path | None = None) -> Iterator[None]:
-    """Turn a failure of the disk into a `StoreError`.
-
-    polars reports a full disk by an error of its own, so any error counts if `folder` turns out to have no room.
-    """
+def disk_failures() -> Iterator[None]:
+    """Turn a failure of the disk into a `StoreError`."""
     try:
         yield
     except OgiveError:
         raise
     except Exception as error:
-        is_full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT) or (folder and has_no_room(folder))
-        if is_full:
+        if is_disk_full(error):
             raise DiskFullError(store_failure(error, DISK_FULL).detail) from error
         if isinstance(error, OSError):
             detail = f"The file store failed: {error.strerror or 'an input or output error'}."
@@ -162,10 +155,10 @@ def disk_failures(folder: Path | None = None) -> Iterator[None]:
         raise
 
 
-def has_no_room(folder: Path) -> bool:
-    with suppress(OSError):
-        return shutil.disk_usage(folder).free < _FULL_BELOW_BYTES
-    return False
+def is_disk_full(error: BaseException) -> bool:
+    """polars raises errors of its own, which have the system's only in their text, as Rust writes it."""
+    codes = (errno.ENOSPC, errno.EDQUOT)
+    return getattr(error, "errno", None) in codes or any(f"(os error {code})" in str(error) for code in codes)
 
 
 def _unless_absent(error: OSError) -> None:

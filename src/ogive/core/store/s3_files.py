@@ -74,7 +74,7 @@ class S3Files(FileStore):
     @contextmanager
     def writing(self, path: str) -> Iterator[Path]:
         with _scratch_file(path) as draft:
-            with disk_failures(draft.parent):
+            with disk_failures():
                 yield draft
             self._upload(path, draft)
 
