@@ -64,8 +64,10 @@ class S3Server:
         self._buckets += 1
         bucket = f"bucket-{self.port}-{self._buckets}"
         self.client().create_bucket(Bucket=bucket)
-        # SeaweedFS makes a bucket's volumes at its first write, which may take longer than Ogive waits.
-        self.client().put_object(Bucket=bucket, Key="first", Body=b"x" * 2**16)
+        # SeaweedFS makes a bucket's volumes during its first writes, which may take longer than Ogive waits.
+        client = self.client()
+        for number in range(10):
+            client.put_object(Bucket=bucket, Key=f"first-{number}", Body=bytes(2**10))
         address = f"http://127.0.0.1:{self.port}"
         return CREDENTIALS | {"AWS_ENDPOINT_URL": address, "OGIVE_STORAGE_URL": f"s3://{bucket}/ogive"}
 

@@ -19,7 +19,7 @@ from ogive.core.store.files import Entry, FileStore, checked, is_safe_name
 from ogive.core.store.local_files import disk_failures
 
 # How long the server may be silent. That time runs while a request's body is sent, so an upload gets longer.
-SILENCE_SECONDS = 3
+SILENCE_SECONDS = 5
 UPLOAD_SILENCE_SECONDS = 30
 _SMALL_UPLOAD_BYTES = 2**20
 # After a silence, calls are refused at once for this long, so that callers do not queue up to wait in turn.
@@ -160,7 +160,7 @@ def _connect(url: str, silence_seconds: int) -> S3Store:
             "timeout": timedelta(minutes=10),
         },
         # Quick errors are tried again, but a request that met silence has used up this time.
-        retry_config={"max_retries": 4, "retry_timeout": timedelta(seconds=SILENCE_SECONDS - 1)},
+        retry_config={"max_retries": 4, "retry_timeout": timedelta(seconds=SILENCE_SECONDS / 2)},
     )
 
 
