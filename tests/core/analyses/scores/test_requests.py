@@ -100,7 +100,8 @@ def test_person_fit_of_binary_items_has_textbook_formulas(scores):
     p, variance = special.expit(z), special.expit(z) * special.expit(-z)
     lz = (right - p) @ z / np.sqrt(variance @ z**2)
     infit, outfit = np.square(right - p).sum() / variance.sum(), np.mean(np.square(right - p) / variance)
-    assert score["person_fit"] == pytest.approx({"lz": lz, "infit": infit, "outfit": outfit})
+    found = [score["person_fit"][name] for name in ("lz", "infit", "outfit")]
+    assert found == pytest.approx([lz, infit, outfit])
     assert score["log_likelihood"] == pytest.approx(stats.bernoulli.logpmf(right, p).sum())
 
 

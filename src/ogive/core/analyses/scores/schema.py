@@ -108,6 +108,8 @@ class PersonFit(Result):
     lz: float | None
     infit: float | None
     outfit: float | None
+    lz_star: float | None = None
+    """lz, corrected for θ having been estimated from these responses."""
 
 
 class Composite(Result):
