@@ -14,7 +14,7 @@ _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon"
 # A scale from 0 to 10, and two codes for missing responses.
 _MOST_ITEM_CODES = 13
 # The names of columns that describe a person, however few their values.
-_BACKGROUND = re.compile(
+BACKGROUND_NAME = re.compile(
     r"(.*[ _.])?(id|sex|gender|female|male|age|grade|year|group|class|school|site|country|booklet|form|weight|total)",
     re.IGNORECASE,
 )
@@ -106,7 +106,7 @@ class ColumnSummary(Result):
     def item_like(self) -> bool:
         """A guess at whether it holds scored responses: a few whole numbers, under a name that says nothing else."""
         whole = self.type in ("integer", "boolean") or (self.stray is not None and self.numbers > 1)
-        return whole and 1 < len(self.values or ()) <= _MOST_ITEM_CODES and not _BACKGROUND.fullmatch(self.name)
+        return whole and 1 < len(self.values or ()) <= _MOST_ITEM_CODES and not BACKGROUND_NAME.fullmatch(self.name)
 
 
 class FileReading(Result):
@@ -132,6 +132,8 @@ class DatasetEntry(Result):
 class DatasetSummary(DatasetEntry):
     columns: list[ColumnSummary]
     read_as: FileReading
+    keys: dict[str, list[str]] = Field(default_factory=dict)
+    """The right answers in the file's key row, by column. They are the default `keys` of an item analysis."""
     warnings: list[ResultWarning]
 
 

@@ -19,6 +19,7 @@ import numpy as np
 import orjson
 import polars as pl
 
+from ogive.core.datasets.keys import keys_of
 from ogive.core.datasets.schema import ColumnSummary, DatasetEntry, DatasetList, DatasetPreview, DatasetSummary
 from ogive.core.errors import InvalidInputError, NotFoundError, Notice, OgiveError, quoted
 from ogive.core.store.files import FORMAT
@@ -40,6 +41,7 @@ class Dataset:
         self.summary = DatasetSummary.model_validate(document["summary"])
         self.id, self.rows = self.summary.id, self.summary.rows
         self.names = [column.name for column in self.summary.columns]
+        self.keys = self.summary.keys
         self.notices = [Notice(warning.code, warning.message) for warning in self.summary.warnings]
         # As in the summary, but with each column's `notation` and `storage`, which users do not see.
         self._stored_columns = document["summary"]["columns"]
@@ -223,6 +225,9 @@ def _store(table: Table, options: ReadOptions, identifier: str, name: str | None
     entry = {"id": identifier, "name": name, "created_at": created, "rows": profiler.rows}
     columns = profiler.columns()
     summary = entry | {"columns": columns, "read_as": dataclasses.asdict(table.reading), "warnings": table.notices}
+    if table.key_row:
+        summaries = [ColumnSummary.model_validate(column, from_attributes=True) for column in columns]
+        summary["keys"] = keys_of(table.key_row, summaries, profiler.rows)
     document = orjson.dumps({"format": FORMAT, "parts": part_rows, "summary": summary, "maxima": table.maxima})
     services.files.write(f"datasets/{identifier}/entry.json", orjson.dumps(entry))
     services.files.write(f"datasets/{identifier}/summary.json", document)

@@ -95,7 +95,7 @@ class ResponseCoder:
 
     def _looked_up(self, j: int, cells: pl.Series, who: Callable[[int], str]) -> tuple[Codes, Floats | None]:
         """A column's codes, and its values if any code needs one."""
-        distinct, of_row = _distinct(cells)
+        distinct, of_row = distinct_cells(cells)
         codes = np.full(len(distinct), MISSING, np.int8)
         values = np.zeros(len(distinct))
         faults: dict[int, str] = {}
@@ -148,7 +148,7 @@ def _in_plain_notation(cells: pl.Series, notation: Notation) -> pl.Series:
     return values.cast(pl.String).fill_null(cells.cast(pl.String))
 
 
-def _distinct(cells: pl.Series) -> tuple[list[Any], np.ndarray]:
+def distinct_cells(cells: pl.Series) -> tuple[list[Any], np.ndarray]:
     """Values among which are all of the column's, and each row's position among them."""
     if cells.null_count() == len(cells):
         return [None], np.zeros(len(cells), np.intp)

@@ -73,6 +73,8 @@ class Table:
     empty_rows: "array[int]" = field(default_factory=lambda: array("I"))
     # The highest possible mark in a column, by its name, where the file gives that in a row or in the cells.
     maxima: dict[str, float] = field(default_factory=dict)
+    # The cells of a row that gives the right answers, by their column's name.
+    key_row: dict[str, str] = field(default_factory=dict)
 
     def first_part(self, least_rows: int = 1) -> pl.DataFrame:
         """The first part, which is still to come in `parts`. It is joined with the next until it has `least_rows`."""

@@ -57,7 +57,12 @@ def split_answers(table: Table, column: int, items: Sequence[str]) -> Table:
     notations = list(table.notations)
     if notations:
         notations[column : column + 1] = ["plain"] * len(items)
-    return dataclasses.replace(table, names=names, parts=_parts(table, column, len(items)), notations=notations)
+    key_string = table.key_row.get(table.names[column], "")
+    key_row = dict(table.key_row)
+    if len(key_string) == len(items):
+        key_row.update(zip(names[column : column + len(items)], key_string, strict=True))
+    parts = _parts(table, column, len(items))
+    return dataclasses.replace(table, names=names, parts=parts, notations=notations, key_row=key_row)
 
 
 def _parts(table: Table, column: int, length: int) -> Iterator[pl.DataFrame]:

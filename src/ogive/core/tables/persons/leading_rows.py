@@ -23,11 +23,12 @@ _UNIT = re.compile(r"[(\[].*[)\]]|%|years?|yrs|months|days|hours|min(utes)?|sec(
 class LeadingRows(NamedTuple):
     labels: list[str]  # one for each row
     maxima: dict[str, float]  # by column name, if one of the rows gives the highest marks
+    key_rows: list[dict[str, str]]  # the filled cells of each row of right answers but its label, by column name
 
 
 def find_leading_rows(names: list[str], part: pl.DataFrame) -> LeadingRows:
     """The rows that start a table's first part, and are no persons."""
-    found = LeadingRows([], {})
+    found = LeadingRows([], {}, [])
     for i in range(min(MOST_LEADING_ROWS, part.height)):
         cells = part.row(i)
         below = part.slice(i + 1, _SAMPLE_ROWS)
@@ -40,6 +41,8 @@ def find_leading_rows(names: list[str], part: pl.DataFrame) -> LeadingRows:
             found.maxima.update({name: maximum for name, maximum in maxima if maximum and maximum > 0})
         elif key_label := _labelled(_KEY, cells, below) or _bare_key(cells, below):
             found.labels.append(key_label)
+            texts = {name: str(cell).strip() for name, cell in zip(names, cells, strict=True) if cell is not None}
+            found.key_rows.append({name: text for name, text in texts.items() if text not in ("", key_label)})
         elif _is_platform_row(names, cells, below, is_first=i == 0) or _is_wording_or_units(cells, below):
             found.labels.append(filled[0])
         else:

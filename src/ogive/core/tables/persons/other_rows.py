@@ -20,7 +20,9 @@ from ogive.core.tables.table import Table
 def only_persons(table: Table) -> Table:
     """The table without its other rows. A warning quotes their labels."""
     rows = _Persons(table)
-    return dataclasses.replace(table, parts=rows.parts(), empty_rows=rows.empty_rows, maxima=rows.maxima)
+    return dataclasses.replace(
+        table, parts=rows.parts(), empty_rows=rows.empty_rows, maxima=rows.maxima, key_row=rows.key_row
+    )
 
 
 class _Persons:
@@ -33,6 +35,8 @@ class _Persons:
 
         leading = find_leading_rows(table.names, table.first_part(least_rows=MOST_LEADING_ROWS + 1))
         self.maxima = leading.maxima
+        # Several keys belong to several forms, and nothing says who took which.
+        self.key_row = leading.key_rows[0] if len(leading.key_rows) == 1 else {}
         self._labels = leading.labels
         self._left_out = list(range(len(leading.labels)))
 
