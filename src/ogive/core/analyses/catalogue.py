@@ -7,7 +7,9 @@ plain page in the console. Its request, result and warm-up are named in the `loa
 from ogive.core.analyses import (
     bayesian_model,
     calibration,
+    dif,
     information,
+    item_analysis,
     item_curves,
     latent_regression,
     mixed_model,
@@ -115,6 +117,26 @@ CATALOGUE: list[Analysis] = [
         load=item_curves.load,
     ),
     Queued(
+        name="item-analysis",
+        title="Item analysis",
+        route="/v1/item-analyses",
+        tag="Item quality",
+        description="Each item's difficulty, discrimination and options, with suspect keys and the test's alpha.",
+        example={"dataset": _DATASET, "items": ["q1", "q2", "q3", "q4"]},
+        load=item_analysis.load,
+        shown_tables=("option_curves", "score_distribution"),
+    ),
+    Queued(
+        name="dif-analysis",
+        title="Differential item functioning",
+        route="/v1/dif-analyses",
+        tag="Item quality",
+        description="Test whether items behave differently in some groups, among persons of the same ability.",
+        example={"dataset": _DATASET, "items": ["q1", "q2", "q3", "q4"], "group": "group", "method": "mantel_haenszel"},
+        load=dif.load,
+        shown_tables=("curves",),
+    ),
+    Queued(
         name="latent-regression",
         title="Latent regression",
         route="/v1/latent-regressions",
@@ -165,7 +187,7 @@ def find_analysis(name: str) -> Analysis:
     """The analysis of that name, which may be in the plural or have underscores for its hyphens."""
     spelling = name.replace("_", "-")
     for analysis in CATALOGUE:
-        if spelling in (analysis.name, f"{analysis.name}s"):
+        if spelling in (analysis.name, f"{analysis.name}s", analysis.name.replace("analysis", "analyses")):
             return analysis
     names = ", ".join(sorted(analysis.name for analysis in CATALOGUE))
     raise InvalidInputError(f"There is no kind {quoted(name)}. The kinds are {names}.")
