@@ -10,6 +10,7 @@ MAX_ITEMS = 20_000
 MAX_DIMENSIONS = 50
 MAX_CATEGORIES = 101
 MAX_LEVELS = 100
+MAX_TABLE_VALUES = 20_001
 MAX_JOINT_PARTS = 20
 MAX_PRIOR_NODES = 20_000
 
@@ -101,7 +102,7 @@ class LevelSpec(Request):
 
 
 class ScaleSpec(Request):
-    """Reported scores: slope·θ + intercept, rounded half away from zero, then held in range."""
+    """Reported scores: slope·θ + intercept or a `table`'s value, rounded half away from zero, then held in range."""
 
     slope: Number = 1.0
     intercept: Number = 0.0
@@ -110,6 +111,8 @@ class ScaleSpec(Request):
     decimals: Annotated[Integer, Field(ge=-6, le=10)] | None = None
     """Nothing is rounded unless this is given."""
     levels: Annotated[list[LevelSpec], Field(max_length=MAX_LEVELS)] | None = None
+    table: Annotated[list[Number], Field(min_length=2, max_length=MAX_TABLE_VALUES)] | None = None
+    """Makes this a look-up scale: a value for each raw score from 0, in place of `slope` and `intercept`."""
 
 
 class BankSpec(Request):

@@ -1,10 +1,12 @@
 """A bank's item curves, information and locations, with the proportions that a dataset shows in bins of θ."""
 
+import dataclasses
+
 import numpy as np
 
 from ogive.core.analyses.item_curves.schema import DimensionCurves, ItemCurve, ItemCurvesRequest, ItemCurvesResult
 from ogive.core.analyses.scores.schema import ScoreOptions
-from ogive.core.analyses.scores.scorer import Scorer, scorer_for
+from ogive.core.analyses.scores.scorer import Scorer
 from ogive.core.banks.checks.bank import refuse_classes
 from ogive.core.banks.storage import resolve_bank
 from ogive.core.datasets.storage import Dataset, open_dataset
@@ -46,7 +48,8 @@ def check(request: ItemCurvesRequest, services: Services) -> None:
 def run(request: ItemCurvesRequest, services: Services, progress: Progress) -> Outcome:
     bank = resolve_bank(request.bank, services)
     dataset = open_dataset(request.dataset, services)
-    scorer = scorer_for(bank, ScoreOptions(special_codes=request.special_codes), services)
+    # Only θ is wanted, so a look-up scale that needs item weights must not stand in the way.
+    scorer = Scorer(dataclasses.replace(bank, scales=()), ScoreOptions(special_codes=request.special_codes), services)
 
     loads = bank.arrays.slopes != 0
     has_curves = (loads.sum(axis=1) == 1) & (bank.arrays.size > 0)

@@ -14,14 +14,16 @@ from ogive.core.analyses.quadratures.run import (
 )
 from ogive.core.analyses.score_tables.schema import ScoreTableRequest
 from ogive.core.analyses.scores.fields import Fields, as_rows, scale_fields_by_dimension
+from ogive.core.analyses.scores.rules import check_look_up_table
 from ogive.core.banks.checks.bank import chosen_items, points_of, refuse_classes, request_latent
 from ogive.core.banks.storage import resolve_bank
 from ogive.core.errors import InvalidInputError, Notice, listed
-from ogive.core.irt.integration.choice import check_integration, prior_rule
+from ogive.core.irt.integration.choice import common_rule
 from ogive.core.irt.integration.options import MULTIDIMENSIONAL_TOLERANCE, Integration
 from ogive.core.irt.models.bank import Bank
 from ogive.core.irt.models.items import select
 from ogive.core.irt.models.likelihood_table import first_categories
+from ogive.core.irt.models.scale import is_look_up
 from ogive.core.irt.models.shapes import scoring_values
 from ogive.core.irt.scoring import summed_scores
 from ogive.core.irt.scoring.summed_scores import SumTable
@@ -97,10 +99,7 @@ def _integrate(
     items = select(bank.arrays, chosen)
     latent = request_latent(bank, request.prior)
     method = integration.method
-    check_integration(latent, integration)
-    if method in ("adaptive", "ep"):
-        message = f"`{method}` fits one person's responses, and a table has none: use `auto` or a fixed rule."
-        raise InvalidInputError(message, "/integration/method")
+    rule = common_rule(latent, integration, cached_grids(services))
     if latent.support and latent.distribution == "classes":
         first = first_categories(bank.arrays.size)
         curves = np.vstack([bank.class_curves[first[j] : first[j] + bank.arrays.size[j]] for j in chosen])
@@ -109,11 +108,10 @@ def _integrate(
     if latent.support:
         table = summed_scores.table_by_rule(items, latent.support, request.prune)
         return _Integrated(table, "exact", table.nodes)
-    if method == "auto":
+    if rule is None:
         tolerance = integration.tolerance or MULTIDIMENSIONAL_TOLERANCE
         table = summed_scores.table_to_tolerance(items, latent, tolerance, integration.seed, request.prune)
         return _Integrated(table, "rectangular" if len(bank.dimensions) == 1 else "product", table.nodes)
-    rule = prior_rule(latent, integration, cached_grids(services))
     table = summed_scores.table_by_rule(items, rule, request.prune)
     return _Integrated(table, method, integration.size(len(bank.dimensions)))
 
@@ -126,7 +124,11 @@ def _estimates(bank: Bank, table: SumTable, item_count: int, prune: float, notic
     if not is_known.all():
         sums = listed(np.flatnonzero(~is_known).tolist())
         notices.append(Notice("negligible_scores", f"These scores are too unlikely to have an estimate: {sums}."))
-    return {"theta": theta, "se": se} | scale_fields_by_dimension(bank.scales, theta, se)
+    raw_scores = None
+    if is_look_up(bank.scales) and item_count == sum(bool(item.categories) for item in bank.items):
+        check_look_up_table(bank)
+        raw_scores = np.arange(len(theta), dtype=np.float64)
+    return {"theta": theta, "se": se} | scale_fields_by_dimension(bank.scales, theta, se, raw_scores)
 
 
 def _direction_notices(bank: Bank, chosen: Ints) -> list[Notice]:

@@ -1,8 +1,9 @@
 """Scores of persons whose items are known.
 
-`plan` checks the options against the bank and builds the estimator. `from_json`, `from_file` and `from_dataset` code
-the responses, and give them to the `scorer`. That has `block` score them a block of persons at a time, as `fields`,
-and makes a `report` of those, which becomes JSON rows or a table's columns.
+`plan` checks the options against the bank, a programme's `rules` among them, and builds the estimator. `from_json`,
+`from_file` and `from_dataset` code the responses, read any `person_priors`, and give them to the `scorer`. That has
+`block` score them a block of persons at a time, as `fields`, and makes a `report` of those, which becomes JSON rows or
+a table's columns.
 """
 
 from typing import TYPE_CHECKING

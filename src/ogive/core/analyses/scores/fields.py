@@ -48,12 +48,20 @@ class WholeNumbers(NamedTuple):
     all_whole: bool
 
 
-def scale_fields(scale: Scale, theta: Floats, se: Floats) -> Fields:
-    """Reported scores, their errors, and their levels if the scale has any."""
-    scores = scale.scores(theta)
+def scale_fields(scale: Scale, theta: Floats, se: Floats, raw_scores: Floats | None = None) -> Fields:
+    """Reported scores, their errors, and their levels if the scale has any.
+
+    A look-up scale has no errors, and has scores only if it is given the whole test's `raw_scores`.
+    """
+    if scale.table:
+        scale_se = np.full(len(theta), np.nan)
+        scores = scale_se if raw_scores is None else scale.reported(scale.looked_up(raw_scores))
+    else:
+        scale_se = abs(scale.slope) * se
+        scores = scale.scores(theta)
     fields: Fields = {
         "scale_score": WholeNumbers(scores, all_whole=True) if _has_whole_scores(scale) else scores,
-        "scale_se": abs(scale.slope) * se,
+        "scale_se": scale_se,
     }
     if scale.levels:
         names = tuple(name for name, _ in scale.levels)
@@ -61,9 +69,13 @@ def scale_fields(scale: Scale, theta: Floats, se: Floats) -> Fields:
     return fields
 
 
-def scale_fields_by_dimension(scales: Sequence[Scale | None], theta: Floats, se: Floats) -> Fields:
+def scale_fields_by_dimension(
+    scales: Sequence[Scale | None], theta: Floats, se: Floats, raw_scores: Floats | None = None
+) -> Fields:
     """`scale_fields` for `theta` and `se` (N, D), with None for a dimension that lacks one."""
-    by_dimension = [scale_fields(scale, theta[:, d], se[:, d]) if scale else {} for d, scale in enumerate(scales)]
+    by_dimension = [
+        scale_fields(scale, theta[:, d], se[:, d], raw_scores) if scale else {} for d, scale in enumerate(scales)
+    ]
     names = dict.fromkeys(name for fields in by_dimension for name in fields)
     return {name: [fields.get(name) for fields in by_dimension] for name in names}
 

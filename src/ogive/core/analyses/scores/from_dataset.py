@@ -6,6 +6,7 @@ from typing import NamedTuple
 import polars as pl
 
 from ogive.core.analyses.scores.from_table import TableScoring, long_columns, merged
+from ogive.core.analyses.scores.person_priors import PriorReader
 from ogive.core.analyses.scores.scorer import Scorer, scorer_for
 from ogive.core.analyses.scores.table_schema import BatchScoreRequest, BatchScoreResult
 from ogive.core.banks.storage import resolve_bank
@@ -42,6 +43,9 @@ class _Batch(NamedTuple):
 def check(request: BatchScoreRequest, services: Services) -> None:
     """Refuse a dataset without the bank's items, or one whose summary lists a value that is no response."""
     batch = _open_batch(request, services)
+    if request.person_prior:
+        PriorReader(request.person_prior, batch.dataset.names)  # refuses an unknown column
+        batch.scorer.seconds(1, with_priors=True)  # refuses a bank or a rule that takes no such priors
     if batch.is_long:
         return
     dataset, bank = batch.dataset, batch.scorer.bank
@@ -72,7 +76,7 @@ def run(request: BatchScoreRequest, services: Services, progress: Progress, shar
     parts = len(dataset.part_rows)
     table = dataset.table(parts * shard // shards, parts * (shard + 1) // shards)
     table.notices += _upload_notices(dataset, scorer)
-    scoring = TableScoring(table, scorer, reading)
+    scoring = TableScoring(table, scorer, reading, request.person_prior)
     result = BatchScoreResult(
         method=request.method,
         dimensions=list(scorer.bank.dimensions),
@@ -99,7 +103,8 @@ def count_shards(request: BatchScoreRequest, services: Services) -> int:
     if batch.is_long:
         return 1
     dataset = batch.dataset
-    seconds = dataset.rows * (batch.scorer.cost + len(dataset.names) * _CELL_SECONDS)
+    scoring = batch.scorer.seconds(dataset.rows, with_priors=bool(request.person_prior))
+    seconds = scoring + dataset.rows * len(dataset.names) * _CELL_SECONDS
     shards = min(int(seconds / _SHARD_SECONDS), len(dataset.part_rows))
     return max(shards, 1)
 

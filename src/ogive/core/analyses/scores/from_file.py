@@ -26,7 +26,7 @@ def score_file(
     reading = dataclasses.replace(options.reading(MAX_SCORED_FILE_BYTES), keep=list(options.special_codes or ()))
     # `missing` applies to the item columns alone, which only the scoring knows.
     with open_table(file, dataclasses.replace(reading, missing=())) as table:
-        scoring = TableScoring(table, scorer, reading)
+        scoring = TableScoring(table, scorer, reading, options.person_prior)
         passed, scores = zip(*scoring.slices(at_once=True), strict=True)
     frame = scoring.frame(Scored(joined(passed), pl.concat(scores, how="vertical_relaxed")))
     return frame, scoring.notices

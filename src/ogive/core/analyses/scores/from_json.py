@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ogive.core.analyses.at_once import MAX_SECONDS, Cost, Json
+from ogive.core.analyses.scores.person_priors import listed_priors
 from ogive.core.analyses.scores.report import Report
 from ogive.core.analyses.scores.schema import MAX_PERSONS, Persons, ScoreRequest
 from ogive.core.analyses.scores.scorer import Scorer
@@ -39,13 +40,15 @@ class JsonScoring:
 
     def cost(self, request: Persons) -> Cost:
         persons = len(request.responses)
+        if request.person_prior is not None:
+            return self._cost_of(persons, with_priors=True)
         return self._cost_of_one if persons == 1 else self._cost_of(persons)
 
     @cached_property
     def _cost_of_one(self) -> Cost:
         return self._cost_of(1)
 
-    def _cost_of(self, persons: int) -> Cost:
+    def _cost_of(self, persons: int, with_priors: bool = False) -> Cost:
         cells = persons * len(self.bank.items)
         if persons > MAX_PERSONS or cells > MAX_CELLS:
             raise TooLargeError(
@@ -53,17 +56,20 @@ class JsonScoring:
                 "split it, or use /v1/batch-scores.",
                 "/responses",
             )
-        self._scorer.check_work(persons)
+        self._scorer.check_work(persons, with_priors)
         numbers = persons * self._scorer.numbers_a_person
-        seconds = self._scorer.seconds(persons) + cells * _SECONDS_A_CELL + numbers * _SECONDS_A_NUMBER
+        seconds = self._scorer.seconds(persons, with_priors) + cells * _SECONDS_A_CELL + numbers * _SECONDS_A_NUMBER
         return Cost(seconds, cells + numbers * _BYTES_A_NUMBER)
 
     def answer(self, request: Persons) -> Json:
         responses = code_persons(self._scorer.codebook, request.responses)
-        report = self._scorer.score(responses, seconds=MAX_SECONDS)
+        priors = listed_priors(request.person_prior, len(request.responses))
+        report = self._scorer.score(responses, seconds=MAX_SECONDS, priors=priors)
         return self._answer_of(request, report, report.rows())
 
     def answer_together(self, requests: Sequence[Persons]) -> list[Json] | None:
+        if any(request.person_prior is not None for request in requests):
+            return None
         persons = [person for request in requests for person in request.responses]
         report = self._scorer.score_together(code_persons(self._scorer.codebook, persons))
         if report is None:

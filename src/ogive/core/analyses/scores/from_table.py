@@ -11,7 +11,9 @@ from typing import NamedTuple
 
 import polars as pl
 
+from ogive.core.analyses.scores.person_priors import PriorReader
 from ogive.core.analyses.scores.scorer import MAX_SECONDS, Scorer
+from ogive.core.analyses.scores.table_schema import PriorColumns
 from ogive.core.errors import Notice, listed, quoted
 from ogive.core.irt.models.bank import Bank
 from ogive.core.irt.models.coding import canonical
@@ -77,7 +79,7 @@ class TableScoring:
     items, and `passed` lists the columns that go through to the result. `persons` counts the rows scored so far.
     """
 
-    def __init__(self, table: Table, scorer: Scorer, options: ReadOptions) -> None:
+    def __init__(self, table: Table, scorer: Scorer, options: ReadOptions, priors: PriorColumns | None = None) -> None:
         self.scorer = scorer
         self.persons = 0
         self._found = _unreachable_codes(scorer, options)
@@ -93,6 +95,7 @@ class TableScoring:
         if not self.passed:
             self.table = with_empty_rows(self.table)
         self._coder = ResponseCoder(scorer.codebook, self.matched, self.table.notations)
+        self._prior_reader = PriorReader(priors, names, self.table.notations) if priors else None
 
     def _passed_columns(self, original: set[str]) -> list[int]:
         """The file's own columns that hold no item. Any other was made from a long table's unknown item."""
@@ -120,7 +123,7 @@ class TableScoring:
         deadline = time.monotonic() + MAX_SECONDS if at_once else math.inf
         for part in self.table.parts:
             if at_once:
-                self.scorer.check_work(self.persons + part.height)
+                self.scorer.check_work(self.persons + part.height, with_priors=bool(self._prior_reader))
             for rows in part.iter_slices(self._slice_rows()):
                 yield self._score(rows, deadline - time.monotonic())
 
@@ -144,13 +147,18 @@ class TableScoring:
         scorer = self.scorer
         seconds = max(_SLICE_SECONDS, _OVERHEADS_A_SLICE * scorer.overhead)
         cells_a_person = max(len(scorer.bank.items), len(scorer.bank.dimensions) ** 2)
-        rows = min(seconds / scorer.cost, _SLICE_CELLS / cells_a_person)
+        seconds_a_person = scorer.cost + scorer.plan.seconds_an_own_prior if self._prior_reader else scorer.cost
+        rows = min(seconds / seconds_a_person, _SLICE_CELLS / cells_a_person)
         return max(int(rows), _FEWEST_SLICE_ROWS)
 
     def _score(self, rows: pl.DataFrame, seconds: float) -> Scored:
         cells = blanked(rows, self._missing, self.matched)
         responses = self._coder.code(cells, lambda i: self._who(rows, i))
-        report = self.scorer.score(responses, self.table.first_row + self.persons, seconds)
+        priors = None
+        if self._prior_reader:
+            cells = blanked(rows, self._missing, self._prior_reader.columns.values())
+            priors = self._prior_reader.read(cells, lambda i: self._who(rows, i))
+        report = self.scorer.score(responses, self.table.first_row + self.persons, seconds, priors)
         self.persons += rows.height
         self._found = merged([*self._found, *report.notices])
         columns = report.columns()

@@ -1,35 +1,49 @@
 """A request's scoring options, checked against a bank: all that can be settled before a response is seen."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple, cast
 
 import numpy as np
 
 from ogive.core.analyses.at_once import Cost
 from ogive.core.analyses.quadratures.run import build_integration, cached_grids, rule_cost, unused_option
+from ogive.core.analyses.scores.rules import Rules, build_codebook, build_rules, require_one_dimension
 from ogive.core.analyses.scores.schema import BankOptions, IntegrationSpec, ScoreOptions
 from ogive.core.banks.checks.bank import bank_notices, build_scale, item_positions, refuse_classes, request_latent
 from ogive.core.banks.checks.joint_item import refuse_joints, refuse_split_joints
 from ogive.core.banks.storage import resolve_bank
 from ogive.core.errors import InvalidInputError, Notice, listed, pointer, quoted, suggestion
-from ogive.core.irt.integration.choice import Below, Grids, check_integration, integrator, posterior_below
+from ogive.core.irt.integration.choice import (
+    Below,
+    Grids,
+    check_integration,
+    common_rule,
+    integrator,
+    posterior_below,
+    weighted_integrator,
+)
 from ogive.core.irt.integration.chosen_rules import ClassRule
 from ogive.core.irt.integration.estimates import EVALUATION_COST, Estimator, Integrator
 from ogive.core.irt.integration.options import Integration
+from ogive.core.irt.integration.unidimensional.panels import PanelEap
 from ogive.core.irt.models.bank import Bank
 from ogive.core.irt.models.coding import Codebook
 from ogive.core.irt.models.joint_items import joints_of
 from ogive.core.irt.models.latent import Latent
-from ogive.core.irt.models.scale import Scale
+from ogive.core.irt.models.scale import Scale, is_look_up
 from ogive.core.irt.scoring.choice import mode_finder
 from ogive.core.irt.scoring.extremes import ExtremeAdjustment
 from ogive.core.irt.scoring.joint_items import JointIntegrator
 from ogive.core.irt.scoring.levels import all_cuts
+from ogive.core.irt.scoring.raw_scores import InverseCharacteristicCurve, SummedScoreEap
+from ogive.core.irt.scoring.unidimensional.modes import UnidimensionalModes
 from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.store.services import Services
 
-BAYESIAN_METHODS = ("eap", "map")
+BAYESIAN_METHODS = ("eap", "map", "sum_eap")
+_INTEGRATING_METHODS = ("eap", "sum_eap")
 
 _DEFAULTS = ScoreOptions()
 # The methods of integration that choose their own nodes, and say when they miss their tolerance.
@@ -38,6 +52,8 @@ _SELF_CHECKING = ("auto", "ep")
 _POINTS_AN_ITEM = 1000
 # Person fit and its kin evaluate each item, with derivatives, about this often.
 _EVALUATIONS_FOR_EXTRAS = 4
+# What Python takes to put an estimator under one person's prior, and to call it.
+_OWN_PRIOR_SECONDS = 1e-4
 
 
 class Composite(NamedTuple):
@@ -65,6 +81,7 @@ class ScoringPlan:
     subscores: dict[str, Ints]
     """The positions of each subscore's items."""
     composites: dict[str, Composite]
+    rules: Rules
     notices: list[Notice]
 
     @cached_property
@@ -72,12 +89,45 @@ class ScoringPlan:
         """Posterior moments by the default integration, whatever the options ask for."""
         if self.method == "eap" and self.integration == Integration():
             return cast(Integrator, self.estimator)
-        return integrator(self.bank.arrays, self.latent, grids=self.grids)
+        return _integrator(self.bank, self.latent, Integration(), self.grids, self.rules)
+
+    @cached_property
+    def panels(self) -> PanelEap:
+        """Posteriors in one dimension that need no table, and so can be had under any prior."""
+        return PanelEap(self.bank.arrays, Latent(self.latent.moments), self.rules.item_weights)
+
+    @cached_property
+    def estimator_under(self) -> Callable[[Latent], Estimator]:
+        """Gives the estimator of a Bayesian method under one person's own prior, and builds no table for it."""
+        require_one_dimension(self.bank, "person_prior", "/person_prior")
+        if self.integration.method != "auto":
+            message = f"`person_prior` needs `auto` integration, not `{self.integration.method}`."
+            raise InvalidInputError(message, "/person_prior")
+        if self.method == "sum_eap":
+            return partial(SummedScoreEap, self.bank.arrays)
+        if self.method == "map":
+            return cast(UnidimensionalModes, self.estimator).under
+        return self.panels.under
+
+    @cached_property
+    def seconds_an_own_prior(self) -> float:
+        """What a prior of their own adds to a person's time. A plan that cannot honour one refuses it here."""
+        if self.method not in BAYESIAN_METHODS:
+            return 0.0
+        estimator = self.estimator_under(Latent(self.latent.moments))
+        seconds = _OWN_PRIOR_SECONDS + estimator.overhead + estimator.cost
+        if self.posterior_below:
+            seconds += self.panels.cost
+        return (1 + len(self.subscores)) * seconds
+
+    @cached_property
+    def has_look_up_scale(self) -> bool:
+        return is_look_up(self.bank.scales)
 
     @cached_property
     def has_chosen_rule(self) -> bool:
         """Whether the user chose a fixed rule, which is then held against `posterior`."""
-        return self.integration.method not in _SELF_CHECKING
+        return self.method == "eap" and self.integration.method not in _SELF_CHECKING
 
     @cached_property
     def seconds_a_person(self) -> float:
@@ -108,7 +158,7 @@ def planning_cost(request: BankOptions, services: Services) -> Cost:
     bank = resolve_bank(request.bank, services)
     points = _POINTS_AN_ITEM * len(bank.items)
     cost = Cost(seconds=points * EVALUATION_COST, nbytes=8 * points)
-    integration, _ = build_integration(request.integration if request.method == "eap" else None)
+    integration, _ = build_integration(request.integration if request.method in _INTEGRATING_METHODS else None)
     if integration.method in _SELF_CHECKING:
         return cost
     dimensions = len(bank.dimensions)
@@ -121,21 +171,22 @@ def make_plan(bank: Bank, options: ScoreOptions, services: Services, prior_is_us
     extras = frozenset(options.include or ())
     _check_extras(bank, extras)
     latent = request_latent(bank, options.prior)
-    codebook = Codebook(bank, options.special_codes)
+    rules = build_rules(bank, options)
+    codebook = build_codebook(bank, options)
     grids = cached_grids(services)
-    integration, notices = build_integration(options.integration if is_eap else None)
+    integration, notices = build_integration(options.integration if options.method in _INTEGRATING_METHODS else None)
     notices += bank_notices(bank) + codebook.notices()
     notices += _unused_options(options, prior_is_used) + _doubtful_options(options, latent, codebook)
     subscores = _subscores(bank, options)
     composites = _composites(bank, options)
-    estimator = _estimator(bank, latent, options, integration, grids)
+    estimator = _estimator(bank, latent, options, integration, grids, rules)
 
     adjust_extremes = None
     if options.method == "mle" and options.extreme_adjustment:
         adjust_extremes = ExtremeAdjustment(bank.arrays, options.extreme_adjustment)
     below = None
     if is_eap and "level_probabilities" in extras:
-        below = posterior_below(bank.arrays, latent, all_cuts(bank.scales), integration.seed, grids)
+        below = posterior_below(bank.arrays, latent, all_cuts(bank.scales), integration.seed, grids, rules.item_weights)
 
     return ScoringPlan(
         bank=bank,
@@ -150,15 +201,24 @@ def make_plan(bank: Bank, options: ScoreOptions, services: Services, prior_is_us
         extras=extras,
         subscores=subscores,
         composites=composites,
+        rules=rules,
         notices=notices,
     )
 
 
-def _estimator(bank: Bank, latent: Latent, options: ScoreOptions, integration: Integration, grids: Grids) -> Estimator:
+def _estimator(
+    bank: Bank, latent: Latent, options: ScoreOptions, integration: Integration, grids: Grids, rules: Rules
+) -> Estimator:
+    low, high = options.bounds
+    if options.method == "tcc":
+        adjustment = options.extreme_adjustment or 0.0
+        return InverseCharacteristicCurve(bank.arrays, (low, high), adjustment, rules.item_weights)
+    if options.method == "sum_eap":
+        return SummedScoreEap(bank.arrays, latent, common_rule(latent, integration, grids))
     if options.method != "eap":
         refuse_classes(bank, f"`{options.method}`", "/method")
-        low, high = options.bounds
-        return mode_finder(bank.arrays, latent, options.method, (low, high), options.information == "observed")
+        is_observed = options.information == "observed"
+        return mode_finder(bank.arrays, latent, options.method, (low, high), is_observed, rules.item_weights)
     if latent.distribution == "classes" and latent.support:
         check_integration(latent, integration)
         return ClassRule(bank.class_curves, bank.arrays.size, latent.support)
@@ -166,6 +226,12 @@ def _estimator(bank: Bank, latent: Latent, options: ScoreOptions, integration: I
         if integration.method != "auto":
             refuse_joints(bank, f"`{integration.method}` integration", "/integration/method")
         return JointIntegrator(bank, latent.moments, integration)
+    return _integrator(bank, latent, integration, grids, rules)
+
+
+def _integrator(bank: Bank, latent: Latent, integration: Integration, grids: Grids, rules: Rules) -> Integrator:
+    if len(rules.item_weights):
+        return weighted_integrator(bank.arrays, rules.item_weights, latent, integration, grids)
     return integrator(bank.arrays, latent, integration, grids)
 
 
@@ -189,6 +255,8 @@ def _composites(bank: Bank, options: ScoreOptions) -> dict[str, Composite]:
         weights = {dimension: weight for dimension, weight in spec.weights.items() if weight != 0}
         if not weights:
             raise InvalidInputError(f"All weights of the composite {quoted(name)} are 0.", f"{at}/weights")
+        if spec.scale and spec.scale.table:
+            raise InvalidInputError("A composite has no raw score to look up in a `table`.", f"{at}/scale/table")
         composites[name] = Composite(
             places=np.array([bank.dimensions.index(dimension) for dimension in weights]),
             weights=np.array(list(weights.values()), np.float64),
@@ -203,25 +271,27 @@ def _check_extras(bank: Bank, extras: frozenset[str]) -> None:
         refuse_classes(bank, "`person_fit`", "/include")
     if "level_probabilities" in extras:
         refuse_joints(bank, "`level_probabilities`", "/include")
+        if is_look_up(bank.scales):
+            raise InvalidInputError("`level_probabilities` needs a scale of θ, not one with a `table`.", "/include")
         if not any(scale and scale.levels for scale in bank.scales):
             raise InvalidInputError("`level_probabilities` needs a bank whose `scale` has `levels`.", "/include")
 
 
 def _unused_options(options: ScoreOptions, prior_is_used: bool) -> list[Notice]:
-    is_eap = options.method == "eap"
+    integrates = options.method in _INTEGRATING_METHODS
     is_unused = {
         "prior": options.prior is not None and not (prior_is_used or options.method in BAYESIAN_METHODS),
-        "bounds": is_eap and options.bounds != _DEFAULTS.bounds,
-        "information": is_eap and options.information != _DEFAULTS.information,
-        "extreme_adjustment": options.method != "mle" and options.extreme_adjustment is not None,
-        "integration": not is_eap and options.integration not in (None, IntegrationSpec()),
+        "bounds": integrates and options.bounds != _DEFAULTS.bounds,
+        "information": (integrates or options.method == "tcc") and options.information != _DEFAULTS.information,
+        "extreme_adjustment": options.method not in ("mle", "tcc") and options.extreme_adjustment is not None,
+        "integration": not integrates and options.integration not in (None, IntegrationSpec()),
     }
     return [unused_option(name, f"`{options.method}`") for name in is_unused if is_unused[name]]
 
 
 def _doubtful_options(options: ScoreOptions, latent: Latent, codebook: Codebook) -> list[Notice]:
     notices = []
-    if options.method != "eap" and options.bounds == _DEFAULTS.bounds:
+    if options.method not in _INTEGRATING_METHODS and options.bounds == _DEFAULTS.bounds:
         low, high = options.bounds
         reach = np.abs(latent.moments.mean) + 2 * latent.moments.sd
         if (reach > high).any():

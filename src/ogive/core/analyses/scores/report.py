@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 import polars as pl
 
-from ogive.core.analyses.scores.block import Block
+from ogive.core.analyses.scores.block import TOO_FEW_RESPONSES, Block
 from ogive.core.analyses.scores.fields import Fields, as_columns, as_rows
 from ogive.core.analyses.scores.plan import ScoringPlan
 from ogive.core.errors import Notice, listed
@@ -39,7 +39,7 @@ def make_report(plan: ScoringPlan, responses: Responses, scored: Block, first_pe
     if scored.fractional and "guess" not in plan.codebook.special.values():
         notices.append(Notice("fractional_scores", "Responses between 0 and 1 were taken as fractional scores."))
     if plan.has_chosen_rule:
-        notices += _coarse_rule_notices(plan.posterior, responses, scored.fields)
+        notices += _coarse_rule_notices(plan, responses, scored.fields)
     return Report(scored.fields, plan.bank.dimensions, _integration_used(plan, scored.outcome), notices)
 
 
@@ -58,8 +58,9 @@ def _person_notices(method: str, scored: Block, first_person: int) -> list[Notic
     if np.count_nonzero(scored.outcome):
         what = "The integral may not be within its tolerance" if method == "eap" else "The search did not end"
         notices += _notice_of_persons("imprecise", what, scored.outcome == IMPRECISE, first_person)
-    if method in ("mle", "wle"):
+    if method in ("mle", "wle", "tcc"):
         is_undetermined = np.isnan(scored.fields["theta"]).any(axis=1) & (scored.fields["answered"] > 0)
+        is_undetermined &= scored.fields["status"].values != TOO_FEW_RESPONSES
         what = "The answered items do not determine θ in some dimension"
         notices += _notice_of_persons("not_identified", what, is_undetermined, first_person)
     return notices
@@ -70,9 +71,9 @@ def _notice_of_persons(code: str, what: str, is_concerned: Bools, first_person: 
     return [Notice(code, f"{what} for person(s) {listed(numbers)}.")] if numbers else []
 
 
-def _coarse_rule_notices(posterior: Integrator, responses: Responses, fields: Fields) -> list[Notice]:
-    exact = posterior(responses.rows(0, _CHECKED_PERSONS))
-    exact_se = np.sqrt(exact.covariance.diagonal(0, 1, 2))
+def _coarse_rule_notices(plan: ScoringPlan, responses: Responses, fields: Fields) -> list[Notice]:
+    exact = plan.posterior(responses.rows(0, _CHECKED_PERSONS))
+    exact_se = np.minimum(np.sqrt(exact.covariance.diagonal(0, 1, 2)), plan.rules.max_se or np.inf)
     theta_error = np.abs(fields["theta"][:_CHECKED_PERSONS] - exact.theta)
     se_error = np.abs(fields["se"][:_CHECKED_PERSONS] - exact_se)
     if (theta_error > _COARSE).any() or (se_error > _COARSE).any():

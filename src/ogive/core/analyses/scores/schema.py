@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field, SkipValidation
 
-from ogive.core.banks.schema import MAX_DIMENSIONS, MAX_ITEMS, BankRef, PriorSpec, ScaleSpec
+from ogive.core.banks.schema import MAX_DIMENSIONS, MAX_ITEMS, BankRef, Code, PriorSpec, ScaleSpec
 from ogive.core.numerics.quadrature import MAX_NODES
 from ogive.core.schemas.base import Integer, Name, Number, Request, Result, ResultWarning, Seed
 
@@ -12,6 +12,8 @@ MAX_PERSONS = 500_000
 MAX_SUBSCORES = 100
 MAX_SPECIAL_CODES = 100
 MAX_THETA = 1e6
+MAX_ITEM_WEIGHT = 100
+LEAST_PRIOR_SD = 1e-6
 
 
 def _rising(ends: list[float]) -> list[float]:
@@ -25,11 +27,13 @@ Point = Annotated[list[Theta], Field(min_length=1, max_length=MAX_DIMENSIONS)]
 Interval = Annotated[list[Theta], Field(min_length=2, max_length=2), AfterValidator(_rising)]
 ItemIds = Annotated[list[Name], Field(min_length=1, max_length=MAX_ITEMS)]
 Points = Annotated[Integer, Field(ge=2, le=MAX_NODES)]
-Method = Literal["eap", "map", "mle", "wle"]
+Method = Literal["eap", "map", "mle", "wle", "tcc", "sum_eap"]
 IntegrationMethod = Literal[
     "auto", "rectangular", "gauss_hermite", "adaptive", "importance", "sparse", "monte_carlo", "quasi_monte_carlo", "ep"
 ]
 Extra = Literal["covariance", "log_likelihood", "person_fit", "level_probabilities"]
+ItemWeight = Annotated[Number, Field(ge=0, le=MAX_ITEM_WEIGHT)]
+PriorSd = Annotated[Number, Field(ge=LEAST_PRIOR_SD, le=MAX_THETA)]
 Answer = int | float | str | bool | None
 
 
@@ -58,11 +62,38 @@ class CompositeSpec(Request):
     scale: ScaleSpec | None = None
 
 
+class NotReachedRule(Request):
+    """The run of these codes that ends a test, in the bank's order, counts as not given."""
+
+    codes: Annotated[list[Code], Field(min_length=1, max_length=MAX_SPECIAL_CODES)]
+    """Some of the `special_codes`."""
+    keep_first: bool = False
+    """Still score the run's first item, which the person presumably saw."""
+
+
+class StandingRule(Request):
+    """Whether a scale score is `below`, `near` or `above` a cut, in view of its error."""
+
+    cut: Number
+    margin: Annotated[Number, Field(ge=0, le=100)] = 1.5
+    """How many times its `scale_se` a score must lie from the cut not to be `near`."""
+
+
+class PersonPriors(Request):
+    """A normal prior for each person, in lists by person. What is absent or null comes from the common prior."""
+
+    mean: list[Theta | None] | None = None
+    sd: list[PriorSd | None] | None = None
+
+
 class ScoreOptions(Request):
     """How to score."""
 
     method: Method = "eap"
-    """The posterior's mean or mode, the maximum of the likelihood, or Warm's weighted likelihood estimate."""
+    """The posterior's mean or mode, the maximum of the likelihood, or Warm's weighted likelihood estimate.
+
+    `tcc` inverts the test characteristic curve at the raw score, and `sum_eap` is the posterior mean given that score.
+    """
     prior: PriorSpec | None = None
     """Replaces the bank's."""
     special_codes: (
@@ -73,15 +104,23 @@ class ScoreOptions(Request):
     """Named sets of items, each scored as if it were the whole test."""
     composites: Annotated[dict[Name, CompositeSpec], Field(max_length=MAX_SUBSCORES)] | None = None
     bounds: Interval = Field(default_factory=lambda: [-6.0, 6.0], json_schema_extra={"default": [-6, 6]})
-    """The range that `map`, `mle` and `wle` search."""
+    """The range that `map`, `mle`, `wle` and `tcc` search."""
     information: Literal["expected", "observed"] = "expected"
     """What the standard errors of `map`, `mle` and `wle` come from."""
     extreme_adjustment: Annotated[Number, Field(ge=1e-6, le=1 - 1e-6)] | None = None
-    """For `mle`: how far inward an all-lowest or all-highest pattern is moved, usually 0.5 or 0.3."""
+    """For `mle` and `tcc`: how far inward an all-lowest or all-highest pattern is moved, usually 0.5 or 0.3."""
     integration: IntegrationSpec | None = None
-    """For `eap`."""
+    """For `eap` and `sum_eap`."""
     include: Annotated[list[Extra], Field(max_length=10)] | None = None
     """Extras for each person."""
+    item_weights: Annotated[dict[Name, ItemWeight], Field(max_length=MAX_ITEMS)] | None = None
+    """By item id, and 1 unless given. A weight multiplies the item's log-likelihood, information and raw score."""
+    max_se: Annotated[Number, Field(gt=0, le=MAX_THETA)] | None = None
+    """A larger standard error is reported as this."""
+    not_reached: NotReachedRule | None = None
+    min_answered: Annotated[Integer, Field(ge=0, le=MAX_ITEMS)] | None = None
+    """A person with fewer responses to the whole test, not counting special codes, gets no score."""
+    standing: StandingRule | None = None
 
 
 class Persons(Request):
@@ -90,6 +129,7 @@ class Persons(Request):
     # Each response is checked against its item later, with a better message and in less time.
     responses: list[SkipValidation[list[Answer] | dict[str, Answer]]]
     """For each person, a list in the bank's item order or a map by item id. Null or absent is "not given"."""
+    person_prior: PersonPriors | None = None
 
 
 class BankOptions(ScoreOptions):
@@ -127,15 +167,16 @@ class Subscore(Result):
 
     theta: list[float | None]
     se: list[float | None]
-    status: Literal["ok", "at_bound", "no_responses"]
+    status: Literal["ok", "at_bound", "no_responses", "too_few_responses"]
     answered: int
     raw_score: float
-    """The sum of the category numbers."""
+    """The sum of the category numbers, each times its item's weight."""
     precise: bool | None = None
     """In several dimensions: whether the tolerance was reached, or the search converged."""
     scale_score: list[float | None] | None = None
     scale_se: list[float | None] | None = None
     level: list[str | None] | None = None
+    standing: list[Literal["below", "near", "above"] | None] | None = None
     level_probabilities: list[dict[str, float | None] | None] | None = None
     latent_class: str | None = None
     """The likeliest class. For latent classes `theta` holds the probability of each."""

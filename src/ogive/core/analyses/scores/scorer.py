@@ -7,15 +7,17 @@ from threading import Lock
 import numpy as np
 
 from ogive.core.analyses.at_once import MAX_SECONDS, plan_weight
+from ogive.core.analyses.quadratures.run import unused_option
 from ogive.core.analyses.scores.block import Block, numbers_a_person, score_block
 from ogive.core.analyses.scores.fields import Fields, copy_into, empty_like
-from ogive.core.analyses.scores.plan import make_plan
+from ogive.core.analyses.scores.plan import BAYESIAN_METHODS, make_plan
 from ogive.core.analyses.scores.report import Report, make_report
 from ogive.core.analyses.scores.schema import ScoreOptions
 from ogive.core.errors import TooLargeError
 from ogive.core.irt.models.bank import Bank
 from ogive.core.irt.models.joint_items import check_joint_responses
 from ogive.core.irt.models.responses import Responses
+from ogive.core.numerics.arrays import Floats
 from ogive.core.numerics.threads import run_blocks
 from ogive.core.store.metrics import PERSONS_SCORED
 from ogive.core.store.services import Services
@@ -57,29 +59,40 @@ class Scorer:
         )
         smallest = _PERSONS_TO_REPAY_A_CALL if self.overhead else 1
         self._block_persons = int(np.clip(_BLOCK_SECONDS / self.cost, smallest, largest))
-        # In several dimensions, `auto` refines each person as far as that person needs.
-        self._cost_is_uncertain = len(bank.dimensions) > 1 and not self.plan.has_chosen_rule
+        # In several dimensions, `auto` refines each person as far as that person needs, and `sum_eap` makes a
+        # table for each set of answered items.
+        is_refining = len(bank.dimensions) > 1 and not self.plan.has_chosen_rule
+        self._cost_is_uncertain = is_refining or options.method == "sum_eap"
 
-    def seconds(self, persons: int) -> float:
-        """Roughly how long that many persons take."""
-        return self.overhead + persons * self.cost
+    def seconds(self, persons: int, with_priors: bool = False) -> float:
+        """Roughly how long that many persons take, if need be each with a prior of their own."""
+        seconds = self.overhead + persons * self.cost
+        return seconds + persons * self.plan.seconds_an_own_prior if with_priors else seconds
 
-    def check_work(self, persons: int) -> None:
+    def check_work(self, persons: int, with_priors: bool = False) -> None:
         """Refuse to score at once what would take too long, or give too large an answer."""
         if persons * self.numbers_a_person > MAX_RESULT_NUMBERS:
             raise TooLargeError(f"The answer would have over {MAX_RESULT_NUMBERS:,} numbers: use /v1/batch-scores.")
-        if self.seconds(persons) > MAX_SECONDS:
+        if self.seconds(persons, with_priors) > MAX_SECONDS:
             raise _too_slow()
 
-    def score(self, responses: Responses, first_person: int = 0, seconds: float = math.inf) -> Report:
-        """Warnings number the persons from `first_person` + 1. Past `seconds`, the work is given up."""
+    def score(
+        self, responses: Responses, first_person: int = 0, seconds: float = math.inf, priors: Floats | None = None
+    ) -> Report:
+        """Warnings number the persons from `first_person` + 1. Past `seconds`, the work is given up.
+
+        `priors` are the persons' own, from `person_priors`. Codes that the codebook marked are settled in place.
+        """
+        if priors is not None and self.plan.method not in BAYESIAN_METHODS:
+            report = self.score(responses, first_person, seconds)
+            return report._replace(notices=[*report.notices, unused_option("person_prior", f"`{self.plan.method}`")])
         persons = len(responses.codes)
         check_joint_responses(self.bank, responses, "Person", first_person)
         needs_trial = self._cost_is_uncertain and seconds < math.inf and persons > 1
         if persons <= self._block_persons and not needs_trial:
-            scored = score_block(self.plan, responses)
+            scored = score_block(self.plan, responses, priors)
         else:
-            blocks = _Blocks(self, responses, deadline=time.monotonic() + seconds)
+            blocks = _Blocks(self, responses, priors, deadline=time.monotonic() + seconds)
             done, size = blocks.try_out(self._block_persons) if needs_trial else (0, self._block_persons)
             run_blocks(lambda start, stop: blocks.score(done + start, done + stop), persons - done, size)
             scored = blocks.joined()
@@ -88,7 +101,8 @@ class Scorer:
 
     def score_together(self, responses: Responses) -> Report | None:
         """The scores of a few requests' persons, if the rest of the report is what each request would get alone."""
-        if self.plan.has_chosen_rule:
+        # The last digit of a sum in `tcc` can depend on how many persons are summed beside it.
+        if self.plan.has_chosen_rule or self.plan.method == "tcc":
             return None
         check_joint_responses(self.bank, responses, "Person")
         report = make_report(self.plan, responses, score_block(self.plan, responses), first_person=0)
@@ -103,9 +117,10 @@ class _Blocks:
     scored, so that its memory serves the next.
     """
 
-    def __init__(self, scorer: Scorer, responses: Responses, deadline: float) -> None:
+    def __init__(self, scorer: Scorer, responses: Responses, priors: Floats | None, deadline: float) -> None:
         self._plan = scorer.plan
         self._responses = responses
+        self._priors = priors
         self._deadline = deadline
         self._persons = len(responses.codes)
         self._fields = Fields()
@@ -116,7 +131,8 @@ class _Blocks:
     def score(self, start: int, stop: int) -> None:
         if time.monotonic() > self._deadline:
             raise _too_slow()
-        block = score_block(self._plan, self._responses.rows(start, stop))
+        priors = None if self._priors is None else self._priors[start:stop]
+        block = score_block(self._plan, self._responses.rows(start, stop), priors)
         with self._lock:
             self._fields = self._fields or empty_like(block.fields, self._persons)
             self._fractional += block.fractional

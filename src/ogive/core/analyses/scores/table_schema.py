@@ -7,11 +7,24 @@ from pydantic import ConfigDict
 from ogive.core.analyses.scores.schema import Method, ScoreOptions
 from ogive.core.banks.schema import BankRef
 from ogive.core.datasets.schema import AnswerOptions, FileOptions, LongOptions
-from ogive.core.schemas.base import Result, ResultWarning
+from ogive.core.schemas.base import Name, Request, Result, ResultWarning
 from ogive.core.tables.writing import TableFormat
 
 
-class FileScoreOptions(AnswerOptions, LongOptions, FileOptions, ScoreOptions):
+class PriorColumns(Request):
+    """The columns that hold a normal prior for each person. What is absent or empty comes from the common prior."""
+
+    mean: Name | None = None
+    sd: Name | None = None
+
+
+class TableScoreOptions(ScoreOptions):
+    """How to score a table."""
+
+    person_prior: PriorColumns | None = None
+
+
+class FileScoreOptions(AnswerOptions, LongOptions, FileOptions, TableScoreOptions):
     """How to read a file of responses, and how to score it."""
 
     format: TableFormat | None = None
@@ -28,7 +41,7 @@ class FileScores(Result):
     """A row per person: the file's other columns, then `theta`, `se`, …."""
 
 
-class BatchScoreRequest(LongOptions, ScoreOptions):
+class BatchScoreRequest(LongOptions, TableScoreOptions):
     """A dataset to be scored, wide or long."""
 
     model_config = ConfigDict(

@@ -34,6 +34,8 @@ def build_bank(spec: BankSpec, at: str = "") -> Bank:
     check_joints(bank, f"{at}/items")
     if scales and latent.distribution == "classes":
         raise InvalidInputError("Latent classes have probabilities, and no scale.", f"{at}/scale")
+    if len(dimensions) > 1 and any(scale and scale.table for scale in scales):
+        raise InvalidInputError("A scale with a `table` needs a bank of one dimension.", f"{at}/scale")
     for j, item in enumerate(items):
         if item.enemies:
             item_positions(bank, item.enemies, f"{at}/items/{j}/enemies")  # refuses an unknown or repeated one
@@ -128,7 +130,12 @@ def build_scale(spec: ScaleSpec, at: str) -> Scale:
                 f"Level {quoted(level.name)} must start above {quoted(below.name)}: levels go upward.",
                 f"{at}/levels/{index}/from",
             )
-    return Scale(spec.slope, spec.intercept, lowest, highest, spec.decimals, levels)
+    table = tuple(spec.table or ())
+    if table and (spec.slope != 1 or spec.intercept != 0):
+        raise InvalidInputError("A scale has either a `table` or a `slope` and an `intercept`.", f"{at}/table")
+    if max(map(abs, table), default=0) > MAX_SCALE_CONSTANT:
+        raise InvalidInputError(f"The scale's `table` must lie within ±{MAX_SCALE_CONSTANT:g}.", f"{at}/table")
+    return Scale(spec.slope, spec.intercept, lowest, highest, spec.decimals, levels, table)
 
 
 def _check_classes(bank: Bank, latent: Latent, at: str) -> None:

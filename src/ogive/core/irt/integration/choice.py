@@ -14,6 +14,7 @@ from ogive.core.irt.integration.multidimensional.sites import is_between_item
 from ogive.core.irt.integration.options import MULTIDIMENSIONAL_TOLERANCE, Integration
 from ogive.core.irt.integration.unidimensional.eap import UNIDIMENSIONAL_TOLERANCE, unidimensional_integrator
 from ogive.core.irt.integration.unidimensional.panels import PanelEap
+from ogive.core.irt.models.item_weights import NO_WEIGHTS
 from ogive.core.irt.models.items import Items
 from ogive.core.irt.models.latent import Latent
 from ogive.core.irt.models.responses import Responses
@@ -49,6 +50,19 @@ def check_integration(latent: Latent, integration: Integration) -> None:
         )
 
 
+def common_rule(latent: Latent, integration: Integration, grids: Grids) -> Rule | None:
+    """The nodes of a mean over the population: a discrete prior's own, or a fixed rule's. None leaves them open."""
+    check_integration(latent, integration)
+    if integration.method in ("adaptive", "ep"):
+        message = (
+            f"`{integration.method}` fits one person's responses, and here there are none: use `auto` or a fixed rule."
+        )
+        raise InvalidInputError(message, "/integration/method")
+    if latent.support or integration.method == "auto":
+        return latent.support
+    return prior_rule(latent, integration, grids)
+
+
 def integrator(items: Items, latent: Latent, integration: Integration = _AUTO, grids: Grids = Grid.rule) -> Integrator:
     """An estimator of posterior means and covariances."""
     check_integration(latent, integration)
@@ -78,6 +92,24 @@ def integrator(items: Items, latent: Latent, integration: Integration = _AUTO, g
     return FixedRule(items, rule, method, points)
 
 
+def weighted_integrator(
+    items: Items, item_weights: Floats, latent: Latent, integration: Integration, grids: Grids
+) -> Integrator:
+    """`integrator` for weighted items of one dimension."""
+    check_integration(latent, integration)
+    method = integration.method
+    if method == "auto" and not latent.support:
+        return unidimensional_integrator(items, latent, integration.tolerance or UNIDIMENSIONAL_TOLERANCE, item_weights)
+    if method in ("adaptive", "ep"):
+        raise InvalidInputError(f"`{method}` integration takes no `item_weights`: use `auto`.", "/integration/method")
+    if not items.size.all():
+        message = "On a fixed rule or a histogram prior, `item_weights` need items that all have categories."
+        raise InvalidInputError(message, "/item_weights")
+    if latent.support:
+        return FixedRule(items, latent.support, "exact", len(latent.support.nodes), item_weights)
+    return FixedRule(items, prior_rule(latent, integration, grids), method, integration.size(1), item_weights)
+
+
 class Below(NamedTuple):
     """`chances` gives the posterior probability that each dimension is below each of its cuts: (N, D, C)."""
 
@@ -86,13 +118,17 @@ class Below(NamedTuple):
     nbytes: int
 
 
-def posterior_below(items: Items, latent: Latent, cuts: Floats, seed: int, grids: Grids) -> Below:
+def posterior_below(
+    items: Items, latent: Latent, cuts: Floats, seed: int, grids: Grids, item_weights: Floats = NO_WEIGHTS
+) -> Below:
     """For `cuts` (D, C). Fixed rules are poor at such a step function, so this is the same whichever is asked for."""
+    if latent.support and len(item_weights):
+        raise InvalidInputError("On a histogram prior, `level_probabilities` take no `item_weights`.", "/include")
     if latent.support:
         cost = _DISCRETE_COST + len(latent.support.nodes) * len(items.size) * EVALUATION_COST
         return Below(partial(discrete_below, items, latent.support, cuts), cost, 0)
     if len(cuts) == 1:
-        panels = PanelEap(items, latent)
+        panels = PanelEap(items, latent, item_weights)
         return Below(lambda responses: panels.below(responses, cuts), panels.cost, 0)
     space = MultidimensionalEap(
         items, latent.moments, MULTIDIMENSIONAL_TOLERANCE, lambda: _sobol_normals(len(cuts), seed, grids)

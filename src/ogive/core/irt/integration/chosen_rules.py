@@ -12,6 +12,7 @@ from scipy.special import softmax
 
 from ogive.core.irt.integration import moments
 from ogive.core.irt.integration.estimates import EVALUATION_COST, GROUPED_TABLE_CELLS, LOOKUP_COST, Estimates, Estimator
+from ogive.core.irt.models.item_weights import NO_WEIGHTS, weighted_curves
 from ogive.core.irt.models.items import Items, select
 from ogive.core.irt.models.likelihood_table import (
     Layout,
@@ -54,7 +55,9 @@ def _moment_cost(dimensions: int) -> float:
 class FixedRule:
     """One rule under the prior for everyone. A table too large to keep is made anew, piece by piece."""
 
-    def __init__(self, items: Items, rule: Rule, method: str, points: int) -> None:
+    def __init__(self, items: Items, rule: Rule, method: str, points: int, item_weights: Floats = NO_WEIGHTS) -> None:
+        """Only items that all have categories may be weighted."""
+        self._item_weights = item_weights
         self.method = method
         self.points: int | None = points
         self._items = items
@@ -73,6 +76,7 @@ class FixedRule:
     def _tables(self) -> Iterator[_Piece]:
         for coordinates, log_weights in _pieces(self._rule, self._piece_size):
             curves = category_curves(self._items, self._items.slopes @ coordinates, 0)
+            curves = weighted_curves(curves, self._items.size, self._item_weights)
             yield _Piece(tabulate(curves, self._items.size, self._layout), coordinates, log_weights)
 
     def __call__(self, responses: Responses) -> Estimates:

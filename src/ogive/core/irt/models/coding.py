@@ -1,7 +1,7 @@
 """From responses as people write them to category numbers."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -14,6 +14,10 @@ from ogive.core.irt.models.responses import CENSORED, FRACTIONAL, MISSING, VALUE
 from ogive.core.numerics.arrays import Bools, Floats
 
 Meaning = Literal["lowest", "highest", "skip", "guess"]
+
+# The marks of special codes, below all codes of `Responses`. `scoring/special_responses` settles them.
+SPECIAL = -5
+NOT_REACHED = -6
 
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d{1,2})?", re.ASCII)
 # A whole number past this may have no float, and is compared as text.
@@ -55,10 +59,21 @@ class Codebook:
 
     An item's own categories and key come before a special code, so that 9 can mean "omitted" on most items and
     still be a rating on a scale from 0 to 10.
+
+    With `marks_special`, a special code that is scored reads as SPECIAL, or as NOT_REACHED if it is among
+    `not_reached`, and its value is its score.
     """
 
-    def __init__(self, bank: Bank, special_codes: Mapping[str, Meaning] | None = None) -> None:
+    def __init__(
+        self,
+        bank: Bank,
+        special_codes: Mapping[str, Meaning] | None = None,
+        not_reached: Sequence[Code] = (),
+        marks_special: bool = False,
+    ) -> None:
         self.bank = bank
+        self.marks_special = marks_special
+        self._not_reached = {canonical(code) for code in not_reached}
         self._spelled = list(special_codes or ())
         self.special: dict[float | str, Meaning] = {}
         for code, meaning in (special_codes or {}).items():
@@ -108,11 +123,10 @@ class Codebook:
         if meaning == "skip" or (code == "" and not meaning):
             return MISSING, 0.0
         if meaning and item.categories:
-            if meaning == "highest":
-                return len(item.categories) - 1, 0.0
-            if meaning == "guess" and item.c:
-                return FRACTIONAL, item.c
-            return 0, 0.0
+            category, fraction = _special_score(item, meaning)
+            if self.marks_special:
+                return NOT_REACHED if code in self._not_reached else SPECIAL, fraction or float(category)
+            return category, fraction
 
         if item.key and any(type(code) is type(right) for right in self.own[j]):
             return 0, 0.0
@@ -142,6 +156,14 @@ def possible_values(model: str, values: Floats) -> Bools:
     domain = _DOMAINS.get(model, _ANY_NUMBER)
     is_inside = (values > domain.low) & (values < domain.high)
     return is_inside & (values == np.floor(values)) if domain.is_whole else is_inside
+
+
+def _special_score(item: Item, meaning: Meaning) -> tuple[int, float]:
+    if meaning == "highest":
+        return len(item.categories) - 1, 0.0
+    if meaning == "guess" and item.c:
+        return FRACTIONAL, item.c
+    return 0, 0.0
 
 
 def _categories_by_code(key: tuple[Code, ...], categories: tuple[Code, ...]) -> dict[float | str, int]:

@@ -1,6 +1,7 @@
-"""Reporting scales: a linear map of θ, rounded and held in range, with named levels."""
+"""Reporting scales: a linear map of θ or a table of raw scores, rounded and held in range, with named levels."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,10 @@ _HALF_SLACK = 1e-9
 
 @dataclass(frozen=True)
 class Scale:
-    """`levels` are (name, from) in rising order. Without `decimals` nothing is rounded."""
+    """`levels` are (name, from) in rising order. Without `decimals` nothing is rounded.
+
+    A look-up scale has a `table`, with a value for each raw score from 0, in place of `slope` and `intercept`.
+    """
 
     slope: float = 1.0
     intercept: float = 0.0
@@ -21,24 +25,36 @@ class Scale:
     highest: float = math.inf
     decimals: int | None = None
     levels: tuple[tuple[str, float], ...] = ()
+    table: tuple[float, ...] = ()
 
     def scores(self, theta: Floats) -> Floats:
-        """Rounded half away from zero, then held between `lowest` and `highest`. NaN stays NaN."""
-        value = self.slope * theta + self.intercept
+        """The reported scores of a linear scale. NaN stays NaN."""
+        return self.reported(self.slope * theta + self.intercept)
+
+    def looked_up(self, raw_scores: Floats) -> Floats:
+        """The table at each raw score: interpolated, level beyond its ends, and not yet rounded."""
+        return np.interp(raw_scores, np.arange(len(self.table)), self.table)
+
+    def reported(self, value: Floats) -> Floats:
+        """Rounded, then held between `lowest` and `highest`."""
+        return np.minimum(np.maximum(self.rounded(value), self.lowest), self.highest)
+
+    def rounded(self, value: Floats) -> Floats:
+        """To `decimals`, half away from zero."""
         if self.decimals is not None:
             units = np.copysign(np.floor(np.abs(value) * 10.0**self.decimals + (0.5 + _HALF_SLACK)), value)
             # Only the whole powers of ten are exact.
             power = 10.0 ** abs(self.decimals)
             value = units / power if self.decimals >= 0 else units * power
             value += 0.0  # turns −0 into 0
-        return np.minimum(np.maximum(value, self.lowest), self.highest)
+        return value
 
     def level_numbers(self, scores: Floats) -> Ints:
         """The last level whose `from` each score reaches; −1 below all of them, and for NaN."""
         return (scores[:, None] >= np.array([start for _, start in self.levels])).sum(axis=1) - 1
 
     def cuts(self) -> Floats:
-        """For each level, the θ at which the reported score reaches it; infinite if it always or never does."""
+        """The θ at which a linear scale's reported score reaches each level; infinite if it always or never does."""
         starts = np.array([start for _, start in self.levels])
         unrounded = starts
         if self.decimals is not None:
@@ -48,3 +64,8 @@ class Scale:
         unrounded = np.where(starts > self.highest, np.inf, unrounded)
         unrounded = np.where(starts <= self.lowest, -np.inf, unrounded)
         return (unrounded - self.intercept) / self.slope
+
+
+def is_look_up(scales: Sequence[Scale | None]) -> bool:
+    """Whether a bank's scales are one look-up scale. A bank of several dimensions can have none."""
+    return any(scale and scale.table for scale in scales)

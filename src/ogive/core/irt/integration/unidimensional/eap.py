@@ -24,6 +24,7 @@ from ogive.core.irt.integration.estimates import (
 )
 from ogive.core.irt.integration.moments import LOG_ZERO
 from ogive.core.irt.integration.unidimensional.panels import PanelEap
+from ogive.core.irt.models.item_weights import NO_WEIGHTS, weighted_curves
 from ogive.core.irt.models.items import Items
 from ogive.core.irt.models.latent import Latent
 from ogive.core.irt.models.likelihood_table import Layout, category_curves, group_items, pattern_rows, tabulate
@@ -89,19 +90,21 @@ _PERSON = np.dtype(
 )
 
 
-def unidimensional_integrator(items: Items, latent: Latent, tolerance: float = UNIDIMENSIONAL_TOLERANCE) -> Integrator:
+def unidimensional_integrator(
+    items: Items, latent: Latent, tolerance: float = UNIDIMENSIONAL_TOLERANCE, item_weights: Floats = NO_WEIGHTS
+) -> Integrator:
     """The table if it fits in memory, otherwise panels for everyone."""
     slope = max(steepest(items), latent.sharpness)
     finest = 2 * latent.reach * _COLUMNS_A_NODE * float(np.sum(items.size + 1)) / MAX_TABLE_CELLS
     probe_spacing = trapezoid_spacing(slope, latent.curvature)
     if items.size.all() and probe_spacing > finest:
         probes = latent.moments.mean[0] + np.arange(-latent.reach, latent.reach, probe_spacing)
-        curvature = largest_curvature(items, probes) + latent.curvature
+        curvature = item_weights.max(initial=1.0) * largest_curvature(items, probes) + latent.curvature
         strictness = max(math.log(UNIDIMENSIONAL_TOLERANCE / tolerance), 0.0)
         spacing = trapezoid_spacing(slope, curvature) * _spacing_factor(latent.moments.sd[0], strictness)
         if spacing > finest:
-            return TabulatedEap(items, latent, spacing, strictness)
-    return PanelEap(items, latent)
+            return TabulatedEap(items, latent, spacing, strictness, item_weights)
+    return PanelEap(items, latent, item_weights)
 
 
 def _spacing_factor(prior_sd: float, strictness: float) -> float:
@@ -120,16 +123,18 @@ class TabulatedEap:
     method = "rectangular"
     overhead = 0.0
 
-    def __init__(self, items: Items, latent: Latent, spacing: float, strictness: float) -> None:
+    def __init__(
+        self, items: Items, latent: Latent, spacing: float, strictness: float, item_weights: Floats = NO_WEIGHTS
+    ) -> None:
         self._grid = _build_grid(latent, spacing, strictness)
         curves, log_prior = _columns(items, latent, self._grid)
         self._layout = group_items(items.size, GROUPED_TABLE_CELLS // len(log_prior))
-        log_likelihood = tabulate(curves, items.size, self._layout)
+        log_likelihood = tabulate(weighted_curves(curves, items.size, item_weights), items.size, self._layout)
         product_rows = len(log_likelihood) if len(items.size) <= _MOST_PRODUCT_ITEMS else 0
         likelihood = simd.aligned_zeros(product_rows, len(log_prior))
         np.exp(log_likelihood[:product_rows], out=likelihood)
         self._tables = _Tables(log_likelihood, log_prior, likelihood, np.exp(log_prior))
-        self._panels = PanelEap(items, latent)
+        self._panels = PanelEap(items, latent, item_weights)
         self.points: int | None = _BLOCK * self._grid.blocks
         self.nbytes = log_likelihood.nbytes + likelihood.nbytes
         self.cost = _PERSON_COST + LOOKUP_COST * len(items.size) * (_FINE_LOOKUPS + self._grid.blocks)

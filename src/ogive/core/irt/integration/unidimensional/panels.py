@@ -5,15 +5,17 @@ ends alone. Intervals that cannot hold mass are dropped, and the others halved u
 9 and 17 points agree on them.
 """
 
+import copy
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ogive.core.irt.integration.estimates import EVALUATION_COST, IMPRECISE, REFINED, Estimates
+from ogive.core.irt.models.item_weights import NO_WEIGHTS, gather_weighted
 from ogive.core.irt.models.items import Items
 from ogive.core.irt.models.latent import Density, Latent, log_prior
-from ogive.core.irt.models.pattern import ITEM, RESPONSE, gather, pattern_room, term
+from ogive.core.irt.models.pattern import ITEM, RESPONSE, pattern_room, term
 from ogive.core.irt.models.responses import Responses
 from ogive.core.irt.models.shapes import is_concave
 from ogive.core.numerics.arrays import Bools, Floats, Ints
@@ -73,9 +75,16 @@ class PanelEap:
     nbytes = 0
     overhead = 0.0
 
-    def __init__(self, items: Items, latent: Latent) -> None:
-        self._model = items, is_concave(items), latent.density
+    def __init__(self, items: Items, latent: Latent, item_weights: Floats = NO_WEIGHTS) -> None:
+        self._model = items, item_weights, is_concave(items)
+        self._prior = latent.density
         self.cost = _USUAL_EVALUATIONS * EVALUATION_COST * len(items.size)
+
+    def under(self, prior: Latent) -> "PanelEap":
+        """The same items under another prior."""
+        other = copy.copy(self)
+        other._prior = prior.density
+        return other
 
     def __call__(self, responses: Responses) -> Estimates:
         estimates = Estimates.empty(len(responses.codes), 1)
@@ -84,19 +93,23 @@ class PanelEap:
 
     def fill(self, responses: Responses, persons: Ints, estimates: Estimates) -> None:
         """Overwrite some persons' estimates."""
-        _integrate_all(*self._model, responses, persons, _NO_CUTS, estimates, np.empty((len(responses.codes), 0)))
+        no_chances = np.empty((len(responses.codes), 0))
+        _integrate_all(*self._model, self._prior, responses, persons, _NO_CUTS, estimates, no_chances)
 
     def below(self, responses: Responses, cuts: Floats) -> Floats:
         """The posterior probability that θ is below each of `cuts` (1, C): (N, 1, C)."""
         count = len(responses.codes)
         chances = np.zeros((count, cuts.shape[1]))
-        _integrate_all(*self._model, responses, np.arange(count), cuts[0], Estimates.empty(count, 1), chances)
+        _integrate_all(
+            *self._model, self._prior, responses, np.arange(count), cuts[0], Estimates.empty(count, 1), chances
+        )
         return chances[:, None]
 
 
 @kernel
 def _integrate_all(
     items: Items,
+    item_weights: Floats,
     concave_items: Bools,
     prior: Density,
     responses: Responses,
@@ -112,7 +125,8 @@ def _integrate_all(
     all_sums = np.empty(len(persons), _SUMS)
     for n, i in enumerate(persons):
         sums = all_sums[n]
-        posterior = _Posterior(items, concave_items, prior, room[: gather(items, responses, i, room)], summits)
+        pattern = room[: gather_weighted(items, item_weights, responses, i, room)]
+        posterior = _Posterior(items, concave_items, prior, pattern, summits)
         _find_summits(posterior)
         sums.peak = _enclose_mass(posterior, stack[0])
         sums.mass = sums.mean = sums.squares = 0.0

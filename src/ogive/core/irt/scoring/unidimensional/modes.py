@@ -9,16 +9,18 @@ that is in doubt, on the items themselves. The estimate is the highest of those 
 equation points beyond.
 """
 
+import copy
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ogive.core.irt.integration.estimates import AT_BOUND, EVALUATION_COST, LOOKUP_COST, PLAIN, Estimates
+from ogive.core.irt.models.item_weights import NO_WEIGHTS, gather_weighted
 from ogive.core.irt.models.items import Items
-from ogive.core.irt.models.latent import Density, log_prior
+from ogive.core.irt.models.latent import Density, Latent, log_prior
 from ogive.core.irt.models.likelihood_table import pattern_rows, sum_rows
-from ogive.core.irt.models.pattern import ITEM, gather, log_likelihood_1d, pattern_room, term_information
+from ogive.core.irt.models.pattern import ITEM, log_likelihood_1d, pattern_room, term_information
 from ogive.core.irt.models.responses import Responses
 from ogive.core.irt.scoring.unidimensional.scan import MOST_EVEN_NODES, Scan, build_scan
 from ogive.core.numerics import simd
@@ -65,10 +67,12 @@ class UnidimensionalModes:
 
     overhead = 0.0
 
-    def __init__(self, items: Items, equation: Equation, bounds: tuple[float, float]) -> None:
+    def __init__(
+        self, items: Items, equation: Equation, bounds: tuple[float, float], item_weights: Floats = NO_WEIGHTS
+    ) -> None:
         self._items = items
         self._equation = equation
-        self._scan = build_scan(items, bounds, equation.warm)
+        self._scan = build_scan(items, bounds, equation.warm, item_weights)
         table = self._scan.table
         self.nbytes = table.nbytes
         if table.size:
@@ -76,6 +80,13 @@ class UnidimensionalModes:
         else:
             scanning = (len(self._scan.nodes) + _ROOT_EVALUATIONS) * EVALUATION_COST
         self.cost = len(items.size) * (scanning + EVALUATION_COST / 2)
+
+    def under(self, prior: Latent) -> "UnidimensionalModes":
+        """The posterior's mode under another prior, from the same table."""
+        other = copy.copy(self)
+        precision = 1.0 / float(prior.moments.covariance[0, 0])
+        other._equation = self._equation._replace(prior=prior.density, precision=precision)
+        return other
 
     def __call__(self, responses: Responses) -> Estimates:
         estimates = Estimates.empty(len(responses.codes), 1)
@@ -100,7 +111,7 @@ def _solve(items: Items, scan: Scan, equation: Equation, responses: Responses, o
         if len(scan.table):
             row_count = _scan_table(scan, equation, responses, i, scanned)
         else:
-            term_count = gather(items, responses, i, room)
+            term_count = gather_weighted(items, scan.item_weights, responses, i, room)
             _scan_items(items, room[:term_count], equation, nodes, scanned)
 
         best = np.nan
@@ -109,7 +120,7 @@ def _solve(items: Items, scan: Scan, equation: Equation, responses: Responses, o
             theta, is_precise = _locate(scan, scanned, q, sign_before)
             is_first = math.isnan(best)
             if term_count < 0 and not (is_precise and is_first):
-                term_count = gather(items, responses, i, room)
+                term_count = gather_weighted(items, scan.item_weights, responses, i, room)
             if not is_precise:
                 theta = _root(items, room[:term_count], equation, nodes[q - 1], nodes[q], theta)
             if is_first or _gain(items, room[:term_count], equation, nodes, scanned.corrections, best, theta) > 0:
@@ -121,7 +132,9 @@ def _solve(items: Items, scan: Scan, equation: Equation, responses: Responses, o
             if scan.is_even and not equation.observed:
                 information = _interpolated_information(scan, scanned, row_count, best) + equation.precision
             if math.isnan(information):
-                pattern = room[: term_count if term_count >= 0 else gather(items, responses, i, room)]
+                if term_count < 0:
+                    term_count = gather_weighted(items, scan.item_weights, responses, i, room)
+                pattern = room[:term_count]
                 if equation.observed:
                     information = -_objective(items, pattern, equation, best)[2]
                 else:

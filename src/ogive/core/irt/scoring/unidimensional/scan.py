@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ogive.core.irt.integration.estimates import GROUPED_TABLE_CELLS, MAX_TABLE_CELLS
+from ogive.core.irt.models.item_weights import weighted_curves
 from ogive.core.irt.models.items import Items
 from ogive.core.irt.models.likelihood_table import Layout, category_curves, group_items, information_curves, tabulate
 from ogive.core.irt.models.shapes import is_concave, steepest
@@ -26,16 +27,17 @@ class Scan(NamedTuple):
     is_even: bool
     layout: Layout
     table: Floats
+    item_weights: Floats
 
 
-def build_scan(items: Items, bounds: tuple[float, float], warm: bool) -> Scan:
+def build_scan(items: Items, bounds: tuple[float, float], warm: bool, item_weights: Floats) -> Scan:
     """Without a table, an equation that has one root is scanned at the bounds alone."""
     nodes = _nodes(items, bounds)
     width = simd.padded(len(nodes)) * (3 if warm else 2)
     layout = group_items(items.size, GROUPED_TABLE_CELLS // width)
     if not items.size.all() or layout.first_row[-1] * width > MAX_TABLE_CELLS:
         has_one_root = not warm and is_concave(items).all()
-        return Scan(nodes[[0, -1]] if has_one_root else nodes, False, layout, np.empty((0, 0)))
+        return Scan(nodes[[0, -1]] if has_one_root else nodes, False, layout, np.empty((0, 0)), item_weights)
     z = items.slopes * np.pad(nodes, (0, -len(nodes) % simd.WIDTH), "edge")
     fisher, warm_term = information_curves(items, z)
     sections = [
@@ -44,7 +46,8 @@ def build_scan(items: Items, bounds: tuple[float, float], warm: bool) -> Scan:
     ]
     if warm:
         sections.append(np.repeat(warm_term * items.slopes**3, items.size, axis=0))
-    return Scan(nodes, len(nodes) < MOST_EVEN_NODES, layout, tabulate(np.hstack(sections), items.size, layout))
+    curves = weighted_curves(np.hstack(sections), items.size, item_weights)
+    return Scan(nodes, len(nodes) < MOST_EVEN_NODES, layout, tabulate(curves, items.size, layout), item_weights)
 
 
 def _nodes(items: Items, bounds: tuple[float, float]) -> Floats:
