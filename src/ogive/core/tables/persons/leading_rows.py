@@ -15,6 +15,7 @@ _SAMPLE_ROWS = 50
 
 _KEY = re.compile(r"(answer|scoring|test) ?key|(correct|right) (answers?|responses?|options?)")
 _MAXIMA = re.compile(r"points possible|possible points|max(imum)? (points|scores?|marks?)|out of")
+_CHOICES = re.compile(r"[A-HT]{3,}|[a-ht]{3,}")
 # How Canvas says that a column's grades are hidden from the students.
 _POSTING = ("manual posting", "muted")
 _UNIT = re.compile(r"[(\[].*[)\]]|%|years?|yrs|months|days|hours|min(utes)?|sec(onds)?|ms|[kcm]?m|[km]?g|points|pts")
@@ -54,8 +55,16 @@ def _labelled(pattern: re.Pattern[str], cells: tuple[Any, ...], below: pl.DataFr
     """The row's first word or words, if they match and are not one of their column's recurring values."""
     for j, cell in enumerate(cells):
         if pattern.fullmatch(words_of(cell)) and cell not in below.to_series(j).to_list():
-            return None if is_named_elsewhere(cells, j, below) else str(cell).strip()
+            names = tuple(None if _is_answer_string(*pair) else pair[0] for pair in zip(cells, below, strict=True))
+            return None if is_named_elsewhere(names, j, below) else str(cell).strip()
     return None
+
+
+def _is_answer_string(cell: Any, below: pl.Series) -> bool:
+    """A choice for each item differs from row to row as a name does, but is as long as most of those below it."""
+    if not (isinstance(cell, str) and _CHOICES.fullmatch(cell)):
+        return False
+    return 2 * sum(len(str(other)) == len(cell) for other in below) > len(below)
 
 
 def _bare_key(cells: tuple[Any, ...], below: pl.DataFrame) -> str | None:
