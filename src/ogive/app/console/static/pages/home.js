@@ -1,4 +1,5 @@
 // The first page: a place to drop a file, examples, every analysis, and recent work.
+import { analyseSheet, hasKeyRow } from "../forms/quality.js";
 import { get, remove } from "../lib/api.js";
 import { catalogue } from "../lib/catalogue.js";
 import { action } from "../lib/controls.js";
@@ -52,7 +53,10 @@ function dropZone() {
     fill(messages, h("p.muted", `Reading ${file.name}…`), h("progress", { "aria-label": "Reading the file" }));
     try {
       const dataset = await uploadDataset(file);
-      location.hash = `#/datasets/${dataset.id}`;
+      const showDataset = () => (location.hash = `#/datasets/${dataset.id}`);
+      // A sheet with a key row needs no further input. If it is refused, its page shows how it was read.
+      if (hasKeyRow(dataset)) await analyseSheet(dataset).catch(showDataset);
+      else showDataset();
     } catch (error) {
       fill(messages, failure(error), h("details", h("summary", "Read it another way"), readingForm(file)));
     }

@@ -2,13 +2,19 @@
 import { bayesView } from "./bayes.js";
 import { calibrationView } from "./calibration.js";
 import { regressionView } from "./coefficients.js";
+import { difView } from "./dif.js";
+import { itemAnalysisView } from "./item-analysis.js";
+import { modelFitView } from "./model-fit.js";
 import { scoresView } from "./scores.js";
 
 export const TAILORED_VIEWS = new Map([
   ["batch-scores", scoresView],
   ["bayesian-model", bayesView],
   ["calibration", calibrationView],
+  ["dif-analysis", difView],
+  ["item-analysis", itemAnalysisView],
   ["latent-regression", regressionView],
   ["mixed-model", regressionView],
+  ["model-fit", modelFitView],
   ["regression", regressionView],
 ]);

@@ -21,15 +21,18 @@ export function resultPage(content, { sourceLink, actions = [], downloads, title
   );
 }
 
+// A list may have an item once for each group.
+const itemCount = (items) => (Array.isArray(items) ? new Set(items.map(({ id }) => id)).size || null : items);
+
 // What the results of fits and scorings have in common.
 function summaryCard(result) {
   const summary = facts([
     ["Persons", count(result.persons)],
     [(result.items || result.parameters) && result.persons == null ? "Persons" : "Rows used", count(result.observations)],
     ["Left out", result.dropped > 0 && count(result.dropped)],
-    ["Items", count(result.items?.length ?? result.items)],
+    ["Items", count(itemCount(result.items))],
     ["Reliability", [result.reliability ?? []].flat().map((value) => fixed(value)).join(", ")],
-    ["Method", !result.parameters && result.method?.toUpperCase()],
+    ["Method", !result.parameters && result.method?.toUpperCase().replace("_", " ")],
     ["R²", fixed(result.r_squared, 3)],
     ["Residual SD", fixed(result.sigma, 3)],
     ["Log-likelihood", fixed(result.log_likelihood, 1)],
