@@ -1,18 +1,22 @@
-"""Storing banks, and finding the one that a request names."""
+"""Storing banks, finding the one that a request names, and forgetting all that was built on what is deleted.
 
+A process's cached plans each hold a bank object, and are dropped with it. A stored design has a bank object of its
+own, so that its plans are dropped when either the design or the bank is deleted.
+"""
+
+import copy
+import functools
 import hashlib
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
-
-import orjson
+from typing import Any, NamedTuple
 
 from ogive.core.banks.checks.bank import bank_notices, build_bank
 from ogive.core.banks.schema import BankSpec
-from ogive.core.errors import NotFoundError, Notice, UnavailableError, quoted
+from ogive.core.banks.shelves import BANKS, DESIGNS, Shelf
+from ogive.core.errors import Notice, UnavailableError
 from ogive.core.irt.models.bank import Bank
-from ogive.core.store.files import FORMAT, announce_change
-from ogive.core.store.ids import ID
+from ogive.core.store.files import announce_change
 from ogive.core.store.metrics import CACHE_LOOKUPS
 from ogive.core.store.services import Backend, Services
 
@@ -21,13 +25,21 @@ _BANK_OVERHEAD = 1000
 _PROCESS_HITS = CACHE_LOOKUPS.labels("bank", "process")
 
 
+class _OfDesign(NamedTuple):
+    """The key of a stored design's bank. `bank` is None if the design spells it out."""
+
+    design: str
+    bank: str | None
+
+
+# A stored bank is cached under its id, and any other under a digest, which no id can equal.
+_Key = str | bytes | _OfDesign
+
+
 def save_bank(spec: BankSpec, services: Services, at: str = "") -> str:
-    """Check a bank, store it for good, and return its id: a hash that no order of fields or stated default changes."""
+    """Check a bank, store it for good, and return its id."""
     bank = build_bank(spec, at)
-    document = _document(spec)
-    identifier = _hash(document)
-    if services.files.read(_path(identifier)) != document:
-        services.files.write(_path(identifier), document)
+    identifier = BANKS.save(spec, services)
     if cached_bank(identifier, services) is None:
         _remember(identifier, bank, services)
     return identifier
@@ -35,10 +47,7 @@ def save_bank(spec: BankSpec, services: Services, at: str = "") -> str:
 
 def load_bank_spec(identifier: str, services: Services, at: str = "") -> BankSpec:
     """A stored bank as it was written."""
-    document = _find(identifier, services) if ID.fullmatch(identifier) else None
-    if document is None:
-        raise _unknown_bank(identifier, at)
-    return BankSpec.model_validate(orjson.loads(document)["bank"])
+    return BankSpec.model_validate(BANKS.load(identifier, services, at))
 
 
 def cached_bank(ref: str | BankSpec, services: Services) -> Bank | None:
@@ -53,9 +62,15 @@ def resolve_bank(ref: str | BankSpec, services: Services, at: str = "/bank") -> 
     """The bank that an id names or a request spells out. While cached, it is the same object every time."""
     if isinstance(ref, str):
         return cached_bank(ref, services) or _remember(ref, build_bank(load_bank_spec(ref, services, at)), services)
-    # Under a key that no id can equal, since this bank is not stored.
     key = hashlib.sha256(ref.model_dump_json(exclude_none=True).encode()).digest()
     return services.backend.banks.get((services.tenant, key)) or _remember(key, build_bank(ref, at), services)
+
+
+def bank_of_design(design: str, ref: str | BankSpec, services: Services, at: str) -> Bank:
+    """The bank of the stored design with that id."""
+    key = _OfDesign(design, ref if isinstance(ref, str) else None)
+    cached = services.backend.banks.get((services.tenant, key))
+    return cached or _remember(key, copy.copy(resolve_bank(ref, services, at)), services)
 
 
 def show_bank(identifier: str, spec: BankSpec, notices: Sequence[Notice], services: Services) -> dict[str, Any]:
@@ -65,89 +80,53 @@ def show_bank(identifier: str, spec: BankSpec, notices: Sequence[Notice], servic
 
 
 def delete_bank(identifier: str, services: Services) -> None:
-    """Remove a bank from the store and from Redis, and tell the running processes to forget it."""
-    require_bank(identifier, services)
-    # Redis first: were it away, the bank would otherwise be gone from the list and yet be found.
-    services.shared.discard(_shared_name(identifier))
-    services.files.delete(note_path(identifier))
-    services.files.delete(_path(identifier))
-    _forget(identifier, services)
+    delete_stored(BANKS, identifier, services)
+
+
+def delete_stored(shelf: Shelf, identifier: str, services: Services) -> None:
+    """Remove a bank or a design from the store and from Redis, and tell the running processes to forget it."""
+    shelf.remove(identifier, services)
+    _forget(shelf, identifier, services)
     announce_change(services.backend.files)
 
 
-def require_bank(identifier: str, services: Services) -> None:
-    """Refuse an id that is not in the store itself, whatever the caches hold."""
-    if not (ID.fullmatch(identifier) and services.files.exists(_path(identifier))):
-        raise _unknown_bank(identifier)
-
-
 def forget_deleted_banks(backend: Backend) -> None:
-    """Drop from this process's caches every bank that is no longer stored, with the plans that were built on it."""
-    cached_ids: dict[str, list[str]] = {}
-    for tenant, key in backend.banks.keys():  # noqa: SIM118 (it is no dict)
-        if isinstance(key, str):
-            cached_ids.setdefault(tenant, []).append(key)
+    """Drop from this process's caches every bank and design that is no longer stored, with the plans built on it."""
     # A plan may have outlived its bank's entry, and then cannot be told from one whose bank was deleted.
     cached_banks = set(backend.banks.values())
     backend.plans.discard(lambda _, plan: plan.bank not in cached_banks)
-    for tenant, identifiers in cached_ids.items():
-        services = backend.services(tenant)
-        stored = set(services.files.names("banks"))
-        for identifier in identifiers:
-            if f"{identifier}.json" not in stored:
-                _forget(identifier, services)
+
+    @functools.cache
+    def stored_names(tenant: str, shelf: Shelf) -> set[str]:
+        return set(backend.services(tenant).files.names(shelf.folder))
+
+    for tenant, key in backend.banks.keys():  # noqa: SIM118 (it is no dict)
+        for shelf, identifier in _sources(key):
+            if f"{identifier}.json" not in stored_names(tenant, shelf):
+                _forget(shelf, identifier, backend.services(tenant))
 
 
-def note_path(identifier: str) -> str:
-    return f"bank-notes/{identifier}.json"
+def _sources(key: _Key) -> list[tuple[Shelf, str]]:
+    """The stored documents that a cached bank was built from."""
+    if isinstance(key, _OfDesign):
+        return [(DESIGNS, key.design), (BANKS, key.bank)] if key.bank else [(DESIGNS, key.design)]
+    return [(BANKS, key)] if isinstance(key, str) else []
 
 
-def _forget(identifier: str, services: Services) -> None:
+def _forget(shelf: Shelf, identifier: str, services: Services) -> None:
     backend = services.backend
-    bank = backend.banks.get((services.tenant, identifier))
-    backend.banks.discard(lambda _, cached: cached is bank)
-    backend.plans.discard(lambda _, plan: plan.bank is bank)
+    forgotten = {
+        backend.banks.get((tenant, key))
+        for tenant, key in backend.banks.keys()  # noqa: SIM118
+        if tenant == services.tenant and (shelf, identifier) in _sources(key)
+    }
+    backend.banks.discard(lambda _, bank: bank in forgotten)
+    backend.plans.discard(lambda _, plan: plan.bank in forgotten)
     # This process may have copied it to Redis while another deleted it.
     with suppress(UnavailableError):
-        services.shared.discard(_shared_name(identifier))
+        shelf.unshare(identifier, services)
 
 
-def _unknown_bank(identifier: str, at: str = "") -> NotFoundError:
-    return NotFoundError(f"There is no bank {quoted(identifier)}. POST /v1/banks stores one and gives its id.", at)
-
-
-def _shared_name(identifier: str) -> str:
-    return f"bank:{identifier}"
-
-
-def _document(spec: BankSpec) -> bytes:
-    # Defaults are left out, so that a field added in a later release changes no id.
-    content = spec.model_dump(mode="json", exclude_defaults=True)
-    return orjson.dumps({"format": FORMAT, "bank": content}, option=orjson.OPT_SORT_KEYS)
-
-
-def _hash(document: bytes | memoryview) -> str:
-    return hashlib.sha256(document).hexdigest()[:32]
-
-
-def _path(identifier: str) -> str:
-    return f"banks/{identifier}.json"
-
-
-def _find(identifier: str, services: Services) -> bytes | memoryview | None:
-    shared = services.shared.get(_shared_name(identifier))
-    if shared is not None and _hash(shared) == identifier:
-        CACHE_LOOKUPS.labels("bank", "redis").inc()
-        return shared
-    CACHE_LOOKUPS.labels("bank", "miss").inc()
-    document = services.files.read(_path(identifier))
-    if document is not None:
-        if _hash(document) != identifier:
-            raise UnavailableError(f"The stored bank {identifier} is damaged: post it again, or restore a backup.")
-        services.shared.put(_shared_name(identifier), document)
-    return document
-
-
-def _remember(key: str | bytes, bank: Bank, services: Services) -> Bank:
+def _remember(key: _Key, bank: Bank, services: Services) -> Bank:
     services.backend.banks.put((services.tenant, key), bank, len(bank.items) + _BANK_OVERHEAD)
     return bank
