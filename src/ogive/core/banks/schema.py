@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Discriminator, Field, StringConstraints, Tag
+from pydantic import AfterValidator, Discriminator, Field, StringConstraints, Tag
 
 from ogive.core.schemas.base import Integer, Name, Number, Request
 
@@ -13,6 +13,17 @@ MAX_LEVELS = 100
 MAX_TABLE_VALUES = 20_001
 MAX_JOINT_PARTS = 20
 MAX_PRIOR_NODES = 20_000
+MAX_ATTRIBUTES = 100
+MAX_ATTRIBUTE_MEMBERS = 100
+MAX_ATTRIBUTE_NUMBER = 1e12
+
+
+def _attribute_number(number: float) -> float:
+    """2 and 2.0, which a table cannot tell apart, become the same, and so give one id."""
+    if abs(number) > MAX_ATTRIBUTE_NUMBER:
+        raise ValueError(f"it must lie within ±{MAX_ATTRIBUTE_NUMBER:g}")
+    return int(number) if number == int(number) else number
+
 
 CategoricalModel = Literal["rasch", "1pl", "2pl", "3pl", "4pl", "graded", "sequential", "pcm", "gpcm", "nominal"]
 ValueModel = Literal["poisson", "normal", "lognormal", "logistic", "gumbel_min", "gumbel_max", "gamma", "beta"]
@@ -24,6 +35,12 @@ Steps = Annotated[list[Number], Field(min_length=1, max_length=MAX_CATEGORIES - 
 Chances = Annotated[list[Annotated[Number, Field(ge=0, le=1)]], Field(min_length=2, max_length=MAX_CATEGORIES)]
 Vector = Annotated[list[Number], Field(min_length=1, max_length=MAX_DIMENSIONS)]
 Matrix = Annotated[list[Vector], Field(min_length=1, max_length=MAX_DIMENSIONS)]
+AttributeNumber = Annotated[Integer | Number, AfterValidator(_attribute_number)]
+AttributeText = Annotated[str, StringConstraints(max_length=256)]
+AttributeValue = (
+    AttributeNumber | AttributeText | Annotated[list[AttributeText], Field(max_length=MAX_ATTRIBUTE_MEMBERS)]
+)
+AttributeMap = Annotated[dict[Name, AttributeValue], Field(max_length=MAX_ATTRIBUTES)]
 
 
 class ItemSpec(Request):
@@ -74,8 +91,19 @@ class ItemSpec(Request):
     """Other names under which responses to this item may come."""
     enemies: Annotated[list[Name], Field(max_length=1000)] | None = None
     """Items that an adaptive test must not give together with this one."""
+    attributes: AttributeMap | None = None
+    """Texts, numbers or lists of texts that a blueprint can speak of, such as a domain or a number of words."""
+    set: Name | None = None
+    """The id of the passage or other stimulus that the item belongs to. It is no item's id."""
     se: dict[str, Any] | None = Field(None, exclude=True)
     """Accepted and dropped, so that a calibration's items can be posted as they are."""
+
+
+class SetSpec(Request):
+    """A passage or other stimulus that several items share."""
+
+    id: Name
+    attributes: AttributeMap | None = None
 
 
 class PriorSpec(Request):
@@ -129,6 +157,8 @@ class BankSpec(Request):
     """The scale of every dimension that `scales` does not name."""
     scales: Annotated[dict[Name, ScaleSpec], Field(max_length=MAX_DIMENSIONS)] | None = None
     """A scale by dimension."""
+    sets: Annotated[list[SetSpec], Field(max_length=MAX_ITEMS)] | None = None
+    """The attributes of the items' sets. A set without any need not be listed."""
     id: str | None = Field(None, exclude=True)
     """Accepted and dropped, like `warnings`, so that a bank can be posted as it was returned."""
     warnings: list[Any] | None = Field(None, exclude=True)

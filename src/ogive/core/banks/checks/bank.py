@@ -7,10 +7,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from ogive.core.banks.checks.attributes import build_sets, describe_attributes
 from ogive.core.banks.checks.item import build_item, describe_item
 from ogive.core.banks.checks.joint_item import check_joints, refuse_joints
 from ogive.core.banks.checks.prior import build_latent, describe_latent
-from ogive.core.banks.schema import BankSpec, PriorSpec, ScaleSpec
+from ogive.core.banks.schema import BankSpec, PriorSpec, ScaleSpec, SetSpec
 from ogive.core.errors import InvalidInputError, Notice, listed, pointer, quoted, suggestion
 from ogive.core.irt.models.bank import Bank, Item
 from ogive.core.irt.models.latent import Latent
@@ -23,13 +24,15 @@ MAX_SCALE_CONSTANT = 1e12
 def build_bank(spec: BankSpec, at: str = "") -> Bank:
     """Check a bank and put it in slope-intercept form. `at` points to it in the request."""
     dimensions = tuple(spec.dimensions or ["theta"])
-    _refuse_repeats(dimensions, "Two dimensions are named", f"{at}/dimensions")
+    refuse_repeats(dimensions, "Two dimensions are named", f"{at}/dimensions")
     items = tuple(build_item(item, spec.scaling, dimensions, f"{at}/items/{j}") for j, item in enumerate(spec.items))
     names = [name for item in items for name in (item.id, *item.aliases)]
-    _refuse_repeats(names, "Two items are named", f"{at}/items")
+    refuse_repeats(names, "Two items are named", f"{at}/items")
     latent = build_latent(spec.prior or PriorSpec(), len(dimensions), f"{at}/prior")
     scales = _build_scales(spec, dimensions, at)
-    bank = Bank(items, dimensions, latent.moments, scales, latent.distribution, latent.support)
+    sets = build_sets(spec.sets or (), items, at)
+    refuse_repeats([each.id for each in sets], "Two sets are named", f"{at}/sets")
+    bank = Bank(items, dimensions, latent.moments, scales, latent.distribution, latent.support, sets)
     _check_classes(bank, latent, f"{at}/prior")
     check_joints(bank, f"{at}/items")
     if scales and latent.distribution == "classes":
@@ -43,11 +46,12 @@ def build_bank(spec: BankSpec, at: str = "") -> Bank:
 
 
 def describe_bank(bank: Bank) -> BankSpec:
-    """A fitted bank's items, dimensions and prior as a user would write them."""
+    """A fitted bank's items, sets, dimensions and prior as a user would write them."""
     return BankSpec(
         items=[describe_item(item, bank.dimensions) for item in bank.items],
         dimensions=list(bank.dimensions),
         prior=describe_latent(bank.latent),
+        sets=[SetSpec(id=each.id, attributes=describe_attributes(each.attributes)) for each in bank.sets] or None,
     )
 
 
@@ -73,7 +77,7 @@ def item_positions(bank: Bank, names: Sequence[str], at: str) -> Ints:
         if name not in bank.positions:
             raise InvalidInputError(f"The bank has no item {quoted(name)}.{suggestion(name, bank.positions)}", at)
     positions = [bank.positions[name] for name in names]
-    _refuse_repeats([bank.items[j].id for j in positions], "The list repeats item", at)
+    refuse_repeats([bank.items[j].id for j in positions], "The list repeats item", at)
     return np.array(positions, np.int64)
 
 
@@ -123,7 +127,7 @@ def build_scale(spec: ScaleSpec, at: str) -> Scale:
         raise InvalidInputError(f"The scale's slope, intercept and levels must lie within ±{MAX_SCALE_CONSTANT:g}.", at)
     if lowest >= highest:
         raise InvalidInputError(f"The scale's lowest score, {lowest:g}, is not below its highest, {highest:g}.", at)
-    _refuse_repeats([name for name, _ in levels], "Two levels are named", f"{at}/levels")
+    refuse_repeats([name for name, _ in levels], "Two levels are named", f"{at}/levels")
     for index, (below, level) in enumerate(pairwise(spec.levels or ()), 1):
         if level.start <= below.start:
             raise InvalidInputError(
@@ -159,6 +163,6 @@ def _build_scales(spec: BankSpec, dimensions: tuple[str, ...], at: str) -> tuple
     return tuple(own.get(name, common) for name in dimensions) if common or own else ()
 
 
-def _refuse_repeats(names: Sequence[str], sentence: str, at: str) -> None:
+def refuse_repeats(names: Sequence[str], sentence: str, at: str) -> None:
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise InvalidInputError(f"{sentence} {listed(repeated)}.", at)

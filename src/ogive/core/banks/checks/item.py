@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
+from ogive.core.banks.checks.attributes import build_attributes, describe_attributes
 from ogive.core.banks.checks.item_rules import MAX_INTERCEPT, MAX_SLOPE, ItemFieldError, check_codes, check_parameters
 from ogive.core.banks.schema import ItemSpec
 from ogive.core.errors import InvalidInputError, listed, quoted, suggestion
@@ -57,6 +58,8 @@ def build_item(spec: ItemSpec, scaling: float, dimensions: Sequence[str], at: st
             joint=spec.joint or "",
             correlations=tuple((spec.correlations or {}).items()),
             second=_second_predictor(spec, dimensions),
+            attributes=build_attributes(spec.attributes, f"Item {quoted(spec.id)}", at),
+            set=spec.set or "",
         )
         check_parameters(item, classical=spec.intercepts is None)
         check_codes(item, has_categories=spec.categories is not None)
@@ -80,6 +83,8 @@ def describe_item(item: Item, dimensions: Sequence[str]) -> ItemSpec:
         "key": list(item.key) or None,
         "aliases": list(item.aliases) or None,
         "enemies": list(item.enemies) or None,
+        "attributes": describe_attributes(item.attributes),
+        "set": item.set or None,
     }
     if name := VALUE_MODELS.get(item.model):
         fields[name] = item.dispersion

@@ -2,7 +2,7 @@
 
 import dataclasses
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -82,6 +82,17 @@ class ItemTable:
     def renamed(self, names: Mapping[int, str]) -> "ItemTable":
         """The table with other names for some columns. What has been read stays so."""
         return dataclasses.replace(self, names=[names.get(j, name) for j, name in enumerate(self.names)])
+
+    def without(self, columns: Collection[int]) -> "ItemTable":
+        """The table less some columns, with none of the others read."""
+        if not columns:
+            return self
+        kept = [j for j in range(len(self.names)) if j not in columns]
+        if not kept:
+            raise InvalidInputError("The table has no column left for the items' parameters.")
+        names = [self.names[j] if self.is_named(j) else unnamed(place) for place, j in enumerate(kept)]
+        cells = positional([self.cells.to_series(j) for j in kept])
+        return ItemTable(names, cells, [self.columns[j] for j in kept], self.options, self.reading)
 
     def find(self, *names: str) -> int | None:
         """The column with the first of these `bare` names that the table has."""

@@ -4,6 +4,7 @@ from typing import Any, BinaryIO
 
 import orjson
 
+from ogive.core.banks.files.attributes import attach_columns, keep_columns
 from ogive.core.banks.files.completion import complete
 from ogive.core.banks.files.draft import Draft
 from ogive.core.banks.files.item_table import ItemTable
@@ -21,7 +22,7 @@ from ogive.core.tables.repeated_names import repeated_names
 
 MAX_ITEM_FILE_BYTES = 64 * 2**20
 _MAX_LINES = 10 * MAX_ITEMS
-_TABLE_OPTIONS = {"separator", "decimal", "header_row", "missing", "id_column"}
+_TABLE_OPTIONS = {"separator", "decimal", "header_row", "missing", "id_column", "attributes", "set"}
 
 
 def read_bank(file: BinaryIO, options: ItemFileOptions) -> tuple[BankSpec, list[Notice]]:
@@ -56,9 +57,12 @@ def _read(source: Source, options: ItemFileOptions) -> tuple[str | None, BankSpe
     if is_ogive(table):
         _refuse_options(options, given - FileOptions.model_fields.keys(), "Ogive's table, which has columns for it")
         return "ogive", read_ogive(table, source.notices)
-    table = table.tidied(source.notices)
+    kept = keep_columns(table.tidied(source.notices), options, source.notices)
+    table = kept.table
     layout = next(layout for layout in TABLE_LAYOUTS if layout.recognises(table))
-    return layout.name, _completed(layout.read(table, options), options, source)
+    draft = layout.read(table, options)
+    attach_columns(kept, draft.items)
+    return layout.name, _completed(draft, options, source)
 
 
 def _lines(source: Source) -> list[str]:

@@ -32,6 +32,10 @@ class ItemFileOptions(FileOptions):
     """The bank's prior."""
     scale: ScaleSpec | None = None
     """The bank's reporting scale."""
+    attributes: Names = Field(default_factory=list)
+    """The columns to keep as the items' attributes."""
+    set: Name | None = None
+    """The column that names each item's passage."""
 
 
 class BankUploadOptions(ItemFileOptions):

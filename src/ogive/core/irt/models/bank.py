@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -40,6 +41,16 @@ VALUE_MODELS |= JOINT_MODELS
 
 # A response as people write it.
 Code = int | float | str
+# What a blueprint can speak of, and an item's or a set's values of those by name.
+Attribute = float | str | tuple[str, ...]
+Attributes = tuple[tuple[str, Attribute], ...]
+
+
+class ItemSet(NamedTuple):
+    """A passage or other stimulus that items share."""
+
+    id: str
+    attributes: Attributes
 
 
 @dataclass(frozen=True)
@@ -51,7 +62,7 @@ class Item:
     `enemies` are items that an adaptive test must not give with this one. A `latent_class` item has
     `probabilities` by class and category; its slopes and intercepts are zeros that mean nothing.
     Parts of one item share a `joint` name, and may have residual `correlations` with each other. `second` holds the
-    slopes and the intercept of a second predictor.
+    slopes and the intercept of a second predictor. `set` is the id of the item's passage, or empty.
     """
 
     id: str
@@ -71,6 +82,8 @@ class Item:
     joint: str = ""
     correlations: tuple[tuple[str, float], ...] = ()
     second: tuple[float, ...] = ()
+    attributes: Attributes = ()
+    set: str = ""
 
     @property
     def family(self) -> str:
@@ -93,6 +106,7 @@ class Bank:
     """Items with their dimensions and prior. `scales` has an entry per dimension, or none at all.
 
     `prior` has the mean and covariance of θ, and `distribution` and `support` its shape, as in `Latent`.
+    `sets` are those that the bank describes, which need not be those that its items name.
     """
 
     items: tuple[Item, ...]
@@ -101,6 +115,7 @@ class Bank:
     scales: tuple[Scale | None, ...] = ()
     distribution: str = "normal"
     support: Rule | None = None
+    sets: tuple[ItemSet, ...] = ()
 
     @cached_property
     def latent(self) -> Latent:
@@ -110,6 +125,11 @@ class Bank:
     def positions(self) -> dict[str, int]:
         """An item's position by its id or any alias."""
         return {name: j for j, item in enumerate(self.items) for name in (item.id, *item.aliases)}
+
+    @cached_property
+    def set_positions(self) -> dict[str, int]:
+        """The sets that have items, numbered in the order of their first items."""
+        return {name: s for s, name in enumerate(dict.fromkeys(item.set for item in self.items if item.set))}
 
     @cached_property
     def class_curves(self) -> Floats:

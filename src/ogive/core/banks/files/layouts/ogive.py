@@ -1,8 +1,9 @@
 """Ogive's own table, which holds all of a bank, so that it reads back to the same id.
 
 A row is an item, and a column is one of its fields. The lists in `_SPREAD` take a column for each entry, as `b1`,
-`b2`, …, and so do the slopes, as `slopes.theta`. Any other list or object is JSON in one cell, so a field that items
-gain needs nothing here. The bank's own fields are in the first row, as `bank.scaling`, `bank.prior`, ….
+`b2`, …, and so do the slopes, as `slopes.theta`, and the attributes, as `attributes.domain`. Any other list or
+object is JSON in one cell, so a field that items gain needs nothing here. The bank's own fields are in the first row,
+as `bank.scaling`, `bank.prior`, ….
 """
 
 import re
@@ -23,11 +24,12 @@ Cell = str | float | None
 
 _BANK = "bank."
 _SLOPES = "slopes."
+_ATTRIBUTES = "attributes."
 _SPREAD = ("b", "intercepts", "scoring")
 _ENTRY = re.compile(rf"(?P<field>{'|'.join(_SPREAD)})(?P<number>[1-9][0-9]{{0,2}})")
 _NUMBER_FIELDS = ("a", "b", "c", "u", "scale", "shape", "precision", "second_intercept", "bank.scaling")
 # These are text even where they look like numbers.
-_NAME_FIELDS = ("id", "dimension", "joint")
+_NAME_FIELDS = ("id", "dimension", "joint", "set")
 # Text with such a start would be taken for a formula, a comment or JSON.
 _RISKY_START = re.compile(r"""[=+\-@＝＋－＠#'"\[{]""")
 
@@ -51,14 +53,23 @@ def _item_cells(item: dict[str, Any]) -> dict[str, Cell]:
             cells |= {f"{field}{k}": entry for k, entry in enumerate(value, 1)}
         elif field == "slopes" and value and all(name == clean_name(name) for name in value):
             cells |= {_SLOPES + name: slope for name, slope in value.items()}
+        elif field == "attributes" and value and all(name == clean_name(name) for name in value):
+            cells |= {_ATTRIBUTES + name: _attribute_cell(entry) for name, entry in value.items()}
         else:
             cells[field] = _cell(field, value)
     return cells
 
 
+def _attribute_cell(value: Any) -> Cell:
+    """Text that starts like a number is quoted, since the reader of tables may take it for one."""
+    if isinstance(value, str) and not value[:1].isalpha():
+        return orjson.dumps(value).decode()
+    return _cell("attributes", value)
+
+
 def _field_of(column: str) -> str:
-    if column.startswith(_SLOPES):
-        return "slopes"
+    if column.startswith((_SLOPES, _ATTRIBUTES)):
+        return column.partition(".")[0]
     entry = _ENTRY.fullmatch(column)
     return entry["field"] if entry else column
 
@@ -99,7 +110,11 @@ def read_ogive(table: ItemTable, notices: list[Notice]) -> BankSpec:
         elif name.startswith(_SLOPES):
             for item, slope in zip(items, table.numbers(j), strict=True):
                 if slope is not None:
-                    _set_slope(item, name.removeprefix(_SLOPES), slope)
+                    _set_entry(item, "slopes", name.removeprefix(_SLOPES), slope)
+        elif name.startswith(_ATTRIBUTES):
+            for item, value in zip(items, _attribute_column(table, j), strict=True):
+                if value is not None:
+                    _set_entry(item, "attributes", name.removeprefix(_ATTRIBUTES), value)
         elif name in ItemSpec.model_fields:
             for item, value in zip(items, _column(table, j), strict=True):
                 if value is not None:
@@ -115,10 +130,17 @@ def read_ogive(table: ItemTable, notices: list[Notice]) -> BankSpec:
     return validate(BankSpec, bank | {"items": items})
 
 
-def _set_slope(item: dict[str, Any], dimension: str, slope: float) -> None:
-    slopes = item.setdefault("slopes", {})
-    if isinstance(slopes, dict):  # Anything else is refused with the item.
-        slopes[dimension] = slope
+def _set_entry(item: dict[str, Any], field: str, name: str, value: Any) -> None:
+    entries = item.setdefault(field, {})
+    if isinstance(entries, dict):  # Anything else is refused with the item.
+        entries[name] = value
+
+
+def _attribute_column(table: ItemTable, j: int) -> list[Any]:
+    """Numbers may have been saved again with decimal commas. Text in quotes or of letters stays text."""
+    cells = (cell for cell in table.texts(j) if cell)
+    is_numbers = table.columns[j].type != "text" and not any(cell[0] == '"' or cell[0].isalpha() for cell in cells)
+    return table.numbers(j) if is_numbers else _column(table, j)
 
 
 def _column(table: ItemTable, j: int) -> list[Any]:
