@@ -117,6 +117,8 @@ class ResponseCoder:
 
     def _meant(self, j: int, cell: Any) -> Any:
         """A cell without the habits of files. A code that the bank or the request declares is never a habit."""
+        if cell is None:
+            return self._empty(j)
         if not isinstance(cell, str):
             return cell
         cell = cell[:_LONGEST_CELL]
@@ -125,12 +127,16 @@ class ResponseCoder:
             if code in self.codebook.own[j] or code in self.codebook.special:
                 return text
         if code in MISSING_NUMBER:
-            return None
+            return self._empty(j)
         if code in TRUTH and not self.items[j].key:
             return int(TRUTH[str(code)])
         if self.items[j].key and any(isinstance(right, str) for right in self.codebook.own[j]):
             return text  # 1,2 is a wrong choice where the key is 1,3
         return text.replace(",", ".") if _DECIMAL_COMMA.fullmatch(text.strip()) else text
+
+    def _empty(self, j: int) -> str | None:
+        """An empty cell is the special code "", if that is given a meaning."""
+        return "" if "" in self.codebook.special and self.items[j].categories else None
 
 
 def _in_plain_notation(cells: pl.Series, notation: Notation) -> pl.Series:

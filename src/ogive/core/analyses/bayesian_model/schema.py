@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import ConfigDict, Field
 
-from ogive.core.analyses.calibration.schema import Positive
+from ogive.core.analyses.calibration.constraint_schema import Positive
 from ogive.core.analyses.scores.schema import MAX_SPECIAL_CODES, ItemIds
 from ogive.core.banks.schema import MAX_DIMENSIONS, MAX_ITEMS
 from ogive.core.schemas.base import Integer, Name, Number, Request, Result, ResultWarning, Seed

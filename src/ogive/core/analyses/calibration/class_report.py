@@ -45,7 +45,7 @@ def estimates(found: Fit, blank: Bank, persons: Persons, posterior: Posterior) -
 
     items = tuple(_class_item(item, table) for item, table in zip(blank.items, tables, strict=True))
     by_group = class_shares(found.model, sample)
-    counts = np.bincount(persons.groups).tolist()
+    counts = persons.observations.tolist()
     latents = [Latent.discrete("classes", Rule(np.eye(len(names)), np.log(np.maximum(row, _TINY)))) for row in by_group]
     reference = latents[structure.reference]
     effects = Reported.of(found, persons.basis).coefficients(names, persons) if persons.named else []

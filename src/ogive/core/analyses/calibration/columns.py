@@ -35,11 +35,19 @@ class Background:
     group: str | None
     cluster: str | None
     events: dict[str, str]
+    person: str | None = None
+    facets: tuple[str, ...] = ()  # the columns of a difficulty formula, which describe a row and not its person
+
+    @property
+    def of_person(self) -> list[str]:
+        """The columns that have one value for each person, with `person` first."""
+        named = (self.person, *self.formula.columns, self.weights, self.group, self.cluster)
+        return list(dict.fromkeys(filter(None, named)))
 
     @property
     def columns(self) -> list[str]:
         """All but the events."""
-        return list(dict.fromkeys([*self.formula.columns, *filter(None, (self.weights, self.group, self.cluster))]))
+        return list(dict.fromkeys([*self.of_person, *self.facets]))
 
 
 def check_background(

@@ -1,11 +1,13 @@
 """Reading a dataset's persons: their responses, weights, groups and covariates."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
+from ogive.core.analyses.calibration.answers import KeyedCodebook
 from ogive.core.analyses.calibration.columns import Background
 from ogive.core.analyses.calibration.tables import empty_rows
 from ogive.core.analyses.fitting.results import aliased_notices, cluster_codes, with_logicals
@@ -27,9 +29,18 @@ from ogive.core.tables.responses import ResponseCoder
 MAX_GROUPS = 500
 
 
+class Occasions(NamedTuple):
+    """The C observed combinations of the formula's dataset columns. Item column j under c is item j·C + c."""
+
+    values: pl.DataFrame  # (C, columns); it has no columns if the formula has none, and C is then 1
+    size: int
+    of_row: Ints  # (rows,)
+    person: Ints  # (rows,) whose row it is
+
+
 @dataclass(frozen=True, eq=False)
 class Persons:
-    """The N rows that a fit uses."""
+    """The N persons of a fit: a row each, unless `long_data` has put several rows together."""
 
     responses: Responses
     positions: Ints  # (N,) in the dataset
@@ -43,6 +54,16 @@ class Persons:
     named: list[str]  # the formula's columns
     kept: Bools  # which of those are not aliased, and so among the K
     notices: list[Notice]
+    rows: Rows  # all the rows that are used, with their background columns
+    observations: Ints  # (G,) how many of those each group has
+    occasions: Occasions
+    # For each column of `responses` past the plan's items, the item whose repeated responses it holds.
+    repeats: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+
+    @property
+    def source(self) -> Ints:
+        """The plan's item for each column of `responses`."""
+        return np.append(np.arange(self.responses.codes.shape[1] - len(self.repeats)), self.repeats)
 
     @property
     def covariates(self) -> tuple[str, ...]:
@@ -93,6 +114,9 @@ def read_persons(
         named=named,
         kept=kept,
         notices=notices + design.notices + aliased_notices(named, kept),
+        rows=rows,
+        observations=np.bincount(groups),
+        occasions=Occasions(pl.DataFrame(), 1, np.zeros(len(rows), np.int64), np.arange(len(rows))),
     )
 
 
@@ -101,9 +125,16 @@ def _usable_rows(dataset: Dataset, background: Background, responses: Responses)
         frame = dataset.frame(background.columns)
     else:
         frame = pl.DataFrame({"": np.zeros(dataset.rows, bool)})  # which has only a height
-    covariates = pl.DataFrame([column for column in frame if column.name in background.formula.columns])
-    frame = frame.with_columns(with_logicals(covariates, dataset).get_columns())
-    required = [*background.formula.required, background.group, background.cluster]
+    in_formulas = {*background.formula.columns, *background.facets}
+    variables = pl.DataFrame([column for column in frame if column.name in in_formulas])
+    frame = frame.with_columns(with_logicals(variables, dataset).get_columns())
+    required = [
+        *background.formula.required,
+        *background.facets,
+        background.group,
+        background.cluster,
+        background.person,
+    ]
     rows = complete_rows(frame, required, background.weights)
     require_rows(rows)
     answered_any = answered_bits(responses.codes).max(axis=1) > 0
@@ -145,7 +176,7 @@ def _read_responses(
     special_codes: Mapping[str, Meaning],
     progress: Progress,
 ) -> tuple[Responses, list[Notice]]:
-    coder = ResponseCoder(Codebook(bank, special_codes), {j: j for j in range(len(columns))})
+    coder = ResponseCoder(KeyedCodebook(bank, special_codes), {j: j for j in range(len(columns))})
     codes = np.empty((dataset.rows, len(columns)), np.int8)
     done = 0
     values = NO_VALUES if bank.arrays.size.all() else np.zeros(codes.shape)

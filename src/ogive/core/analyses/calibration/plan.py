@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ogive.core.analyses.calibration.anchors import anchor_notices, match_anchors, on_dimensions
-from ogive.core.analyses.calibration.categories import observed_categories, unusable_values, with_categories
+from ogive.core.analyses.calibration.answers import overruled_by_anchors, with_key
 from ogive.core.analyses.calibration.columns import (
     Background,
     build_settings,
@@ -17,6 +17,8 @@ from ogive.core.analyses.calibration.columns import (
     check_measurement,
     unmeasured,
 )
+from ogive.core.analyses.calibration.difficulty_plan import Difficulty, check_coverage, plan_difficulty
+from ogive.core.analyses.calibration.item_forms import Wishes, blank_items
 from ogive.core.analyses.calibration.joint_plan import joint_parts
 from ogive.core.analyses.calibration.schema import CalibrationRequest
 from ogive.core.analyses.calibration.unusable import Unusable, dropped_notices, refusal
@@ -27,12 +29,16 @@ from ogive.core.banks.storage import resolve_bank
 from ogive.core.datasets.storage import Dataset, open_dataset
 from ogive.core.errors import InvalidInputError, Notice, TooLargeError, listed, pointer, quoted, suggestion
 from ogive.core.irt.calibration.search.maximise import Settings
-from ogive.core.irt.models.bank import MODELS, VALUE_MODELS, Bank, Code, Item
+from ogive.core.irt.models.bank import MODELS, Bank, Code
 from ogive.core.numerics.arrays import Bools
 from ogive.core.numerics.normal import Normal
 from ogive.core.store.services import Services
 
-_LINKED = ("binary", "graded", "sequential")
+# What each distribution does not go with.
+_EXCLUDED = {
+    "classes": ("model", "link", "dimensions", "anchors", "priors", "keys", "constraints", "difficulty", "person"),
+    "histogram": ("covariates", "difficulty"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +53,14 @@ class Plan:
     settings: Settings
     option_notices: list[Notice]
     item_columns: list[str]  # of all the items that were asked for, dropped ones included
+    anchors: Bank | None
+    difficulty: Difficulty | None
+    formula_columns: frozenset[str]  # the item columns that `difficulty` is for
+
+    @property
+    def covered(self) -> Bools:
+        """The items whose intercepts come from the difficulty formula."""
+        return np.array([column in self.formula_columns for column in self.columns]) & ~self.anchored
 
     @property
     def dropped_items(self) -> list[str]:
@@ -63,10 +77,14 @@ def make_plan(request: CalibrationRequest, services: Services) -> Plan:
     distribution = request.latent.distribution
     background = check_background(request, dataset, request.covariates or "~ 1", "/covariates", request.group, None)
     _check_options(request)
+    difficulty = plan_difficulty(request, dataset)
+    person = request.person and dataset.column(request.person, "/person").name
+    background = replace(background, person=person, facets=difficulty.columns if difficulty else ())
     anchors = resolve_bank(request.anchors, services, "/anchors") if request.anchors is not None else None
 
     columns = _item_columns(request, dataset, background)
-    fixed = match_anchors(anchors, columns)
+    # Under a formula's dataset columns, anchors have ids such as `essay:r2`, and are found once the rows are read.
+    fixed = {} if background.facets else match_anchors(anchors, columns)
     dimensions, loads = _q_matrix(request, dataset, columns, anchors, list(fixed))
     if distribution not in ("normal", "classes") and len(dimensions) > 1:
         message = f"The distribution `{distribution}` has one dimension, not {len(dimensions)}."
@@ -75,25 +93,38 @@ def make_plan(request: CalibrationRequest, services: Services) -> Plan:
     settings, notices = build_settings(
         request, "em" if request.algorithm == "auto" else request.algorithm, distribution
     )
-    if anchors is not None:
+    keys = _keys(request, dataset, columns, choices["model"], [columns[j] for j in fixed])
+    known = dict.fromkeys(columns)
+    downward = {item_name(name, dataset, known, "/reversed") for name in request.reversed}
+    if anchors is not None and fixed:
         fixed = {j: on_dimensions(item, anchors, dimensions) for j, item in fixed.items()}
+        for j, item in fixed.items():
+            if columns[j] in keys and not item.key:
+                fixed[j] = with_key(item, keys[columns[j]], request.special_codes)
+        notices += overruled_by_anchors({columns[j]: item for j, item in fixed.items()}, keys, downward)
         notices += anchor_notices(request, anchors, fixed, columns, loads, choices)
         if not background.formula.intercept:
             notices.append(unused_option("0", "`anchors`, which free the intercept of `covariates`"))
     background = replace(background, formula=replace(background.formula, intercept=True))
 
     parts = joint_parts(request, dataset, columns, dimensions, loads)
-    items, unusable = _items(request, dataset, columns, fixed, parts, loads, choices)
+    covered = _covered(difficulty, [name for j, name in enumerate(columns) if j not in fixed], choices["model"], parts)
+    sharing = [] if difficulty is None or difficulty.crosses_item_with_step else covered
+    wishes = Wishes(choices["model"], choices["link"], keys, downward, frozenset(covered), frozenset(sharing))
+    items, unusable = blank_items(request, dataset, columns, fixed, parts, loads, wishes)
     bank = Bank(tuple(items), dimensions, Normal.standard(len(dimensions)))
     anchored = np.isin(np.arange(len(items)), list(fixed))
-    plan = without_items(
-        Plan(dataset, bank, columns, anchored, background, settings, notices, columns), unusable, request
+    plan = Plan(
+        dataset, bank, columns, anchored, background, settings, notices, columns, anchors, difficulty, wishes.covered
     )
+    plan = without_items(plan, unusable, request)
 
     check_measurement(dataset, plan.bank.items, plan.background)
     check_joints(plan.bank, "/joint_items")
     if distribution != "normal":
         refuse_joints(plan.bank, f"The distribution `{distribution}`", "/latent")
+    if person or background.facets:
+        refuse_joints(plan.bank, "A person with several rows", "/person")
     return plan
 
 
@@ -106,7 +137,7 @@ def without_items(plan: Plan, unusable: Sequence[Unusable], request: Calibration
         message = f"Column {listed(parts)} never varies, and cannot be dropped from its joint item. Take it out there."
         raise InvalidInputError(message, "/joint_items")
     kept = np.array([name not in names for name in plan.columns])
-    if kept.sum() < 2:
+    if kept.sum() < _fewest_items(request):
         raise InvalidInputError(f"Fewer than two of the {len(plan.item_columns):,} items vary.", "/items")
     bank = replace(plan.bank, items=tuple(compress(plan.bank.items, kept)))
     if empty := unmeasured(bank):
@@ -126,11 +157,15 @@ def without_items(plan: Plan, unusable: Sequence[Unusable], request: Calibration
 def _check_options(request: CalibrationRequest) -> None:
     if request.reference_group is not None and request.group is None:
         raise InvalidInputError("`reference_group` needs `group`, the column of groups.", "/reference_group")
-    excluded = {"classes": ("model", "link", "dimensions", "anchors", "priors"), "histogram": ("covariates",)}
-    for field in excluded.get(request.latent.distribution, ()):
-        if getattr(request, field) is not None:
+    for field in _EXCLUDED.get(request.latent.distribution, ()):
+        if getattr(request, field) not in (None, []):
             message = f"The distribution `{request.latent.distribution}` does not go with `{field}`."
             raise InvalidInputError(message, pointer(field))
+
+
+def _fewest_items(request: CalibrationRequest) -> int:
+    """With several rows for a person, one column can hold all the responses."""
+    return 1 if request.person else 2
 
 
 def _item_columns(request: CalibrationRequest, dataset: Dataset, background: Background) -> list[str]:
@@ -147,7 +182,7 @@ def _item_columns(request: CalibrationRequest, dataset: Dataset, background: Bac
         raise InvalidInputError(f"The list repeats item {listed(repeated)}.", "/items")
     if both := [name for name in columns if name in others]:
         raise InvalidInputError(f"Column {listed(both)} cannot be an item and also describe the persons.", "/items")
-    if len(columns) < 2:
+    if len(columns) < _fewest_items(request):
         raise InvalidInputError("A calibration needs two items or more.", "/items")
     if len(columns) > MAX_ITEMS:
         raise TooLargeError(f"There are {len(columns):,} items; the limit is {MAX_ITEMS:,}.", "/items")
@@ -167,81 +202,47 @@ def _q_matrix(
         places = {name: j for j, name in enumerate(columns)}
         for d, (dimension, names) in enumerate(request.dimensions.items()):
             for name in names:
-                loads[places[_item_name(name, dataset, places, pointer("dimensions", dimension))], d] = True
+                loads[places[item_name(name, dataset, places, pointer("dimensions", dimension))], d] = True
     if idle := [columns[j] for j in np.setdiff1d(np.flatnonzero(~loads.any(axis=1)), fixed).astype(int)]:
         raise InvalidInputError(f"Item {listed(idle)} is in none of the `dimensions`.", "/dimensions")
     return dimensions, loads
 
 
-def _item_name(name: str, dataset: Dataset, items: Mapping[str, Any], at: str) -> str:
+def item_name(name: str, dataset: Dataset, items: Mapping[str, Any], at: str) -> str:
     if (column := dataset.column(name, at).name) not in items:
         raise InvalidInputError(f"{quoted(name)} is not among the items.{suggestion(name, items)}", at)
     return column
 
 
 def _by_item(
-    choice: str | Mapping[str, str] | None, field: str, dataset: Dataset, columns: list[str]
+    choice: str | Mapping[str, Any] | None, field: str, dataset: Dataset, columns: list[str]
 ) -> dict[str, Any]:
     """A field that may hold one choice for all items or a map, as a map by column."""
     if choice is None or isinstance(choice, str):
         return dict.fromkeys(columns, choice)
     known = dict.fromkeys(columns)
-    return {_item_name(name, dataset, known, pointer(field, name)): value for name, value in choice.items()}
+    return {item_name(name, dataset, known, pointer(field, name)): value for name, value in choice.items()}
 
 
-def _items(
-    request: CalibrationRequest,
-    dataset: Dataset,
-    columns: list[str],
-    fixed: Mapping[int, Item],
-    parts: Mapping[str, Item],
-    loads: Bools,
-    choices: Mapping[str, Mapping[str, str]],
-) -> tuple[list[Item], list[Unusable]]:
-    """An item for each column, and what is wrong with those that cannot be calibrated."""
-    items = []
-    unusable = []
-    for j, name in enumerate(columns):
-        if j in fixed:
-            items.append(fixed[j])
-            continue
-        model = choices["model"].get(name)
-        if name in parts and model and isinstance(request.model, dict):
-            raise InvalidInputError(f"Column {quoted(name)} has its model from `joint_items`.", pointer("model", name))
-
-        found: list[Code] | Unusable | None
-        if name in parts or model in VALUE_MODELS:
-            found = unusable_values(dataset.column(name), request.special_codes)
-        else:
-            unordered = model == "nominal" or request.latent.distribution == "classes"
-            found = observed_categories(dataset.column(name), request.special_codes, unordered)
-        if isinstance(found, Unusable):
-            unusable.append(found)
-        categories = found if isinstance(found, list) else []
-        items.append(
-            parts.get(name) or _blank_item(request, name, model, choices["link"].get(name), categories, loads[j])
-        )
-    if isinstance(request.link, str) and request.link != "logit" and all(item.link == "logit" for item in items):
-        raise InvalidInputError("Only binary, graded and sequential items have a choice of link.", "/link")
-    return items, unusable
+def _keys(
+    request: CalibrationRequest, dataset: Dataset, columns: list[str], models: Mapping[str, str], anchored: list[str]
+) -> dict[str, list[Code]]:
+    """By column. Without `keys`, the file's key row serves the new items that are, or may be, binary."""
+    if request.keys is not None:
+        by_column = _by_item(request.keys, "keys", dataset, columns)
+        return {name: key if isinstance(key, list) else [key] for name, key in by_column.items()}
+    if request.latent.distribution == "classes":
+        return {}
+    binary = {name for name in columns if MODELS.get(models.get(name) or "2pl") == "binary"}.difference(anchored)
+    return {name: list(key) for name, key in dataset.keys.items() if name in binary}
 
 
-def _blank_item(
-    request: CalibrationRequest, name: str, model: str | None, link: str | None, categories: list[Code], loads: Bools
-) -> Item:
-    """An item of the right form, whose numbers are yet to be estimated."""
-    model = model or ("2pl" if len(categories) == 2 else "graded")
-    if MODELS[model] == "binary" and len(categories) > 2:
-        message = f"Item {quoted(name)} has the codes {listed(categories)}, but a {model} item has two."
-        advice = "Give it another model, or say in `special_codes` which codes mark omissions."
-        raise InvalidInputError(f"{message} {advice}", "/model")
-    if MODELS[model] not in _LINKED and link not in (None, "logit"):
-        if not isinstance(request.link, str):
-            raise InvalidInputError(
-                f"Item {quoted(name)} is {model}, which has no choice of link.", pointer("link", name)
-            )
-        link = None
-    item = Item(name, model, tuple(loads.astype(float).tolist()), (0.0,), (), link or "logit")
-    if categories:
-        return with_categories(item, categories)
-    return replace(item, dispersion=1.0) if VALUE_MODELS.get(model) else item
+def _covered(
+    difficulty: Difficulty | None, new_columns: list[str], models: Mapping[str, str], parts: Mapping[str, Any]
+) -> list[str]:
+    """The item columns that a difficulty formula is for."""
+    if difficulty is None:
+        return []
+    covered = {name: None for name in new_columns if name not in parts and difficulty.covers(models.get(name))}
+    check_coverage(difficulty, list(covered), [name for name in new_columns if name not in covered])
+    return list(covered)

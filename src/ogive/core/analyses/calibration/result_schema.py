@@ -74,6 +74,30 @@ class Group(Result):
     covariance: list[list[float]]
     se: MomentErrors | None = None
     histogram: Histogram | None = None
+    bank: str | None = None
+    """The id of a stored bank with this group's items and its distribution of θ."""
+    items: list[CalibratedItem] = Field(default_factory=list)
+    """This group's version of each item that has a `by_group` parameter."""
+
+
+class StandardisedItem(Result):
+    """An item as in a factor analysis of its latent response, in the reference group."""
+
+    id: str
+    loadings: dict[str, float | None]
+    communality: float
+    """The share of the latent response's variance that θ explains."""
+    se: dict[str, float | None] | None = None
+    """Of the loadings."""
+
+
+class FacetLevel(Result):
+    """A level's effect on difficulty, less the mean over its factor's levels. For a rater, this is the severity."""
+
+    name: str
+    level: str
+    estimate: float | None
+    se: float | None
 
 
 class LatentClass(Result):
@@ -86,7 +110,7 @@ class LatentClass(Result):
 
 
 class CalibrationResult(FitResult):
-    """A fitted model. Its tables are `scores` and `item_fit`."""
+    """A fitted model. Its tables are `scores`, `item_fit` and, if it has any, `facets`."""
 
     bank: str | None
     """The id of the stored bank, whose prior is the reference group's. Null only with a warning that says why."""
@@ -96,7 +120,13 @@ class CalibrationResult(FitResult):
     """The items that `unusable_items` left out."""
     groups: list[Group]
     coefficients: list[Coefficient]
-    """Of the covariates. `part` is the dimension or the class."""
+    """Of the covariates, whose `part` is the dimension or the class, and of the `difficulty` formula."""
+    facets: list[FacetLevel] = Field(default_factory=list)
+    """For each factor of `difficulty` that is in no interaction."""
+    standardised: list[StandardisedItem] = Field(default_factory=list)
+    """For the binary and ordered items with a logit or probit link."""
+    persons: int | None = None
+    """How many persons the `observations` belong to."""
     reliability: Numbers
     """For each dimension, the share of the variance of θ that lies between the persons' posterior means."""
     classes: list[LatentClass] | None = None

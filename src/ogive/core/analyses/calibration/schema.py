@@ -4,67 +4,31 @@ from typing import Annotated, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
+from ogive.core.analyses.calibration.constraint_schema import ConstraintRule, ItemPriors
+from ogive.core.analyses.item_analysis.schema import Keys
 from ogive.core.analyses.scores.schema import MAX_SPECIAL_CODES, IntegrationSpec, ItemIds
-from ogive.core.banks.schema import MAX_DIMENSIONS, MAX_ITEMS, MAX_JOINT_PARTS, BankRef, ItemModel, JointModel, Link
-from ogive.core.schemas.base import Integer, Name, Number, Request, Seed
+from ogive.core.banks.schema import (
+    MAX_DIMENSIONS,
+    MAX_ITEMS,
+    MAX_JOINT_PARTS,
+    BankRef,
+    Code,
+    ItemModel,
+    JointModel,
+    Link,
+)
+from ogive.core.schemas.base import Integer, Name, Request, Seed
 
 MAX_HISTOGRAM_POINTS = 201
 MAX_CLASSES = 30
 MAX_STARTS = 500
 MAX_ITERATIONS = 100_000
+MAX_RULES = 2_000
+MAX_PROPERTIES = 200
 
-Positive = Annotated[Number, Field(ge=1e-6, le=1e6)]
+CalibratedModel = Literal[ItemModel, "rsm"]
+ItemProperty = Annotated[dict[Name, Code], Field(min_length=1, max_length=MAX_ITEMS)]
 Algorithm = Literal["auto", "em", "newton", "louis", "bfgs", "conjugate_gradient", "gradient"]
-
-
-class ParameterPrior(Request):
-    """A prior on every free item parameter of one kind."""
-
-    distribution: Literal["normal", "lognormal", "logit_normal", "beta"]
-    """`logit_normal` is a normal density on the parameter's logit. The others are densities of the parameter."""
-    mean: Annotated[Number, Field(ge=-1e6, le=1e6)] | None = None
-    """Of the parameter, its log or its logit."""
-    sd: Positive | None = None
-    alpha: Annotated[Number, Field(ge=1, le=1e6)] | None = None
-    """With `beta`, a beta distribution's shapes, in place of its mean and SD. Below 1 it would have no mode."""
-    beta: Annotated[Number, Field(ge=1, le=1e6)] | None = None
-
-    @model_validator(mode="after")
-    def _own_fields(self) -> Self:
-        given = [name for name in ("mean", "sd", "alpha", "beta") if getattr(self, name) is not None]
-        if given != ["mean", "sd"] and (self.distribution, given) != ("beta", ["alpha", "beta"]):
-            raise ValueError("A prior takes `mean` and `sd`; a beta prior may take `alpha` and `beta` instead.")
-        if self.distribution == "beta" and min(self.numbers) < 1:
-            raise ValueError("A beta distribution with that mean and SD has no mode: use a smaller `sd`.")
-        return self
-
-    @property
-    def numbers(self) -> tuple[float, float]:
-        """A beta's shapes, or else the mean and SD."""
-        if self.mean is None or self.sd is None:
-            return self.alpha or 0.0, self.beta or 0.0
-        if self.distribution != "beta":
-            return self.mean, self.sd
-        sum_of_shapes = self.mean * (1 - self.mean) / self.sd**2 - 1
-        return self.mean * sum_of_shapes, (1 - self.mean) * sum_of_shapes
-
-
-class ItemPriors(Request):
-    """Priors that make the estimates posterior modes."""
-
-    slope: ParameterPrior | None = None
-    """`normal` or `lognormal`."""
-    intercept: ParameterPrior | None = None
-    """`normal`."""
-    c: ParameterPrior | None = None
-    u: ParameterPrior | None = None
-
-    @model_validator(mode="after")
-    def _fitting_supports(self) -> Self:
-        for name, allowed in (("slope", ("normal", "lognormal")), ("intercept", ("normal",))):
-            if (prior := getattr(self, name)) and prior.distribution not in allowed:
-                raise ValueError(f"A prior on `{name}` must be {' or '.join(allowed)}, not {prior.distribution}.")
-        return self
 
 
 class LatentSpec(Request):
@@ -115,7 +79,7 @@ class MarginalRequest(Request):
     special_codes: dict[str, Literal["lowest", "highest", "skip"]] = Field(
         default_factory=dict, max_length=MAX_SPECIAL_CODES
     )
-    """Codes that are no category, such as 9 for an omitted item, and what they count as."""
+    """Codes that are no category, such as 9 for an omitted item, and what they count as. `""` is an empty cell."""
     event: dict[Name, Name] = Field(default_factory=dict, max_length=MAX_ITEMS)
     """For a location-scale item, a 0/1 column that is 0 where the response is right-censored."""
     integration: IntegrationSpec | None = None
@@ -133,8 +97,13 @@ class CalibrationRequest(MarginalRequest):
     """The item columns. By default those of `dimensions`, or else every column that is named for nothing else."""
     unusable_items: Literal["refuse", "drop"] = "refuse"
     """What to do with items that never vary or have no responses: name them in a refusal, or leave them out."""
-    model: ItemModel | Annotated[dict[Name, ItemModel], Field(max_length=MAX_ITEMS)] | None = None
-    """One for all items, or a map by item. By default `2pl` for two categories and `graded` for more."""
+    model: CalibratedModel | Annotated[dict[Name, CalibratedModel], Field(max_length=MAX_ITEMS)] | None = None
+    """One for all items, or a map by item. By default `2pl` for two categories and `graded` for more.
+    `rsm` is `pcm` with the difficulties `~ item + step`."""
+    keys: Keys | None = None
+    """An item's right answer, or a list of them; any other answer scores 0. By default the file's key row."""
+    reversed: list[Name] = Field(default_factory=list, max_length=MAX_ITEMS)
+    """Items whose categories run downward."""
     link: Link | Annotated[dict[Name, Link], Field(max_length=MAX_ITEMS)] | None = None
     """For binary, graded and sequential items; `logit` by default."""
     dimensions: Annotated[dict[Name, ItemIds], Field(min_length=1, max_length=MAX_DIMENSIONS)] | None = None
@@ -151,6 +120,14 @@ class CalibrationRequest(MarginalRequest):
     covariates: str | None = None
     """A formula such as `~ x1 + x2`, on which θ or the classes' logits are regressed."""
     priors: ItemPriors | None = None
+    constraints: list[ConstraintRule] = Field(default_factory=list, max_length=MAX_RULES)
+    """Parameters that are fixed, equal, different in each group, or have a prior of their own."""
+    difficulty: str | None = None
+    """For `rasch` and `pcm` items, a formula for the steps' difficulties, such as `~ item + rater + step`."""
+    item_properties: dict[Name, ItemProperty] = Field(default_factory=dict, max_length=MAX_PROPERTIES)
+    """Further variables for `difficulty`, each with its value by item."""
+    person: Name | None = None
+    """A column whose equal values mark the rows of one person."""
     latent: LatentSpec = LatentSpec()
     algorithm: Algorithm = "auto"
     """`auto` is `em`, which is accelerated. All reach the same maximum."""

@@ -25,6 +25,7 @@ from ogive.core.irt.models.model import Model
 from ogive.core.irt.models.populations import Posterior
 from ogive.core.irt.models.sample import Sample
 from ogive.core.numerics.arrays import Floats
+from ogive.core.numerics.normal import Normal
 
 
 class Estimates(NamedTuple):
@@ -34,6 +35,7 @@ class Estimates(NamedTuple):
     fields: dict[str, Any]
     theta: Floats
     sd: Floats
+    group_banks: tuple[Bank, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,11 +53,21 @@ class Reported:
         structure = found.parameters.structure
         shown = reported(found.model, structure, basis)
         derivatives = None
-        if found.covariance is not None:
+        if found.covariance is not None and not len(basis.centre) and found.model.latent.nodes is None:
+            derivatives = found.parameters.jacobian(found.point.x)  # The model is reported as it was fitted.
+        elif found.covariance is not None:
             derivatives = derivatives_of_model(
                 found.parameters, found.point.x, lambda model: reported(model, structure, basis).model
             )
         return cls(shown.model, shown.origin, shown.unit, derivatives, found.covariance)
+
+    def normal(self, fitted: Normal) -> Normal:
+        """A distribution of the fit's θ, on the reported scale."""
+        return Normal((fitted.mean - self.origin) / self.unit, fitted.covariance / np.outer(self.unit, self.unit))
+
+    def scores(self, posterior: Posterior) -> tuple[Floats, Floats]:
+        """The posterior means and SDs (N, D) on the reported scale."""
+        return (posterior.mean - self.origin) / self.unit, posterior_sd(posterior) / self.unit
 
     def errors_of(self, combinations: sparse.csr_array) -> Floats:
         """The standard errors of linear combinations of `model.vector`, or NaN where there are none."""
@@ -99,7 +111,7 @@ def fit_fields(found: Fit, persons: Persons, notices: Iterable[Notice]) -> dict[
     return {
         "converged": found.optimum.converged,
         "iterations": found.optimum.iterations,
-        "observations": len(persons.positions),
+        "observations": len(persons.rows),
         "dropped": persons.dropped,
         **fits.likelihood_fields(found.point.log_likelihood, len(found.parameters), persons.weights.sum()),
         "optimiser": fits.optimiser_record(found.optimum),

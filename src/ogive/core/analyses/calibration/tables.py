@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import polars as pl
 
+from ogive.core.analyses.calibration.result_schema import FacetLevel
 from ogive.core.datasets.storage import Dataset
 from ogive.core.irt.models.bank import Bank
 from ogive.core.numerics.arrays import Floats, Ints
@@ -66,6 +67,20 @@ def person_table(
     table = Table([*labels, *columns], beside_input() if passed else results.iter_slices(_ROWS_A_PART))
     table.empty_rows = dataset.table().empty_rows
     return with_empty_rows(table).parts
+
+
+def first_rows_table(
+    dataset: Dataset, passed: Sequence[str], positions: Ints, columns: Mapping[str, pl.Series]
+) -> Iterator[pl.DataFrame]:
+    """A row for each person of long data: the `passed` columns of the rows at `positions`, then `columns`."""
+    frame = dataset.frame(passed, verbatim=True)[positions]
+    frame.columns = [_free_name(name, {*passed, *columns}) if name in columns else name for name in passed]
+    return frame.hstack(pl.DataFrame(columns)).iter_slices(_ROWS_A_PART)
+
+
+def facet_table(levels: Sequence[FacetLevel]) -> pl.DataFrame:
+    schema = {"name": pl.String, "level": pl.String, "estimate": pl.Float64, "se": pl.Float64}
+    return pl.DataFrame([level.model_dump() for level in levels], schema)
 
 
 def _free_name(name: str, taken: set[str]) -> str:

@@ -1,23 +1,27 @@
 """From a fit of latent traits to a calibration's items, groups and bank."""
 
 from dataclasses import replace
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.special import log_softmax
 
-from ogive.core.analyses.calibration.persons import Persons
+from ogive.core.analyses.calibration.calibration import Calibration
+from ogive.core.analyses.calibration.difficulty_report import difficulty_estimates
 from ogive.core.analyses.calibration.result_schema import CalibratedItem, Group, Histogram, ItemNumbers, MomentErrors
-from ogive.core.analyses.calibration.summaries import Estimates, Reported, numbers, posterior_sd
+from ogive.core.analyses.calibration.standardised import loading_errors, standardised_items
+from ogive.core.analyses.calibration.summaries import Estimates, Reported, numbers
 from ogive.core.irt.calibration.fit import Fit
 from ogive.core.irt.models.bank import VALUE_MODELS, Bank, Item
 from ogive.core.irt.models.joint_items import contracted, expanded, second_owners
 from ogive.core.irt.models.model import Model, own_parameters
 from ogive.core.irt.models.populations import Posterior
-from ogive.core.numerics.arrays import Floats
-from ogive.core.numerics.normal import Normal
+from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.numerics.quadrature import Rule
+
+MAX_UNCONSTRAINED_GROUP_ITEMS = 20_000
 
 
 class _Difficulties(NamedTuple):
@@ -27,51 +31,70 @@ class _Difficulties(NamedTuple):
     errors: Floats
 
 
-def estimates(found: Fit, blank: Bank, persons: Persons, posterior: Posterior) -> Estimates:
-    """`blank` is the plan's bank, which has the items' form."""
+def estimates(calibration: Calibration, posterior: Posterior) -> Estimates:
+    plan, persons, found, item_of, design = calibration
     structure = found.parameters.structure
+    reference = structure.reference
     shown = Reported.of(found, persons.basis)
-    with_errors = found.covariance is not None
-    bank = _fitted_bank(found, shown, blank)
-
-    difficulties = _difficulties(bank, shown)
-    items = [
-        _describe(bank, j, shown, difficulties.get(j), with_errors and not anchored)
-        for j, anchored in enumerate(structure.anchored)
+    blank = expanded(plan.bank)
+    fitted = [
+        blank.items[source] if structure.anchored[j] else _fitted_item(blank.items[source], shown.model, j)
+        for j, source in enumerate(structure.source.tolist())
     ]
-    # A second predictor was fitted as an item of its own, after all the others.
-    seconds = items[len(blank.items) :]
-    items = items[: len(blank.items)]
-    owners = second_owners(blank)
-    for j, second in zip(owners, seconds, strict=True):
+    difficulties = _difficulties(fitted, shown)
+    # A slope that a rule fixes at 0 is still listed.
+    listed = blank.arrays.slopes != 0
+
+    def describe(j: int) -> CalibratedItem:
+        dimensions = {name: d for d, name in enumerate(blank.dimensions) if listed[structure.source[j], d]}
+        with_errors = found.covariance is not None and not structure.anchored[j]
+        return _describe(fitted[j], dimensions, j, shown, difficulties.get(j), with_errors)
+
+    owners = second_owners(plan.bank)
+    # Without constraints, banks for hundreds of groups would take longer to store than the fit took.
+    with_banks = structure.restrictions is not None or item_of.size <= MAX_UNCONSTRAINED_GROUP_ITEMS
+    banks = {
+        g: _bank(found, shown, g, contracted(tuple(fitted[j] for j in item_of[g]), owners))
+        for g in (range(len(item_of)) if with_banks else [reference])
+    }
+    groups = [_group(shown, g, name, int(persons.observations[g])) for g, name in enumerate(structure.groups)]
+    differing = (item_of != item_of[reference]).any(axis=0)
+    for group, own in zip(groups, item_of, strict=True):
+        group.items = [describe(j) for j in own[differing].tolist()]
+
+    coefficients, facets = difficulty_estimates(design, shown) if design else ([], [])
+    own_listed = listed[: len(plan.bank.items)]
+    errors = None if found.covariance is None else loading_errors(shown, reference, own_listed)
+    covariance = shown.model.populations[reference].covariance
+    fields = {
+        "items": _with_seconds([describe(j) for j in item_of[reference].tolist()], owners),
+        "groups": groups,
+        "coefficients": coefficients + (shown.coefficients(blank.dimensions, persons) if persons.named else []),
+        "facets": facets,
+        "standardised": standardised_items(banks[reference], own_listed, errors, covariance),
+    }
+    theta, sd = shown.scores(posterior)
+    return Estimates(banks[reference], fields, theta, sd, tuple(banks.values()) if with_banks else ())
+
+
+def _with_seconds(items: list[CalibratedItem], owners: Ints) -> list[CalibratedItem]:
+    """A second predictor was fitted as an item of its own, after all the others. It goes back into its owner."""
+    count = len(items) - len(owners)
+    for j, second in zip(owners, items[count:], strict=True):
         for into, source in ((items[j], second), (items[j].se, second.se)):
             if into and source and source.intercepts:
                 into.second_slopes = source.slopes
                 into.second_intercept = source.intercepts[0]
-
-    counts = np.bincount(persons.groups).tolist()
-    fields = {
-        "items": items,
-        "groups": [_group(shown, g, name, counts[g], with_errors) for g, name in enumerate(structure.groups)],
-        "coefficients": shown.coefficients(bank.dimensions, persons) if persons.named else [],
-    }
-    theta = (posterior.mean - shown.origin) / shown.unit
-    bank = replace(bank, items=contracted(bank.items, owners))
-    return Estimates(bank, fields, theta, posterior_sd(posterior) / shown.unit)
+    return items[:count]
 
 
-def _fitted_bank(found: Fit, shown: Reported, blank: Bank) -> Bank:
-    """Expanded, with the reference group's distribution over its covariates as the prior."""
-    structure = found.parameters.structure
+def _bank(found: Fit, shown: Reported, group: int, items: tuple[Item, ...]) -> Bank:
+    """With the group's distribution over its covariates as the prior."""
     model = shown.model
-    items = tuple(
-        item if structure.anchored[j] else _fitted_item(item, model, j) for j, item in enumerate(expanded(blank).items)
-    )
-    overall = found.model.overall(found.rule.sample, structure.reference)
-    prior = Normal((overall.mean - shown.origin) / shown.unit, overall.covariance / np.outer(shown.unit, shown.unit))
+    prior = shown.normal(found.model.overall(found.rule.sample, group))
     nodes = model.latent.nodes
-    support = None if nodes is None else Rule(nodes.T, log_softmax(model.groups[structure.reference]))
-    return Bank(items, blank.dimensions, prior, (), model.latent.kind, support)
+    support = None if nodes is None else Rule(nodes.T, log_softmax(model.groups[group]))
+    return Bank(items, found.parameters.structure.dimensions, prior, (), model.latent.kind, support)
 
 
 def _fitted_item(item: Item, model: Model, j: int) -> Item:
@@ -91,7 +114,7 @@ def _fitted_item(item: Item, model: Model, j: int) -> Item:
     return replace(item, dispersion=dispersion, correlations=tuple(zip(partners, correlations, strict=False)))
 
 
-def _difficulties(bank: Bank, shown: Reported) -> dict[int, _Difficulties]:
+def _difficulties(fitted: list[Item], shown: Reported) -> dict[int, _Difficulties]:
     """For each item on one dimension, b = −intercept/a, with errors by the delta method."""
     items = shown.model.items
     values = {}
@@ -99,7 +122,7 @@ def _difficulties(bank: Bank, shown: Reported) -> dict[int, _Difficulties]:
     entries = []
     row = 0
     for j in np.flatnonzero(np.count_nonzero(items.slopes, axis=1) == 1).tolist():
-        item = bank.items[j]
+        item = fitted[j]
         d = int(np.flatnonzero(item.slopes)[0])
         a = item.slopes[d]
         # Partial credit's intercepts are running sums of its steps.
@@ -120,15 +143,14 @@ def _difficulties(bank: Bank, shown: Reported) -> dict[int, _Difficulties]:
     return {j: _Difficulties(b, error) for (j, b), error in zip(values.items(), by_item, strict=True)}
 
 
-def _item_fields(bank: Bank, j: int, model: Model, b: Floats | None) -> dict[str, Any]:
-    """Item j's fields, from a model and difficulties that hold either its parameters or their errors."""
-    item = bank.items[j]
+def _item_fields(item: Item, dimensions: dict[str, int], j: int, model: Model, b: Floats | None) -> dict[str, Any]:
+    """The fields of the `item` at place j, from a model and difficulties that hold its parameters or their errors."""
     values = numbers(own_parameters(model.items, j))
     slopes = numbers(model.items.slopes[j])
     steps = len(item.intercepts)
     further = values[steps:]
     fields = {
-        "slopes": {name: slopes[d] for d, name in enumerate(bank.dimensions) if item.slopes[d]},
+        "slopes": {name: slopes[d] for name, d in dimensions.items()},
         "intercepts": values[:steps],
     }
     if item.family == "binary":
@@ -140,14 +162,15 @@ def _item_fields(bank: Bank, j: int, model: Model, b: Floats | None) -> dict[str
         fields[name], *correlations = further
         fields["correlations"] = dict(zip(dict(item.correlations), correlations, strict=True)) or None
     if b is not None:
-        (fields["a"],) = fields["slopes"].values()
+        (fields["a"],) = compress(slopes, item.slopes)
         has_steps = item.family != "binary" and bool(item.categories)
         fields["b"] = numbers(b if has_steps else b[0])
     return fields
 
 
-def _describe(bank: Bank, j: int, shown: Reported, b: _Difficulties | None, with_errors: bool) -> CalibratedItem:
-    item = bank.items[j]
+def _describe(
+    item: Item, dimensions: dict[str, int], j: int, shown: Reported, b: _Difficulties | None, with_errors: bool
+) -> CalibratedItem:
     return CalibratedItem(
         id=item.id,
         model=item.model,
@@ -155,12 +178,14 @@ def _describe(bank: Bank, j: int, shown: Reported, b: _Difficulties | None, with
         link=item.link if item.family in ("binary", "graded", "sequential") else None,
         categories=None if item.key else list(item.categories) or None,
         key=list(item.key) or None,
-        se=ItemNumbers(**_item_fields(bank, j, shown.errors, b.errors if b else None)) if with_errors else None,
-        **_item_fields(bank, j, shown.model, b.values if b else None),
+        se=ItemNumbers(**_item_fields(item, dimensions, j, shown.errors, b.errors if b else None))
+        if with_errors
+        else None,
+        **_item_fields(item, dimensions, j, shown.model, b.values if b else None),
     )
 
 
-def _group(shown: Reported, g: int, name: str, observations: int, with_errors: bool) -> Group:
+def _group(shown: Reported, g: int, name: str, observations: int) -> Group:
     population = shown.model.populations[g]
     nodes = shown.model.latent.nodes
     group = Group(
@@ -170,7 +195,7 @@ def _group(shown: Reported, g: int, name: str, observations: int, with_errors: b
         order = np.argsort(nodes[0])
         weights = np.exp(log_softmax(shown.model.groups[g]))
         group.histogram = Histogram(nodes=nodes[0, order].tolist(), weights=weights[order].tolist())
-    elif with_errors:
+    elif shown.covariance is not None:
         errors = shown.errors.normals[g]
         group.se = MomentErrors(mean=numbers(errors.mean), covariance=numbers(errors.covariance))
     return group

@@ -16,8 +16,11 @@ class Unusable(NamedTuple):
     cause: str  # the rest of a sentence that starts with the name
 
 
-def constant(name: str, values: Sequence[object]) -> Unusable:
-    """For an item with one value, or none."""
+def constant(name: str, values: Sequence[object], key: Sequence[object] = ()) -> Unusable:
+    """For an item with one value, or none. With a `key`, the values are scores."""
+    if key and len(values):
+        who = "everybody" if values[0] else "nobody"
+        return Unusable(name, "constant", f"never varies: {who} gave its key, {listed(key)}")
     cause = f"never varies: every response is {quoted(values[0])}" if len(values) else "has no responses"
     return Unusable(name, "constant", cause)
 

@@ -126,9 +126,9 @@ def check_size(count: int, settings: Settings, errors: Errors, distribution: str
 def _search_origin(start: Model, structure: Structure, settings: Settings) -> Floats:
     """Far from θ = 0, slopes and intercepts are nearly collinear, so the search measures θ from where anchors put it.
 
-    It cannot if a prior on the intercepts, or a user's range of nodes, is stated on the anchors' own scale.
+    It cannot if a rule, a prior on the intercepts, or a user's range of nodes is stated on the anchors' own scale.
     """
-    if "intercept" in structure.priors or settings.integration.method == "rectangular":
+    if structure.restrictions or "intercept" in structure.priors or settings.integration.method == "rectangular":
         return np.zeros(start.latent.dimensions)
     return np.where(structure.located, start.populations[structure.reference].mean, 0.0)
 

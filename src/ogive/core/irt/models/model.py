@@ -20,6 +20,7 @@ from ogive.core.irt.models.item_priors import ItemPrior
 from ogive.core.irt.models.items import Items
 from ogive.core.irt.models.joint_items import Joint, residual_correlations
 from ogive.core.irt.models.populations import LEAST_EIGENVALUE, LatentForm, NormalPopulation, Population
+from ogive.core.irt.models.restrictions import Restrictions
 from ogive.core.irt.models.sample import Sample
 from ogive.core.numerics.arrays import Bools, Floats, Ints
 from ogive.core.numerics.normal import Normal
@@ -46,6 +47,7 @@ class Structure:
     priors: Mapping[str, ItemPrior] = field(default_factory=dict)  # by the parameters' role
     groups: tuple[str, ...] = ("all",)
     covariates: tuple[str, ...] = ()
+    restrictions: Restrictions | None = None
 
     @classmethod
     def of(cls, bank: Bank, anchored: Bools | bool, spreads: Floats, **others: Any) -> "Structure":
@@ -57,13 +59,27 @@ class Structure:
 
     @cached_property
     def located(self) -> Bools:
-        """The dimensions whose origin and unit the anchors set."""
+        """The dimensions whose origin is set by anchors or by a rule, and not by the convention of a mean of 0."""
+        if self.restrictions is not None:
+            return self.restrictions.located
         return np.asarray(self.loads[self.anchored].any(axis=0))
 
     @cached_property
     def scaled(self) -> Bools:
-        """The dimensions whose unit and direction some fixed slope sets."""
+        """The dimensions whose unit is set by a fixed slope or by a rule, and not by the conventional variance of 1."""
+        if self.restrictions is not None:
+            return self.restrictions.scaled
         return self.located | self.loads[np.isin(self.models, UNIT_SLOPE)].any(axis=0)
+
+    @property
+    def oriented(self) -> Bools:
+        """The dimensions that cannot be turned round."""
+        return self.scaled if self.restrictions is None else self.restrictions.oriented
+
+    @property
+    def source(self) -> Ints:
+        """For each item, the user's item that it is, or is a copy of."""
+        return np.arange(len(self.names)) if self.restrictions is None else self.restrictions.source
 
 
 @dataclass(frozen=True, eq=False)

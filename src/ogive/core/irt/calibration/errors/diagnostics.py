@@ -54,13 +54,14 @@ def distribution_of(group: str) -> str:
 
 
 def named(parameters: Parameters, chosen: Bools) -> str:
-    """Whose the chosen free numbers are: items, groups' distributions or covariates."""
+    """Whose the chosen free numbers are: items, groups' distributions, covariates or a formula's terms."""
     structure = parameters.structure
     model = parameters.base
     owners = [name for name in structure.names for _ in range(model.latent.dimensions)]
     owners += [structure.names[j] for j in parameter_places(model.items)[0]]
     owners += [distribution_of(name) for name in structure.groups for _ in range(model.groups.shape[1])]
     owners += [name for name in structure.covariates for _ in range(model.latent.shifted)]
+    owners += parameters.formula.names if parameters.formula else ()
     return listed(list(dict.fromkeys(owners[place] for place in parameters.first[chosen])), _MOST_NAMED)
 
 
@@ -161,7 +162,7 @@ def unidentified_by_form(parameters: Parameters) -> Bools:
     model = parameters.base
     patterns = math.prod(model.items.size.tolist())  # 0 if any response is a count or a real number
     free_probabilities = (patterns - 1) * len(model.groups)
-    if patterns and not structure.priors and not len(model.coefficients) and len(parameters) > free_probabilities:
+    if patterns and not parameters.priors and not len(model.coefficients) and len(parameters) > free_probabilities:
         return np.ones(len(parameters), bool)
 
     flat = np.zeros(len(parameters), bool)
@@ -174,9 +175,9 @@ def unidentified_by_form(parameters: Parameters) -> Bools:
         slopes = parameters.places.items.slopes[loads[:, d], d]
         too_few = len(slopes) < 2 or (len(slopes) == 2 and not related and slopes[0] != slopes[1])
         can_rotate = (loads == loads[:, [d]]).all(axis=0).sum() > 1  # another dimension has the same items
-        if too_few or can_rotate:
+        if too_few or (can_rotate and structure.restrictions is None):
             flat |= parameters.among(slopes)
-    return flat
+    return flat & ~parameters.has_prior
 
 
 def unidentified_notices(parameters: Parameters, flat: Bools) -> list[Notice]:

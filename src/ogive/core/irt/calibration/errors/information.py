@@ -47,7 +47,7 @@ class Information(NamedTuple):
 def information_at(likelihood: Likelihood, x: Floats, wish: Integration, progress: Progress = silent) -> Information:
     """The information matrices, by a rule that suits them."""
     parameters = likelihood.parameters
-    rule = information_rule(parameters.model(x), parameters.structure, likelihood.rule, wish, len(x))
+    rule = information_rule(parameters.model(x), parameters.structure, likelihood.rule, wish, parameters.column_count)
     matrices = _information(Likelihood(parameters, rule), x, progress)
     if not isinstance(rule, ClosedForm):
         return matrices
@@ -76,10 +76,10 @@ def _sum_over_persons(likelihood: Likelihood, model: Model, progress: Progress) 
     rule = likelihood.rule.with_joint_nodes()
     sample = rule.sample
     tables = rule.tables(model)
-    items = ItemScores(model, parameters.slots, rule)
+    items = ItemScores(model, parameters, rule)
     row_width = model.groups.shape[1]
     cells = max(_SCORE_CELLS, min(2 * len(parameters) ** 2, _MOST_SCORE_CELLS))
-    block_size = max(2, cells // (rule.points * (parameters.item_count + row_width) + row_width**2))
+    block_size = max(2, cells // (rule.points * (items.width + row_width) + row_width**2))
 
     def add_blocks(sums: _Sums, blocks: list[Block]) -> _Sums:
         curvature = items.no_curvature()

@@ -3,7 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
+from ogive.core.irt.calibration.model.parameters import Parameters
 from ogive.core.irt.integration.marginal.probability_table import ProbabilityTable
 from ogive.core.irt.integration.marginal.rule import NodeRule
 from ogive.core.irt.integration.marginal.splines import Splines, add_scores, sharpened
@@ -14,28 +16,29 @@ from ogive.core.irt.models.populations import Posterior
 from ogive.core.irt.models.responses import MISSING
 from ogive.core.irt.models.sample import Block
 from ogive.core.numerics import simd
-from ogive.core.numerics.arrays import Floats, Ints
+from ogive.core.numerics.arrays import Bools, Floats, Ints
 
 # The most numbers in the tables of scores.
 _TABLE_CELLS = 20_000_000
 
 
 class _ScoreTable(NamedTuple):
-    """Splines through the scores in the S slots of one dimension's items, for each category."""
+    """Splines through the scores of one dimension's items, for each category: S pairs of item and parameter."""
 
     splines: Splines
     dimension: int
     coefficients: Floats  # (Q, categories·S)
-    item: Ints  # (S,) each slot's item
+    item: Ints  # (S,) each pair's item
     column: Ints  # (S,) and its place in x
 
 
 class ItemScores:
     """Reads the scores of items on a spline's sheet from a table, and works out the others."""
 
-    def __init__(self, model: Model, slots: Slots, rule: NodeRule) -> None:
+    def __init__(self, model: Model, parameters: Parameters, rule: NodeRule) -> None:
         self.model = model
-        self.slots = slots
+        self.parameters = parameters
+        self.slots = slots = parameters.slots
         self.rule = rule
         self.direct = (slots.size > 0) & model.alone
         self.sheet = next((sheet for sheet in rule.sheets if sheet.splines and _is_worth_tables(sheet, slots)), None)
@@ -47,6 +50,12 @@ class ItemScores:
                 if slots.size[chosen].any():
                     self.tables.append(self._tabulate(sheet.splines, d, chosen, sheet.nodes))
 
+    @property
+    def width(self) -> int:
+        """The most scores that `at` holds for a node."""
+        derived = self.parameters.column_count - len(self.parameters)
+        return self.parameters.item_count + (derived if self.direct.any() else 0)
+
     def _tabulate(self, splines: Splines, d: int, chosen: Ints, nodes: Floats) -> _ScoreTable:
         items = self.model.items
         tabled = (self.slots.column >= 0) & np.isin(np.arange(len(items.size)), chosen)[:, None]
@@ -56,8 +65,14 @@ class ItemScores:
         scores = np.zeros((len(responses.codes), nodes.shape[1], tabled.sum()))
         unused = Sums(NO_GRADIENT, self.no_curvature())
         add_persons(items, untied, chosen, responses, nodes[None], np.ones(scores.shape[:2]), unused, scores)
-        coefficients = np.ascontiguousarray(sharpened(scores, 1).transpose(1, 0, 2).reshape(nodes.shape[1], -1))
-        return _ScoreTable(splines, d, coefficients, np.nonzero(tabled)[0].copy(), self.slots.column[tabled])
+
+        # From the slots to the free parameters that each item depends on.
+        count = len(self.parameters)
+        entries = self.parameters.expansion[self.slots.column[tabled]].tocoo()
+        pairs, pair = np.unique(np.nonzero(tabled)[0][entries.row] * count + entries.col, return_inverse=True)
+        by_pair = scores.reshape(-1, scores.shape[2]) @ sparse.csr_array((entries.data, (entries.row, pair)))
+        by_knot = by_pair.reshape(*scores.shape[:2], -1).transpose(1, 0, 2).reshape(nodes.shape[1], -1)
+        return _ScoreTable(splines, d, np.ascontiguousarray(sharpened(by_knot, 0)), pairs // count, pairs % count)
 
     def no_curvature(self) -> Floats:
         """Zeros (J, W, W), for the items' complete-data information to be added to."""
@@ -68,20 +83,20 @@ class ItemScores:
 
         Adds the complete-data information of the items that have no table to `curvature` (J, W, W).
         """
-        slots = self.slots
         nodes, masses = posterior.joint
         responses = self.rule.sample.of_block(block)
         answered = (responses.codes != MISSING).any(axis=0)
-        columns = np.unique(slots.column[answered | ~self.model.alone])
-        columns = columns[columns >= 0]
-        scores = np.zeros((*masses.shape, len(columns)))
+        used = np.unique(self.slots.column[answered | ~self.model.alone])
+        columns = used = used[used >= 0]
+        if self.parameters.formula is None:
+            scores = self._untabled(block, posterior, answered, used, curvature)
+        else:
+            expansion = self.parameters.expansion[used]
+            columns = np.unique(expansion.indices).astype(np.int64)
+            scores = np.zeros((*masses.shape, len(columns)))
+            if self.direct.any() or self.model.joints:
+                scores += self._untabled(block, posterior, answered, used, curvature) @ expansion[:, columns].toarray()
 
-        direct = np.flatnonzero(answered & self.direct)
-        if len(direct):
-            packed = slots._replace(column=np.searchsorted(columns, slots.column))
-            weighted = masses * self.rule.sample.weights[block.rows, None]
-            sums = Sums(NO_GRADIENT, curvature)
-            add_persons(self.model.items, packed, direct, responses, nodes, weighted, sums, scores)
         for table in self.tables:
             theta = np.zeros((len(nodes), simd.padded(nodes.shape[2])))
             theta[:, : nodes.shape[2]] = nodes[:, table.dimension]
@@ -89,10 +104,28 @@ class ItemScores:
             add_scores(
                 table.splines, table.dimension, table.coefficients, table.item, places, responses.codes, theta, scores
             )
+        return columns, scores
+
+    def _untabled(
+        self, block: Block, posterior: Posterior, answered: Bools, columns: Ints, curvature: Floats
+    ) -> Floats:
+        """The scores (n, Q, ·) of the items that have no table, in some of `Parameters.column`."""
+        slots = self.slots
+        nodes, masses = posterior.joint
+        responses = self.rule.sample.of_block(block)
+        scores = np.zeros((*masses.shape, len(columns)))
+        direct = np.flatnonzero(answered & self.direct)
+        if len(direct):
+            packed = slots._replace(column=np.searchsorted(columns, slots.column))
+            weighted = masses * self.rule.sample.weights[block.rows, None]
+            sums = Sums(NO_GRADIENT, curvature)
+            add_persons(self.model.items, packed, direct, responses, nodes, weighted, sums, scores)
         for joint in self.model.joints:
             found = joint_scores(self.model.items, slots, joint, responses, nodes)
-            scores[:, :, np.searchsorted(columns, slots.column[found.item, found.slot])] = found.scores
-        return columns, scores
+            # Parts may share a parameter, so the slots are added one by one.
+            for k, place in enumerate(np.searchsorted(columns, slots.column[found.item, found.slot])):
+                scores[:, :, place] += found.scores[:, :, k]
+        return scores
 
     def add_joints(self, block: Block, posterior: Posterior, observed: Floats) -> None:
         """Add the complete-data information of the joint items, which ties their parts, to `observed` (P, P)."""
@@ -102,7 +135,7 @@ class ItemScores:
             columns = self.slots.column[joint.parts]
             weighted = masses * sample.weights[block.rows, None]
             matrix = joint_information(self.model.items, self.slots, joint, sample.of_block(block), nodes, weighted)
-            observed[np.ix_(columns[columns >= 0], columns[columns >= 0])] += matrix
+            np.add.at(observed, np.ix_(columns[columns >= 0], columns[columns >= 0]), matrix)
 
     def empty_tallies(self) -> list[Floats]:
         """For the rule to fill and `add_counted` to read."""

@@ -74,7 +74,8 @@ def conventional(model: Model, structure: Structure, sample: Sample) -> Model:
     prior = structure.priors.get("slope")
     signs = np.ones(model.latent.dimensions)
     if not model.latent.kind.startswith("gumbel") and (prior is None or prior.is_symmetric):
-        signs[~structure.scaled & (items.slopes.sum(axis=0) < 0)] = -1.0
+        originals = items.slopes[: structure.source.max() + 1]
+        signs[~structure.oriented & (originals.sum(axis=0) < 0)] = -1.0
     return transformed(replace(model, items=items), np.zeros(len(signs)), signs)
 
 

@@ -75,9 +75,7 @@ class Likelihood:
             return None
 
         sums = self._expectations(model)
-        columns = parameters.slots.column
-        item_gradient = np.bincount(columns[columns >= 0], sums.items.gradient[columns >= 0], len(x))
-        gradient = item_gradient + sums.latent_gradient + prior.gradient
+        gradient = parameters.gathered(sums.items.gradient) + sums.latent_gradient + prior.gradient
         if not (math.isfinite(sums.log_likelihood) and np.isfinite(gradient).all()):
             return None
 

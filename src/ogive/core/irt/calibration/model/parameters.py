@@ -6,8 +6,12 @@ A model is reached from x in two steps:
 
 The first takes each coordinate by itself: v = unit·x, v = unit·eˣ for a spread, or v = 1/(1 + e⁻ˣ) for an asymptote.
 The units come from the data, so that a step of 1 in x is a large one whatever the scale of θ or of a covariate.
-The second is linear: a number of the model is one of the values, or stays as it is in `base`. To fix more numbers or
-make some equal, give `Parameters.of_choice` another `Choice`.
+The second is linear, vector = M·v + offset, and all constraints are in M. A fixed number has an empty row, and stays as
+it is in `base`. Equal numbers have a 1 in the same column. An intercept under a difficulty formula has a row of the
+formula's matrix.
+
+M is held as two factors. The kernels sum derivatives by `column`, which numbers the P values and, after them, the
+formula's intercepts. `expansion` gives all of those from v, and its transpose takes the sums back.
 """
 
 from dataclasses import dataclass
@@ -15,12 +19,14 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.special import expit, logit
 
 from ogive.core.families.table import FAMILIES
 from ogive.core.irt.models.item_kernels import Slots
-from ogive.core.irt.models.item_priors import LogDensity
+from ogive.core.irt.models.item_priors import ItemPrior, LogDensity
 from ogive.core.irt.models.model import UNIT_SLOPE, Model, Structure, parameter_places, parameter_roles
+from ogive.core.irt.models.restrictions import LinearForm
 from ogive.core.irt.models.sample import Sample
 from ogive.core.numerics.arrays import Bools, Floats, Ints
 
@@ -56,12 +62,12 @@ class Choice(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Parameters:
-    """The free numbers of the model `base`. The items' come first in x."""
+    """The free numbers of the model `base`. In x, a formula's coefficients come first, and then the items' numbers."""
 
     base: Model
     structure: Structure
-    column: Ints  # for each number of `base.vector`, its place in x, or −1 if it is fixed
-    first: Ints  # (P,) where in `base.vector` each free number is first found
+    column: Ints  # for each number of `base.vector`, its place in x; −1 if it is fixed, and P or more if derived
+    first: Ints  # (P,) where in `base.vector` each free number is first found; from −F to −1 for F coefficients
     role: np.ndarray  # (P,)
     unit: Floats  # (P,)
 
@@ -75,13 +81,56 @@ class Parameters:
 
     @classmethod
     def of_choice(cls, model: Model, structure: Structure, choice: Choice) -> "Parameters":
-        first, places = np.unique(choice.leader[choice.free], return_inverse=True)
-        column = np.full(len(choice.free), -1)
-        column[choice.free] = places
-        return cls(model, structure, column, first, choice.role[first], choice.unit[first])
+        # What must equal a fixed number is fixed.
+        free = ~np.isin(choice.leader, choice.leader[~choice.free])
+        first, places = np.unique(choice.leader[free], return_inverse=True)
+        column = np.full(len(free), -1)
+        column[free] = places
+        role = choice.role[first]
+        unit = choice.unit[first]
+        if structure.restrictions and (formula := structure.restrictions.formula):
+            count = len(formula.names)
+            column[free] += count
+            first = np.concatenate((np.arange(-count, 0), first))
+            role = np.concatenate((np.full(count, "difficulty"), role))
+            unit = np.concatenate((1.0 / formula.sizes, unit))
+            column[model.items.slopes.size + formula.places] = len(first) + np.arange(len(formula.places))
+        return cls(model, structure, column, first, role, unit)
 
     def __len__(self) -> int:
         return len(self.first)
+
+    @property
+    def formula(self) -> LinearForm | None:
+        return self.structure.restrictions.formula if self.structure.restrictions else None
+
+    @cached_property
+    def column_count(self) -> int:
+        """P, and one more for each intercept that a formula derives."""
+        return len(self) + (len(self.formula.places) if self.formula else 0)
+
+    @cached_property
+    def expansion(self) -> sparse.csr_array:
+        """The derivatives (`column_count`, P) in the values of what each `column` stands for."""
+        identity = sparse.eye_array(len(self), format="csr")
+        if self.formula is None:
+            return identity
+        derived = self.formula.matrix @ identity[: len(self.formula.names)]
+        return sparse.vstack((identity, derived), format="csr")
+
+    def jacobian(self, x: Floats) -> sparse.csr_array:
+        """The derivatives (·, P) of `Model.vector` in x."""
+        free = np.flatnonzero(self.column >= 0)
+        selection = sparse.csr_array(
+            (np.ones(len(free)), (free, self.column[free])), (len(self.column), self.column_count)
+        )
+        return sparse.csr_array(selection @ self.expansion @ sparse.diags_array(self.natural(x).first_derivative))
+
+    def gathered(self, by_slot: Floats) -> Floats:
+        """A gradient (P,) in the values, from one (J, W) in the items' `slots`."""
+        columns = self.slots.column
+        sums = np.bincount(columns[columns >= 0], by_slot[columns >= 0], self.column_count).astype(np.float64)
+        return sums if self.formula is None else sums @ self.expansion
 
     @cached_property
     def _logits(self) -> Bools:
@@ -99,7 +148,8 @@ class Parameters:
 
     def x(self, model: Model) -> Floats:
         """The inverse of `model`."""
-        x = model.vector[self.first] / self.unit
+        coefficients = self.formula.coefficients(model.items.parameters) if self.formula else []
+        x = np.append(model.vector, coefficients)[self.first] / self.unit
         x[self._logits] = logit(x[self._logits])
         x[self._logs] = np.log(x[self._logs])
         return x
@@ -120,6 +170,8 @@ class Parameters:
 
     def placed(self, values: Floats) -> Model:
         """The model whose free numbers have these `values`."""
+        if formula := self.formula:
+            values = np.append(values, formula.matrix @ values[: len(formula.names)] + formula.offset)
         vector = self.base.vector.copy()
         free = self.column >= 0
         vector[free] = values[self.column[free]]
@@ -130,7 +182,7 @@ class Parameters:
 
     @cached_property
     def places(self) -> Model:
-        """A model that holds each number's place in x."""
+        """A model that holds each number's `column`."""
         return self.base.holding(self.column)  # type: ignore[arg-type]
 
     def among(self, places: np.ndarray | int) -> Bools:
@@ -170,23 +222,38 @@ class Parameters:
     def shared(self) -> Bools:
         """The free numbers that are not one item's own: the distribution's, and those that items have in common."""
         columns = self.slots.column
-        return np.bincount(columns[columns >= 0], minlength=len(self)) != 1
+        return np.bincount(columns[columns >= 0], minlength=len(self))[: len(self)] != 1
 
     @cached_property
     def own_columns(self) -> Ints:
         """`slots.column` (J, W), with −1 for what is `shared`."""
         columns = self.slots.column
-        return np.where((columns >= 0) & ~self.shared[columns], columns, -1)
+        return np.where(np.isin(columns, np.flatnonzero(~self.shared)), columns, -1)
 
     def latent_columns(self, group: int) -> Ints:
         """The places in x of a group's row and then of the coefficients: (L + K·S,)."""
         return np.concatenate((self.places.groups[group], self.places.coefficients.ravel())).astype(np.int64)
 
+    @cached_property
+    def priors(self) -> list[tuple[ItemPrior, Ints]]:
+        """Each prior that is in force, with the places in x that have it."""
+        restrictions = self.structure.restrictions
+        wishes = [(prior, self.role == role) for role, prior in self.structure.priors.items()]
+        if restrictions is not None:
+            wishes += [(prior, self.among(self.column[places])) for prior, places in restrictions.priors]
+        last_wish = np.full(len(self), -1)
+        for number, (_, chosen) in enumerate(wishes):
+            last_wish[chosen] = number
+        return [(wishes[n][0], np.flatnonzero(last_wish == n)) for n in np.unique(last_wish[last_wish >= 0])]
+
+    @cached_property
+    def has_prior(self) -> Bools:
+        return self.among(np.concatenate([[-1], *(columns for _, columns in self.priors)]))
+
     def log_prior(self, values: Floats) -> LogDensity:
         """Of each of the natural `values`; 0 where there is no prior."""
         total = LogDensity(*np.zeros((3, len(values))))
-        for role, prior in self.structure.priors.items():
-            chosen = self.role == role
+        for prior, chosen in self.priors:
             for into, part in zip(total, prior.log_density(values[chosen]), strict=True):
                 into[chosen] = part
         return total
@@ -215,8 +282,15 @@ def _item_choice(model: Model, structure: Structure, searching: bool) -> Choice:
         tied = common_slope & on_dimension
         slope_leaders[tied, d] = slope_leaders[tied.argmax(), d]
 
+    free = np.concatenate((free_slopes.ravel(), free_others))
+    if (restrictions := structure.restrictions) is not None:
+        leader = restrictions.leader
+        free &= np.isnan(restrictions.value)
+        if restrictions.formula is not None:
+            free[items.slopes.size + restrictions.formula.places] = False
+
     return Choice(
-        free=np.concatenate((free_slopes.ravel(), free_others)),
+        free=free,
         role=np.concatenate((np.full(items.slopes.size, slope_role), role)),
         unit=np.concatenate((slope_units.ravel(), other_units)),
         leader=leader,
@@ -239,7 +313,7 @@ def _free_item_numbers(model: Model, structure: Structure, searching: bool) -> t
 
     # A nominal item's slope and scoring values only count as products, so one of them is held.
     scoring = (role == "scoring") & (models[owner] == "nominal")
-    if searching and "slope" not in structure.priors:
+    if searching and "slope" not in structure.priors and structure.restrictions is None:
         nominal = np.flatnonzero(models == "nominal")
         slopes[nominal, structure.loads[nominal].argmax(axis=1)] = False
     else:
@@ -275,6 +349,8 @@ def _latent_choice(model: Model, structure: Structure, sample: Sample) -> Choice
         free_rows[structure.reference] = np.concatenate((structure.located, (i != j) | structure.scaled[i]))
         if not structure.correlated:
             free_rows[:, len(sd) :] &= i == j
+        if structure.restrictions is not None:
+            free_rows = np.isnan(structure.restrictions.moments)
         row_role = np.concatenate((np.full(len(sd), "mean"), np.where(i == j, "variance", "covariance")))
         row_unit = np.concatenate((sd, sd[i] * sd[j]))
 

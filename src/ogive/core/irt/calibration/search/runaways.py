@@ -14,7 +14,7 @@ import numpy as np
 from ogive.core.irt.calibration.errors.diagnostics import Runaway, distribution_of
 from ogive.core.irt.calibration.model.parameters import Parameters
 from ogive.core.irt.integration.marginal.rule import NodeRule
-from ogive.core.irt.models.model import NOMINAL, UNIT_SLOPE, Model, copied, parameter_places, parameter_roles
+from ogive.core.irt.models.model import NOMINAL, Model, copied, parameter_places, parameter_roles
 from ogive.core.irt.models.populations import moment_row
 from ogive.core.irt.models.responses import MISSING
 from ogive.core.irt.models.sample import Sample
@@ -45,25 +45,33 @@ def suspects(parameters: Parameters, model: Model, least: float) -> Iterator[Sus
     structure = parameters.structure
     estimated = ~structure.anchored & (model.items.size > 0)
     steep = estimated & (_steepness(model, structure.reference) > least)
-    unit_slope = np.isin(structure.models, UNIT_SLOPE)
-    common_slope = np.isin(structure.models, "1pl")
-
-    # Items whose slopes are fixed or tied can only grow steeper together, a dimension at a time.
-    for on_dimension in structure.loads.T:
-        if (steep & unit_slope & on_dimension).any():
-            yield _item_suspect(parameters, model, estimated & unit_slope & on_dimension, "variance")
-    if "slope" not in structure.priors:
-        for on_dimension in structure.loads.T:
-            if (steep & common_slope & on_dimension).any():
-                yield _item_suspect(parameters, model, estimated & common_slope & on_dimension, "slope")
-        for j in np.flatnonzero(steep & ~unit_slope & ~common_slope):
-            yield _item_suspect(parameters, model, np.arange(len(steep)) == j, "slope")
+    if steep.any():
+        yield from _steep_suspects(parameters, model, estimated, steep)
 
     if model.latent.nodes is None and model.items.size.any():
         for group in range(len(model.groups)):
-            is_free = group != structure.reference or structure.located.any()
+            is_free = group != structure.reference or structure.anchored.any()
             if is_free and np.median(_steepness(model, group)[model.items.size > 0]) > least:
                 yield _group_suspect(parameters, model, group)
+
+
+def _steep_suspects(parameters: Parameters, model: Model, estimated: Bools, steep: Bools) -> Iterator[Suspect]:
+    """Items whose slopes are fixed can only grow steeper with the variance, and those that share one only together."""
+    columns = parameters.slots.column
+    steepening = np.isin(columns, np.flatnonzero(np.isin(parameters.role, ("slope", "scoring"))))
+    fixed = ~steepening.any(axis=1)
+    for on_dimension in parameters.structure.loads.T:
+        if (steep & fixed & on_dimension).any():
+            suspect = _item_suspect(parameters, model, estimated & fixed & on_dimension, "variance")
+            if suspect.runaway.columns.any() or model.latent.nodes is not None:
+                yield suspect
+    has_prior = (steepening & np.isin(columns, np.flatnonzero(parameters.has_prior))).any(axis=1)
+    waiting = steep & ~fixed & ~has_prior
+    while waiting.any():
+        j = waiting.argmax()
+        together = np.isin(columns, columns[j, steepening[j]]).any(axis=1)
+        waiting &= ~together
+        yield _item_suspect(parameters, model, together, "slope")
 
 
 def _steepness(model: Model, group: int) -> Floats:
