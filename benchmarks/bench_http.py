@@ -1,4 +1,7 @@
-"""One person a request over HTTP, beside an empty FastAPI route. Needs wrk."""
+"""One examinee a request over HTTP, beside an empty FastAPI route: alone, and while another tenant is busy.
+
+It needs wrk.
+"""
 
 import json
 import re
@@ -24,12 +27,14 @@ from ogive.core.store.keys import create_key
 from ogive.core.store.services import local_services
 from tests.live import Client, Server, until
 
-SECONDS, ROUNDS, CONNECTIONS = 3, 9, 64
+SECONDS, ROUNDS, CONNECTIONS = 2, 7, 64
+PATTERNS = 1000
 LARGE = 100_000
+POOL, ANSWERED = 500, 20
 SCRIPT = """
 local requests, turn = {}, 0
-init = function()
-  for body in io.lines("bodies") do requests[#requests + 1] = wrk.format("POST", nil, nil, body) end
+init = function(args)
+  for body in io.lines(args[1]) do requests[#requests + 1] = wrk.format("POST", nil, nil, body) end
 end
 request = function() turn = turn % #requests + 1; return requests[turn] end
 done = function(summary, latency)
@@ -48,18 +53,26 @@ class Load(NamedTuple):
 
 
 class Target(NamedTuple):
-    """`process` is the one that answers, whose CPU time is counted."""
-
     url: str
     process: psutil.Process
-    key: str = ""
+    """The process that answers, whose CPU time is counted."""
+    key: str = "none"
 
 
-def load(target: Target, folder: Path) -> Load:
-    command = ["wrk", "-t1", f"-c{CONNECTIONS}", f"-d{SECONDS}s", "--timeout", "10s", "-s", "script.lua"]
-    command += ["-H", "Content-Type: application/json", "-H", f"Authorization: Bearer {target.key or 'none'}"]
+class Traffic(NamedTuple):
+    route: str
+    bodies: Path
+    """A file with one request's body on each line."""
+
+
+def load(target: Target, traffic: Traffic) -> Load:
+    script = traffic.bodies.with_name("script.lua")
+    script.write_text(SCRIPT)
+    command = ["wrk", "-t1", f"-c{CONNECTIONS}", f"-d{SECONDS}s", "--timeout", "10s", "-s", str(script)]
+    command += ["-H", "Content-Type: application/json", "-H", f"Authorization: Bearer {target.key}"]
+    command += [target.url + traffic.route, "--", str(traffic.bodies)]
     before = sum(target.process.cpu_times()[:2])
-    run = subprocess.run([*command, f"{target.url}/v1/scores"], cwd=folder, capture_output=True, text=True, check=True)
+    run = subprocess.run(command, capture_output=True, text=True, check=True)
     count, microseconds, median, p99, errors = map(float, re.findall(r"result(.*)", run.stdout)[0].split())
     if errors:
         sys.exit(f"{errors:.0f} requests failed:\n{run.stdout}")
@@ -87,70 +100,91 @@ def empty_route() -> Iterator[Target]:
 
 
 @contextmanager
-def ogive(folder: Path, bank: dict, key: str = "", **settings: object) -> Iterator[tuple[Target, str]]:
-    """A server with one API process, and the id of the bank in it."""
-    with Server(folder, workers=0, warm="scoring", **settings) as server, Client(server.url, key) as client:
-        identifier = client.post("/v1/banks", json=bank).json()["id"]
-        # This returns once the bulk process, too, has finished starting.
-        client.post("/v1/scores", json={"bank": identifier, "responses": [{}] * 50_000}).raise_for_status()
-        yield Target(server.url, *server.children("api_process public"), key), identifier
-
-
-def load_beside(target: Target, folder: Path, large: str, answered: list[int]) -> Load:
-    """`load`, with one large request going at all times."""
+def busy_neighbour(url: str, key: str) -> Iterator[None]:
+    """Another tenant, who keeps two requests of `LARGE` persons going at all times."""
+    test = binary_test(LARGE, 50)
+    body = json.dumps({"bank": test.bank(), "responses": test.responses.tolist()})
     ending = threading.Event()
 
-    def post() -> None:
-        with Client(target.url, target.key) as client:
+    def keep_posting() -> None:
+        with Client(url, key) as client:
             while not ending.is_set():
-                answered.append(client.post("/v1/scores", content=large).status_code)
+                client.post("/v1/scores", content=body).raise_for_status()
 
     with ThreadPoolExecutor() as pool:
-        posting = pool.submit(post)
+        postings = [pool.submit(keep_posting) for _ in range(2)]
         try:
-            return load(target, folder)
+            yield
         finally:
             ending.set()
-            posting.result()
+            for posting in postings:
+                posting.result()
 
 
-def measure(folder: Path, answered: list[int]) -> np.ndarray:
-    """Each round's `Load` for each server, the empty route first."""
-    test = binary_test(LARGE, 50)
-    _, key = create_key(local_services(folder / "keyed/ogive-data").backend.files, "default")
-    with (
-        empty_route() as empty,
-        ogive(folder / "open", test.bank()) as (plain, bank),
-        ogive(folder / "keyed", test.bank(), key, rate_limit=10**6, max_stored_bytes="1GB") as (keyed, _),
-    ):
-        bodies = (json.dumps({"bank": bank, "responses": [row]}) for row in test.responses[:1000].tolist())
-        (folder / "bodies").write_text("\n".join(bodies))
-        (folder / "script.lua").write_text(SCRIPT)
-        large = json.dumps({"bank": bank, "responses": test.responses.tolist()})
-        rounds = [
-            [*(load(target, folder) for target in (empty, plain, keyed)), load_beside(keyed, folder, large, answered)]
-            for _ in range(ROUNDS)
-        ]
+def score_traffic(client: Client, folder: Path) -> Traffic:
+    test = binary_test(PATTERNS, 50)
+    bank = client.post("/v1/banks", json=test.bank()).json()["id"]
+    bodies = [{"bank": bank, "responses": [row]} for row in test.responses.tolist()]
+    return _traffic(client, "/v1/scores", bodies, folder / "scores")
+
+
+def step_traffic(client: Client, folder: Path) -> Traffic:
+    test = binary_test(PATTERNS, POOL)
+    bank = client.post("/v1/banks", json=test.bank()).json()["id"]
+    ids = [item["id"] for item in test.bank()["items"]]
+    rng = np.random.default_rng(0)
+    bodies = []
+    for row in test.responses.tolist():
+        given = rng.choice(POOL, ANSWERED, replace=False)
+        bodies.append({"bank": bank, "responses": {ids[j]: row[j] for j in given}})
+    return _traffic(client, "/v1/next-item", bodies, folder / "steps")
+
+
+def _traffic(client: Client, route: str, bodies: list[dict], path: Path) -> Traffic:
+    client.post(route, json=bodies[0]).raise_for_status()
+    path.write_text("\n".join(map(json.dumps, bodies)))
+    return Traffic(route, path)
+
+
+def measure(folder: Path) -> np.ndarray:
+    """(rounds, runs, fields of `Load`). The runs are the empty route, then a score and a step, alone and not."""
+    files = local_services(folder / "ogive-data").backend.files
+    _, key = create_key(files, "exam")
+    _, neighbours_key = create_key(files, "neighbour")
+    settings = {"workers": 0, "api_processes": 1, "warm": "scoring", "rate_limit": 10**6, "max_stored_bytes": "1GB"}
+    with empty_route() as empty, Server(folder, **settings) as server, Client(server.url, key) as client:
+        ogive = Target(server.url, *server.children("api_process public"), key)
+        scores = score_traffic(client, folder)
+        steps = step_traffic(client, folder)
+        rounds = []
+        for _ in range(ROUNDS):
+            alone = [load(empty, scores), load(ogive, scores), load(ogive, steps)]
+            with busy_neighbour(server.url, neighbours_key):
+                rounds.append([*alone, load(ogive, scores), load(ogive, steps)])
     return np.array(rounds)
 
 
 def main(folder: Path) -> None:
-    answered: list[int] = []
-    rounds = measure(folder, answered)
-    empty, *ours = (Load(*medians) for medians in np.median(rounds, axis=0))
-    # Within each round, since a shared machine's speed drifts.
-    ratios = [Load(*medians) for medians in np.median(rounds[:, 1:] / rounds[:, :1], axis=0)]
-    if set(answered) != {200}:
-        sys.exit(f"Large requests were answered with {set(answered)}.")
-    rows = [["an empty FastAPI route", *_figures(empty), "", "", ""]]
-    names = ["Ogive", "with a key and limits", f"the same, beside requests of {LARGE:,} persons"]
-    for name, run, ratio in zip(names, ours, ratios, strict=True):
-        rates = [ratio.per_second, ratio.per_cpu_second]
-        shown = [f"{rate:.2f}×" if run is ours[-1] else verdict(rate, 0.6) for rate in rates]
-        rows.append([name, *_figures(run), *shown, verdict(ratio.p99_ms, 3, at_most=True)])
-    header = ["", "requests/s", "requests/CPU-s", "median ms", "p99 ms", "rate", "rate by CPU time", "p99"]
-    report(f"One person a request, 50 3PL items, one API process, {CONNECTIONS} connections", header, rows)
-    print(f"\nLarge requests answered meanwhile: {len(answered)}")
+    rounds = measure(folder)
+
+    def median(run: int) -> Load:
+        return Load(*np.median(rounds[:, run], axis=0))
+
+    def ratio(run: int, yardstick: int) -> Load:
+        """Taken within each round, since a shared machine's speed drifts."""
+        return Load(*np.median(rounds[:, run] / rounds[:, yardstick], axis=0))
+
+    empty, score, step, busy_score, busy_step = range(5)
+    rows = [["an empty FastAPI route", *_figures(median(empty)), "", ""]]
+    for name, run, target in [("a score", score, 2), ("an adaptive step", step, 1)]:
+        to_empty = ratio(run, empty)
+        verdicts = [verdict(to_empty.per_cpu_second, target), verdict(to_empty.p99_ms, 1, at_most=True)]
+        rows.append([name, *_figures(median(run)), *verdicts])
+    for name, run, alone in [("a score", busy_score, score), ("an adaptive step", busy_step, step)]:
+        p99 = verdict(ratio(run, alone).p99_ms, 3, at_most=True)
+        rows.append([f"{name}, beside a busy tenant", *_figures(median(run)), "", f"{p99} of its own"])
+    header = ["", "requests/s", "requests/CPU-s", "median ms", "p99 ms", "rate by CPU time", "p99"]
+    report(f"One examinee a request, one API process, {CONNECTIONS} connections, with a key", header, rows)
 
 
 def _figures(run: Load) -> list[str]:

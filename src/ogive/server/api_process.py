@@ -22,6 +22,8 @@ from ogive.core.store.services import Backend, locate_files
 KEEP_ALIVE_SECONDS = 75
 # The longest that a thread keeps Python's lock from the event loop. Python's own 5 ms would show in every score.
 _SWITCH_SECONDS = 0.0005
+# The requests of one batch hold more objects than Python's own 700, and would be walked again and again while alive.
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def main(_role: str, listener: str, slots_file: str, processes: str, own: str, bulk_socket: str | None = None) -> None:
@@ -29,19 +31,19 @@ def main(_role: str, listener: str, slots_file: str, processes: str, own: str, b
     settings = load_settings()
     configure_logs(settings, on_a_thread=True)
     slots = Slots(int(slots_file), int(processes), int(own))
-    process = Process(
-        Backend(settings, locate_files(settings)),
-        slots,
-        bulk_socket,
-        on_ready=lambda: slots.write("state", {"pid": os.getpid(), "is_ready": True}),
-    )
+
+    def on_ready() -> None:
+        # A full collection would otherwise walk all that imports and kernels made, and stall requests for 100 ms.
+        gc.freeze()
+        slots.write("state", {"pid": os.getpid(), "is_ready": True})
+
+    process = Process(Backend(settings, locate_files(settings)), slots, bulk_socket, on_ready=on_ready)
     try:
         app = App(process)
     except OgiveError as error:
         sys.exit(f"The API cannot start: {error.detail}")
     sys.setswitchinterval(_SWITCH_SECONDS)
-    # A full collection would otherwise walk all that the imports made, and stall every request for 100 ms.
-    gc.freeze()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     config = uvicorn.Config(
         app,
         loop="uvloop",
