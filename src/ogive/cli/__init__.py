@@ -8,12 +8,15 @@ analysis and saves its `outputs`, `summaries` flattens its result, and `display`
 """
 
 import argparse
+import atexit
+import gc
 import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 
 from ogive.cli.commands import api, backup, calibrate, check, keys, limits, openapi, run, score, serve, warm, worker
 from ogive.core.errors import OgiveError
+from ogive.core.processes.garbage import collect_rarely
 
 _COMMANDS = {
     "score": score,
@@ -35,6 +38,9 @@ _INTERRUPTED = 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    collect_rarely()
+    # Otherwise the exit walks all that the imports made, several times over.
+    atexit.register(gc.freeze)
     parser = _parser()
     arguments = parser.parse_args(argv)
     if "run" not in arguments:

@@ -14,6 +14,7 @@ from ogive.app.gateway.slots import Slots
 from ogive.app.process import Process
 from ogive.core.errors import OgiveError
 from ogive.core.logs import configure_logs
+from ogive.core.processes.garbage import collect_rarely
 from ogive.core.processes.lifetime import die_with_parent
 from ogive.core.settings import load_settings
 from ogive.core.store.services import Backend, locate_files
@@ -22,8 +23,6 @@ from ogive.core.store.services import Backend, locate_files
 KEEP_ALIVE_SECONDS = 75
 # The longest that a thread keeps Python's lock from the event loop. Python's own 5 ms would show in every score.
 _SWITCH_SECONDS = 0.0005
-# The requests of one batch hold more objects than Python's own 700, and would be walked again and again while alive.
-_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def main(_role: str, listener: str, slots_file: str, processes: str, own: str, bulk_socket: str | None = None) -> None:
@@ -43,7 +42,7 @@ def main(_role: str, listener: str, slots_file: str, processes: str, own: str, b
     except OgiveError as error:
         sys.exit(f"The API cannot start: {error.detail}")
     sys.setswitchinterval(_SWITCH_SECONDS)
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    collect_rarely()
     config = uvicorn.Config(
         app,
         loop="uvloop",

@@ -9,8 +9,9 @@ datasets/<id>/summary.json    written last, so a dataset exists once this does
 import dataclasses
 import io
 from array import array
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Generator, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
 from datetime import UTC, datetime
 from functools import cached_property
 from typing import Any, BinaryIO
@@ -213,12 +214,13 @@ def _store(table: Table, options: ReadOptions, identifier: str, name: str | None
     """Write the parts while their columns are profiled, and then the summary."""
     profiler = Profiler(table, options)
     part_rows: list[int] = []
-    for part in table.parts:
-        profiler.add(part)
-        content = io.BytesIO()
-        part.write_parquet(content, compression="lz4", statistics=False)
-        services.files.write(f"datasets/{identifier}/{len(part_rows)}.parquet", content.getvalue())
-        part_rows.append(part.height)
+    with closing(_read_ahead(table.parts)) as parts:
+        for part in parts:
+            profiler.add(part)
+            content = io.BytesIO()
+            part.write_parquet(content, compression="lz4", statistics=False)
+            services.files.write(f"datasets/{identifier}/{len(part_rows)}.parquet", content.getvalue())
+            part_rows.append(part.height)
     if table.empty_rows:
         services.files.write(f"datasets/{identifier}/empty-rows", np.array(table.empty_rows, "<u4").tobytes())
     created = datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
@@ -232,3 +234,12 @@ def _store(table: Table, options: ReadOptions, identifier: str, name: str | None
     services.files.write(f"datasets/{identifier}/entry.json", orjson.dumps(entry))
     services.files.write(f"datasets/{identifier}/summary.json", document)
     return Dataset(orjson.loads(document), services).summary
+
+
+def _read_ahead(parts: Iterator[pl.DataFrame]) -> Generator[pl.DataFrame, None, None]:
+    """The same parts, each read on another thread while the one before it is being used."""
+    with ThreadPoolExecutor(1) as reader:
+        coming = reader.submit(next, parts, None)
+        while (part := coming.result()) is not None:
+            coming = reader.submit(next, parts, None)
+            yield part

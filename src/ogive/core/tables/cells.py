@@ -17,6 +17,9 @@ STORAGE_TYPES = {"integer": pl.Int64, "number": pl.Float64, "text": pl.String, "
 # A float holds every whole number below this.
 EXACT_INTEGERS = 2**53
 
+# This many cells at a column's head nearly always rule out what the whole column would.
+FIRST_CELLS = 256
+
 # Missing in any column. Case counts, since Na and Nan are names.
 MISSING = ("", "NA", "N/A", "n/a", "#N/A", "#NV", "<NA>", "NULL", "null", "#NULL!", "NaN", "nan", "\\N", ".")
 # In lower case. Missing only among numbers, since "none" or "-" may be a factor's level.
@@ -84,7 +87,10 @@ def narrowed(part: pl.DataFrame) -> pl.DataFrame:
 
 
 def _narrowed(cells: pl.Series) -> pl.Series:
+    first_cells = cells.head(FIRST_CELLS)
     for dtype in (pl.Int64, pl.Float64):
+        if first_cells.cast(dtype, strict=False).null_count() > first_cells.null_count():
+            continue
         values = cells.cast(dtype, strict=False).rechunk()
         if values.null_count() > cells.null_count():
             continue  # Some cell is not a number of this type.

@@ -11,7 +11,17 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ogive.core.tables.cells import MISSING, Notation, Storage, absent, numbers, small_integers, storage, trimmed
+from ogive.core.tables.cells import (
+    FIRST_CELLS,
+    MISSING,
+    Notation,
+    Storage,
+    absent,
+    numbers,
+    small_integers,
+    storage,
+    trimmed,
+)
 
 MAX_LISTED_VALUES = 128
 LONGEST_LISTED_TEXT = 256
@@ -70,6 +80,15 @@ class Evidence:
 
     def add(self, cells: pl.Series, rows_above: int) -> None:
         """Take the column's cells in one more part."""
+        if cells.dtype.is_float() and not self.tallies["comma"].stray:
+            # The first cells mostly rule out a decimal comma, which spares turning the rest into text.
+            self._add(cells.head(FIRST_CELLS), rows_above)
+            cells = cells.slice(FIRST_CELLS)
+            rows_above += FIRST_CELLS
+        if len(cells):
+            self._add(cells, rows_above)
+
+    def _add(self, cells: pl.Series, rows_above: int) -> None:
         self.kinds.add(storage(cells))
         if self.distinct is not None:
             self.distinct.update(_some_distinct(cells, _MOST_SPELLINGS + 1))
