@@ -13,6 +13,7 @@ from ogive.core.analyses import (
     item_curves,
     latent_regression,
     mixed_model,
+    model_fit,
     next_item,
     quadratures,
     regression,
@@ -125,6 +126,17 @@ CATALOGUE: list[Analysis] = [
         example={"dataset": _DATASET, "items": ["q1", "q2", "q3", "q4"]},
         load=item_analysis.load,
         shown_tables=("option_curves", "score_distribution"),
+    ),
+    Queued(
+        name="model-fit",
+        title="Model fit",
+        route="/v1/model-fits",
+        tag="Item quality",
+        description="Test a calibration or a bank against the data: M2 or C2, local dependence, each item's "
+        "deviation, and a comparison with another model.",
+        example={"dataset": _DATASET, "calibration": {"items": ["q1", "q2", "q3", "q4"], "model": "rasch"}},
+        load=model_fit.load,
+        shown_tables=("item_pairs",),
     ),
     Queued(
         name="dif-analysis",

@@ -112,6 +112,12 @@ class ItemFlag(Result):
     """What it means, and what to try."""
 
 
+class GroupFlag(ItemFlag):
+    """Something to look at in one group."""
+
+    group: str
+
+
 class ItemAnalysisResult(Result):
     """Its tables are `items`, `options`, `option_curves` and `score_distribution`."""
 

@@ -66,7 +66,7 @@ function optionsCard(items, flags, points) {
       return Plot.line(curves.get(item.id).get(option.name) ?? [], line);
     });
     const plot = chart(`Options of item ${item.id}`, 160, () => ({
-      marginLeft: 38,
+      marginLeft: 44,
       marginRight: 10,
       marginTop: 8,
       marginBottom: 22,
