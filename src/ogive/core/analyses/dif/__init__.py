@@ -1,7 +1,7 @@
 """/v1/dif-analyses: each focal group against the reference group, by the methods of `irt/dif/`.
 
-`plan` checks a request, with the items scored as for an item analysis. `run` screens each focal group, and
-`report` makes the result and its tables.
+`plan` checks a request, with the items scored as for an item analysis. `run` screens each focal group, `models`
+prepares the items for the methods that calibrate them, and `report` makes the result and its tables.
 """
 
 from typing import TYPE_CHECKING

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from ogive.core.analyses.dif.schema import DifFlag, DifGroup, DifItem, DifRequest, DifResult
+from ogive.core.analyses.dif.schema import DifGroup, DifItem, DifRequest, DifResult
 from ogive.core.analyses.fitting.results import result_warnings
 from ogive.core.analyses.item_analysis.answers import Answers
+from ogive.core.analyses.item_analysis.schema import GroupFlag
 from ogive.core.errors import Notice, listed, quoted
 from ogive.core.irt.dif.screening import Screening
 from ogive.core.jobs.kinds import Outcome
@@ -19,7 +20,7 @@ _CURVE_COLUMNS = {"id": pl.String, "group": pl.String} | dict.fromkeys(("at", "r
 _COMMON_COLUMNS = ("id", "group", "statistic", "df", "p_value", "p_adjusted", "flagged")
 _OWN_COLUMNS = {
     "mantel_haenszel": ("responses", "class", "effect_size", "smd", "odds_ratio", "delta", "delta_se"),
-    "logistic": ("responses", "class", "effect_size", "uniform_p", "nonuniform_p"),
+    "logistic": ("responses", "class", "effect_size", "uniform_p", "nonuniform_p", "group_coefficient"),
     "sibtest": ("responses", "beta", "beta_se"),
     "likelihood_ratio": ("signed_difference", "unsigned_difference"),
     "wald": ("signed_difference", "unsigned_difference"),
@@ -101,7 +102,7 @@ def _curve_points(comparison: Comparison, ids: list[str]) -> Iterator[tuple[Any,
                 yield ids[j], comparison.name, *point
 
 
-def _flag(item: DifItem, reference: str) -> DifFlag:
+def _flag(item: DifItem, reference: str) -> GroupFlag:
     focal, reference = quoted(item.group), quoted(reference)
     advantage = _focal_advantage(item)
     if math.isnan(advantage):
@@ -110,13 +111,15 @@ def _flag(item: DifItem, reference: str) -> DifFlag:
         code, meaning = "favours_focal", f"At the same ability, {focal} scores higher on it than {reference}."
     else:
         code, meaning = "favours_reference", f"At the same ability, {focal} scores lower on it than {reference}."
-    return DifFlag(id=item.id, group=item.group, code=code, message=f"{meaning} {_ADVICE[item.size_class]}")
+    return GroupFlag(id=item.id, group=item.group, code=code, message=f"{meaning} {_ADVICE[item.size_class]}")
 
 
 def _focal_advantage(item: DifItem) -> float:
     """NaN if the method gives no direction, or the curves cross."""
     if item.smd is not None:
         return item.smd
+    if item.group_coefficient is not None and (item.uniform_p or 0.0) <= (item.nonuniform_p or 0.0):
+        return item.group_coefficient
     if item.beta is not None:
         return -item.beta
     if item.signed_difference and abs(item.signed_difference) >= _CROSSING_SHARE * (item.unsigned_difference or 0.0):

@@ -3,16 +3,18 @@
 import numpy as np
 
 from ogive.core.analyses.calibration.summaries import one_thread
-from ogive.core.analyses.dif.plan import Plan, make_plan, reference_place
+from ogive.core.analyses.dif.models import as_categories
+from ogive.core.analyses.dif.plan import CALIBRATED, Plan, make_plan, reference_place
 from ogive.core.analyses.dif.report import Comparison, report
 from ogive.core.analyses.dif.schema import DifRequest
 from ogive.core.analyses.item_analysis.answers import Answers, ScoredItem, read_answers
 from ogive.core.formula import grouping
 from ogive.core.formula.rows import MAX_MAGNITUDE, float_values
+from ogive.core.irt.dif.calibrated import CalibratedMethod
 from ogive.core.irt.dif.logistic import logistic
 from ogive.core.irt.dif.mantel_haenszel import mantel_haenszel
 from ogive.core.irt.dif.matching import FOCAL, REFERENCE, ObservedScoreMethod, TwoGroups
-from ogive.core.irt.dif.screening import Method, screen
+from ogive.core.irt.dif.screening import screen
 from ogive.core.irt.dif.sibtest import sibtest
 from ogive.core.jobs.kinds import Outcome
 from ogive.core.numerics.arrays import Bools, Floats
@@ -44,10 +46,17 @@ def run(request: DifRequest, services: Services, progress: Progress) -> Outcome:
 
 
 def _compare(request: DifRequest, plan: Plan, groups: TwoGroups, name: str, progress: Progress) -> Comparison:
-    method: Method
-    method = ObservedScoreMethod(groups, _OBSERVED_SCORE_TESTS[request.method], request.method != "sibtest", progress)
+    method: CalibratedMethod | ObservedScoreMethod
+    if request.method in CALIBRATED:
+        bank, codes = as_categories(plan.scoring.items, groups.scores, plan.models)
+        method = CalibratedMethod(bank, codes, groups.group, groups.weights, request.method == "wald", progress)
+    else:
+        method = ObservedScoreMethod(
+            groups, _OBSERVED_SCORE_TESTS[request.method], request.method != "sibtest", progress
+        )
     found = screen(method, np.flatnonzero(plan.tested), plan.anchors, request.adjust, request.alpha, request.purify)
-    return Comparison(name, int((groups.group == FOCAL).sum()), found, {})
+    summed = method.summed if isinstance(method, CalibratedMethod) else None
+    return Comparison(name, int((groups.group == FOCAL).sum()), found, summed or {})
 
 
 def _two_groups(plan: Plan, answers: Answers, is_reference: Bools, is_focal: Bools) -> TwoGroups:

@@ -4,12 +4,12 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from ogive.core.analyses.item_analysis.schema import ItemFlag, ScoredItemsRequest, Statistic
+from ogive.core.analyses.item_analysis.schema import GroupFlag, ScoredItemsRequest, Statistic
 from ogive.core.analyses.scores.schema import ItemIds
 from ogive.core.banks.schema import MAX_ITEMS
 from ogive.core.schemas.base import Name, Number, Result, ResultWarning
 
-DifMethod = Literal["mantel_haenszel", "logistic", "sibtest"]
+DifMethod = Literal["mantel_haenszel", "logistic", "sibtest", "likelihood_ratio", "wald"]
 OrderedModel = Literal["rasch", "1pl", "2pl", "3pl", "4pl", "graded", "sequential", "pcm", "gpcm"]
 
 
@@ -60,6 +60,8 @@ class DifItem(Result):
     delta_se: Statistic = None
     uniform_p: Statistic = None
     nonuniform_p: Statistic = None
+    group_coefficient: Statistic = None
+    """What being focal adds to the log odds of a higher score, in the regression without the product."""
     beta: Statistic = None
     """SIBTEST's reference less focal mean score: positive if the item is harder for the focal group."""
     beta_se: Statistic = None
@@ -82,12 +84,6 @@ class DifGroup(Result):
     unsigned_difference: Statistic = None
 
 
-class DifFlag(ItemFlag):
-    """A flagged item, in words."""
-
-    group: str
-
-
 class DifResult(Result):
     """Its tables are `items` and `curves`."""
 
@@ -99,5 +95,5 @@ class DifResult(Result):
     """False if purification did not settle in some group."""
     groups: list[DifGroup]
     items: list[DifItem]
-    flags: list[DifFlag]
+    flags: list[GroupFlag]
     warnings: list[ResultWarning]

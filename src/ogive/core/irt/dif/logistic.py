@@ -16,7 +16,7 @@ from ogive.core.numerics.least_squares import independent_columns
 from ogive.core.regression.basis import Basis
 from ogive.core.regression.component import Component
 from ogive.core.regression.likelihood import Likelihood
-from ogive.core.regression.maximum import find_maximum
+from ogive.core.regression.maximum import Maximum, find_maximum
 from ogive.core.regression.responses.base import Observed
 from ogive.core.regression.responses.categories import Graded
 from ogive.core.regression.search import Search
@@ -46,9 +46,11 @@ def logistic(matched: Matched) -> ItemTest:
         return ItemTest(trouble="the matching score does not vary in one of the groups")
 
     response = Graded(Observed(level[:, None].astype(np.float64), [str(score) for score in levels]))
-    baseline, uniform, nonuniform = (_log_likelihood(response, design[:, :width], counts) for width in (2, 3, 4))
-    if math.isnan(baseline + uniform + nonuniform):
+    fits = [_regress(response, design[:, :width], counts) for width in (2, 3, 4)]
+    if not all(found.optimum.converged for found in fits):
         return ItemTest(trouble="its regressions did not converge")
+    baseline, uniform, nonuniform = (found.log_likelihood for found in fits)
+    _, group_coefficient, *_ = fits[1].estimates
     if baseline > _PERFECT:
         return ItemTest(trouble="the matching score predicts it perfectly")
 
@@ -64,6 +66,7 @@ def logistic(matched: Matched) -> ItemTest:
         "uniform_p": float(chdtrc(1, _ratio(uniform, baseline))),
         "nonuniform_p": float(chdtrc(1, _ratio(nonuniform, uniform))),
         "effect_size": gain,
+        "group_coefficient": float(group_coefficient),
     }
     return ItemTest(_ratio(nonuniform, baseline), 2, details, gain < _NEGLIGIBLE_GAIN, gain >= _LARGE_GAIN)
 
@@ -72,10 +75,9 @@ def _ratio(larger: float, smaller: float) -> float:
     return max(2 * (larger - smaller), 0.0)
 
 
-def _log_likelihood(response: Graded, design: Floats, counts: Floats) -> float:
-    """The highest, or NaN if the search fails. Under separation it is the limit, which the test needs no more than."""
+def _regress(response: Graded, design: Floats, counts: Floats) -> Maximum:
+    """Under separation the search ends at the log-likelihood's limit, which is all that the test needs."""
     weights = counts / counts.mean()
     component = Component(response, Basis.of(design.copy(order="F"), weights).without_intercept())
     search = Search(errors=None, mean_weight=float(counts.mean()))
-    found = find_maximum(Likelihood([component], weights), np.ones(component.size, bool), search)
-    return found.log_likelihood if found.optimum.converged else math.nan
+    return find_maximum(Likelihood([component], weights), np.ones(component.size, bool), search)
