@@ -49,7 +49,7 @@ class WholeNumbers(NamedTuple):
 
 
 def scale_fields(scale: Scale, theta: Floats, se: Floats, raw_scores: Floats | None = None) -> Fields:
-    """Reported scores, their errors, and their levels if the scale has any.
+    """The `score_fields` of estimates.
 
     A look-up scale has no errors, and has scores only if it is given the whole test's `raw_scores`.
     """
@@ -59,10 +59,14 @@ def scale_fields(scale: Scale, theta: Floats, se: Floats, raw_scores: Floats | N
     else:
         scale_se = abs(scale.slope) * se
         scores = scale.scores(theta)
-    fields: Fields = {
-        "scale_score": WholeNumbers(scores, all_whole=True) if _has_whole_scores(scale) else scores,
-        "scale_se": scale_se,
-    }
+    return score_fields(scale, scores, scale_se)
+
+
+def score_fields(scale: Scale, scores: Floats, scale_se: Floats | None = None) -> Fields:
+    """Scores as the scale reports them, with their errors if those are given, and their levels if it has any."""
+    fields: Fields = {"scale_score": WholeNumbers(scores, all_whole=True) if _has_whole_scores(scale) else scores}
+    if scale_se is not None:
+        fields["scale_se"] = scale_se
     if scale.levels:
         names = tuple(name for name, _ in scale.levels)
         fields["level"] = Labels(scale.level_numbers(scores), names)

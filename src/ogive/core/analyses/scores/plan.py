@@ -9,10 +9,11 @@ import numpy as np
 
 from ogive.core.analyses.at_once import Cost
 from ogive.core.analyses.quadratures.run import build_integration, cached_grids, rule_cost, unused_option
-from ogive.core.analyses.scores.rules import Rules, build_codebook, build_rules, require_one_dimension
+from ogive.core.analyses.scores.rules import Rules, build_codebook, build_rules
 from ogive.core.analyses.scores.schema import BankOptions, IntegrationSpec, ScoreOptions
 from ogive.core.banks.checks.bank import bank_notices, build_scale, item_positions, refuse_classes, request_latent
 from ogive.core.banks.checks.joint_item import refuse_joints, refuse_split_joints
+from ogive.core.banks.checks.ordered import require_one_dimension
 from ogive.core.banks.storage import resolve_bank
 from ogive.core.errors import InvalidInputError, Notice, listed, pointer, quoted, suggestion
 from ogive.core.irt.integration.choice import (
@@ -99,7 +100,7 @@ class ScoringPlan:
     @cached_property
     def estimator_under(self) -> Callable[[Latent], Estimator]:
         """Gives the estimator of a Bayesian method under one person's own prior, and builds no table for it."""
-        require_one_dimension(self.bank, "person_prior", "/person_prior")
+        require_one_dimension(self.bank, "`person_prior`", "/person_prior")
         if self.integration.method != "auto":
             message = f"`person_prior` needs `auto` integration, not `{self.integration.method}`."
             raise InvalidInputError(message, "/person_prior")

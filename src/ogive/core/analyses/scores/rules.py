@@ -1,13 +1,12 @@
 """A programme's scoring rules, checked against a bank and a method. One that they cannot honour is refused by name."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ogive.core.analyses.scores.schema import ScoreOptions, StandingRule
-from ogive.core.banks.checks.bank import item_positions, refuse_classes
-from ogive.core.banks.checks.ordered import require_rising_scores
+from ogive.core.banks.checks.bank import item_positions
+from ogive.core.banks.checks.ordered import check_table_end, require_one_dimension, require_rising_scores
 from ogive.core.errors import InvalidInputError, listed, quoted
 from ogive.core.irt.models.bank import Bank
 from ogive.core.irt.models.coding import Codebook, canonical
@@ -59,20 +58,8 @@ def check_look_up_table(bank: Bank, item_weights: Floats = NO_WEIGHTS) -> None:
     (scale,) = bank.scales
     assert scale is not None
     highest = highest_raw_score(bank.arrays.size, item_weights)
-    if not math.isclose(highest, len(scale.table) - 1):
-        kind = "weighted raw score" if len(item_weights) else "raw score"
-        raise InvalidInputError(
-            f"The scale's `table` ends at a raw score of {len(scale.table) - 1}, but the test's highest {kind} is "
-            f"{highest:.10g}. It needs a value for each raw score from 0 to the highest.",
-            "/bank/scale/table",
-        )
-
-
-def require_one_dimension(bank: Bank, name: str, at: str) -> None:
-    """Refuse the option or method `name` unless the bank has one continuous θ, and single items."""
-    refuse_classes(bank, f"`{name}`", at)
-    if len(bank.dimensions) > 1:
-        raise InvalidInputError(f"`{name}` needs a bank of one dimension, and this has {len(bank.dimensions)}.", at)
+    kind = "weighted raw score" if len(item_weights) else "raw score"
+    check_table_end(scale, highest, f"the test's highest {kind}", "/bank/scale/table")
 
 
 def _item_weights(bank: Bank, options: ScoreOptions) -> Floats:
@@ -84,7 +71,7 @@ def _item_weights(bank: Bank, options: ScoreOptions) -> Floats:
     weights[item_positions(bank, list(options.item_weights), "/item_weights")] = list(options.item_weights.values())
     if (weights == 1).all():
         return NO_WEIGHTS
-    require_one_dimension(bank, "item_weights", "/item_weights")
+    require_one_dimension(bank, "`item_weights`", "/item_weights")
     if not weights.any():
         raise InvalidInputError("All `item_weights` are 0, which leaves nothing to score.", "/item_weights")
     if options.method != "eap" and "log_likelihood" in (options.include or ()):
@@ -94,10 +81,10 @@ def _item_weights(bank: Bank, options: ScoreOptions) -> Floats:
 
 def _check_raw_score_method(bank: Bank, options: ScoreOptions) -> None:
     if options.method == "tcc":
-        require_one_dimension(bank, "tcc", "/method")
+        require_one_dimension(bank, "`tcc`", "/method")
         require_rising_scores(bank.items, "`tcc`", "/method")
     if options.method == "sum_eap":
-        require_one_dimension(bank, "sum_eap", "/method")
+        require_one_dimension(bank, "`sum_eap`", "/method")
         if ids := [item.id for item in bank.items if not item.categories]:
             raise InvalidInputError(f"`sum_eap` sums categories, and these items have none: {listed(ids)}.", "/method")
         for code, meaning in (options.special_codes or {}).items():

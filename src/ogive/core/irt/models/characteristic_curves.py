@@ -15,9 +15,9 @@ from ogive.core.irt.models.likelihood_table import category_curves, first_catego
 from ogive.core.numerics.arrays import Floats, Ints
 
 # Every curve has reached its asymptote this far out.
-FAR_THETA = 1e6
+_FAR_THETA = 1e6
 
-# Newton's method ends at a step this small. Bisection alone would take some 60 steps from ±FAR_THETA.
+# Newton's method ends at a step this small. Bisection alone would take some 60 steps from that far.
 _LAST_STEP = 1e-11
 _MOST_STEPS = 200
 
@@ -59,6 +59,11 @@ def expected_score(items: Items, theta: Floats) -> Floats:
     return category_numbers(items.size) @ probabilities(items, theta)
 
 
+def score_limits(items: Items) -> Floats:
+    """τ at the lowest θ and at the highest: (2,)."""
+    return expected_score(items, np.array([-_FAR_THETA, _FAR_THETA]))
+
+
 def information_by_item(items: Items, theta: Floats) -> Floats:
     """Each item's Fisher information about θ: (J, Q)."""
     information_about_z, _ = information_curves(items, items.slopes * theta)
@@ -68,7 +73,7 @@ def information_by_item(items: Items, theta: Floats) -> Floats:
 def theta_of_scores(
     items: Items,
     scores: Floats,
-    bounds: tuple[float, float] = (-FAR_THETA, FAR_THETA),
+    bounds: tuple[float, float] = (-_FAR_THETA, _FAR_THETA),
     weights: Floats | None = None,
 ) -> Floats:
     """The θ at which a rising τ equals each of `scores` (Q,), or else the nearer bound.

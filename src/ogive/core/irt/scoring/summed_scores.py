@@ -71,7 +71,7 @@ def table_of_curves(curves: Floats, size: Ints, rule: Rule, prune: float = 0.0) 
 
 def table_by_rule(items: Items, rule: Rule, prune: float = 0.0) -> SumTable:
     """The rule's own answer."""
-    _check_work(items, len(rule.nodes))
+    check_work(items, len(rule.nodes))
     piece = max(_PIECE_CELLS // int(items.size.sum()), 1)
     table = None
     for first in range(0, len(rule.nodes), piece):
@@ -133,7 +133,7 @@ def _line_spacing(items: Items, prior: Normal, standard: Latent, along: Floats) 
     projected = items._replace(slopes=items.slopes @ along[:, None])
     slope = max(steepest(projected), standard.sharpness)
     probe_spacing = trapezoid_spacing(slope, standard.curvature)
-    _check_work(items, math.ceil(2 * standard.reach / probe_spacing))
+    check_work(items, math.ceil(2 * standard.reach / probe_spacing))
     probes = np.arange(-standard.reach, standard.reach, probe_spacing)
     pieces = np.array_split(probes, math.ceil(len(probes) * int(items.size.sum()) / _PIECE_CELLS))
     curvature = max(largest_curvature(projected, piece, items.slopes @ prior.mean) for piece in pieces)
@@ -150,7 +150,7 @@ def _line_rule(items: Items, latent: Latent, along: Floats, prune: float) -> tup
     reach = standard.reach
     while True:
         half = math.ceil(reach / spacing)
-        _check_work(items, 2 * half + 1)
+        check_work(items, 2 * half + 1)
         steps = spacing * np.arange(-half, half + 1.0)[:, None]
         rule = quadrature.normalised(prior.mean + steps * along, standard.log_density(steps))
         table = table_by_rule(items, rule, prune)
@@ -188,7 +188,8 @@ def _merged(first: SumTable, second: SumTable) -> SumTable:
     return SumTable(total, np.nan_to_num(first.theta) + share * gap, variance, first.nodes + second.nodes)
 
 
-def _check_work(items: Items, nodes: int) -> None:
+def check_work(items: Items, nodes: int) -> None:
+    """Refuse a recursion over these items at so many nodes, if it would take too long."""
     if nodes > most_nodes(items.size):
         raise TooLargeError(
             f"A table of these items may have {most_nodes(items.size):,} nodes at most, and this one needs {nodes:,}. "
