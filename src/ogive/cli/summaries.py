@@ -4,6 +4,7 @@ from typing import Any
 
 from ogive.cli.display import Display
 from ogive.client.sessions import Json
+from ogive.core.schemas.rows import flat_row, is_list_of_rows, lists_of_rows, main_list
 
 _FIT_FACTS = (
     *("converged", "iterations", "observations", "dropped", "log_likelihood", "aic", "bic", "reliability"),
@@ -14,17 +15,15 @@ _CODING = ("key", "categories", "scaling")
 _OTHER_PARAMETERS = ("c", "u", "scoring", "scale", "shape", "precision")
 # Lists that `show_result` lays out itself, or that are shown elsewhere.
 _LAID_OUT = ("warnings", "items", "parameters", "coefficients", "variance_components", "classes", "groups", "chains")
-# The first of these that a result has is its main table.
-_MAIN_LISTS = ("parameters", "coefficients", "rows", "scores", "statistics", "items")
 
 
 def main_table(result: Json) -> list[Json]:
     """What `--output` saves as a table."""
     if _has_item_parameters(result) and "parameters" not in result:
         return item_rows(result["items"])
-    lists = _lists_of_rows(result)
-    name = next((name for name in (*_MAIN_LISTS, *lists) if name in lists), None)
-    return [_flat(row) for row in lists[name]] if name else []
+    lists = lists_of_rows(result)
+    name = main_list(lists)
+    return [flat_row(row) for row in lists[name]] if name else []
 
 
 def show_result(result: Json, display: Display, item_fit: list[Json] | None = None) -> None:
@@ -32,12 +31,12 @@ def show_result(result: Json, display: Display, item_fit: list[Json] | None = No
         _show_fit(result, display, item_fit or [])
         shown: tuple[str, ...] = _LAID_OUT
     else:
-        display.facts({name: value for name, value in result.items() if not _is_list_of_rows(value) and value != []})
+        display.facts({name: value for name, value in result.items() if not is_list_of_rows(value) and value != []})
         shown = ()
-    for name, rows in _lists_of_rows(result).items():
+    for name, rows in lists_of_rows(result).items():
         if name not in shown:
             is_items = name == "items" and _has_item_parameters(result)
-            display.table(item_rows(rows) if is_items else [_flat(row) for row in rows], _title(name))
+            display.table(item_rows(rows) if is_items else [flat_row(row) for row in rows], _title(name))
 
 
 def item_rows(items: list[Json]) -> list[Json]:
@@ -113,30 +112,7 @@ def _variances(component: Json) -> list[Json]:
 
 
 def _has_item_parameters(result: Json) -> bool:
-    return _is_list_of_rows(result.get("items")) and "slopes" in result["items"][0]
-
-
-def _is_list_of_rows(value: Any) -> bool:
-    return isinstance(value, list) and bool(value) and all(isinstance(row, dict) for row in value)
-
-
-def _lists_of_rows(result: Json) -> dict[str, list[Json]]:
-    return {name: value for name, value in result.items() if name != "warnings" and _is_list_of_rows(value)}
-
-
-def _flat(row: Json, prefix: str = "") -> Json:
-    """A row with one value in each cell. Nested lists of rows are left to the result in JSON."""
-    flat: Json = {}
-    for name, value in row.items():
-        if isinstance(value, dict):
-            flat |= _flat(value, f"{prefix}{name}_")
-        elif not isinstance(value, list):
-            flat[prefix + name] = value
-        elif len(value) == 1 and not isinstance(value[0], dict):
-            flat |= _flat({name: value[0]}, prefix)
-        elif not _is_list_of_rows(value):
-            flat |= _flat({f"{name}_{k}": entry for k, entry in enumerate(value, 1)}, prefix)
-    return flat
+    return is_list_of_rows(result.get("items")) and "slopes" in result["items"][0]
 
 
 def _title(name: str) -> str:

@@ -16,6 +16,7 @@ from ogive.app.gateway.body import SMALL_BODY_BYTES
 from ogive.app.gateway.exchange import Exchange
 from ogive.app.notices import add_notices, unknown_parameters
 from ogive.app.process import Process
+from ogive.app.result_tables import TABLE_PARAMETERS, asks_for_table, result_table
 from ogive.app.routing import Router, TooSlowHereError, Traits, parse_body
 from ogive.core.analyses.analysis import AtOnce
 from ogive.core.analyses.at_once import LIGHT, QUICK, Calculation, Work, prepare_work, recall_work
@@ -73,7 +74,14 @@ async def _serve(code: Calculation, exchange: Exchange, process: Process) -> Non
         content, notices = await exchange.unless_client_leaves(_answer_elsewhere(code, body, exchange, process))
 
     if exchange.scope["query_string"]:
-        notices += unknown_parameters(Request(exchange.scope), known=())
+        request = Request(exchange.scope)
+        if asks_for_table(request.query_params):
+            notices += unknown_parameters(request, known=TABLE_PARAMETERS)
+            tabulate = partial(result_table, content, request.query_params, notices)
+            table = await process.pools.slow.run(exchange.caller.tenant, tabulate)
+            await table(exchange.scope, exchange.body.receive, exchange.send)
+            return
+        notices += unknown_parameters(request, known=())
     if notices:
         response = Response(content, media_type="application/json")
         await process.pools.light.run(exchange.caller.tenant, partial(add_notices, response, notices))

@@ -10,13 +10,14 @@ from ogive.app.responses import json_response
 from ogive.app.routing import Router, Tenant
 from ogive.app.uploads import file_request, received
 from ogive.core.banks import listing
-from ogive.core.banks.files.export import WORKBOOK_MEDIA_TYPE, ExportFormat, export_bank
+from ogive.core.banks.files.export import ExportFormat, export_bank
 from ogive.core.banks.files.reading import read_bank
 from ogive.core.banks.files.schema import BankUploadOptions, StoredBank
 from ogive.core.banks.listing import BankList
 from ogive.core.banks.storage import delete_bank as remove_bank
 from ogive.core.banks.storage import load_bank_spec, save_bank, show_bank
 from ogive.core.schemas.base import Renaming
+from ogive.core.tables.workbooks import WORKBOOK_MEDIA_TYPE
 
 MAX_LISTED_BANKS = 1000
 

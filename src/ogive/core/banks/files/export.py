@@ -1,12 +1,10 @@
 """A bank as a file: Ogive's own table as CSV or a workbook, or the table of coefficients that mirt has."""
 
-import io
 from itertools import chain
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import polars as pl
-import xlsxwriter
 
 from ogive.core.banks.checks.bank import build_bank
 from ogive.core.banks.files.draft import dimension_names
@@ -15,11 +13,11 @@ from ogive.core.banks.schema import BankSpec
 from ogive.core.errors import InvalidInputError, Notice, listed, quoted
 from ogive.core.irt.models.bank import Bank, Item
 from ogive.core.tables.table import named
+from ogive.core.tables.workbooks import WORKBOOK_MEDIA_TYPE, write_workbook
 from ogive.core.tables.writing import MEDIA_TYPES, write_table
 
 ExportFormat = Literal["csv", "xlsx", "mirt"]
 
-WORKBOOK_MEDIA_TYPE = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 # The most that a spreadsheet's cell holds.
 MAX_CELL_LENGTH = 32_767
 
@@ -42,38 +40,18 @@ def export_bank(spec: BankSpec, form: ExportFormat) -> Export:
         if isinstance(cell, str) and len(cell) > MAX_CELL_LENGTH:
             raise InvalidInputError(f"`{name}` is too long for a table's cell. Get this bank as JSON.", "/format")
     if form == "xlsx":
-        return Export(_workbook(rows), WORKBOOK_MEDIA_TYPE, "xlsx", [])
+        return Export(write_workbook(_frame(rows), "Items"), WORKBOOK_MEDIA_TYPE, "xlsx", [])
     return Export(_csv(rows), MEDIA_TYPES["csv"], "csv", [])
 
 
-def _csv(rows: Rows) -> bytes:
+def _frame(rows: Rows) -> pl.DataFrame:
     names = list(dict.fromkeys(name for row in rows for name in row))
     columns = [pl.Series([row.get(name) for row in rows]) for name in names]
-    return b"".join(write_table(named(columns, names), "csv"))
+    return named(columns, names)
 
 
-class _AllDigits(float):
-    """XlsxWriter formats a number with 16 digits, and a float needs 17 to come back the same."""
-
-    def __format__(self, _: str) -> str:
-        return float.__repr__(self).upper()
-
-
-def _workbook(rows: Rows) -> bytes:
-    buffer = io.BytesIO()
-    column_of = {name: j for j, name in enumerate(rows[0])}
-    with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
-        sheet = book.add_worksheet("Items")
-        sheet.freeze_panes(1, 1)
-        for name, j in column_of.items():
-            sheet.write_string(0, j, name)
-        for i, row in enumerate(rows, 1):
-            for name, cell in row.items():
-                if isinstance(cell, str):
-                    sheet.write_string(i, column_of[name], cell)  # never as a formula
-                elif cell is not None:
-                    sheet.write_number(i, column_of[name], _AllDigits(cell))
-    return buffer.getvalue()
+def _csv(rows: Rows) -> bytes:
+    return b"".join(write_table(_frame(rows), "csv"))
 
 
 def _mirt_rows(bank: Bank) -> Rows:

@@ -6,7 +6,7 @@ import { card, fill, h, heading, sentence } from "../lib/dom.js";
 import { counted } from "../lib/format.js";
 import { startJob } from "../lib/jobs.js";
 import { resultPage } from "../views/result.js";
-import { jsonButton, reportButton, sourceOf } from "./downloads.js";
+import { jsonButton, reportButton, rowsCard, sourceOf } from "./downloads.js";
 
 const MOST_OFFERED_DATASETS = 50;
 
@@ -26,7 +26,7 @@ export async function analysisPage(address, show, signal) {
     const content = { analysis, request, result, tables: {}, source: sourceOf(dataset) };
     const messages = h(".messages");
     const actions = [reportButton(content, messages), jsonButton("result.json", result, messages), messages];
-    fill(outcome, resultPage(content, { actions, title: "Result" })).scrollIntoView({ block: "start" });
+    fill(outcome, resultPage(content, { actions, downloads: rowsCard(content), title: "Result" })).scrollIntoView({ block: "start" });
   }
 
   const form = await plainForm(analysis, dataset, analysis.is_job ? (request) => startJob(name, request) : answerAtOnce);

@@ -1,6 +1,8 @@
 // Buttons that save a result, its tables or its report. Each shows a failure in `messages`.
 import { key, send } from "../lib/api.js";
+import { addressOf } from "../lib/catalogue.js";
 import { action, saveAs } from "../lib/controls.js";
+import { card, h } from "../lib/dom.js";
 
 // Where a result came from, for its page and its request by curl.
 export function sourceOf(dataset) {
@@ -19,6 +21,19 @@ export async function saveTable(job, name, format) {
 
 export function tableButton(job, name, format, messages) {
   return action("button", `${name}.${format}`, messages, () => saveTable(job, name, format));
+}
+
+// For an answer at once, each list of rows as CSV or a workbook. The service keeps no answer, so it is asked again.
+export function rowsCard({ analysis, request, result }) {
+  const messages = h(".messages");
+  const isRows = (name) => name !== "warnings" && Array.isArray(result[name]) && result[name][0]?.constructor === Object;
+  const button = (name, format) => action("button", `${name}.${format}`, messages, async () => {
+    const options = { method: "POST", body: JSON.stringify(request), headers: { "Content-Type": "application/json" } };
+    const answer = await send(`${addressOf(analysis)}?format=${format}&table=${name}`, options);
+    saveAs(`${name}.${format}`, await answer.blob());
+  });
+  const buttons = Object.keys(result).filter(isRows).map((name) => [button(name, "csv"), button(name, "xlsx")]);
+  return buttons.length > 0 && card("Downloads", null, h(".actions", buttons), messages);
 }
 
 export const reportButton = (content, messages) => action("button", "Save as report", messages, () => saveReport(content));

@@ -1,0 +1,20 @@
+"""The console's plots of links and equatings, and their downloads."""
+
+import polars as pl
+
+from tests.app.console.test_console import downloaded, marks, press
+
+
+def test_a_link_plots_its_anchors_and_marks_those_that_drift(page, live):
+    page.goto(f"{live.url}/#/analyses/link")
+    page.get_by_label("Drift").fill('{"statistic": "displacement", "limit": 0}')
+    press(page, "Run")
+    assert marks(page, "Locations", "g[aria-label=dot] path") == 3
+    assert marks(page, "Test characteristic curves", "g[aria-label=line] path") == 3
+
+
+def test_an_equating_plots_its_band_and_downloads_its_table(page, live, tmp_path):
+    page.goto(f"{live.url}/#/analyses/equating")
+    press(page, "Run")
+    assert marks(page, "Equating function less the identity", "g[aria-label=area] path") == 1
+    assert pl.read_excel(downloaded(page, "rows.xlsx", tmp_path))["score"].to_list() == list(range(7))
