@@ -8,15 +8,18 @@ from ogive.core.analyses import (
     bayesian_model,
     calibration,
     dif,
+    equatings,
     information,
     item_analysis,
     item_curves,
     latent_regression,
+    links,
     mixed_model,
     model_fit,
     next_item,
     quadratures,
     regression,
+    reliability,
     score_tables,
     scores,
 )
@@ -156,6 +159,58 @@ CATALOGUE: list[Analysis] = [
         description="Regress θ on covariates with the items fixed, and draw plausible values.",
         example={"dataset": _DATASET, "bank": EXAMPLE_BANK, "formula": "~ age + group", "plausible_values": 5},
         load=latent_regression.load,
+    ),
+    AtOnce(
+        name="link",
+        title="Link",
+        route="/v1/links",
+        operation="link",
+        tag="Linking and equating",
+        description="Put a new bank on a base bank's θ scale through their common items, check those for drift, and "
+        "store the result as a bank.",
+        example={
+            "new": {
+                "items": [
+                    {"id": "q1", "model": "2pl", "a": 1.5, "b": -0.9},
+                    {"id": "q2", "model": "3pl", "a": 1.1, "b": 0.1, "c": 0.2},
+                    {"id": "q3", "model": "graded", "a": 1.2, "b": [-1.3, 0.3]},
+                    {"id": "q4", "model": "2pl", "a": 1.0, "b": 0.5},
+                ]
+            },
+            "base": EXAMPLE_BANK,
+            "method": "stocking_lord",
+            "drift": {"statistic": "displacement", "limit": 0.3},
+        },
+        load=links.load,
+    ),
+    AtOnce(
+        name="equating",
+        title="Equating",
+        route="/v1/equatings",
+        operation="equate",
+        tag="Linking and equating",
+        description="Convert each raw score of a new form to the base form's, from their items, from counts of "
+        "scores, or from datasets.",
+        example={
+            "new": {"counts": [4, 18, 41, 60, 47, 23, 7]},
+            "base": {"counts": [2, 11, 30, 52, 58, 35, 12]},
+            "method": "equipercentile",
+        },
+        load=equatings.load,
+    ),
+    AtOnce(
+        name="reliability",
+        title="Reliability",
+        route="/v1/reliability",
+        operation="reliability",
+        tag="Linking and equating",
+        description="A form's reliability and conditional errors, and how accurately and consistently it puts persons "
+        "in its scale's levels.",
+        example={
+            "bank": EXAMPLE_BANK | {"scale": {"slope": 10, "intercept": 50, "levels": [{"name": "Pass", "from": 45}]}},
+            "theta": [[-1.0], [0.0], [1.0]],
+        },
+        load=reliability.load,
     ),
     Queued(
         name="bayesian-model",

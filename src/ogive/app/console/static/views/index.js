@@ -5,6 +5,7 @@ import { regressionView } from "./coefficients.js";
 import { difView } from "./dif.js";
 import { itemAnalysisView } from "./item-analysis.js";
 import { modelFitView } from "./model-fit.js";
+import { equatingView, linkView } from "./linking.js";
 import { scoresView } from "./scores.js";
 
 export const TAILORED_VIEWS = new Map([
@@ -13,7 +14,9 @@ export const TAILORED_VIEWS = new Map([
   ["calibration", calibrationView],
   ["dif-analysis", difView],
   ["item-analysis", itemAnalysisView],
+  ["equating", equatingView],
   ["latent-regression", regressionView],
+  ["link", linkView],
   ["mixed-model", regressionView],
   ["model-fit", modelFitView],
   ["regression", regressionView],
