@@ -5,10 +5,10 @@ from pathlib import Path
 
 import polars as pl
 
-from ogive.cli.outputs import save_table
-from ogive.cli.summaries import main_table, show_result
 from ogive.cli.workbench import Workbench
+from ogive.client.outputs import save_table
 from ogive.client.sessions import Finished, Json
+from ogive.client.summaries import main_table, show_result
 from ogive.core.analyses.analysis import Analysis
 from ogive.core.banks.schema import MAX_ITEMS
 from ogive.core.errors import OgiveError

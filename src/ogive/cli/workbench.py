@@ -9,9 +9,9 @@ from pathlib import Path
 
 import orjson
 
-from ogive.cli.display import Display
 from ogive.cli.file_flags import TABLE_SUFFIXES, given
-from ogive.cli.outputs import check_target, save, save_table
+from ogive.client.display import Display
+from ogive.client.outputs import check_target, save, save_table
 from ogive.client.sessions import Finished, Json, Pairs, Session, open_session
 from ogive.core.analyses.analysis import Analysis
 from ogive.core.analyses.catalogue import find_analysis

@@ -12,7 +12,7 @@ from ogive.cli.file_flags import add_item_flags, add_shared, given
 from ogive.core.analyses.catalogue import find_analysis
 
 if TYPE_CHECKING:
-    from ogive.cli.display import Display
+    from ogive.client.display import Display
     from ogive.client.sessions import Finished
 
 _SHOWN_ROWS = 20

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ogive.cli.display import Display
+from ogive.client.display import Display
 from ogive.client.sessions import Json
 from ogive.core.schemas.rows import flat_row, is_list_of_rows, lists_of_rows, main_list
 
