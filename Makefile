@@ -51,6 +51,7 @@ bench: .venv/peers
 
 openapi: install
 	$(BIN)/ogive openapi > openapi/openapi.json
+	$(BIN)/python -m ogive.client.stubs > src/ogive/client/methods.pyi
 
 SDK ?= sdk
 sdk: sdk-python sdk-typescript

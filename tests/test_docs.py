@@ -42,6 +42,20 @@ def test_examples_run(live, tmp_path, page):
     assert b'"status":"failed"' not in (tmp_path / "answers").read_bytes()
 
 
+def programs(page):
+    blocks = re.findall(r"^```python\n(.*?)^```", PAGES[page].read_text(), re.MULTILINE | re.DOTALL)
+    return blocks if any(re.search(r"^import ogive$", block, re.MULTILINE) for block in blocks) else []
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if programs(page)])
+def test_programs_run(live, tmp_path, page):
+    """A page's Python examples are one program."""
+    (tmp_path / "src").symlink_to(ROOT / "src")
+    (tmp_path / "page.py").write_text("\n".join(programs(page)).replace(ADDRESS, live.url))
+    run = subprocess.run([sys.executable, "page.py"], cwd=tmp_path, capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
+
+
 def anchors(path):
     headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}

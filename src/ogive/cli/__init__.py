@@ -4,7 +4,7 @@ Each module in `commands` is a command: its docstring is the help, `configure(pa
 `run(arguments)` does the work. All are imported for `--help`, so they import anything heavy inside `run`.
 
 The commands on files take their steps at a `workbench`, over a session of the `client` package. `results` runs an
-analysis and saves its `outputs`, `summaries` flattens its result, and `display` shows it.
+analysis, shows its result and saves what was asked for.
 """
 
 import argparse

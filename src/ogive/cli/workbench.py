@@ -2,26 +2,21 @@
 
 import os
 import signal
+import tempfile
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-import orjson
-
 from ogive.cli.file_flags import TABLE_SUFFIXES, given
 from ogive.client.display import Display
-from ogive.client.outputs import check_target, save, save_table
-from ogive.client.sessions import Finished, Json, Pairs, Session, open_session
+from ogive.client.outputs import check_target, save, save_json, save_table
+from ogive.client.reports import bank_shown, draw_curves, write_report
+from ogive.client.sessions import Finished, Json, Pairs, Session, open_session, upload_for
 from ogive.core.analyses.analysis import Analysis
-from ogive.core.analyses.catalogue import find_analysis
 from ogive.core.errors import OgiveError, listed, quoted
 from ogive.core.schemas.query import as_fields
 from ogive.core.store.ids import ID
-
-# How much of a table a report holds.
-_REPORT_ROWS = 20_000
-_REPORT_CELLS = 2_000_000
 
 
 class Workbench:
@@ -31,15 +26,9 @@ class Workbench:
         self.display = Display(arguments.quiet)
 
     def dataset(self, path: Path, request: Json) -> Json:
-        """Upload a request's data. Its special codes are kept, even if an SPSS file declares them missing."""
-        options = self.arguments.read
-        codes = request.get("special_codes")
-        kept = [("keep", orjson.dumps([code]).decode()) for code in codes if code] if isinstance(codes, dict) else []
         with self.display.progress(f"Reading {path.name}"), _about(path):
-            summary = self.session.upload(path, [*options, *kept])
-        # The user is not warned of an option that was added on their behalf.
-        is_own = not kept or "keep" in dict(options)
-        self.display.warn(each for each in summary["warnings"] if is_own or each["code"] != "unused_option")
+            summary = upload_for(self.session, path, self.arguments.read, request)
+        self.display.warn(summary["warnings"])
         self.supersede(request, {"dataset": summary["id"]}, path.name)
         return summary
 
@@ -89,40 +78,19 @@ class Workbench:
             self.display.wrote(path)
 
     def save_json(self, content: Json, path: Path) -> None:
-        save([orjson.dumps(content, option=orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE)], path)
+        save_json(content, path)
         self.display.wrote(path)
 
     def save_report(
         self, analysis: Analysis, request: Json, finished: Finished, dataset: Json | None, path: Path
     ) -> None:
         """The console's page of this result, as one file."""
-        from ogive.app.console.pages import describe_analysis, report_page
-
-        described = describe_analysis(analysis)
-        tables = {}
-        for name in finished.tables.keys() & described["shown_tables"]:
-            rows = finished.head(name, _REPORT_ROWS)
-            tables[name] = rows.head(_REPORT_CELLS // rows.width).to_dicts()
-        reference = finished.result.get("bank") or request.get("bank")
-        content = {
-            "analysis": described,
-            "request": request,
-            "result": finished.result,
-            "tables": tables,
-            "bank": self.session.bank(reference) if isinstance(reference, str) else reference,
-            "curves": self._curves(request, finished.result) if analysis.name == "calibration" else None,
-            "source": {"name": dataset["name"], "options": self.arguments.read} if dataset else {},
-        }
-        save([report_page(content)], path)
+        with self.display.progress("Drawing the report") as progress:
+            curves = draw_curves(self.session, analysis, request, finished.result, progress)
+        source = {"name": dataset["name"], "options": self.arguments.read} if dataset else {}
+        bank = bank_shown(self.session, request, finished.result)
+        save([write_report(analysis, request, finished, source, bank, curves)], path)
         self.display.wrote(path)
-
-    def _curves(self, request: Json, result: Json) -> Json | None:
-        """What a calibration's plots are drawn from, if its items have curves."""
-        if not result["bank"] or result.get("classes") or request.get("joint_items"):
-            return None
-        asked = {"dataset": request["dataset"], "bank": result["bank"], "special_codes": request.get("special_codes")}
-        with self.display.progress("Drawing curves") as progress:
-            return self.session.run(find_analysis("item-curves"), asked, progress).result
 
 
 @contextmanager
@@ -135,7 +103,10 @@ def workbench(arguments: Namespace, inputs: Sequence[Path | None], tables: Seque
         for path, suffixes in targets:
             check_target(path, suffixes, taken)
             taken.append(path)
-        with open_session(arguments.url, arguments.key) as session:
+        with (
+            tempfile.TemporaryDirectory(prefix="ogive-", ignore_cleanup_errors=True) as folder,
+            open_session(arguments.url, arguments.key, Path(folder)) as session,
+        ):
             bench = Workbench(session, arguments)
             if arguments.key and not arguments.url:
                 bench.display.warn([{"message": "--key has no effect without --url: the work is done here."}])

@@ -1,4 +1,7 @@
 """The same calls in this process or against a service.
 
-`sessions` states the interface and opens one; `local` and `remote` implement it.
+`sessions` states the calls, in JSON and files; `local` and `remote` implement them. On a session stand the command
+line and the public `client`, which takes `frames` and returns `handles` and a `result`. `methods` gives it a method for
+each analysis in the catalogue, and `stubs` writes their types. `summaries`, `display`, `reports` and `outputs` show
+and save results for both.
 """

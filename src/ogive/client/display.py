@@ -3,8 +3,9 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from rich import box, progress
 from rich.console import Console
@@ -20,16 +21,18 @@ _TINY = 0.5 * 10**-_DECIMALS
 
 
 class Display:
-    def __init__(self, quiet: bool) -> None:
+    def __init__(self, quiet: bool, file: TextIO | None = None, most_rows: int | None = None) -> None:
         self._quiet = quiet
+        self._most_rows = most_rows
         self._warned: set[str] = set()
-        self._out = Console(quiet=quiet, highlight=False)
+        self._out = Console(file=file, quiet=quiet, highlight=False, force_jupyter=False)
         self._err = Console(stderr=True, highlight=False)
 
     @contextmanager
     def progress(self, label: str) -> Iterator[Progress]:
         """A bar that goes away when the work is done. It pulses until the work first reports."""
-        if self._quiet or not self._err.is_terminal:
+        can_redraw = self._err.is_terminal or (self._err.is_jupyter and find_spec("ipywidgets"))
+        if self._quiet or not can_redraw:
             yield silent
             return
         words = progress.TextColumn("{task.fields[message]}", style="dim", markup=False)
@@ -67,12 +70,14 @@ class Display:
         for name in names:
             numeric = any(type(row.get(name)) in (int, float) for row in rows)
             table.add_column(Text(_safe(name)), justify="right" if numeric else "left")
-        for row in rows:
+        for row in rows[: self._most_rows]:
             cells = [_cell(row.get(name), grouped=False, decimals=0 if name in whole else _DECIMALS) for name in names]
             table.add_row(*map(Text, cells))
         self._out.print(Text(f"\n{title}".rstrip(" "), "bold") if title else "")
         self._out.size = (_WIDE_ENOUGH, self._out.height)
         self._out.print(table)
+        if len(rows) > table.row_count:
+            self._out.print(f"and {len(rows) - table.row_count:,} more rows")
 
 
 def _is_whole(value: Any) -> bool:

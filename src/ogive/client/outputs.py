@@ -3,7 +3,9 @@
 import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
+
+import orjson
 
 from ogive.core.errors import OgiveError
 from ogive.core.tables.workbooks import write_workbook
@@ -27,6 +29,10 @@ def save(pieces: Iterable[bytes], path: Path) -> None:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def save_json(content: Any, path: Path) -> None:
+    save([orjson.dumps(content, option=orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE)], path)
 
 
 def save_table(frames: Frames, path: Path) -> None:

@@ -1,4 +1,4 @@
-"""Where a command's work is done: in this process, or by a service. Both give the same JSON and tables."""
+"""Where the work is done: in this process, or by a service. Both give the same JSON and tables."""
 
 import os
 import tempfile
@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
+import orjson
 import polars as pl
 
 from ogive.core.analyses.analysis import Analysis
@@ -15,12 +16,16 @@ from ogive.core.numerics.progress import Progress
 Json = dict[str, Any]
 Pairs = list[tuple[str, str]]
 
+# Long enough for a service to restart.
+RETRY_SECONDS = 120.0
+
 
 class Finished(NamedTuple):
     """A result. `tables` map to local Parquet files, which are fetched when they are first called for."""
 
     result: Json
     tables: dict[str, Callable[[], Path]]
+    job: str | None = None
 
     def batches(self, name: str) -> Iterable[pl.DataFrame]:
         table = pl.scan_parquet(self.tables[name](), glob=False)
@@ -47,15 +52,28 @@ class Session(Protocol):
 
 
 @contextmanager
-def open_session(url: str | None, key: str | None) -> Iterator[Session]:
-    """A session whose datasets and jobs are gone when it ends."""
-    with tempfile.TemporaryDirectory(prefix="ogive-", ignore_cleanup_errors=True) as folder:
-        if url:
-            from ogive.client.remote import RemoteSession
+def open_session(
+    url: str | None, key: str | None, folder: Path, retry_seconds: float = RETRY_SECONDS, keep: bool = False
+) -> Iterator[Session]:
+    """A session whose datasets and jobs are gone when it ends. The tables that it has fetched stay in `folder`."""
+    if url:
+        from ogive.client.remote import RemoteSession
 
-            with RemoteSession(url, key or os.environ.get("OGIVE_API_KEY"), Path(folder)) as remote:
-                yield remote
-        else:
-            from ogive.client.local import LocalSession
+        with RemoteSession(url, key or os.environ.get("OGIVE_API_KEY"), folder, retry_seconds, keep) as remote:
+            yield remote
+    else:
+        from ogive.client.local import LocalSession
 
-            yield LocalSession(Path(folder))
+        with tempfile.TemporaryDirectory(dir=folder, ignore_cleanup_errors=True) as store:
+            yield LocalSession(Path(store), folder)
+
+
+def upload_for(session: Session, path: Path, options: Pairs, request: Json) -> Json:
+    """Upload a request's data. Its special codes are kept, even if an SPSS file declares them missing."""
+    codes = request.get("special_codes")
+    kept = [("keep", orjson.dumps([code]).decode()) for code in codes if code] if isinstance(codes, dict) else []
+    summary = session.upload(path, [*options, *kept])
+    if kept and "keep" not in dict(options):
+        # The user is not warned of an option that was added on their behalf.
+        summary["warnings"] = [each for each in summary["warnings"] if each["code"] != "unused_option"]
+    return summary

@@ -33,10 +33,18 @@ def show_result(result: Json, display: Display, item_fit: list[Json] | None = No
     else:
         display.facts({name: value for name, value in result.items() if not is_list_of_rows(value) and value != []})
         shown = ()
-    for name, rows in lists_of_rows(result).items():
+    for name in lists_of_rows(result):
         if name not in shown:
-            is_items = name == "items" and _has_item_parameters(result)
-            display.table(item_rows(rows) if is_items else [flat_row(row) for row in rows], _title(name))
+            display.table(flat_rows(result, name), _title(name))
+
+
+def flat_rows(result: Json, name: str) -> list[Json]:
+    """One of a result's lists of records, with one value in each cell."""
+    if name == "items" and _has_item_parameters(result):
+        return item_rows(result["items"])
+    if name == "variance_components":
+        return [flat_row(row) for component in result[name] for row in _variances(component)]
+    return [flat_row(row) for row in result[name]]
 
 
 def item_rows(items: list[Json]) -> list[Json]:

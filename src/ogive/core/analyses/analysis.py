@@ -25,6 +25,12 @@ class _Entry:
     description: str
     example: dict[str, Any]
     """A request, for the API reference and the console's form."""
+    verb: str | None = None
+    """The name of its method in the Python client, if its own name will not do."""
+
+    @property
+    def method(self) -> str:
+        return self.verb or self.name.replace("-", "_")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

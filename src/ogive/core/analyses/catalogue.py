@@ -1,7 +1,8 @@
 """Every analysis that a user can ask for.
 
-An entry gives an analysis its route, its part of the OpenAPI document, its task in the workers, its command and a
-plain page in the console. Its request, result and warm-up are named in the `load` function that the entry points to.
+An entry gives an analysis its route, its part of the OpenAPI document, its task in the workers, its command, its
+method in the Python client and a plain page in the console. Its request, result and warm-up are named in the `load`
+function that the entry points to.
 """
 
 from ogive.core.analyses import (
@@ -39,6 +40,7 @@ _DATASET = "0" * 32
 CATALOGUE: list[Analysis] = [
     AtOnce(
         name="scores",
+        verb="score_json",
         title="Scores from JSON",
         route="/v1/scores",
         operation="score",
@@ -102,6 +104,7 @@ CATALOGUE: list[Analysis] = [
     ),
     Queued(
         name="calibration",
+        verb="calibrate",
         title="Calibration",
         route="/v1/calibrations",
         tag="Calibration",

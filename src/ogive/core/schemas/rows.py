@@ -24,6 +24,8 @@ def flat_row(row: Json, prefix: str = "") -> Json:
             flat |= flat_row(value, f"{prefix}{name}_")
         elif not isinstance(value, list):
             flat[prefix + name] = value
+        elif value and all(isinstance(entry, str) for entry in value):
+            flat[prefix + name] = ", ".join(value)
         elif len(value) == 1 and not isinstance(value[0], dict):
             flat |= flat_row({name: value[0]}, prefix)
         elif not is_list_of_rows(value):

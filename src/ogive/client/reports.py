@@ -1,0 +1,38 @@
+"""A result's page in the console, as one HTML file."""
+
+from ogive.app.console.pages import describe_analysis, report_page
+from ogive.client.sessions import Finished, Json, Session
+from ogive.core.analyses.analysis import Analysis
+from ogive.core.analyses.catalogue import find_analysis
+from ogive.core.numerics.progress import Progress
+
+# How much of a table a report holds.
+_MOST_ROWS = 20_000
+_MOST_CELLS = 2_000_000
+
+
+def write_report(
+    analysis: Analysis, request: Json, finished: Finished, source: Json, bank: Json | None, curves: Json | None
+) -> bytes:
+    """`source` has the `name` of the data's file and the `options` that it was read with."""
+    described = describe_analysis(analysis)
+    tables = {}
+    for name in finished.tables.keys() & described["shown_tables"]:
+        rows = finished.head(name, _MOST_ROWS)
+        tables[name] = rows.head(_MOST_CELLS // rows.width).to_dicts()
+    content = {"analysis": described, "request": request, "result": finished.result, "tables": tables}
+    return report_page(content | {"bank": bank, "curves": curves, "source": source})
+
+
+def bank_shown(session: Session, request: Json, result: Json) -> Json | None:
+    """The bank that a result gave, or else the one that it used."""
+    reference = result.get("bank") or request.get("bank")
+    return session.bank(reference) if isinstance(reference, str) else reference
+
+
+def draw_curves(session: Session, analysis: Analysis, request: Json, result: Json, progress: Progress) -> Json | None:
+    """What a calibration's plots are drawn from, if its items have curves."""
+    if analysis.name != "calibration" or not result["bank"] or result.get("classes") or request.get("joint_items"):
+        return None
+    asked = {"dataset": request["dataset"], "bank": result["bank"], "special_codes": request.get("special_codes")}
+    return session.run(find_analysis("item-curves"), asked, progress).result
