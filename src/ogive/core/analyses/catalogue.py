@@ -18,9 +18,11 @@ from ogive.core.analyses import (
     mixed_model,
     model_fit,
     next_item,
+    parallel_analysis,
     quadratures,
     regression,
     reliability,
+    rotations,
     score_tables,
     scores,
 )
@@ -33,6 +35,13 @@ EXAMPLE_BANK = {
         {"id": "q2", "model": "3pl", "a": 0.9, "b": 0.4, "c": 0.2},
         {"id": "q3", "model": "graded", "a": 1.1, "b": [-1.0, 0.8]},
     ]
+}
+_FACTOR_BANK = {
+    "dimensions": ["F1", "F2"],
+    "items": [
+        {"id": f"q{number}", "model": "2pl", "slopes": {"F1": first, "F2": second}, "intercepts": [0.0]}
+        for number, (first, second) in enumerate([(1.4, 0.7), (1.1, 0.5), (1.2, -0.6), (0.9, -0.8)], 1)
+    ],
 }
 # Stands for the id that POST /v1/datasets gave.
 _DATASET = "0" * 32
@@ -113,6 +122,25 @@ CATALOGUE: list[Analysis] = [
         example={"dataset": _DATASET, "items": ["q1", "q2", "q3", "q4"], "model": "2pl"},
         load=calibration.load,
         shown_tables=("item_fit",),
+    ),
+    Queued(
+        name="parallel-analysis",
+        title="Number of factors",
+        route="/v1/parallel-analyses",
+        tag="Calibration",
+        description="The eigenvalues of the items' polychoric correlations, beside those of shuffled responses.",
+        example={"dataset": _DATASET, "items": ["q1", "q2", "q3", "q4"]},
+        load=parallel_analysis.load,
+    ),
+    AtOnce(
+        name="rotation",
+        title="Rotation",
+        route="/v1/rotations",
+        operation="rotation",
+        tag="Calibration",
+        description="Another rotation of a bank's factors, with no refit.",
+        example={"bank": _FACTOR_BANK, "rotation": "varimax"},
+        load=rotations.load,
     ),
     Queued(
         name="item-curves",

@@ -18,6 +18,7 @@ from ogive.core.analyses.calibration.columns import (
     unmeasured,
 )
 from ogive.core.analyses.calibration.difficulty_plan import Difficulty, check_coverage, plan_difficulty
+from ogive.core.analyses.calibration.exploratory_plan import check_factors, factor_names, plan_rotation
 from ogive.core.analyses.calibration.item_forms import Wishes, blank_items
 from ogive.core.analyses.calibration.joint_plan import joint_parts
 from ogive.core.analyses.calibration.schema import CalibrationRequest
@@ -29,6 +30,7 @@ from ogive.core.banks.storage import resolve_bank
 from ogive.core.datasets.storage import Dataset, open_dataset
 from ogive.core.errors import InvalidInputError, Notice, TooLargeError, listed, pointer, quoted, suggestion
 from ogive.core.irt.calibration.search.maximise import Settings
+from ogive.core.irt.factors.rotation import Rotation
 from ogive.core.irt.models.bank import MODELS, Bank, Code
 from ogive.core.numerics.arrays import Bools
 from ogive.core.numerics.normal import Normal
@@ -56,6 +58,7 @@ class Plan:
     anchors: Bank | None
     difficulty: Difficulty | None
     formula_columns: frozenset[str]  # the item columns that `difficulty` is for
+    rotation: Rotation | None  # if there are several exploratory factors
 
     @property
     def covered(self) -> Bools:
@@ -77,6 +80,7 @@ def make_plan(request: CalibrationRequest, services: Services) -> Plan:
     distribution = request.latent.distribution
     background = check_background(request, dataset, request.covariates or "~ 1", "/covariates", request.group, None)
     _check_options(request)
+    rotation = plan_rotation(request)
     difficulty = plan_difficulty(request, dataset)
     person = request.person and dataset.column(request.person, "/person").name
     background = replace(background, person=person, facets=difficulty.columns if difficulty else ())
@@ -93,6 +97,8 @@ def make_plan(request: CalibrationRequest, services: Services) -> Plan:
     settings, notices = build_settings(
         request, "em" if request.algorithm == "auto" else request.algorithm, distribution
     )
+    if rotation and not request.correlated:
+        notices.append(unused_option("correlated", "exploratory factors, whose `rotation` says whether they correlate"))
     keys = _keys(request, dataset, columns, choices["model"], [columns[j] for j in fixed])
     known = dict.fromkeys(columns)
     downward = {item_name(name, dataset, known, "/reversed") for name in request.reversed}
@@ -115,7 +121,18 @@ def make_plan(request: CalibrationRequest, services: Services) -> Plan:
     bank = Bank(tuple(items), dimensions, Normal.standard(len(dimensions)))
     anchored = np.isin(np.arange(len(items)), list(fixed))
     plan = Plan(
-        dataset, bank, columns, anchored, background, settings, notices, columns, anchors, difficulty, wishes.covered
+        dataset,
+        bank,
+        columns,
+        anchored,
+        background,
+        settings,
+        notices,
+        columns,
+        anchors,
+        difficulty,
+        wishes.covered,
+        rotation,
     )
     plan = without_items(plan, unusable, request)
 
@@ -140,6 +157,8 @@ def without_items(plan: Plan, unusable: Sequence[Unusable], request: Calibration
     if kept.sum() < _fewest_items(request):
         raise InvalidInputError(f"Fewer than two of the {len(plan.item_columns):,} items vary.", "/items")
     bank = replace(plan.bank, items=tuple(compress(plan.bank.items, kept)))
+    if plan.rotation:
+        check_factors(bank.items, len(bank.dimensions))
     if empty := unmeasured(bank):
         raise InvalidInputError(
             f"No {'usable ' if names else ''}item measures dimension {listed(empty)}.", "/dimensions"
@@ -172,7 +191,7 @@ def _item_columns(request: CalibrationRequest, dataset: Dataset, background: Bac
     others = {*background.columns, *background.events.values()}
     if request.items is not None:
         columns = [dataset.column(name, pointer("items", j)).name for j, name in enumerate(request.items)]
-    elif request.dimensions is not None and request.anchors is None:
+    elif isinstance(request.dimensions, dict) and request.anchors is None:
         lists = request.dimensions.items()
         named = {dataset.column(name, pointer("dimensions", key)).name for key, names in lists for name in names}
         columns = [name for name in dataset.names if name in named]
@@ -196,6 +215,9 @@ def _q_matrix(
     if request.dimensions is None:
         dimensions = anchors.dimensions if anchors else ("theta",)
         loads = np.full((len(columns), len(dimensions)), len(dimensions) == 1)
+    elif isinstance(request.dimensions, int):
+        dimensions = factor_names(request.dimensions)
+        loads = np.ones((len(columns), len(dimensions)), bool)
     else:
         dimensions = tuple(request.dimensions)
         loads = np.zeros((len(columns), len(dimensions)), bool)

@@ -28,7 +28,7 @@ def report(request: CalibrationRequest, calibration: Calibration, services: Serv
         # The fit's own sample holds the items' binary steps.
         statistics = classical_statistics(persons.sample(), plan.bank.arrays.size, plan.bank.arrays.slopes != 0)
     else:
-        estimates = trait_report.estimates(calibration, posterior)
+        estimates = trait_report.estimates(calibration, posterior, request.seed)
         statistics = classical_statistics(sample, found.model.items.size, found.parameters.structure.loads)
         statistics |= mean_squares(found, posterior) | summed_score_fit(found.parameters, sample)
         statistics = over_copies(statistics, found.parameters)
@@ -43,6 +43,7 @@ def report(request: CalibrationRequest, calibration: Calibration, services: Serv
         *gap_notices(plan.bank.items, plan.anchored),
         *(design.notices if design else ()),
         *found.notices,
+        *estimates.notices,
         *bank_notices,
         *_prior_notices(found),
     ]

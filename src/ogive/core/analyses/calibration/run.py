@@ -8,6 +8,7 @@ import numpy as np
 from ogive.core.analyses.calibration.calibration import Calibration
 from ogive.core.analyses.calibration.categories import constant_items, keep_used_categories
 from ogive.core.analyses.calibration.difficulty import DifficultyDesign, category_pools, difficulty_design
+from ogive.core.analyses.calibration.exploratory_plan import identifying_rules
 from ogive.core.analyses.calibration.long_data import by_person
 from ogive.core.analyses.calibration.persons import Persons, read_persons
 from ogive.core.analyses.calibration.plan import Plan, make_plan, without_items
@@ -19,7 +20,12 @@ from ogive.core.errors import InvalidInputError, listed, quoted, suggestion
 from ogive.core.irt.calibration.constraints import constrain
 from ogive.core.irt.calibration.fit import Fit, check_size, fit
 from ogive.core.irt.calibration.model.classes import as_steps, class_starts, step_model
-from ogive.core.irt.calibration.search.starts import histogram_start, response_spreads, starting_models
+from ogive.core.irt.calibration.search.starts import (
+    exploratory_start,
+    histogram_start,
+    response_spreads,
+    starting_models,
+)
 from ogive.core.irt.models.joint_items import expanded, joints_of, second_owners
 from ogive.core.irt.models.model import UNIT_SLOPE, Structure
 from ogive.core.jobs.kinds import Outcome
@@ -105,7 +111,7 @@ def _fit_traits(
         bank,
         anchored,
         response_spreads(bank.arrays, sample),
-        correlated=request.correlated,
+        correlated=request.correlated or plan.rotation is not None,
         reference=_reference(request, persons.group_names),
         priors={role: item_prior(prior) for role, prior in request.priors or () if prior},
         groups=persons.group_names,
@@ -113,14 +119,18 @@ def _fit_traits(
     )
     is_histogram = request.latent.distribution == "histogram"
     distribution = "normal" if is_histogram else request.latent.distribution
-    starts = starting_models(bank.arrays, structure, sample, distribution, joints_of(bank))
-    item_of = _same_for_all(structure)
-
     rules = engine_rules(request, plan)
+    if plan.rotation:
+        starts = [exploratory_start(bank.arrays, structure, sample, source)]
+        rules += identifying_rules(starts[0].items.slopes[: len(plan.columns)])
+    else:
+        starts = starting_models(bank.arrays, structure, sample, distribution, joints_of(bank))
+
+    item_of = _same_for_all(structure)
     if rules or design or len(persons.repeats):
         constrained = constrain(starts[0], structure, sample, rules, source, design.form if design else None)
         loads = constrained.structure.loads[: len(source)]
-        if not np.array_equal(loads, structure.loads):
+        if not plan.rotation and not np.array_equal(loads, structure.loads):
             # Slopes that are fixed at 0 tell the dimensions apart, as a Q-matrix does.
             starts = starting_models(
                 bank.arrays, replace(structure, loads=loads), sample, distribution, joints_of(bank)

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import ConfigDict, Field, model_validator
 
 from ogive.core.analyses.calibration.constraint_schema import ConstraintRule, ItemPriors
+from ogive.core.analyses.calibration.rotation_schema import RotationMethod, RotationSpec
 from ogive.core.analyses.item_analysis.schema import Keys
 from ogive.core.analyses.scores.schema import MAX_SPECIAL_CODES, IntegrationSpec, ItemIds
 from ogive.core.banks.schema import (
@@ -27,6 +28,7 @@ MAX_RULES = 2_000
 MAX_PROPERTIES = 200
 
 CalibratedModel = Literal[ItemModel, "rsm"]
+QMatrix = Annotated[dict[Name, ItemIds], Field(min_length=1, max_length=MAX_DIMENSIONS)]
 ItemProperty = Annotated[dict[Name, Code], Field(min_length=1, max_length=MAX_ITEMS)]
 Algorithm = Literal["auto", "em", "newton", "louis", "bfgs", "conjugate_gradient", "gradient"]
 
@@ -106,8 +108,10 @@ class CalibrationRequest(MarginalRequest):
     """Items whose categories run downward."""
     link: Link | Annotated[dict[Name, Link], Field(max_length=MAX_ITEMS)] | None = None
     """For binary, graded and sequential items; `logit` by default."""
-    dimensions: Annotated[dict[Name, ItemIds], Field(min_length=1, max_length=MAX_DIMENSIONS)] | None = None
-    """The Q-matrix: each dimension's items."""
+    dimensions: QMatrix | Annotated[Integer, Field(ge=1, le=MAX_DIMENSIONS)] | None = None
+    """The Q-matrix, which lists each dimension's items; or a number of exploratory factors, `F1`, `F2`, …."""
+    rotation: RotationMethod | RotationSpec | None = None
+    """Of exploratory factors; `oblimin` unless given."""
     joint_items: dict[Name, JointItemSpec] = Field(default_factory=dict, max_length=MAX_ITEMS)
     """Items that span several of the columns, or have two predictors, by name."""
     correlated: bool = True

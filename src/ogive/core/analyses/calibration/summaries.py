@@ -36,6 +36,7 @@ class Estimates(NamedTuple):
     theta: Floats
     sd: Floats
     group_banks: tuple[Bank, ...] = ()
+    notices: Sequence[Notice] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +48,7 @@ class Reported:
     unit: Floats
     derivatives: sparse.csr_array | None  # of `model.vector` in the fit's x; None, like the next, without errors
     covariance: Covariance | None
+    rotation: Floats | None = None  # (D, D) what exploratory factors are then multiplied by
 
     @classmethod
     def of(cls, found: Fit, basis: CovariateBasis) -> "Reported":
@@ -63,11 +65,20 @@ class Reported:
 
     def normal(self, fitted: Normal) -> Normal:
         """A distribution of the fit's θ, on the reported scale."""
-        return Normal((fitted.mean - self.origin) / self.unit, fitted.covariance / np.outer(self.unit, self.unit))
+        mean = (fitted.mean - self.origin) / self.unit
+        covariance = fitted.covariance / np.outer(self.unit, self.unit)
+        if self.rotation is None:
+            return Normal(mean, covariance)
+        covariance = self.rotation @ covariance @ self.rotation.T
+        return Normal(self.rotation @ mean, 0.5 * (covariance + covariance.T))
 
     def scores(self, posterior: Posterior) -> tuple[Floats, Floats]:
         """The posterior means and SDs (N, D) on the reported scale."""
-        return (posterior.mean - self.origin) / self.unit, posterior_sd(posterior) / self.unit
+        theta = (posterior.mean - self.origin) / self.unit
+        if self.rotation is None:
+            return theta, posterior_sd(posterior) / self.unit
+        rows = self.rotation / self.unit
+        return theta @ self.rotation.T, np.sqrt(np.maximum((rows @ posterior.covariance * rows).sum(axis=2), 0.0))
 
     def errors_of(self, combinations: sparse.csr_array) -> Floats:
         """The standard errors of linear combinations of `model.vector`, or NaN where there are none."""

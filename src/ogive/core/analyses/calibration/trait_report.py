@@ -10,6 +10,7 @@ from scipy.special import log_softmax
 
 from ogive.core.analyses.calibration.calibration import Calibration
 from ogive.core.analyses.calibration.difficulty_report import difficulty_estimates
+from ogive.core.analyses.calibration.exploratory_report import rotated_report
 from ogive.core.analyses.calibration.result_schema import CalibratedItem, Group, Histogram, ItemNumbers, MomentErrors
 from ogive.core.analyses.calibration.standardised import loading_errors, standardised_items
 from ogive.core.analyses.calibration.summaries import Estimates, Reported, numbers
@@ -31,11 +32,14 @@ class _Difficulties(NamedTuple):
     errors: Floats
 
 
-def estimates(calibration: Calibration, posterior: Posterior) -> Estimates:
+def estimates(calibration: Calibration, posterior: Posterior, seed: int) -> Estimates:
     plan, persons, found, item_of, design = calibration
     structure = found.parameters.structure
     reference = structure.reference
-    shown = Reported.of(found, persons.basis)
+    if plan.rotation:
+        shown, notices = rotated_report(found, persons.basis, plan.rotation, seed)
+    else:
+        shown, notices = Reported.of(found, persons.basis), []
     blank = expanded(plan.bank)
     fitted = [
         blank.items[source] if structure.anchored[j] else _fitted_item(blank.items[source], shown.model, j)
@@ -74,7 +78,7 @@ def estimates(calibration: Calibration, posterior: Posterior) -> Estimates:
         "standardised": standardised_items(banks[reference], own_listed, errors, covariance),
     }
     theta, sd = shown.scores(posterior)
-    return Estimates(banks[reference], fields, theta, sd, tuple(banks.values()) if with_banks else ())
+    return Estimates(banks[reference], fields, theta, sd, tuple(banks.values()) if with_banks else (), notices)
 
 
 def _with_seconds(items: list[CalibratedItem], owners: Ints) -> list[CalibratedItem]:

@@ -21,6 +21,7 @@ from ogive.core.irt.models.model import (
     parameter_places,
     parameter_roles,
 )
+from ogive.core.irt.models.populations import moment_row
 from ogive.core.irt.models.sample import Sample
 from ogive.core.numerics.arrays import Floats, Ints
 
@@ -55,6 +56,14 @@ def transformed(model: Model, origin: Floats, unit: Floats) -> Model:
     row_origin = np.append(origin, np.zeros(len(i)))
     row_unit = np.append(unit, unit[i] * unit[j])
     return replace(model, groups=(model.groups - row_origin) / row_unit + 0.0, coefficients=model.coefficients / unit)
+
+
+def mixed(model: Model, matrix: Floats) -> Model:
+    """The same model with its slopes times a `matrix` (D, D), and so in terms of its inverse times a normal θ."""
+    inverse = np.linalg.inv(matrix)
+    rows = [moment_row(inverse @ group.mean, inverse @ group.covariance @ inverse.T) for group in model.normals]
+    items = model.items._replace(slopes=model.items.slopes @ matrix)
+    return replace(model, items=items, groups=np.array(rows), coefficients=model.coefficients @ inverse.T)
 
 
 def conventional(model: Model, structure: Structure, sample: Sample) -> Model:

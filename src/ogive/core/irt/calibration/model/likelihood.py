@@ -15,6 +15,7 @@ from scipy import sparse
 
 from ogive.core.irt.calibration.model.metric import in_x, item_information, latent_information, with_measurement_error
 from ogive.core.irt.calibration.model.parameters import Parameters
+from ogive.core.irt.integration.marginal.crossed import CrossedSums
 from ogive.core.irt.integration.marginal.rule import NodeRule
 from ogive.core.irt.models.item_kernels import Sums, add_counts
 from ogive.core.irt.models.model import Model
@@ -32,14 +33,18 @@ class Expectations:
     items: Sums
     latent_gradient: Floats  # (P,)
     posterior_covariances: Floats  # (G, D, D); like `drift`, a mean once the E-step is complete
+    crossed: CrossedSums | None
 
     def add(self, other: "Expectations") -> None:
         self.log_likelihood += other.log_likelihood
         self.drift += other.drift
         self.latent_gradient += other.latent_gradient
         self.posterior_covariances += other.posterior_covariances
-        for into, part in zip((*self.counts, *self.items), (*other.counts, *other.items), strict=True):
+        for into, part in zip(self._arrays(), other._arrays(), strict=True):
             into += part
+
+    def _arrays(self) -> tuple[Floats, ...]:
+        return (*self.counts, *self.items, *(self.crossed or ()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +104,8 @@ class Likelihood:
             total.add(run)
         for sheet, counts in zip(rule.sheets, total.counts, strict=False):
             add_counts(model.items, self.parameters.slots, sheet.chosen, sheet.nodes, counts, total.items)
+        if rule.crossed and total.crossed:
+            rule.crossed.add_derivatives(model.items, self.parameters.slots, total.crossed, total.items)
         total.drift /= len(rule.sample)
         total.posterior_covariances /= rule.sample.group_weights[:, None, None]
         return total
@@ -118,6 +125,7 @@ class Likelihood:
             items=Sums(np.zeros((item_count, width)), np.zeros((item_count, width, width))),
             latent_gradient=np.zeros(len(self.parameters)),
             posterior_covariances=np.zeros((len(model.groups), size, size)),
+            crossed=rule.crossed.no_sums() if rule.crossed and width else None,
         )
         for block in blocks:
             posterior = rule.posterior(model, block, tables, tallies)
@@ -127,6 +135,10 @@ class Likelihood:
             sums.posterior_covariances[block.group] += np.tensordot(weights, posterior.covariance, 1)
             if len(rule.direct) and width:
                 rule.add_direct(model, slots, block, posterior, sums.items)
+            if rule.crossed and sums.crossed:
+                nodes, masses = posterior.joint
+                codes = rule.sample.responses.codes[block.rows]
+                rule.crossed.count(model.items, tables[-1], codes, nodes, masses * weights[:, None], sums.crossed)
 
             columns = self.parameters.latent_columns(block.group)
             if (free := columns >= 0).any():

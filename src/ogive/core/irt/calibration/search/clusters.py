@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ogive.core.irt.calibration.search.margins import POWER_STEPS, Margins
+from ogive.core.irt.factors.rotation import Rotation, rotate
 from ogive.core.irt.models.items import Items
 from ogive.core.irt.models.model import UNIT_SLOPE, Structure
 from ogive.core.numerics.arrays import Floats
@@ -17,7 +18,6 @@ _MOST_CLUSTERS = 4
 # A component rivals the first if its eigenvalue's excess over 1 is this share of the first's. By trial.
 _RIVAL = 0.4
 _STRONGEST_LOADING = 0.85
-_VARIMAX_STEPS = 30
 
 
 def cluster_loadings(margins: Margins, items: Items, structure: Structure, loadings: Floats) -> Iterator[Floats]:
@@ -37,7 +37,7 @@ def cluster_loadings(margins: Margins, items: Items, structure: Structure, loadi
         if components.shape[1] < 2:
             continue
         anchor_slopes = np.where(structure.anchored, items.slopes[:, d], 0.0)[chosen]
-        for cluster in _varimax(components).T:
+        for cluster in (components @ rotate(components, components, Rotation("varimax")).matrix).T:
             if (cluster @ anchor_slopes or cluster.sum()) < 0:
                 cluster = -cluster
             if prior is not None and prior.distribution == "lognormal":
@@ -61,12 +61,3 @@ def _rival_components(scores: Floats, weights: Floats, answered: Floats) -> Floa
     chance = (1.0 + np.sqrt(count / len(scores))) ** 2
     rivals = np.flatnonzero((eigenvalues > chance) & (eigenvalues - 1.0 > _RIVAL * (eigenvalues[0] - 1.0)))
     return (basis @ turn.T)[:, rivals] * singular_values[rivals]
-
-
-def _varimax(loadings: Floats) -> Floats:
-    rotated = loadings
-    for _ in range(_VARIMAX_STEPS):
-        criterion_gradient = loadings.T @ (rotated**3 - rotated * np.mean(rotated**2, axis=0))
-        left, _, right = np.linalg.svd(criterion_gradient)
-        rotated = loadings @ left @ right
-    return rotated

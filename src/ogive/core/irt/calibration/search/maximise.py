@@ -43,6 +43,8 @@ _ITERATIONS = {
 }
 # The search leaves the coarse rule this many standard errors from its maximum.
 _COARSE_TOLERANCE = 0.3
+# Items on several dimensions make finer rules dear, so the search learns more of the curvature before it leaves.
+_CROSSED_COARSE_TOLERANCE = 0.03
 # A finer rule may change a person's log-likelihood by this much, on fixed and on drawn nodes. A small sample is allowed
 # as much as this many more persons would be, since their errors cancel less.
 _FIXED_NODE_ERROR = 1e-5
@@ -118,7 +120,8 @@ class Search:
     def run(self) -> "Search":
         wish = self.settings.integration
         if wish.method == "auto" and not self.point.rule.is_exact and not isinstance(self.point.rule, Trapezoid):
-            self._maximise(max(_COARSE_TOLERANCE, self.settings.tolerance))
+            coarse_tolerance = _CROSSED_COARSE_TOLERANCE if self.point.rule.crossed else _COARSE_TOLERANCE
+            self._maximise(max(coarse_tolerance, self.settings.tolerance))
             self.point = self._placed(self.point.x, wish, WORKING)
         for self.level in range(WORKING, FINEST):
             self._maximise(self.settings.tolerance)

@@ -12,6 +12,7 @@ from scipy.special import logit, ndtri
 from ogive.core.families.table import FAMILIES
 from ogive.core.irt.calibration.model.identification import scoring_of_intercepts, transformed
 from ogive.core.irt.calibration.search.clusters import cluster_loadings
+from ogive.core.irt.calibration.search.factor_start import exploratory_loadings
 from ogive.core.irt.calibration.search.margins import FAMILY_NAMES, TINY, Margins, on_predictor_scale, rough_loadings
 from ogive.core.irt.models.items import Items, select
 from ogive.core.irt.models.joint_items import Joint
@@ -20,7 +21,7 @@ from ogive.core.irt.models.model import BINARY, GRADED, NOMINAL, UNIT_SLOPE, Mod
 from ogive.core.irt.models.populations import LatentForm, moment_row
 from ogive.core.irt.models.responses import MISSING
 from ogive.core.irt.models.sample import Sample
-from ogive.core.numerics.arrays import Floats
+from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.numerics.normal import Normal
 
 # By link: its quantile function, and the SD of the normal distribution that it is closest to.
@@ -72,6 +73,17 @@ def starting_models(
         model = Model(started, LatentForm(kind, len(covariance)), groups, coefficients, joints)
         starts.append(_turned_to_prior(model, structure))
     return starts
+
+
+def exploratory_start(items: Items, structure: Structure, sample: Sample, source: Ints) -> Model:
+    """With every item on every factor, but for the slopes that are to stay 0. Item j repeats item `source[j]`."""
+    size = len(structure.dimensions)
+    margins = Margins.of(items, sample, ())
+    loadings = exploratory_loadings(margins, source.max() + 1, size)[source]
+    theta = Normal.standard(size)
+    started = _started_items(margins, items, structure, loadings, theta, ())
+    groups = np.tile(moment_row(theta.mean, theta.covariance), (len(sample.groups), 1))
+    return Model(started, LatentForm("normal", size), groups, np.zeros((sample.design.shape[1], size)))
 
 
 def _turned_to_prior(model: Model, structure: Structure) -> Model:

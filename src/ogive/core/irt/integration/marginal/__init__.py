@@ -8,5 +8,5 @@
 - `closed_form`: normal items, which need no quadrature.
 
 All but the last read categorical items from a `probability_table`. Their compiled loops are in `curves`, `splines`
-and `personal_kernel`.
+and `personal_kernel`. On personal nodes, the items of several dimensions are read from `crossed`.
 """

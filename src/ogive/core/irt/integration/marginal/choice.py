@@ -90,17 +90,20 @@ def information_rule(model: Model, structure: Structure, rule: NodeRule, wish: I
     if not isinstance(rule, Testlets) and work_a_node * rule.points <= _CHEAP:
         return rule
     moments = rule.moments(model)
-    rules = _few_nodes(model.latent.dimensions, sample, wish.seed)
+    rules = _few_nodes(model.latent.dimensions, sample, rule.crossed is not None, wish.seed)
     centres = moments.mean, moments.covariance
     return PersonalNodes(model, sample, structure.loads, rules, centres, "adaptive", wish.seed)
 
 
-def _few_nodes(size: int, sample: Sample, seed: int) -> list[Rule]:
+def _few_nodes(size: int, sample: Sample, has_crossed_items: bool, seed: int) -> list[Rule]:
     """Standard normal rules that are just fine enough for standard errors. The counts were found by trial."""
+    # Posteriors are close to normal if nine persons in ten answered twenty items.
+    nearly_normal = np.quantile(sample.answered, 0.1) >= 20
     if size == 1:
-        # Posteriors are close to normal if nine persons in ten answered twenty items.
-        nearly_normal = np.quantile(sample.answered, 0.1) >= 20
         return [quadrature.gauss_hermite(7 if nearly_normal else 15)]
+    if size == MOST_PRODUCT_DIMENSIONS and has_crossed_items:
+        # Such items' scores are worked out at every node, which is dear.
+        return [quadrature.gauss_hermite(4 if nearly_normal else 5, size)]
     if size <= MOST_PRODUCT_DIMENSIONS:
         return standard_normal_rules(size, WORKING, seed)
     if int(sample.answered.sum()) * _DRAWS <= _CHEAP:

@@ -7,7 +7,7 @@ For a rule with nodes z and weights w under the standard normal density φ, and 
 The code calls m the `means`, C the `roots`, and log(w/φ(z)) the `log_volumes`.
 
 Items on a single dimension add up to one curve per person and dimension, which is read from a spline. A node then
-costs the same however many such items there are.
+costs the same however many such items there are. Categorical items on several dimensions are `crossed`.
 """
 
 import copy
@@ -16,6 +16,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ogive.core.irt.integration.marginal.crossed import CrossedItems
 from ogive.core.irt.integration.marginal.lattice import all_serve, spline_lattices
 from ogive.core.irt.integration.marginal.personal_kernel import Placing, Reading, integrate
 from ogive.core.irt.integration.marginal.probability_table import ProbabilityTable
@@ -76,7 +77,10 @@ class PersonalNodes(NodeRule):
             loads = np.zeros(model.items.slopes.shape, bool)
         on_one_axis = (loads.sum(axis=1) == 1) & (model.items.size > 0)
         tabled = np.flatnonzero(on_one_axis)
-        self.direct = np.flatnonzero(~on_one_axis)
+        on_several = (loads.sum(axis=1) > 1) & (model.items.size > 0)
+        if on_several.any():
+            self.crossed = CrossedItems.of(model.items, np.flatnonzero(on_several), means, covariances)
+        self.direct = np.flatnonzero(~on_one_axis & ~on_several)
         self.lattices = spline_lattices(model, sample)
         knot_count = max(len(lattice.nodes()) for lattice in self.lattices)
         knots = np.array([np.linspace(lattice.low, lattice.high, knot_count) for lattice in self.lattices])
@@ -85,7 +89,7 @@ class PersonalNodes(NodeRule):
         ]
 
         # Whether a block's nodes are all held at once. Otherwise the kernel makes and forgets them person by person.
-        self.joint = len(self.direct) > 0
+        self.joint = not on_one_axis.all()
         self.numbers_a_node = 2 * size + 1 + max((len(joint.parts) ** 2 for joint in model.joints), default=0)
 
     @property
@@ -112,6 +116,8 @@ class PersonalNodes(NodeRule):
             standard_nodes = self.standard_rules[placing.which, :, : self.points]
             nodes = np.ascontiguousarray(placing.centres[:, :, None] + placing.roots @ standard_nodes)
             self.add_direct_logs(model, block, nodes, logs)
+            if self.crossed:
+                self.crossed.add_logs(model.items, tables[-1], self.sample.responses.codes[rows], nodes, logs)
 
         responses = sheet.own(self.sample.responses.codes[rows])
         tally = tallies[0] if tallies else _NO_TALLY
@@ -152,6 +158,8 @@ class PersonalNodes(NodeRule):
 
     def suits(self, model: Model, drift: float) -> bool:
         near = drift <= _DRIFT_GROWTH * self.first_drift + _DRIFT_A_DIMENSION * model.latent.dimensions
+        if self.crossed and not self.crossed.suits(model.items):
+            return False
         return near and all_serve(self.lattices, spline_lattices(model, self.sample))
 
 

@@ -9,6 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from ogive.core.irt.integration.marginal.crossed import CrossedItems
 from ogive.core.irt.integration.marginal.probability_table import ProbabilityTable
 from ogive.core.irt.models.item_kernels import Slots, Sums, add_log_likelihoods, add_persons
 from ogive.core.irt.models.joint_terms import add_joint_derivatives, joint_terms
@@ -33,7 +34,8 @@ def rows_in_block(numbers_a_row: float) -> int:
 class NodeRule(ABC):
     """Nodes placed for a sample under some model. They stay put while the model moves, so the likelihood is smooth.
 
-    Categorical items that can be are tabulated on `sheets`; the `direct` ones are evaluated person by person.
+    Categorical items that can be are tabulated on `sheets`, or along their own z if they are `crossed`. The `direct`
+    ones are evaluated person by person.
     """
 
     sample: Sample
@@ -42,6 +44,7 @@ class NodeRule(ABC):
     method: str  # its name in a result
     points: int  # nodes a person
     block_size: int
+    crossed: CrossedItems | None = None
     first_drift = 0.0  # the mean `drift` under the model for which the nodes were placed
 
     @property
@@ -61,8 +64,9 @@ class NodeRule(ABC):
         return self
 
     def tables(self, model: Model) -> list[Floats]:
-        """Each sheet's table under a model."""
-        return [sheet.table(model.items) for sheet in self.sheets]
+        """Each sheet's table under a model, and last that of the crossed items if there are any."""
+        tables = [sheet.table(model.items) for sheet in self.sheets]
+        return [*tables, self.crossed.table(model.items)] if self.crossed else tables
 
     def add_direct_logs(self, model: Model, block: Block, nodes: Floats, logs: Floats) -> None:
         """Add the direct items' log-likelihoods at `nodes` (n or 1, D, Q) to `logs` (n, padded Q)."""
