@@ -70,6 +70,21 @@ class CalibrationResult(Result):
     entropy: float | None
     integration: dict[str, Any]
 
+class ParallelAnalysisResult(Result):
+    factors: int
+    components: Frame
+    observations: int
+    dropped: int
+    warnings: list[dict[str, Any]]
+
+class RotationResult(Result):
+    bank: Bank
+    dimensions: list[str]
+    standardised: Frame
+    correlations: list[list[float]]
+    transformation: list[list[float]]
+    warnings: list[dict[str, Any]]
+
 class ItemCurvesResult(Result):
     dimensions: Frame
     warnings: list[dict[str, Any]]
@@ -444,7 +459,8 @@ class Methods:
         keys: Mapping[str, Any] | None = ...,
         reversed: Sequence[str] = ...,
         link: Literal['logit', 'probit', 'cloglog', 'loglog'] | Mapping[str, Any] | None = ...,
-        dimensions: Mapping[str, Any] | None = ...,
+        dimensions: Mapping[str, Any] | int | None = ...,
+        rotation: Literal['oblimin', 'geomin', 'varimax', 'promax', 'bifactor', 'none'] | Mapping[str, Any] | None = ...,
         joint_items: Mapping[str, Any] = ...,
         correlated: bool = ...,
         group: str | None = ...,
@@ -476,7 +492,8 @@ class Methods:
         keys: An item's right answer, or a list of them; any other answer scores 0. By default the file's key row.
         reversed: Items whose categories run downward.
         link: For binary, graded and sequential items; `logit` by default.
-        dimensions: The Q-matrix: each dimension's items.
+        dimensions: The Q-matrix, which lists each dimension's items; or a number of exploratory factors, `F1`, `F2`, ….
+        rotation: Of exploratory factors; `oblimin` unless given.
         joint_items: Items that span several of the columns, or have two predictors, by name.
         group: A column of groups, which share the items and have a distribution of θ each.
         reference_group: The group with mean 0 and variance 1; by default the first in sorted order.
@@ -487,6 +504,43 @@ class Methods:
         item_properties: Further variables for `difficulty`, each with its value by item.
         person: A column whose equal values mark the rows of one person.
         algorithm: `auto` is `em`, which is accelerated. All reach the same maximum.
+        """
+
+    def parallel_analysis(
+        self,
+        data: Any,
+        /,
+        *,
+        items: Sequence[str] | None = ...,
+        unusable_items: Literal['refuse', 'drop'] = ...,
+        keys: Mapping[str, Any] | None = ...,
+        reversed: Sequence[str] = ...,
+        special_codes: Mapping[str, Any] = ...,
+        weights: str | None = ...,
+        replications: int = ...,
+        quantile: float = ...,
+        seed: int = ...,
+    ) -> ParallelAnalysisResult:
+        r"""The eigenvalues of the items' polychoric correlations, beside those of shuffled responses.
+
+        items: By default every column but the weights.
+        weights: Whole numbers count persons. Other weights are survey weights, and each row is one person.
+        replications: How many times the responses are shuffled.
+        quantile: The quantile of chance that an eigenvalue must exceed.
+        seed: The same request and seed give the same answer.
+        """
+
+    def rotation(
+        self,
+        *,
+        bank: str | Items,
+        rotation: Literal['oblimin', 'geomin', 'varimax', 'promax', 'bifactor', 'none'] | Mapping[str, Any] = ...,
+        seed: int = ...,
+    ) -> RotationResult:
+        r"""Another rotation of a bank's factors, with no refit.
+
+        bank: A stored bank's id, or a whole bank.
+        seed: The same request and seed give the same answer.
         """
 
     def item_curves(
