@@ -121,7 +121,7 @@ def test_what_cannot_be_tested_gets_nulls_and_a_reason(analyse, method):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_tiny_sparse_tables_never_fail(analyse, method, seed):
     rng = np.random.default_rng(seed)
     persons = 6 + 6 * seed

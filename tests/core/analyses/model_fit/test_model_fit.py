@@ -111,6 +111,11 @@ def test_pairs_that_nobody_answered_and_constant_items_get_nulls(assess):
     assert "6 of 15 pairs" in warning(result, "not_computable")
 
 
+def test_a_group_of_one_person_gets_a_warning(assess):
+    result = assess(binary_data() | {"g": ["a"] * 399 + ["b"]}, bank={"items": make_items(["2pl"] * 6)}, group="g")
+    assert "'b'" in warning(result, "small_group")
+
+
 def test_three_binary_items_leave_nothing_to_test(assess):
     result = assess(binary_data(items=3), calibration={})
     assert (result["df"], result["statistic"]) == (0, None)

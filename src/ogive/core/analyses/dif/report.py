@@ -103,7 +103,8 @@ def _curve_points(comparison: Comparison, ids: list[str]) -> Iterator[tuple[Any,
 
 
 def _flag(item: DifItem, reference: str) -> GroupFlag:
-    focal, reference = quoted(item.group), quoted(reference)
+    focal = quoted(item.group)
+    reference = quoted(reference)
     advantage = _focal_advantage(item)
     if math.isnan(advantage):
         code, meaning = "differs", f"Its scores go with ability in another way in {focal} than in {reference}."

@@ -79,7 +79,8 @@ def read_answers(plan: ScoringPlan, progress: Progress, group: str | None = None
     if not has_score.any():
         raise InvalidInputError("No row has a score on any item.", "/dataset")
     if not has_score.all():
-        rows, cells = rows.where(has_score), cells.compress(has_score, axis=1)
+        rows = rows.where(has_score)
+        cells = cells.compress(has_score, axis=1)
     dropped = dataset.rows + len(empty_rows(dataset)) - len(rows)
     return Answers(items, cells, rows, weight_values(rows, plan.weights), dropped, plan.notices + doubts.notices())
 

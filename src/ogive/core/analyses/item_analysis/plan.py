@@ -42,8 +42,9 @@ def plan_scoring(
     candidates = [name for name in dataset.names if name not in others]
 
     keys = _keys(request, dataset)
+    notices: list[Notice] = []
     if request.items is not None:
-        items, notices = column_names(request.items, dataset, "items"), []
+        items = column_names(request.items, dataset, "items")
     else:
         items, notices = _default_items(request, dataset, candidates, keys)
     if repeated := [name for name, count in Counter(items).items() if count > 1]:

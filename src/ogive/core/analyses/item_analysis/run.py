@@ -168,7 +168,8 @@ def _option_curves(item: ScoredItem, cells: np.ndarray, rests: Floats, weights: 
     used = ~np.isnan(rests)
     if not used.any():
         return
-    cells, rests, weights = cells[used].astype(np.int64), rests[used], weights[used]
+    cells = cells[used].astype(np.int64)
+    rests, weights = rests[used], weights[used]
     wanted = int(np.clip(weights.sum() // _PERSONS_A_BAND, _FEWEST_BANDS, _MOST_BANDS))
     band = classical.bands(rests, weights, wanted)
     persons = np.bincount(band, weights)

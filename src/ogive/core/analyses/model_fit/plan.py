@@ -22,6 +22,7 @@ from ogive.core.tables.item_columns import match_items, mismatches
 MAX_ITEMS = 1_000
 MAX_CATEGORIES_IN_ALL = 4_000
 MAX_PAIRS = 2_000_000
+MAX_TABLE_CELLS = 50_000_000
 MAX_CELLS = 200_000_000
 
 
@@ -67,7 +68,13 @@ def within(field: str) -> Iterator[None]:
         raise
 
 
-def check_pairs(items: int, groups: int) -> None:
+def check_pairs(bank: Bank, groups: int) -> None:
+    """Each group has a row for each two items, and a table with a cell for each two categories."""
+    items = len(bank.items)
+    categories = sum(len(item.categories) for item in bank.items)
+    if groups * categories**2 > MAX_TABLE_CELLS:
+        size = f"{groups:,} groups × {categories:,}² categories"
+        raise TooLargeError(f"{size} is past the limit of {MAX_TABLE_CELLS:,}.", "/dataset")
     pairs = groups * items * (items - 1) // 2
     if pairs > MAX_PAIRS:
         message = f"{items:,} items in {groups:,} groups make {pairs:,} pairs; the limit is {MAX_PAIRS:,}."
@@ -132,4 +139,4 @@ def _check_items(bank: Bank, dataset: Dataset, group: str | None, at: str) -> No
         size = f"{dataset.rows:,} rows × {len(items):,} items"
         raise TooLargeError(f"{size} is past the limit of {MAX_CELLS:,}.", "/dataset")
     if group:
-        check_pairs(len(items), len(dataset.column(group).values or ()))
+        check_pairs(bank, len(dataset.column(group).values or ()))

@@ -13,7 +13,7 @@ from ogive.core.analyses.model_fit.fitted import Fitted, from_bank, from_calibra
 from ogive.core.analyses.model_fit.flags import fit_flags
 from ogive.core.analyses.model_fit.plan import BankPlan, check_pairs, make_plan, within
 from ogive.core.analyses.model_fit.schema import ItemDeviation, ModelFitRequest, ModelFitResult
-from ogive.core.errors import Notice
+from ogive.core.errors import Notice, listed
 from ogive.core.irt.fit.item_pairs import item_pairs
 from ogive.core.irt.fit.limited_information import Group, indices, moment_tests
 from ogive.core.irt.fit.margins import Margins, observed_tables
@@ -28,6 +28,8 @@ from ogive.core.store.services import Services
 MAX_MOMENTS = 5_500
 MAX_DERIVATIVES = 40_000_000
 
+# The χ² distribution holds in large samples. This bound is a rule of thumb.
+_FEW_PERSONS = 100
 _PAIR_COLUMNS = ("id", "group", "first", "second", "responses", "residual_correlation", "q3", "ld_x2", "ld_df", "ld_p")
 # Where the stages end, as shares of the progress.
 _FITTED = 0.3
@@ -43,9 +45,11 @@ def run(request: ModelFitRequest, services: Services, progress: Progress) -> Out
         else:
             with within("/calibration"):
                 fitted = from_calibration(plan.model, services, part_of(progress, 0.0, _FITTED))
-        check_pairs(len(fitted.bank.items), len(fitted.persons.group_names))
-        with within("/compare"):
-            rival = plan.compare and from_calibration(plan.compare, services, part_of(progress, _FITTED, _COMPARED))
+        check_pairs(fitted.bank, len(fitted.persons.group_names))
+        rival = None
+        if plan.compare is not None:
+            with within("/compare"):
+                rival = from_calibration(plan.compare, services, part_of(progress, _FITTED, _COMPARED))
         return _assess(fitted, rival, progress)
 
 
@@ -114,7 +118,17 @@ def _test(fitted: Fitted, groups: list[Group], progress: Progress) -> tuple[dict
     if not test.df:
         message = "The model has as many parameters as there are moments, so nothing is left to test. Use more items."
         return {"df": 0}, [Notice("no_degrees_of_freedom", message)]
-    return test._asdict() | indices(test, baseline, float(fitted.persons.weights.sum()))._asdict(), []
+    fields = test._asdict() | indices(test, baseline, float(fitted.persons.weights.sum()))._asdict()
+    return fields, _size_notices(fitted, groups)
+
+
+def _size_notices(fitted: Fitted, groups: list[Group]) -> list[Notice]:
+    names = fitted.persons.group_names
+    small = [name for name, group in zip(names, groups, strict=True) if group.sample.weights.sum() < _FEW_PERSONS]
+    message = (
+        f"Group {listed(small)} has fewer than {_FEW_PERSONS} persons, so p values are rough and RMSD is inflated."
+    )
+    return [Notice("small_group", message)] if small else []
 
 
 def _pair_notices(pairs: pl.DataFrame) -> list[Notice]:

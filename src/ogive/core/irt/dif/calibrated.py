@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ogive.core.errors import InvalidInputError
 from ogive.core.irt.calibration.constraints import Constraint, constrain
 from ogive.core.irt.calibration.errors.covariance import Errors
 from ogive.core.irt.calibration.fit import Fit, fit
@@ -20,6 +19,7 @@ from ogive.core.irt.calibration.search.maximise import Settings
 from ogive.core.irt.calibration.search.starts import starting_models
 from ogive.core.irt.dif.effects import score_differences
 from ogive.core.irt.dif.matching import FOCAL, REFERENCE
+from ogive.core.irt.dif.refit import Maximum, Refitter
 from ogive.core.irt.dif.screening import Curves, ItemTest
 from ogive.core.irt.models.bank import Bank
 from ogive.core.irt.models.counts import category_counts
@@ -34,20 +34,35 @@ from ogive.core.numerics.progress import Progress
 # A search that stops this many standard errors from its maximum leaves an error of 1e-5 in a likelihood ratio. One
 # that has not got there in so many iterations is on a ridge, and there are many fits to make.
 _SETTINGS = Settings(tolerance=3e-3, max_iterations=400)
-
-
-class _UnfitError(Exception):
-    """A calibration on which no test can rest. Its message says why."""
+# With fewer shared items than this, a model may not be identified, which only the engine's own search looks into.
+_SURELY_IDENTIFIED = 4
 
 
 class _Split(NamedTuple):
-    """A fit in which group g answers the engine's item `item_of[g, j]` for item j."""
+    """A fit in which group g answers the engine's item `item_of[g, j]` for item j. A quick refit has no `found`."""
 
-    found: Fit
+    maximum: Maximum
     item_of: Ints
+    found: Fit | None = None
+
+    @classmethod
+    def of(cls, found: Fit, item_of: Ints) -> "_Split":
+        return cls(Maximum(found.model, found.point.log_likelihood, len(found.parameters)), item_of, found)
+
+    @property
+    def trouble(self) -> str | None:
+        """Why no test can rest on it."""
+        if self.found is None:
+            return None
+        if not self.found.optimum.converged:
+            cause = self.found.notices[0].message if self.found.notices else ""
+            return f"a calibration did not converge. {cause}".strip(". ")
+        if any(notice.code == "not_identified" for notice in self.found.notices):
+            return "the model is not identified by these items and anchors"
+        return None
 
     def differences(self, items: Ints) -> tuple[dict[str, float], Curves]:
-        model = self.found.model
+        model = self.maximum.model
         reference, focal = (select(model.items, self.item_of[g, items]) for g in (REFERENCE, FOCAL))
         return score_differences(reference, focal, model.normals[FOCAL].normal)
 
@@ -55,42 +70,65 @@ class _Split(NamedTuple):
 class _Calibrations:
     """The fits of one round. `by_group` marks the items that are no anchors."""
 
-    def __init__(self, bank: Bank, sample: Sample, by_group: Bools, errors: Errors) -> None:
-        self.by_group = by_group
+    def __init__(self, bank: Bank, sample: Sample, by_group: Bools, is_wald: bool) -> None:
+        self._bank = bank
         self._sample = sample
-        self._errors = errors
+        self._by_group = by_group
+        self._is_wald = is_wald
         self._structure = Structure.of(bank, False, np.ones(len(by_group)), groups=("reference", "focal"))
-        starts = starting_models(bank.arrays, self._structure, sample, "normal")
-        self._all_shared = fit(starts, self._structure, sample, _SETTINGS, "none")
 
-    @cached_property
-    def anchors_shared(self) -> _Split:
-        return self._split(self.by_group)
-
-    def with_item(self, j: int, by_group: bool) -> _Split:
-        """The fit that shares the anchors, but has item j as it is asked for."""
-        _require_maximum(self._all_shared)
-        changed = self.by_group.copy()
-        changed[j] = by_group
-        split = self.anchors_shared if self.by_group[j] == by_group else self._split(changed)
-        _require_maximum(split.found)
-        return split
+    def test(self, j: int) -> ItemTest:
+        if trouble := self._split(np.zeros_like(self._by_group)).trouble:
+            return ItemTest(trouble=trouble)
+        free = self._with_item(j, by_group=True)
+        if free.trouble:
+            return ItemTest(trouble=free.trouble)
+        test = _wald(free, j) if self._is_wald else _likelihood_ratio(free, self._with_item(j, by_group=False))
+        if test.trouble:
+            return test
+        differences, curves = free.differences(np.array([j]))
+        return replace(test, details=differences, curves=curves)
 
     def summed_differences(self) -> dict[str, float] | None:
-        """None if all items are anchors, or the fit that shares only those has no maximum."""
-        if not (self.by_group.any() and self.anchors_shared.found.optimum.converged):
+        """None if all items are anchors, or the fit that shares only those is not sound."""
+        if not self._by_group.any() or self._anchors_shared.trouble:
             return None
-        differences, _ = self.anchors_shared.differences(np.flatnonzero(self.by_group))
+        differences, _ = self._anchors_shared.differences(np.flatnonzero(self._by_group))
         return differences
 
+    @cached_property
+    def _all_shared(self) -> Fit:
+        starts = starting_models(self._bank.arrays, self._structure, self._sample, "normal")
+        return fit(starts, self._structure, self._sample, _SETTINGS, "none")
+
+    @cached_property
+    def _anchors_shared(self) -> _Split:
+        return self._split(self._by_group)
+
+    @cached_property
+    def _refitter(self) -> Refitter:
+        return Refitter(self._all_shared)
+
+    def _with_item(self, j: int, by_group: bool) -> _Split:
+        """The fit that shares the anchors, but has item j as it is asked for."""
+        if self._by_group[j] == by_group:
+            return self._anchors_shared
+        changed = self._by_group.copy()
+        changed[j] = by_group
+        return self._split(changed)
+
     def _split(self, by_group: Bools) -> _Split:
+        shared = self._all_shared
         if not by_group.any():
-            return _Split(self._all_shared, np.tile(np.arange(len(by_group)), (2, 1)))
-        model = self._all_shared.model
+            return _Split.of(shared, np.tile(np.arange(len(by_group)), (2, 1)))
         rule = Constraint(items=tuple(np.flatnonzero(by_group).tolist()), by_group=True)
-        constrained = constrain(model, self._structure, self._sample, [rule])
-        found = fit([constrained.start(model)], constrained.structure, constrained.sample, _SETTINGS, self._errors)
-        return _Split(found, constrained.item_of)
+        constrained = constrain(shared.model, self._structure, self._sample, [rule])
+        may_hasten = not (self._is_wald or shared.notices) and (~by_group).sum() >= _SURELY_IDENTIFIED
+        if may_hasten and (maximum := self._refitter.refit(constrained)):
+            return _Split(maximum, constrained.item_of)
+        errors: Errors = "observed" if self._is_wald else "none"
+        found = fit([constrained.start(shared.model)], constrained.structure, constrained.sample, _SETTINGS, errors)
+        return _Split.of(found, constrained.item_of)
 
 
 @dataclass(eq=False)
@@ -129,11 +167,8 @@ class CalibratedMethod:
             elif not np.delete(anchors & in_both, j).any():
                 tests.append(ItemTest(trouble="no anchor that varies was answered by both groups"))
             else:
-                try:
-                    calibrations = calibrations or self._calibrations(fitted, anchors)
-                    tests.append(self._test(calibrations, int(place[j])))
-                except (_UnfitError, InvalidInputError) as error:
-                    tests.append(ItemTest(trouble=str(error).removesuffix(".")))
+                calibrations = calibrations or self._calibrations(fitted, anchors)
+                tests.append(calibrations.test(int(place[j])))
         if calibrations and any(test.trouble is None for test in tests):
             self.summed = calibrations.summed_differences()
         return tests
@@ -147,31 +182,20 @@ class CalibratedMethod:
         rows = (codes >= 0).any(axis=1)
         sample = Sample.of(Responses(np.ascontiguousarray(codes[rows])), self.weights[rows], self.group[rows])
         bank = replace(self.bank, items=tuple(compress(self.bank.items, fitted)))
-        return _Calibrations(bank, sample, ~anchors[fitted], "observed" if self.is_wald else "none")
-
-    def _test(self, calibrations: _Calibrations, j: int) -> ItemTest:
-        split = calibrations.with_item(j, by_group=True)
-        if any(notice.code == "not_identified" for notice in split.found.notices):
-            raise _UnfitError("the model is not identified by these items and anchors")
-        if self.is_wald:
-            statistic, df = _wald(split, j)
-        else:
-            shared = calibrations.with_item(j, by_group=False).found
-            statistic = max(2 * (split.found.point.log_likelihood - shared.point.log_likelihood), 0.0)
-            df = len(split.found.parameters) - len(shared.parameters)
-        differences, curves = split.differences(np.array([j]))
-        return ItemTest(statistic, df, differences, curves=curves)
+        return _Calibrations(bank, sample, ~anchors[fitted], self.is_wald)
 
 
-def _require_maximum(found: Fit) -> None:
-    if not found.optimum.converged:
-        cause = found.notices[0].message if found.notices else ""
-        raise _UnfitError(f"a calibration did not converge. {cause}".strip())
+def _likelihood_ratio(free: _Split, shared: _Split) -> ItemTest:
+    if shared.trouble:
+        return ItemTest(trouble=shared.trouble)
+    gain = free.maximum.log_likelihood - shared.maximum.log_likelihood
+    return ItemTest(max(2 * gain, 0.0), free.maximum.parameter_count - shared.maximum.parameter_count)
 
 
-def _wald(split: _Split, j: int) -> tuple[float, int]:
+def _wald(split: _Split, j: int) -> ItemTest:
     """The differences are those of the slope, intercepts and asymptotes themselves, not of the search's coordinates."""
     found = split.found
+    assert found is not None
     assert found.covariance is not None
     reference, focal = found.parameters.slots.column[split.item_of[:, j]]
     differs = reference != focal
@@ -185,5 +209,5 @@ def _wald(split: _Split, j: int) -> tuple[float, int]:
     covariance = np.asarray(found.covariance.matrix[np.ix_(places, places)])
     precision = inverse_information(derivatives @ covariance @ derivatives.T)
     if found.covariance.unknown[places].any() or not np.diag(covariance).all() or np.isnan(precision).any():
-        raise _UnfitError("some of its parameters have no standard error")
-    return float(differences @ precision @ differences), df
+        return ItemTest(trouble="some of its parameters have no standard error")
+    return ItemTest(float(differences @ precision @ differences), df)

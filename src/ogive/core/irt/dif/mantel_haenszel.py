@@ -68,7 +68,8 @@ def _odds_ratio(persons: Floats, shares_right: Floats) -> dict[str, float]:
     s = wrong[REFERENCE] * right[FOCAL] / totals
     p = (right[REFERENCE] + wrong[FOCAL]) / totals
     q = 1 - p
-    r_sum, s_sum = float(r.sum()), float(s.sum())
+    r_sum = float(r.sum())
+    s_sum = float(s.sum())
     if min(r_sum, s_sum) < _ROUNDING:
         return {"odds_ratio": 0.0 if s_sum >= _ROUNDING else math.nan, "delta": math.nan, "delta_se": math.nan}
     log_variance = 0.5 * (p @ r / r_sum**2 + (p @ s + q @ r) / (r_sum * s_sum) + q @ s / s_sum**2)

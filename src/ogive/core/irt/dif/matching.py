@@ -84,7 +84,9 @@ class Matched:
         def means(of: Floats, weights: Floats) -> Floats:
             return np.asarray(np.bincount(band, weights * of) / np.bincount(band, weights), np.float64)
 
-        reference, focal = (means(self.scores, self.weights * (self.group == g)) for g in (REFERENCE, FOCAL))
+        reference, focal = (
+            means(self.scores, np.where(self.group == g, self.weights, 0.0)) for g in (REFERENCE, FOCAL)
+        )
         return Curves(means(self.matching, self.weights), reference, focal)
 
 
