@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cache, partial
 from typing import Any, NamedTuple, Protocol
 
 import orjson
@@ -102,11 +102,12 @@ class Planned:
     planning_cost: Callable[[Any, Services], Cost]
     """The cost of `plan`, found quickly and without building anything."""
     plan: Callable[[Any, Services], Plan]
+    choose_examinee: Callable[[Json], type[BaseModel]] | None = None
+    """Gives what stands for `examinee` in a parsed request, where that depends on the request's form."""
     warm: Callable[[Services], None] | None = None
 
-    @cached_property
-    def examinee_fields(self) -> tuple[str, ...]:
-        return tuple(self.examinee.model_fields)
+    def examinee_of(self, parsed: Json) -> type[BaseModel]:
+        return self.choose_examinee(parsed) if self.choose_examinee else self.examinee
 
 
 Calculation = Direct | Planned
@@ -157,11 +158,12 @@ def recall_work(code: Calculation, parsed: Any, services: Services) -> Work | No
     """A request's work if its plan is cached, and otherwise None. It never waits, so an event loop may call it."""
     if not (isinstance(code, Planned) and isinstance(parsed, dict)):
         return None
-    key, own_fields = _split(code, parsed, services)
+    examinee = code.examinee_of(parsed)
+    key, own_fields = _split(examinee, parsed, services)
     cached: CachedPlan | None = services.backend.plans.get(key)
     if cached is None:
         return None
-    return cached.work(validate(code.examinee, own_fields))
+    return cached.work(validate(examinee, own_fields))
 
 
 def prepare_work(code: Calculation, parsed: Any, services: Services) -> Work:
@@ -173,7 +175,7 @@ def prepare_work(code: Calculation, parsed: Any, services: Services) -> Work:
         return Work(code.cost(request, services), partial(code.run, request, services))
 
     def planned_work() -> Work:
-        key, _ = _split(code, parsed, services)
+        key, _ = _split(code.examinee_of(parsed), parsed, services)
         cached = CachedPlan(code.plan(request, services))
         services.backend.plans.put(key, cached, plan_weight(cached.bank, cached.plan.nbytes))
         return cached.work(request)
@@ -189,11 +191,16 @@ def plan_weight(bank: Bank, table_bytes: int) -> int:
     return table_bytes + _BYTES_AN_ITEM * len(bank.items) + _BYTES_A_PLAN
 
 
-def _split(code: Planned, parsed: Json, services: Services) -> tuple[tuple[object, ...], Json]:
+@cache
+def _field_names(examinee: type[BaseModel]) -> tuple[str, ...]:
+    return tuple(examinee.model_fields)
+
+
+def _split(examinee: type[BaseModel], parsed: Json, services: Services) -> tuple[tuple[object, ...], Json]:
     """The key of a request's plan, and the fields that are the examinee's own."""
     options = parsed.copy()
-    own_fields = {name: options.pop(name) for name in code.examinee_fields if name in options}
+    own_fields = {name: options.pop(name) for name in _field_names(examinee) if name in options}
     text = orjson.dumps(options)
     if len(text) > _LONGEST_KEY_BYTES:
         text = hashlib.sha256(text).digest()
-    return (services.tenant, code.request, text), own_fields
+    return (services.tenant, examinee, text), own_fields

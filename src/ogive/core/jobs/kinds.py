@@ -1,6 +1,6 @@
 """What the code of a job consists of. The catalogue of analyses gives each kind its name."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -23,14 +23,16 @@ class Outcome:
 
 @dataclass(frozen=True, kw_only=True)
 class Sharding:
-    """How a job is split among workers. The shards' tables are joined in order."""
+    """How a job is split among workers. It has either `merge` or `gather`."""
 
     count: Callable[[Any, Services], int]
     """How many shards a request is worth."""
     run: Callable[[Any, Services, Progress, int, int], Outcome]
     """Computes one shard, given its index and the number of shards."""
-    merge: Callable[[list[Any]], BaseModel]
-    """Makes the job's result of the shards' results."""
+    merge: Callable[[list[Any]], BaseModel] | None = None
+    """Makes the job's result of the shards' results. Their tables are joined in order."""
+    gather: Callable[[Any, Services, Callable[[str], Iterator["pl.DataFrame"]]], Outcome] | None = None
+    """Makes the job's result and tables of the request and the shards' tables, which it reads by name, in order."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,9 +1,11 @@
 """Computing a task and storing what comes of it."""
 
+from pydantic import BaseModel
+
 from ogive.core.errors import OgiveError
-from ogive.core.jobs.kinds import JobKind, Outcome, Sharding
+from ogive.core.jobs.kinds import JobKind, Outcome
 from ogive.core.jobs.status import unknown_job
-from ogive.core.jobs.tables import store_outcome
+from ogive.core.jobs.tables import read_parts, store_outcome
 from ogive.core.numerics.progress import Progress
 from ogive.core.schemas.parsing import parse_json, validate
 from ogive.core.store.job_records import Ending, JobRecord, Task
@@ -26,11 +28,12 @@ def run_task(task: Task, kind: JobKind, folder: str, progress: Progress) -> Endi
     if task.shard is not None:
         outcome = kind.sharding.run(request, services, progress, task.shard, ticket.shards)
         return store_outcome(record, folder, outcome, notices)
-    return _merge(record, ticket.shards, kind, kind.sharding, folder)
+    return _join_shards(record, ticket.shards, kind, request, folder)
 
 
-def _merge(record: JobRecord, shards: int, kind: JobKind, sharding: Sharding, folder: str) -> Ending:
-    """The shards' tables stay where they are, as the parts of the job's."""
+def _join_shards(record: JobRecord, shards: int, kind: JobKind, request: BaseModel, folder: str) -> Ending:
+    sharding = kind.sharding
+    assert sharding is not None
     endings, results = [], []
     for shard in range(shards):
         ending = record.shard_ending(shard)
@@ -38,8 +41,17 @@ def _merge(record: JobRecord, shards: int, kind: JobKind, sharding: Sharding, fo
         if ending is None or result is None:
             raise OgiveError("A shard's result is missing from the file store.")
         endings.append(ending)
-        results.append(kind.result.model_validate_json(result))
-    merged = store_outcome(record, folder, Outcome(sharding.merge(results)))
-    merged.tables = {name: [part for ending in endings for part in ending.tables[name]] for name in endings[0].tables}
-    merged.started_at = min(ending.started_at or ending.ended_at for ending in endings)
-    return merged
+        results.append(result)
+    parts = {name: [part for ending in endings for part in ending.tables[name]] for name in endings[0].tables}
+
+    if sharding.gather:
+        outcome = sharding.gather(request, record.services, lambda name: read_parts(record, parts[name]))
+        joined = store_outcome(record, folder, outcome)
+    else:
+        assert sharding.merge is not None
+        merged = sharding.merge([kind.result.model_validate_json(result) for result in results])
+        joined = store_outcome(record, folder, Outcome(merged))
+        # The shards' tables stay where they are, as the parts of the job's.
+        joined.tables = parts
+    joined.started_at = min(ending.started_at or ending.ended_at for ending in endings)
+    return joined

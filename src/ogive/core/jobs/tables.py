@@ -38,12 +38,12 @@ def read_table(record: JobRecord, name: str) -> Iterator[pl.DataFrame]:
         raise ConflictError(f"Job {record.id} {state}, and only a job that succeeded has tables.")
     if name not in ending.tables:
         raise NotFoundError(f"The job has no table {quoted(name)}. It has {listed(list(ending.tables)) or 'none'}.")
-    batches = _batches(record, ending.tables[name])
+    batches = read_parts(record, ending.tables[name])
     # The first is read now, while a failure can still be answered as one.
     return chain([next(batches)], batches)
 
 
-def _batches(record: JobRecord, parts: list[str]) -> Iterator[pl.DataFrame]:
+def read_parts(record: JobRecord, parts: list[str]) -> Iterator[pl.DataFrame]:
     for part in parts:
         with record.files.reading(part) as path:
             table = pl.scan_parquet(path, glob=False)
