@@ -1,95 +1,68 @@
-"""One step of an adaptive test: score the responses so far, then stop or choose among the items that may be given."""
+"""Telling a plain request from one with a design, and making the plan of either."""
 
-from collections.abc import Sequence
-
-import numpy as np
+from collections.abc import Collection
 
 from ogive.core.analyses.at_once import Cost, Json
-from ogive.core.analyses.next_item.plan import make_pool
-from ogive.core.analyses.next_item.schema import NextItemRequest, Step, StopRule
-from ogive.core.analyses.scores.from_json import code_persons
-from ogive.core.analyses.scores.report import Report
-from ogive.core.banks.checks.bank import item_positions
-from ogive.core.errors import InvalidInputError, pointer
-from ogive.core.irt.delivery.selection import choose, neediest_areas
-from ogive.core.irt.models.responses import Responses
-from ogive.core.numerics.arrays import Bools
+from ogive.core.analyses.next_item.designed import DesignSteps
+from ogive.core.analyses.next_item.designs import resolve_design
+from ogive.core.analyses.next_item.plain import PlainSteps
+from ogive.core.analyses.next_item.schema import DesignOptions, DesignStep, NextItemRequest, Step
+from ogive.core.analyses.scores import plan as scoring
+from ogive.core.analyses.scores.schema import BankOptions
+from ogive.core.banks.storage import resolve_bank
+from ogive.core.errors import InvalidInputError
 from ogive.core.store.services import Services
 
-
-class Steps:
-    """The plan of /v1/next-item, for one bank and one set of options."""
-
-    def __init__(self, request: NextItemRequest, services: Services) -> None:
-        self._pool = make_pool(request, services)
-        self.bank = self._pool.scorer.bank
-        self.nbytes = self._pool.nbytes
-        self._cost = Cost(self._pool.scorer.seconds(1) + self._pool.merits.cost)
-
-    def cost(self, step: Step) -> Cost:
-        return self._cost
-
-    def answer(self, step: Step) -> Json:
-        scorer = self._pool.scorer
-        _check_stop_rule(step.stop)
-        person = code_persons(scorer.codebook, [step.responses], is_alone=True)
-        (answer,) = self._answers([step], person, scorer.score(person))
-        return answer
-
-    def answer_together(self, steps: Sequence[Step]) -> list[Json] | None:
-        scorer = self._pool.scorer
-        for step in steps:
-            _check_stop_rule(step.stop)
-        persons = code_persons(scorer.codebook, [step.responses for step in steps])
-        report = scorer.score_together(persons)
-        return self._answers(steps, persons, report) if report else None
-
-    def _answers(self, steps: Sequence[Step], persons: Responses, report: Report) -> list[Json]:
-        # Until the responses determine θ, items are chosen for the prior's mean.
-        estimates = report.fields["theta"]
-        thetas = np.where(np.isnan(estimates), self._pool.scorer.plan.latent.moments.mean, estimates)
-        answers = []
-        for i, (step, score) in enumerate(zip(steps, report.rows(), strict=True)):
-            is_given = np.zeros(len(self.bank.items), np.bool_)
-            is_given[[self.bank.positions[name] for name in step.responses]] = True
-            is_available = self._available(step, is_given)
-            reason = _reason_to_stop(step.stop, score, len(step.responses), is_available)
-            item = None
-            if reason is None:
-                merits = self._pool.merits(persons.rows(i, i + 1), thetas[i])
-                item = self.bank.items[choose(merits, is_available, step.top, step.seed, is_given)].id
-            is_done = reason is not None
-            answers.append(
-                {"item": item, "score": score, "done": is_done, "reason": reason, "warnings": report.notices}
-            )
-        return answers
-
-    def _available(self, step: Step, is_given: Bools) -> Bools:
-        """The items that are new, no enemy of a given one, not excluded, and of a content area that is due."""
-        is_available = ~is_given
-        if self._pool.enemies.size:
-            items, their_enemies = self._pool.enemies
-            is_available[their_enemies[is_given[items]]] = False
-        if step.exclude:
-            excluded = list(dict.fromkeys(step.exclude))
-            is_available[item_positions(self.bank, excluded, "/exclude")] = False
-        if step.content:
-            areas = [
-                (item_positions(self.bank, area.items, pointer("content", name, "items")), area.share)
-                for name, area in step.content.items()
-            ]
-            is_available = neediest_areas(areas, is_given, is_available)
-        return is_available
+# A request with any of these fields, or with `stop.classify`, names a design or is one itself.
+_DESIGN_FIELDS = frozenset(("design", "blueprint", "exact", "eligibility", "stages", "extreme_method"))
+_BESIDE_A_DESIGN = ("responses", "exclude", "seed", "prior", "include")
 
 
-def _check_stop_rule(stop: StopRule) -> None:
-    if stop.max_items is not None and stop.min_items > stop.max_items:
-        raise InvalidInputError("`min_items` is above `max_items`.", "/stop/min_items")
+def choose_examinee(parsed: Json) -> type[Step | DesignStep]:
+    stop = parsed.get("stop")
+    return DesignStep if _follows_design(parsed, stop if type(stop) is dict else ()) else Step
 
 
-def _reason_to_stop(stop: StopRule, score: Json, items_given: int, is_available: Bools) -> str | None:
-    if stop.max_items is not None and items_given >= stop.max_items:
-        return "max_items"
-    if stop.se is not None and score["answered"] >= stop.min_items and all(se <= stop.se for se in score["se"]):
-        return "se"
-    return None if np.count_nonzero(is_available) else "pool_exhausted"
+def planning_cost(request: NextItemRequest, services: Services) -> Cost:
+    """That of the scorers. A design's own matrices are small beside their tables."""
+    _check_source(request)
+    if isinstance(request.design, str):
+        return design_planning_cost(resolve_design(request.design, services).options, services)
+    return design_planning_cost(request.design or request, services, "/design" if request.design else "")
+
+
+def design_planning_cost(options: DesignOptions, services: Services, at: str = "") -> Cost:
+    resolve_bank(options.bank, services, f"{at}/bank")  # so that a fault in it is pointed to rightly
+    cost = Cost(0.0)
+    for method in {options.method, options.extreme_method or options.method}:
+        scoring_options = BankOptions.model_construct(bank=options.bank, method=method, integration=options.integration)
+        cost = cost.plus(scoring.planning_cost(scoring_options, services))
+    return cost
+
+
+def make_plan(request: NextItemRequest, services: Services) -> PlainSteps | DesignSteps:
+    if not _follows_design(request.model_fields_set, request.stop.model_fields_set):
+        return PlainSteps(request, services)
+    if request.design is None:
+        # The prior is then the examinee's own, and no part of the plan.
+        found = resolve_design(request.model_copy(update={"prior": None, "responses": {}}), services, at="")
+        return DesignSteps(found, services, top_needs_seed=False)
+    found = resolve_design(request.design, services)
+    if request.include is not None:
+        found = found._replace(options=found.options.model_copy(update={"include": request.include}))
+    return DesignSteps(found, services)
+
+
+def _follows_design(fields: Collection[str], stop_fields: Collection[str]) -> bool:
+    return "classify" in stop_fields or not _DESIGN_FIELDS.isdisjoint(fields)
+
+
+def _check_source(request: NextItemRequest) -> None:
+    if request.design is None and request.bank is None:
+        raise InvalidInputError("A step needs a `bank` or a `design`.", "/bank")
+    if request.design is not None:
+        given = request.model_fields_set.difference(("design", *_BESIDE_A_DESIGN))
+        if names := sorted(name for name in given if getattr(request, name) is not None):
+            allowed = ", ".join(f"`{name}`" for name in _BESIDE_A_DESIGN)
+            message = f"`{names[0]}` belongs in the design. Beside a `design`, a step takes only {allowed}."
+            raise InvalidInputError(message, f"/{names[0]}")

@@ -1,10 +1,11 @@
 """Each item's merit as the next one: (J,), and more is better. With an item's slopes a and its information I in z:
 
-information            I·a′a at the estimate, or averaged over the posterior
+information            I·a′a at the estimate, at the cut nearest to it, or averaged over the posterior
 gain in determinant    I·a′H⁻¹a, where H is the information matrix so far
 fall in variance       Σₖ P(k)·|E(θ | k) − E θ|², over the item's categories
 """
 
+import copy
 import math
 
 import numpy as np
@@ -36,7 +37,10 @@ class PointInformation:
     """Information at the estimate: its trace, or with `determinant` its gain in the determinant (Segall, 1996)."""
 
     def __init__(self, items: Items, latent: Latent, determinant: bool, has_prior: bool) -> None:
-        self._items, self._prior, self._determinant, self._has_prior = items, latent.moments, determinant, has_prior
+        self._items = items
+        self._prior = latent.moments
+        self._determinant = determinant
+        self._has_prior = has_prior
         self._lengths = np.square(items.slopes).sum(axis=1)
         self.nbytes = 0
         self.cost = EVALUATION_COST * len(items.size)
@@ -54,6 +58,26 @@ class PointInformation:
             known = known + self._prior.precision
         return fisher * (slopes * np.linalg.solve(known, slopes.T).T).sum(axis=1)
 
+    def with_prior(self, latent: Latent, locate: Estimator) -> "PointInformation":
+        return PointInformation(self._items, latent, self._determinant, self._has_prior)
+
+
+class CutInformation:
+    """Information at the cut that is nearest to the estimate, in one dimension."""
+
+    def __init__(self, items: Items, cuts: Floats) -> None:
+        self._cuts = cuts
+        fisher, _ = information_curves(items, items.slopes @ cuts[None, :])
+        self._table = np.ascontiguousarray((fisher * np.square(items.slopes)).T)  # (cuts, J)
+        self.nbytes = self._table.nbytes
+        self.cost = 0.0
+
+    def __call__(self, person: Responses, theta: Floats) -> Floats:
+        return self._table[np.abs(self._cuts - theta[0]).argmin()]
+
+    def with_prior(self, latent: Latent, locate: Estimator) -> "CutInformation":
+        return self
+
 
 class PosteriorMerit:
     """Information averaged over the posterior, or with `variance` the expected fall in the posterior's variance.
@@ -63,7 +87,9 @@ class PosteriorMerit:
     """
 
     def __init__(self, items: Items, latent: Latent, variance: bool, locate: Estimator) -> None:
-        self._items, self._latent, self._variance = items, latent, variance
+        self._items = items
+        self._latent = latent
+        self._variance = variance
         self._first = first_categories(items.size)
         self._locate = locate
         self._owner = np.repeat(np.arange(len(items.size)), items.size)
@@ -90,6 +116,21 @@ class PosteriorMerit:
         if len(mean) > 1 or self._latent.support:
             return self._over_normal(mean, covariance)
         return self._over_own_grid(pattern, mean, math.sqrt(covariance[0, 0]))
+
+    def with_prior(self, latent: Latent, locate: Estimator) -> "PosteriorMerit":
+        """The same criterion under one examinee's own prior, with no new table.
+
+        The kept grid is only weighted anew. A posterior that it does not suit is found out as always.
+        """
+        if latent.support:
+            return PosteriorMerit(self._items, latent, self._variance, locate)
+        merit = copy.copy(self)
+        merit._latent = latent
+        merit._locate = locate
+        merit._kept = None
+        if self._kept and not self._latent.support:
+            merit._kept = normalised(self._kept.nodes, latent.log_density(self._kept.nodes))
+        return merit
 
     def _prior_grid(self) -> Rule | None:
         """The grid that is kept for everyone, if there is one of a bearable size."""
@@ -154,3 +195,6 @@ class PosteriorMerit:
         moves = curves @ (weights * standard)
         explained_share = np.bincount(self._owner, np.square(moves) / (curves @ weights + _TINY))
         return explained_share * np.square(with_z).sum(axis=1) / z_variances
+
+
+Merits = PointInformation | CutInformation | PosteriorMerit

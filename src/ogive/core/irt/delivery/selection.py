@@ -14,6 +14,15 @@ def enemy_pairs(bank: Bank) -> Ints:
     return np.array(pairs + [pair[::-1] for pair in pairs], np.int64).reshape(-1, 2).T
 
 
+def new_items(given: Bools, enemies: Ints) -> Bools:
+    """The items that are neither given nor enemies of a given one."""
+    is_new = ~given
+    if enemies.size:
+        items, their_enemies = enemies
+        is_new[their_enemies[given[items]]] = False
+    return is_new
+
+
 def neediest_areas(areas: Sequence[tuple[Ints, float]], given: Bools, available: Bools) -> Bools:
     """The available items of the areas that are furthest below their shares (Kingsbury and Zara, 1989).
 
