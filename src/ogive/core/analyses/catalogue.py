@@ -6,6 +6,7 @@ function that the entry points to.
 """
 
 from ogive.core.analyses import (
+    assembly,
     bayesian_model,
     calibration,
     dif,
@@ -25,6 +26,7 @@ from ogive.core.analyses import (
     rotations,
     score_tables,
     scores,
+    simulation,
 )
 from ogive.core.analyses.analysis import Analysis, AtOnce, Queued
 from ogive.core.errors import InvalidInputError, quoted
@@ -80,6 +82,28 @@ CATALOGUE: list[Analysis] = [
         example={"bank": EXAMPLE_BANK, "responses": {"q1": 1}, "stop": {"se": 0.3, "max_items": 3}},
         load=next_item.load,
         is_delivery=True,
+    ),
+    Queued(
+        name="simulation",
+        title="Simulation",
+        route="/v1/simulations",
+        tag="Designs",
+        description="Have simulated examinees take a design through the code of live steps, and tune its exposure.",
+        example={"design": {"bank": EXAMPLE_BANK, "stop": {"max_items": 2}}, "examinees": 200},
+        load=simulation.load,
+        shown_tables=("exposure",),
+    ),
+    Queued(
+        name="assembly",
+        title="Form assembly",
+        route="/v1/assemblies",
+        tag="Designs",
+        description="Build fixed forms that meet a design's blueprint, as near as can be to targets of information.",
+        example={
+            "design": {"bank": EXAMPLE_BANK, "blueprint": [{"name": "length", "min": 2, "max": 2}]},
+            "targets": [{"theta": [0.0], "information": 0.6}],
+        },
+        load=assembly.load,
     ),
     AtOnce(
         name="score-table",
