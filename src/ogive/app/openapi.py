@@ -7,7 +7,7 @@ from typing import Any
 
 from fastapi.openapi.utils import get_openapi
 
-from ogive.app.responses import PROBLEM_TYPE
+from ogive.app.responses import IMS_PREFIX, PROBLEM_TYPE, CatError
 from ogive.app.routes import all_routes
 from ogive.core.analyses.catalogue import CATALOGUE, EXAMPLE_BANK
 from ogive.core.schemas.problems import Problem
@@ -24,7 +24,7 @@ An unknown field is an error. A number that does not exist is `null`. An error i
 _PROBLEMS = {
     401: ("Unauthorized", "The API key is missing, wrong, expired or revoked."),
     403: ("Forbidden", "The key's scope does not allow it; or, without keys, the `Host` or `Origin` is foreign."),
-    404: ("NotFound", "You have no bank, dataset, job or table with that id."),
+    404: ("NotFound", "You have no bank, design, dataset, job or table with that id."),
     409: ("Conflict", "The resource's state does not allow it."),
     413: ("TooLarge", "A limit on size or work is passed."),
     422: ("InvalidInput", "The content is wrong."),
@@ -72,7 +72,7 @@ def _with_problem_schemas(schemas: Json) -> Json:
     kept = {name: schema for name, schema in schemas.items() if name not in ("HTTPValidationError", "ValidationError")}
     problem = Problem.model_json_schema(ref_template=_SCHEMAS + "{model}", mode="serialization")
     parts = problem.pop("$defs")
-    return dict(sorted((parts | {"Problem": problem} | kept).items()))
+    return dict(sorted((parts | {"Problem": problem, "CatError": CatError.model_json_schema()} | kept).items()))
 
 
 def _problem(status: int, description: str) -> Json:
@@ -85,11 +85,14 @@ def _complete(path: str, operation: Json, schemas: Json) -> None:
     responses = operation["responses"]
     for status in responses.keys() & {"201", "202"}:
         responses[status].setdefault("headers", _LOCATION)
-    public = not path.startswith("/v1/")
-    if public:
-        operation["security"] = []
-    for status in (403, 422, 503) if public else _PROBLEMS:
-        responses[str(status)] = {"$ref": f"#/components/responses/{_PROBLEMS[status][0]}"}
+    if path.startswith(IMS_PREFIX):
+        _add_cat_errors(responses)
+    else:
+        public = not path.startswith("/v1/")
+        if public:
+            operation["security"] = []
+        for status in (403, 422, 503) if public else _PROBLEMS:
+            responses[str(status)] = {"$ref": f"#/components/responses/{_PROBLEMS[status][0]}"}
     operation["responses"] = dict(sorted(responses.items()))
     if body := operation.get("requestBody", {}).get("content", {}).get("application/json"):
         schema = schemas.get(body["schema"].get("$ref", "").removeprefix(_SCHEMAS), {})
@@ -97,6 +100,14 @@ def _complete(path: str, operation: Json, schemas: Json) -> None:
             body["example"] = example
     for parameter in operation.get("parameters", []):
         _simplify(parameter["schema"])
+
+
+def _add_cat_errors(responses: Json) -> None:
+    """The 1EdTech routes have the same errors in a shape of their own, and 400 for wrong content."""
+    responses.pop("422", None)
+    content = {"application/json": {"schema": {"$ref": _SCHEMAS + "CatError"}}}
+    for status, (_, description) in _PROBLEMS.items():
+        responses[str(400 if status == 422 else status)] = {"description": description, "content": content}
 
 
 def _simplify(schema: Json) -> None:

@@ -3,10 +3,11 @@
 import logging
 from collections.abc import Mapping
 from http import HTTPStatus
-from typing import Any
+from typing import Any, Literal
 
 from fastapi import Request, Response
 from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 
 from ogive.core.errors import OgiveError, quoted
@@ -16,8 +17,18 @@ from ogive.core.schemas.writing import dump_json
 
 PROBLEM_TYPE = "application/problem+json"
 RETRY_AFTER_SECONDS = 2
+# The routes under this follow 1EdTech's conventions, also in their errors.
+IMS_PREFIX = "/ims/"
 
 log = logging.getLogger(__name__)
+
+
+class CatError(BaseModel):
+    """What the 1EdTech routes answer in place of a problem document."""
+
+    imsx_codeMajor: Literal["failure"] = "failure"
+    imsx_severity: Literal["error"] = "error"
+    imsx_description: str
 
 
 def json_response(content: Any, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:
@@ -40,6 +51,9 @@ def problem_response(error: Exception, request: Request) -> Response:
         problem = problem_of(OgiveError("Ogive failed unexpectedly. Its log has the cause, under this X-Request-Id."))
     if problem.status in (429, 503):
         headers.setdefault("Retry-After", str(RETRY_AFTER_SECONDS))
+    if request.scope["path"].startswith(IMS_PREFIX):
+        status = 400 if problem.status == 422 else problem.status
+        return json_response(CatError(imsx_description=problem.detail), status, headers)
     return Response(problem.model_dump_json(), problem.status, headers, PROBLEM_TYPE)
 
 

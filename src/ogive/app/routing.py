@@ -41,6 +41,10 @@ class Traits:
 
     is_delivery: bool = False
     """A key with the scope `score` may call it, and it is not audited."""
+    needs_key: bool = False
+    """It needs a key although it is outside /v1 and not for delivery."""
+    is_slow: bool = False
+    """It may calculate for long, and so is answered by a bulk process."""
     answers_with_file: bool = False
     """It is answered by a bulk process, as every route that takes a file is."""
     serve: Callable[[Exchange, Process], Awaitable[None]] | None = None
@@ -99,7 +103,7 @@ class Route(APIRoute):
 
     @cached_property
     def needs_key(self) -> bool:
-        return self.path.startswith("/v1/") or self.traits.is_delivery
+        return self.path.startswith("/v1/") or self.traits.is_delivery or self.traits.needs_key
 
     @cached_property
     def takes_file(self) -> bool:

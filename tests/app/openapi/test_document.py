@@ -35,7 +35,10 @@ def test_operations_have_short_ids_descriptions_typed_answers_and_problems():
     for path, operation in OPERATIONS:
         assert re.fullmatch(r"[a-z_]{4,30}", operation["operationId"]), path
         assert operation["description"], path
-        assert "application/problem+json" in resolved(operation["responses"]["422"])["content"]
+        if path.startswith("/ims/"):
+            assert operation["responses"]["400"]["content"]["application/json"]["schema"]["$ref"].endswith("CatError")
+        else:
+            assert "application/problem+json" in resolved(operation["responses"]["422"])["content"]
         for answer in operation["responses"].values():
             assert all(form["schema"] for form in answer.get("content", {}).values()), path
 
@@ -47,7 +50,7 @@ def test_every_kind_of_job_has_a_typed_result():
     assert all(resolved(resolved(kind)["properties"]["result"]["anyOf"][0])["properties"] for kind in kinds)
 
 
-@pytest.mark.parametrize("path", BODIES)
+@pytest.mark.parametrize("path", [path for path in BODIES if "{id}" not in path])
 def test_each_example_is_accepted(live, path):
     example = BODIES[path]["example"]
     answer = live.post(path, json=example)

@@ -60,7 +60,10 @@ def follow(live, job, seconds):
 def known(live):
     """Ids that exist, since random ones would never get past a 404."""
     dataset = live.upload(table())
+    design = live.post("/v1/designs", json=EXAMPLES["/v1/simulations"]["design"]).json()["id"]
     return {
+        "designs": design,
+        "cat": design,
         "datasets": dataset,
         "banks": live.post("/v1/banks", json=EXAMPLES["/v1/banks"]).json()["id"],
         "jobs": live.run_job("/v1/regressions", EXAMPLES["/v1/regressions"] | {"dataset": dataset})["id"],

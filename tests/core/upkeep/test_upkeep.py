@@ -32,7 +32,7 @@ def faults(store):
 def test_a_sound_store_has_no_fault_and_is_left_as_it_was(store, capsys):
     before = LocalFiles(store.parent).entries("store")
     assert main(["check"]) == 0
-    assert "Tenant school: read 1 banks, 1 datasets, 3 jobs." in capsys.readouterr().out
+    assert "Tenant school: read 1 banks, 0 designs, 1 datasets, 3 jobs." in capsys.readouterr().out
     assert LocalFiles(store.parent).entries("store") == before
 
 

@@ -22,6 +22,8 @@ from ogive.core.logs import log_context
 
 # What reading or writing a table takes, a part at a time.
 _TRANSFER_MEMORY_BYTES = 256e6
+# What a slow route is taken to need besides its body.
+_SLOW_ROUTE_MEMORY_BYTES = 128e6
 
 log = logging.getLogger(__name__)
 
@@ -130,10 +132,11 @@ class PublicGateway(Gateway):
         if route.moves_files:
             spooled = settings.max_upload_bytes if size is None else min(size, settings.max_upload_bytes)
             ticket = Ticket(tenant, "transfer", _TRANSFER_MEMORY_BYTES, spooled)
+        elif route.traits.is_slow:
+            ticket = Ticket(tenant, "calculation", _SLOW_ROUTE_MEMORY_BYTES + self._json_memory(size), 0)
         elif await exchange.body.is_longer_than(BULK_BYTES):
-            memory = BYTES_A_JSON_BYTE * min(size or settings.max_json_bytes, settings.max_json_bytes)
             # A job's submission may go on to wait for the job, which no limit on calculations should cut short.
-            ticket = Ticket(tenant, "calculation" if route.traits.serve else "transfer", memory, 0)
+            ticket = Ticket(tenant, "calculation" if route.traits.serve else "transfer", self._json_memory(size), 0)
         else:
             try:
                 return await self._dispatch(exchange, route)
@@ -144,6 +147,10 @@ class PublicGateway(Gateway):
             await relay(bulk_socket, exchange, ticket, self.access.change_mark)
         finally:
             metrics.record_slow_request(tenant, time.perf_counter() - started)
+
+    def _json_memory(self, declared_bytes: int | None) -> int:
+        limit = self._process.settings.max_json_bytes
+        return BYTES_A_JSON_BYTE * min(declared_bytes or limit, limit)
 
     def _record(self, exchange: Exchange, route: Route | None, tenant: str | None, seconds: float) -> None:
         method = exchange.scope["method"]

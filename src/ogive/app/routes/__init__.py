@@ -4,7 +4,7 @@ import functools
 
 from starlette.routing import BaseRoute
 
-from ogive.app.routes import at_once, banks, console, datasets, file_scores, health, jobs, queued
+from ogive.app.routes import at_once, banks, console, datasets, designs, file_scores, health, ims_cat, jobs, queued
 from ogive.core.analyses.analysis import AtOnce
 from ogive.core.analyses.catalogue import CATALOGUE
 
@@ -12,5 +12,5 @@ from ogive.core.analyses.catalogue import CATALOGUE
 @functools.cache
 def all_routes() -> list[BaseRoute]:
     analyses = [at_once.router(each) if isinstance(each, AtOnce) else queued.router(each) for each in CATALOGUE]
-    resources = [module.router for module in (file_scores, banks, datasets, jobs, health, console)]
+    resources = [module.router for module in (file_scores, banks, designs, datasets, jobs, ims_cat, health, console)]
     return [route for router in (*analyses, *resources) for route in router.routes]

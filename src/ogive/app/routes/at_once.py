@@ -26,7 +26,7 @@ from ogive.core.store.faults import WouldWaitError, without_the_store
 from ogive.core.store.services import Services
 
 
-class _Answer(NamedTuple):
+class Answer(NamedTuple):
     content: bytes
     notices: list[Notice]
     """Warnings about the request's form."""
@@ -36,8 +36,8 @@ class _Prepared(NamedTuple):
     work: Work
     notices: list[Notice]
 
-    def answer(self) -> _Answer:
-        return _Answer(dump_json(self.work.do()), self.notices)
+    def answer(self) -> Answer:
+        return Answer(dump_json(self.work.do()), self.notices)
 
 
 def router(analysis: AtOnce) -> Router:
@@ -59,20 +59,21 @@ def router(analysis: AtOnce) -> Router:
     return router
 
 
-async def _serve(code: Calculation, exchange: Exchange, process: Process) -> None:
+async def answer_by_cost(code: Calculation, body: bytes, exchange: Exchange, process: Process) -> Answer:
     if process.kernels == "compiling":
         # Compiling on the event loop would stop /healthz.
         await process.compiled.wait()
-    body = await exchange.body.read_json()
     work = None
     if len(body) <= SMALL_BODY_BYTES:
         parsed, notices = parse_body(body)
         work = recall_work(code, parsed, exchange.services)
     if work and not work.cost.exceeds(QUICK):
-        content = dump_json(await process.batches.answer(work))
-    else:
-        content, notices = await exchange.unless_client_leaves(_answer_elsewhere(code, body, exchange, process))
+        return Answer(dump_json(await process.batches.answer(work)), notices)
+    return await exchange.unless_client_leaves(_answer_elsewhere(code, body, exchange, process))
 
+
+async def _serve(code: Calculation, exchange: Exchange, process: Process) -> None:
+    content, notices = await answer_by_cost(code, await exchange.body.read_json(), exchange, process)
     if exchange.scope["query_string"]:
         request = Request(exchange.scope)
         if asks_for_table(request.query_params):
@@ -90,7 +91,7 @@ async def _serve(code: Calculation, exchange: Exchange, process: Process) -> Non
         await exchange.send_json(content)
 
 
-async def _answer_elsewhere(code: Calculation, body: bytes, exchange: Exchange, process: Process) -> _Answer:
+async def _answer_elsewhere(code: Calculation, body: bytes, exchange: Exchange, process: Process) -> Answer:
     tenant = exchange.caller.tenant
     pools = process.pools
     attempt = partial(_answer_if_light, code, body, exchange.services)
@@ -98,14 +99,14 @@ async def _answer_elsewhere(code: Calculation, body: bytes, exchange: Exchange, 
         outcome = await pools.light.run(tenant, without_the_store()(attempt))
     except WouldWaitError:
         outcome = await pools.loading.run(tenant, attempt)
-    if isinstance(outcome, _Answer):
+    if isinstance(outcome, Answer):
         return outcome
     if process.bulk_socket:
         raise TooSlowHereError(outcome.work.cost.nbytes)
     return await pools.slow.run(tenant, outcome.answer)
 
 
-def _answer_if_light(code: Calculation, body: bytes, services: Services) -> _Answer | _Prepared:
+def _answer_if_light(code: Calculation, body: bytes, services: Services) -> Answer | _Prepared:
     """The answer, or else the work that is too slow for this thread."""
     parsed, notices = parse_body(body)
     prepared = _Prepared(prepare_work(code, parsed, services), notices)

@@ -5,11 +5,13 @@ Format version 1:
     format.json                          {"format": 1}
     keys/<id>.json                       an API key's hash and tenant
     limits/<tenant>.json                 a tenant's own limits
-    changed                              a random text, written anew when a key, a limit or the list of banks changes
+    changed                              a random text, written anew when a key, a limit, a bank or a design changes
     backup                               in a backup, the address of the store that it copies
     pending/<tenant>.<job id>            an empty mark for each job that has not ended
     tenants/<tenant>/banks/<id>.json
     tenants/<tenant>/bank-notes/<id>.json  a bank's name, which is no part of its id
+    tenants/<tenant>/designs/<id>.json
+    tenants/<tenant>/design-notes/<id>.json
     tenants/<tenant>/datasets/<id>/…
     tenants/<tenant>/jobs/<id>/…
 """

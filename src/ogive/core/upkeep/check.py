@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 from typing import Literal, NamedTuple
 
@@ -9,8 +10,11 @@ import orjson
 import polars as pl
 
 from ogive.core.banks.checks.bank import build_bank
-from ogive.core.banks.storage import load_bank_spec
+from ogive.core.banks.shelves import DESIGNS
+from ogive.core.banks.storage import load_bank_spec, resolve_bank
 from ogive.core.datasets.storage import open_dataset
+from ogive.core.designs.checks import build_design
+from ogive.core.designs.schema import DesignRules
 from ogive.core.errors import NotFoundError, OgiveError
 from ogive.core.jobs.lifecycle import read_request
 from ogive.core.jobs.tables import read_table
@@ -106,7 +110,7 @@ def _check_keys(files: FileStore) -> Iterator[Finding]:
 
 
 def _check_tenant(services: Services) -> Iterator[Finding]:
-    checks = {"banks": _read_bank, "datasets": _read_dataset, "jobs": _read_job}
+    checks = {"banks": _read_bank, "designs": _read_design, "datasets": _read_dataset, "jobs": _read_job}
     counts = []
     for folder, read in checks.items():
         names = (name.removesuffix(".json") for name in services.files.names(folder))
@@ -131,6 +135,14 @@ def _verify(what: str, read: Callable[[], object]) -> Iterator[Finding]:
 
 def _read_bank(identifier: str, services: Services) -> None:
     build_bank(load_bank_spec(identifier, services))
+
+
+def _read_design(identifier: str, services: Services) -> None:
+    content = DESIGNS.load(identifier, services)
+    rules = DesignRules.model_validate({name: content[name] for name in content.keys() & DesignRules.model_fields})
+    # A user may delete a bank and leave its designs.
+    with suppress(NotFoundError):
+        build_design(rules, resolve_bank(rules.bank, services))
 
 
 def _read_dataset(identifier: str, services: Services) -> None:

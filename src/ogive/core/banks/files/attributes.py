@@ -34,9 +34,9 @@ def keep_columns(table: ItemTable, options: ItemFileOptions, notices: list[Notic
     if options.set:
         j = index.position(options.set, "/set")
         kept.append(j)
-        for row, name in zip(rows, table.texts(j), strict=True):
-            if name is not None:
-                row["set"] = name
+        for row, passage in zip(rows, table.texts(j), strict=True):
+            if passage is not None:
+                row["set"] = passage
     hidden = [j for j in kept if not _is_parameter_too(table, j, kept)]
     return KeptColumns(table.without(hidden), rows)
 
