@@ -28,7 +28,34 @@ class NextItemResult(Result):
     item: str | None
     score: dict[str, Any]
     done: bool
-    reason: Literal['se', 'max_items', 'pool_exhausted'] | None
+    reason: Literal['se', 'max_items', 'pool_exhausted', 'classified', 'complete'] | None
+    warnings: list[dict[str, Any]]
+    items: list[str]
+    shadow: list[str] | None
+    module: str | None
+    classification: dict[str, Any] | None
+
+class SimulationResult(Result):
+    examinees: int
+    bias: list[float | None]
+    rmse: list[float | None]
+    mean_se: list[float | None]
+    length: dict[str, Any]
+    max_exposure: float
+    unused: int
+    overlap: float | None
+    violations: int
+    accuracy: float | None
+    design: str
+    dimensions: list[str]
+    by_theta: Frame
+    warnings: list[dict[str, Any]]
+
+class AssemblyResult(Result):
+    objective: float
+    bound: float
+    optimal: bool
+    forms: Frame
     warnings: list[dict[str, Any]]
 
 class ScoreTableResult(Result):
@@ -340,6 +367,15 @@ class Methods:
     def next_item(
         self,
         *,
+        bank: str | Items | None = ...,
+        content: Mapping[str, Any] | None = ...,
+        top: int = ...,
+        stop: Mapping[str, Any] = ...,
+        criterion: Literal['max_information', 'posterior_information', 'min_expected_variance', 'd_optimal', 'cut_information'] = ...,
+        blueprint: Sequence[Mapping[str, Any]] | None = ...,
+        exact: bool = ...,
+        eligibility: Mapping[str, Any] | None = ...,
+        stages: Sequence[Mapping[str, Any]] | None = ...,
         method: Literal['eap', 'map', 'mle', 'wle', 'tcc', 'sum_eap'] = ...,
         prior: Mapping[str, Any] | None = ...,
         special_codes: Mapping[str, Any] | None = ...,
@@ -355,17 +391,20 @@ class Methods:
         not_reached: Mapping[str, Any] | None = ...,
         min_answered: int | None = ...,
         standing: Mapping[str, Any] | None = ...,
-        bank: str | Items,
+        extreme_method: Literal['eap', 'map'] | None = ...,
         responses: Mapping[str, Any] = ...,
         exclude: Sequence[str] | None = ...,
-        content: Mapping[str, Any] | None = ...,
-        top: int = ...,
-        stop: Mapping[str, Any] = ...,
         seed: int = ...,
-        criterion: Literal['max_information', 'posterior_information', 'min_expected_variance', 'd_optimal'] = ...,
+        design: str | Mapping[str, Any] | None = ...,
     ) -> NextItemResult:
         r"""Score the responses so far, and choose the next item of an adaptive test or say why it is over.
 
+        content: The next item comes from the area that is furthest below its share.
+        top: Draw among this many best items. Give each examinee a `seed` of their own.
+        blueprint: What every finished test meets. Items are then chosen from a shadow test.
+        exact: Whether each shadow test must be the very best, which takes far longer.
+        eligibility: The probability that an item or set, by id, is eligible for an examinee. It is 1 unless given.
+        stages: The stages of a multistage test.
         method: The posterior's mean or mode, the maximum of the likelihood, or Warm's weighted likelihood estimate.
             `tcc` inverts the test characteristic curve at the raw score, and `sum_eap` is the posterior mean given that
             score.
@@ -383,11 +422,52 @@ class Methods:
             score.
         max_se: A larger standard error is reported as this.
         min_answered: A person with fewer responses to the whole test, not counting special codes, gets no score.
-        bank: A stored bank's id, or a whole bank.
+        extreme_method: Replaces `method` while the responses are none, all lowest or all highest.
         responses: By item id. An item that is listed is not given again, even if its response is null.
-        content: The next item comes from the area that is furthest below its share.
-        top: Draw among this many best items. Give each examinee a `seed` of their own.
         seed: The same request and seed give the same answer.
+        """
+
+    def simulation(
+        self,
+        *,
+        design: str | Mapping[str, Any],
+        examinees: int | None = ...,
+        population: Mapping[str, Any] | None = ...,
+        theta: Sequence[Sequence[float]] | None = ...,
+        replications: int | None = ...,
+        responses: Sequence[Sequence[int | float | str | bool | None] | Mapping[str, Any]] | None = ...,
+        max_exposure: float | None = ...,
+        seed: int = ...,
+    ) -> SimulationResult:
+        r"""Have simulated examinees take a design through the code of live steps, and tune its exposure.
+
+        design: A stored design's id, or a whole design.
+        examinees: How many are drawn; 1,000 unless given.
+        population: What their true θ is drawn from; the design's prior unless given.
+        theta: True values of θ, in place of `examinees` and `population`.
+        replications: How many examinees stand at each point of `theta`; 1 unless given.
+        responses: A row for each point of `theta`, as in /v1/scores, in place of drawn responses.
+        max_exposure: First tune `eligibility`, so that each set, and each item outside sets, goes to about this share
+            at most.
+        seed: The same request and seed give the same answer.
+        """
+
+    def assembly(
+        self,
+        *,
+        design: str | Mapping[str, Any],
+        targets: Sequence[Mapping[str, Any]],
+        forms: int = ...,
+        max_uses: int = ...,
+        tolerance: float = ...,
+        seconds: float = ...,
+    ) -> AssemblyResult:
+        r"""Build fixed forms that meet a design's blueprint, as near as can be to targets of information.
+
+        design: A stored design's id, or a whole design.
+        max_uses: The most forms that one item may be in.
+        tolerance: The search ends once the `objective` is this near to its `bound`, in units of information.
+        seconds: Otherwise it ends after this long.
         """
 
     def score_table(
