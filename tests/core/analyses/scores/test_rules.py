@@ -208,6 +208,7 @@ LOOK_UP = RASCH | {"scale": {"table": [0, 1, 2, 3, 4], "levels": LEVELS}}
     [
         ({"method": "sum_eap", "item_weights": {"q0": 2}}, "item_weights"),
         ({"method": "sum_eap", "responses": [[0.5, 0, 0, 0]]}, "fractional"),
+        ({"method": "sum_eap", "responses": [{"q0": 1}], "person_prior": {"sd": [11]}}, "10 at most"),
         ({"item_weights": {"q9": 2}}, "no item 'q9'"),
         ({"not_reached": {"codes": [9]}}, "special_codes"),
         ({"standing": {"cut": 1}}, "`standing` needs"),

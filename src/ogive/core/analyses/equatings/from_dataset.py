@@ -38,7 +38,9 @@ class _ScoreReader:
         cells = np.column_stack([part.get_column(name).cast(pl.Float64).to_numpy() for name in self.columns])
         is_filled = ~np.isnan(cells)
         cells[~is_filled] = 0.0
-        for row, column in np.argwhere((cells < 0) | (cells != np.floor(cells)))[:1].tolist():
+        is_faulty = (cells < 0) | (cells != np.floor(cells))
+        if is_faulty.any():
+            row, column = np.argwhere(is_faulty)[0].tolist()
             raise InvalidInputError(
                 f"Column {quoted(self.columns[column])}, row {rows_before + row + 1:,}: {cells[row, column]:g} is no "
                 "score, which is a whole number from 0. If it marks none, upload the file with it in `missing`.",

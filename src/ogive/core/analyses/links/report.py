@@ -78,7 +78,11 @@ def _curves(pair: Pair, screened: Screened) -> list[Json]:
 def _doubts(request: LinkRequest, pair: Pair, screened: Screened) -> list[Notice]:
     notices = []
     if request.drift and (flagged := [pair.ids[j] for j in np.flatnonzero(screened.is_flagged)]):
-        outcome = f"{len(screened.removed)} of them were removed" if screened.removed else "They are still in the link"
+        outcome = (
+            f"The link was made without {len(screened.removed)} of them"
+            if screened.removed
+            else "They are still in the link"
+        )
         message = (
             f"These anchors' `{request.drift.statistic}` passed {request.drift.limit:g} in size: "
             f"{listed(flagged, len(flagged))}. {outcome}."

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 import polars as pl
 
-from ogive.core.analyses.scores.schema import LEAST_PRIOR_SD, MAX_THETA, PersonPriors
+from ogive.core.analyses.scores.schema import GREATEST_PRIOR_SD, LEAST_PRIOR_SD, MAX_THETA, PersonPriors
 from ogive.core.analyses.scores.table_schema import PriorColumns
 from ogive.core.errors import InvalidInputError, quoted
 from ogive.core.irt.models.latent import Latent
@@ -19,7 +19,7 @@ from ogive.core.tables.cells import Notation, absent, number_in, numbers
 from ogive.core.tables.names import NameIndex
 
 _PARTS = ("mean", "sd")
-_LOWEST = {"mean": -MAX_THETA, "sd": LEAST_PRIOR_SD}
+_RANGES = {"mean": (-MAX_THETA, MAX_THETA), "sd": (LEAST_PRIOR_SD, GREATEST_PRIOR_SD)}
 
 
 def listed_priors(spec: PersonPriors | None, persons: int) -> Floats | None:
@@ -71,11 +71,13 @@ class PriorReader:
             # A file that is scored at once has not been profiled, so its decimal commas are met here.
             for i in np.flatnonzero(is_given & np.isnan(values)).tolist():
                 values[i] = number_in(cells[i])
-            is_valid = (values >= _LOWEST[part]) & (values <= MAX_THETA)
-            for i in np.flatnonzero(is_given & ~is_valid)[:1].tolist():
+            low, high = _RANGES[part]
+            is_faulty = is_given & ~((low <= values) & (values <= high))
+            if is_faulty.any():
+                i = int(is_faulty.argmax())
                 raise InvalidInputError(
                     f"{who(i)}: {quoted(cells[i])} in column {quoted(self._names[position])} is no prior's {part}, "
-                    f"which is a number from {_LOWEST[part]:g} to {MAX_THETA:g}.",
+                    f"which is a number from {low:g} to {high:g}.",
                     f"/person_prior/{part}",
                 )
             priors[:, _PARTS.index(part)] = values

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -99,15 +99,13 @@ class ScoringPlan:
 
     @cached_property
     def estimator_under(self) -> Callable[[Latent], Estimator]:
-        """Gives the estimator of a Bayesian method under one person's own prior, and builds no table for it."""
+        """Gives the estimator of a Bayesian method under one person's own prior."""
         require_one_dimension(self.bank, "`person_prior`", "/person_prior")
         if self.integration.method != "auto":
             message = f"`person_prior` needs `auto` integration, not `{self.integration.method}`."
             raise InvalidInputError(message, "/person_prior")
-        if self.method == "sum_eap":
-            return partial(SummedScoreEap, self.bank.arrays)
-        if self.method == "map":
-            return cast(UnidimensionalModes, self.estimator).under
+        if isinstance(self.estimator, SummedScoreEap | UnidimensionalModes):
+            return self.estimator.under
         return self.panels.under
 
     @cached_property

@@ -13,7 +13,7 @@ MAX_SUBSCORES = 100
 MAX_SPECIAL_CODES = 100
 MAX_THETA = 1e6
 MAX_ITEM_WEIGHT = 100
-LEAST_PRIOR_SD = 1e-6
+LEAST_PRIOR_SD, GREATEST_PRIOR_SD = 1e-4, 1e4
 
 
 def _rising(ends: list[float]) -> list[float]:
@@ -33,7 +33,7 @@ IntegrationMethod = Literal[
 ]
 Extra = Literal["covariance", "log_likelihood", "person_fit", "level_probabilities"]
 ItemWeight = Annotated[Number, Field(ge=0, le=MAX_ITEM_WEIGHT)]
-PriorSd = Annotated[Number, Field(ge=LEAST_PRIOR_SD, le=MAX_THETA)]
+PriorSd = Annotated[Number, Field(ge=LEAST_PRIOR_SD, le=GREATEST_PRIOR_SD)]
 Answer = int | float | str | bool | None
 
 

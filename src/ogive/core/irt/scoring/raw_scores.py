@@ -18,21 +18,23 @@ from ogive.core.irt.models.characteristic_curves import information_by_item, the
 from ogive.core.irt.models.items import Items, select
 from ogive.core.irt.models.latent import Latent
 from ogive.core.irt.models.responses import FRACTIONAL, MISSING, Responses
+from ogive.core.irt.models.shapes import steepest
 from ogive.core.irt.scoring import summed_scores
 from ogive.core.irt.scoring.summed_scores import SumTable
 from ogive.core.numerics.arrays import Floats, Ints
-from ogive.core.numerics.quadrature import Rule
+from ogive.core.numerics.quadrature import Rule, trapezoid_spacing
 
 # For estimates of the time: the evaluations of each category that a root takes, and what Python adds to a call.
 _ROOT_EVALUATIONS = 16
 _ROOT_SECONDS = 8e-4
-# Likewise for a table of sums: its usual nodes, the seconds for a term of the recursion, and Python's share.
-_TABLE_NODES = 200
+# Likewise for a table of sums: the seconds for a term of the recursion, and Python's share.
 _TERM_SECONDS = 1e-9
 _TABLE_SECONDS = 1e-3
 # Most persons answer the same items as someone before them. This is a guess at the share that does not.
 _SHARE_WITH_OWN_ITEMS = 0.02
 _KEPT_TABLES = 256
+# A table's nodes grow with the prior's SD, so a person's own may be only this many times the common prior's.
+_WIDEST_OWN_PRIOR = 10
 
 
 def raw_scores(responses: Responses, item_weights: Floats) -> Floats:
@@ -93,6 +95,12 @@ class InverseCharacteristicCurve:
         return estimates
 
 
+def _rough_nodes(items: Items, latent: Latent) -> float:
+    """About how many nodes a table needs. A logistic item's information is at most a quarter of its squared slope."""
+    curvature = float(np.square(items.slopes).sum()) / 4 + latent.curvature
+    return 2 * latent.reach / trapezoid_spacing(steepest(items), curvature)
+
+
 class SummedScoreEap:
     """`sum_eap`, on the nodes of `rule`, or on as many as the integrals need if there is none."""
 
@@ -102,10 +110,18 @@ class SummedScoreEap:
         self._rule = rule
         self._table_of = lru_cache(_KEPT_TABLES)(self._make_table)
         categories = int(items.size.sum())
-        nodes = len(rule.nodes) if rule else _TABLE_NODES
+        nodes = len(rule.nodes) if rule else _rough_nodes(items, latent)
         self.overhead = _TABLE_SECONDS + nodes * categories * (EVALUATION_COST + categories * _TERM_SECONDS / 4)
         self.cost = _SHARE_WITH_OWN_ITEMS * self.overhead
         self.nbytes = _KEPT_TABLES * len(SumTable._fields) * 8 * categories
+
+    def under(self, prior: Latent) -> "SummedScoreEap":
+        """The same items under one person's own prior."""
+        widest = _WIDEST_OWN_PRIOR * self._latent.moments.sd[0]
+        if prior.moments.sd[0] > widest:
+            message = f"With `sum_eap`, an SD in `person_prior` may be {widest:g} at most, or widen `prior` too."
+            raise InvalidInputError(message, "/person_prior/sd")
+        return SummedScoreEap(self._items, prior)
 
     def _make_table(self, is_answered: bytes) -> SumTable:
         items = select(self._items, np.flatnonzero(np.frombuffer(is_answered, np.bool_)))
