@@ -72,9 +72,7 @@ def links(services: Services) -> None:
     report("Stocking–Lord with the jackknife", ["work", "seconds"], ([name, f"{found[name][0]:.4f}"] for name in found))
     constants = [ours[1][name] for name in ("slope", "intercept", "slope_se", "intercept_se")]
     print(f"\nIn units: {verdict(ours[0] / unit[0], 0.07, at_most=True)}, or {ours[0] / unit[0]:.3f}.")
-    print(
-        f"The largest difference from SciPy's constants and errors: {np.abs(np.subtract(constants, theirs[1])).max():.0e}"
-    )
+    print(f"The largest difference from SciPy: {np.abs(np.subtract(constants, theirs[1])).max():.0e}")
 
 
 def equatings(services: Services) -> None:

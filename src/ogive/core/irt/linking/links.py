@@ -80,7 +80,7 @@ class Linker:
 
     def _links(self, subsets: Bools, start: Link) -> Floats:
         """A and B (F, 2) for each of `subsets` (F, J)."""
-        is_slope_fixed = (~subsets | (self.new.is_rasch & self.base.is_rasch)).all(axis=1)
+        is_slope_fixed = np.count_nonzero(subsets & ~(self.new.is_rasch & self.base.is_rasch), axis=1) == 0
         with np.errstate(divide="ignore", invalid="ignore"):
             slope_ratios = (subsets @ self.new.slopes) / (subsets @ self.base.slopes)
         slope_ratios[np.isinf(slope_ratios) | (slope_ratios == 0)] = np.nan

@@ -44,7 +44,7 @@ class FittedTable(NamedTuple):
 
 def smoothed(counts: Floats, degree: int) -> FittedTable | None:
     """The maximum likelihood fit, by Newton's method with halved steps. None if that does not end."""
-    design = _design(*counts.shape, degree)
+    design = _design(counts.shape[0], counts.shape[1], degree)
     shares = counts.ravel() / counts.sum()
     log_fit = np.full(len(shares), -np.log(len(shares)))
     for _ in range(_MOST_STEPS):
