@@ -37,6 +37,7 @@ function alternativesOf(schema) {
     const name = schema.$ref.split("/").at(-1);
     return alternativesOf({ name, ...openapi.components.schemas[name] });
   }
-  if (schema.anyOf) return schema.anyOf.flatMap(alternativesOf);
+  const union = schema.anyOf ?? schema.oneOf;
+  if (union) return union.flatMap(alternativesOf);
   return schema.type === "null" ? [] : [schema];
 }
