@@ -15,7 +15,7 @@ import polars as pl
 
 from benchmarks.harness import peer, report, timed, verdict
 from ogive.core.analyses.regression.general import fit_general
-from ogive.core.analyses.regression.run import check, run
+from ogive.core.analyses.regression.run import plan_of, run
 from ogive.core.analyses.regression.schema import RegressionRequest, RegressionResult
 from ogive.core.datasets.storage import save_dataset, save_frame
 from ogive.core.numerics.progress import silent
@@ -40,7 +40,7 @@ def simulate(rows: int, seed: int = 0) -> pl.DataFrame:
 def fitter(frame: pl.DataFrame, services: Services, response: str, family: str) -> Callable[[], RegressionResult]:
     """From a frame in memory to the result: the model matrix, the search, the diagnosis and the errors."""
     request = RegressionRequest(dataset=save_frame(frame[:100], services), formula=response + TERMS, family=family)
-    plan = check(request, services)
+    plan = plan_of(request, services)
     return lambda: fit_general(plan, plan.usable(frame), silent).result
 
 

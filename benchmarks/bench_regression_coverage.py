@@ -19,7 +19,7 @@ from ogive.core.analyses.mixed_model.run import fit_frame
 from ogive.core.analyses.mixed_model.schema import MixedModelRequest, MixedModelResult
 from ogive.core.analyses.regression.general import fit_general
 from ogive.core.analyses.regression.linear import fit_linear
-from ogive.core.analyses.regression.run import check
+from ogive.core.analyses.regression.run import plan_of
 from ogive.core.analyses.regression.schema import RegressionRequest, RegressionResult
 from ogive.core.datasets.storage import save_frame
 from ogive.core.numerics.progress import silent
@@ -169,7 +169,7 @@ def fit_each(model: Model, frames: list[pl.DataFrame], services: Services) -> li
         return [fit_frame(request, frame, services).result for frame in frames]
     # Storing a data set takes longer than fitting it, so the first one's plan serves them all.
     dataset = save_frame(frames[0], services)
-    plan = check(RegressionRequest(dataset=dataset, formula=model.formula, **model.options), services)
+    plan = plan_of(RegressionRequest(dataset=dataset, formula=model.formula, **model.options), services)
     fit = fit_linear if plan.linear else fit_general
     return [fit(plan, plan.usable(frame), silent).result for frame in frames]
 

@@ -103,13 +103,17 @@ class Client(Methods):
             fields["bank"] = self.bank(fields["bank"])
         request = {_ESCAPE.sub("", name): self._as_json(value) for name, value in fields.items()}
         dataset = None
-        if data is not None:
+        if isinstance(data, Result):
+            request["dataset"] = data.job
+        elif data is not None:
             dataset = self._upload(data, {}, request)
             request["dataset"] = str(dataset)
         with self._display.progress(entry.title) as progress:
             finished = self._session.run(entry, request, progress)
         issue_warnings(finished.result.get("warnings", ()))
-        return self._result(entry, request, finished, dataset)
+        source = data if isinstance(data, Result) else dataset
+        frames = source.frames if source else self._frames
+        return self._result(entry, request, finished, dataset, frames)
 
     @property
     def _session(self) -> Session:
@@ -167,12 +171,14 @@ class Client(Methods):
             return [self._as_json(entry) for entry in value]
         return orjson.loads(_dumps(value))
 
-    def _result(self, analysis: Analysis, request: Json, finished: Finished, dataset: Dataset | None) -> Result:
+    def _result(
+        self, analysis: Analysis, request: Json, finished: Finished, dataset: Dataset | None, frames: FrameKind
+    ) -> Result:
         shown = bank_shown(self._session, request, finished.result)
         has_bank = shown is not None and isinstance(finished.result.get("bank"), str)
         bank = self._hold(shown) if shown and has_bank else None
         report = partial(self._report, analysis, request, finished, dataset, shown)
-        result = Result(analysis.title, finished, dataset.frames if dataset else self._frames, bank, report)
+        result = Result(analysis.title, finished, frames, bank, report)
         self._results[result] = finished
         return result
 

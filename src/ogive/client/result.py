@@ -39,7 +39,7 @@ class Result:
         """The id of its job, unless it was answered at once."""
         self._title = title
         self._finished = finished
-        self._frames = frames
+        self.frames = frames
         self._report = cache(report)
 
     @property
@@ -51,7 +51,7 @@ class Result:
         """One of its long tables, such as a calibration's `item_fit` or `scores`."""
         if name not in self.tables:
             raise NotFoundError(f"There is no table {quoted(name)}. This result has {listed(self.tables) or 'none'}.")
-        return as_kind(pl.read_parquet(self._finished.tables[name](), glob=False), self._frames)
+        return as_kind(pl.read_parquet(self._finished.tables[name](), glob=False), self.frames)
 
     def save_report(self, path: str | PathLike[str]) -> None:
         """Write its report, with its plots, as one HTML file that needs no network."""
@@ -66,7 +66,7 @@ class Result:
             raise AttributeError(f"This result has no field {quoted(name)}.{suggestion(name, fields)}")
         if name == "warnings" or not is_list_of_rows(fields[name]):
             return fields[name]
-        return as_kind(pl.DataFrame(flat_rows(fields, name), infer_schema_length=None), self._frames)
+        return as_kind(pl.DataFrame(flat_rows(fields, name), infer_schema_length=None), self.frames)
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *self.json]

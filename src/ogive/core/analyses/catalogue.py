@@ -27,6 +27,7 @@ from ogive.core.analyses import (
     score_tables,
     scores,
     simulation,
+    summaries,
 )
 from ogive.core.analyses.analysis import Analysis, AtOnce, Queued
 from ogive.core.errors import InvalidInputError, quoted
@@ -279,6 +280,21 @@ CATALOGUE: list[Analysis] = [
         shown_tables=("draws",),
     ),
     Queued(
+        name="summary",
+        title="Survey summary",
+        route="/v1/summaries",
+        tag="Regression",
+        description="A variable's weighted mean, SD, shares and percentiles by group, with errors from the sampling "
+        "design and from plausible values.",
+        example={
+            "dataset": _DATASET,
+            "variable": "score",
+            "by": "group",
+            "design": {"method": "taylor", "psu": "school"},
+        },
+        load=summaries.load,
+    ),
+    Queued(
         name="regression",
         title="Regression",
         route="/v1/regressions",
@@ -309,7 +325,7 @@ def find_analysis(name: str) -> Analysis:
     """The analysis of that name, which may be in the plural or have underscores for its hyphens."""
     spelling = name.replace("_", "-")
     for analysis in CATALOGUE:
-        if spelling in (analysis.name, f"{analysis.name}s", analysis.name.replace("analysis", "analyses")):
+        if spelling in (analysis.name, f"{analysis.name}s", analysis.route.rpartition("/")[2]):
             return analysis
     names = ", ".join(sorted(analysis.name for analysis in CATALOGUE))
     raise InvalidInputError(f"There is no kind {quoted(name)}. The kinds are {names}.")

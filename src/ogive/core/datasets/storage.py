@@ -6,10 +6,11 @@ datasets/<id>/entry.json      what a list shows
 datasets/<id>/summary.json    written last, so a dataset exists once this does
 """
 
+import copy
 import dataclasses
 import io
 from array import array
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from datetime import UTC, datetime
@@ -51,10 +52,12 @@ class Dataset:
         self._maxima: dict[str, float] = document.get("maxima", {})
         self._index = NameIndex(self.names)
         self._files = services.files
+        # Other names for columns, each with the position that it stands for.
+        self._aliases: dict[str, int] = {}
 
     @property
     def types(self) -> dict[str, str]:
-        return {column.name: column.type for column in self.summary.columns}
+        return {name: self.column(name).type for name in (*self.names, *self._aliases)}
 
     @cached_property
     def empty_rows(self) -> "array[int]":
@@ -62,8 +65,19 @@ class Dataset:
         stored = self._files.read(f"datasets/{self.id}/empty-rows") or b""
         return array("I", np.frombuffer(stored, "<u4"))
 
+    def with_aliases(self, aliases: Mapping[str, str]) -> "Dataset":
+        """The same dataset, in which each alias names a column too, and hides any column of its own name."""
+        dataset = copy.copy(self)
+        dataset._aliases = {alias: self._position(name) for alias, name in aliases.items()}
+        return dataset
+
+    def has_column(self, name: str) -> bool:
+        return name in self._aliases or name in self._index.exact
+
     def column(self, name: str, at: str = "") -> ColumnSummary:
         """The column of that name, or the only one that differs from it in case and spaces alone."""
+        if name in self._aliases:
+            return self.summary.columns[self._aliases[name]].model_copy(update={"name": name})
         return self.summary.columns[self._index.position(name, at)]
 
     def require_numbers(self, names: Sequence[str], at: str = "") -> None:
@@ -87,7 +101,7 @@ class Dataset:
         With `verbatim` the cells are as they were typed, for passing through to a result.
         """
         names = list(dict.fromkeys(columns))
-        positions = [self._index.position(name) for name in names]
+        positions = [self._position(name) for name in names]
         for part in self._parts(sorted(set(positions))):
             yield named([self._convert(part.get_column(str(j)), j, verbatim) for j in positions], names)
 
@@ -111,6 +125,9 @@ class Dataset:
         """A column of one of `table`'s parts, in the type that holds that column in all parts."""
         column = self._stored_columns[self._index.position(name)]
         return cells.cast(STORAGE_TYPES[column["storage"]])
+
+    def _position(self, name: str) -> int:
+        return self._aliases[name] if name in self._aliases else self._index.position(name)
 
     def _convert(self, cells: pl.Series, position: int, verbatim: bool) -> pl.Series:
         column = self._stored_columns[position]

@@ -136,6 +136,14 @@ class Likelihood:
 
         meat.add(self._over_blocks(part))
 
+    def weighted_scores(self, gamma: Floats, directions: Floats) -> Floats:
+        """(N, directions): each row's derivatives along the columns of `directions`, times its weight."""
+
+        def part(rows: slice) -> Floats:
+            return self._scores(gamma, rows, directions, numerical=False) * self._weights(rows)[:, None]
+
+        return np.vstack(list(self._over_blocks(part)))
+
     def rebased(self, gamma: Floats, units: Floats) -> "Likelihood | None":
         components = list(self.components)
         for number, span in enumerate(self.spans):

@@ -42,6 +42,8 @@ class Maximum:
     lead: float | None = None
     # The variances (P,) from the information alone, if the covariance is a sandwich.
     classical_variances: Floats | None = None
+    # The surface that `optimum` lies on, unless the likelihood is unbounded.
+    surface: Surface | None = None
 
 
 class _RisingProgress:
@@ -136,6 +138,7 @@ def find_maximum(
         effective_parameters=_effective_parameters(surface, theta) if search.penalty and finite else None,
         lead=lead,
         classical_variances=classical_variances,
+        surface=surface,
     )
 
 

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from ogive.core.analyses.regression.linear import fit_linear
-from ogive.core.analyses.regression.run import check
+from ogive.core.analyses.regression.run import plan_of
 from ogive.core.analyses.regression.schema import RegressionRequest
 from ogive.core.numerics.progress import silent
 from tests.core.analyses.regression.support import column
@@ -27,7 +27,7 @@ def replicate(store, errors, repeats):
     random = np.random.default_rng(11)
     data = store(**sample(random))
     request = RegressionRequest(dataset=data.id, formula="y ~ pretest + treated", measurement_error=errors)
-    plan = check(request, data.services)
+    plan = plan_of(request, data.services)
     results = [fit_linear(plan, plan.usable(pl.DataFrame(sample(random))), silent).result for _ in range(repeats)]
     return np.array([column(result) for result in results]), np.array([column(result, "se") for result in results])
 

@@ -3,7 +3,8 @@
 `schema` is the request and result. `plan` checks a request against its dataset, with `options` for what goes together,
 `sharing` for shared terms and `correlation` for a known covariance. `run` then chooses `linear` (least squares),
 `general` (maximum likelihood, with `cases` for choice sets) or `streamed` (with `passes`). Each reads its rows through
-`reading`, takes its solver from `searches`, and ends in `report` and `tables`.
+`reading`, takes its solver from `searches`, and ends in `report` and `tables`. `survey` puts a sampling design's
+errors on a fit in memory, and pools such fits over plausible values.
 """
 
 from typing import TYPE_CHECKING

@@ -27,6 +27,7 @@ from ogive.core.regression.responses import Response
 from ogive.core.regression.responses.categories import RankLogit
 from ogive.core.regression.responses.continuous import Logistic
 from ogive.core.regression.responses.multivariate import MultivariateNormal
+from ogive.core.regression.reweighting import WeightedMaximum
 
 
 def fit_general(plan: Plan, rows: Rows, progress: Progress) -> Fit:
@@ -68,8 +69,9 @@ def fit_general(plan: Plan, rows: Rows, progress: Progress) -> Fit:
         fields["levels"] = readers[0].levels or None
     report = Report(plan, labels, len(rows), count_of(clusters), notices)
     result = report.of_likelihood(replace(found, estimates=readers[0].with_origin(found.estimates)), **fields)
-    reported = [label.part is not None for label in labels]
-    return Fit(result, pieces, found.covariance[np.ix_(reported, reported)])
+    reported = np.array([label.part is not None for label in labels])
+    weighted = WeightedMaximum(found.surface, found.optimum.x, reported) if found.surface else None
+    return Fit(result, pieces, found.covariance[np.ix_(reported, reported)], rows, weighted)
 
 
 def fitted(name: str | None, component: Component, gamma: Floats, rows: slice, origin: Floats) -> Fitted:

@@ -51,6 +51,22 @@ def check_structure(request: RegressionRequest) -> None:
         _refuse(other, f"`measurement_error` cannot be combined with `{other}`.")
 
 
+def check_survey(request: RegressionRequest, solver: str, is_pooled: bool) -> None:
+    if request.plausible_values and not is_pooled:
+        _refuse("plausible_values", f"The model uses none of {listed(list(request.plausible_values))}.")
+    if not (request.design or is_pooled):
+        return
+    subject = "a `design`" if request.design else "plausible values"
+    excluded = ["penalty"] if penalty_of(request) else []
+    excluded += ["cluster", "standard_errors", "covariance", "measurement_error"] if request.design else []
+    excluded += ["id_columns"] if is_pooled else []
+    for field in excluded:
+        if getattr(request, field):
+            _refuse(field, f"`{field}` cannot be combined with {subject}.")
+    if solver == "sgd":
+        _refuse("solver", f"The solver 'sgd' cannot be combined with {subject}. Use 'auto'.")
+
+
 def choose_errors(request: RegressionRequest) -> StandardErrors | None:
     kind = request.standard_errors or ("cluster" if request.cluster else None)
     if penalty_of(request):

@@ -13,6 +13,8 @@ from ogive.core.analyses.regression.correlation import check_correlation
 from ogive.core.analyses.regression.schema import ModelSpec, RegressionRequest
 from ogive.core.analyses.regression.sharing import shared_terms
 from ogive.core.analyses.regression.tables import check_id_columns
+from ogive.core.analyses.sampling.data import Imputed, SurveyData
+from ogive.core.analyses.sampling.design import DesignPlan, plan_design
 from ogive.core.datasets.storage import Dataset
 from ogive.core.errors import InvalidInputError, TooLargeError, quoted
 from ogive.core.formula import Formula, Node, Rows, complete_rows, parse_formula
@@ -59,12 +61,22 @@ class Plan:
     """`errors` is None under a penalty. `shared` holds terms as sets of variables."""
 
     request: RegressionRequest
-    dataset: Dataset
+    data: SurveyData
     equations: Sequence[Equation]
     shared: frozenset[frozenset[Node]]
     solver: str
     errors: StandardErrors | None
     penalty: Penalty
+    design: DesignPlan | None
+
+    @property
+    def dataset(self) -> Dataset:
+        return self.data.dataset
+
+    @property
+    def imputed(self) -> Imputed:
+        """The plausible values of the columns that are read."""
+        return self.data.imputed_among(self.columns)
 
     @property
     def linear(self) -> bool:
@@ -101,7 +113,8 @@ class Plan:
         return rows
 
 
-def make_plan(request: RegressionRequest, dataset: Dataset) -> Plan:
+def make_plan(request: RegressionRequest, data: SurveyData) -> Plan:
+    dataset = data.dataset
     options.check_structure(request)
     specs = {f"/components/{n}": spec for n, spec in enumerate(request.components or [])} or {"": request}
     equations = [
@@ -112,7 +125,8 @@ def make_plan(request: RegressionRequest, dataset: Dataset) -> Plan:
     shared = shared_terms(request.shared or [], [equation.formula for equation in equations])
     solver = options.choose_solver(request)
     errors = options.choose_errors(request)
-    plan = Plan(request, dataset, equations, shared, solver, errors, options.penalty_of(request))
+    design = plan_design(request.design, request.weights, dataset) if request.design else None
+    plan = Plan(request, data, equations, shared, solver, errors, options.penalty_of(request), design)
     dataset.require_numbers([request.weights] if request.weights else [], "/weights")
     if request.cluster:
         dataset.column(request.cluster, "/cluster")
@@ -123,6 +137,7 @@ def make_plan(request: RegressionRequest, dataset: Dataset) -> Plan:
         types = {name: dataset.column(name).type for name in plan.columns}
         check_errors(request.measurement_error, equations[0].formula, types)
     check_id_columns(request.id_columns or [], dataset)
+    options.check_survey(request, solver, is_pooled=bool(plan.imputed))
     if solver != "sgd" and dataset.rows * len(plan.columns) > MAX_DESIGN_CELLS:
         size = f"{dataset.rows:,} rows × {len(plan.columns):,} columns"
         raise TooLargeError(

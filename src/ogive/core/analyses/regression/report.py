@@ -15,11 +15,13 @@ from ogive.core.analyses.regression.schema import RegressionCoefficient, Regress
 from ogive.core.analyses.regression.sharing import Label
 from ogive.core.analyses.regression.tables import Pieces
 from ogive.core.errors import Notice, listed, quoted
+from ogive.core.formula import Rows
 from ogive.core.numerics.arrays import Bools, Floats
 from ogive.core.numerics.covariance import understated
 from ogive.core.regression.degeneracy import Degeneracy
 from ogive.core.regression.linear import gaussian_log_likelihood
 from ogive.core.regression.maximum import Maximum
+from ogive.core.survey.variance import WeightedFit
 
 # Fewer residual degrees of freedom than this are none; under a penalty they are not whole numbers.
 LEAST_DF = 1e-6
@@ -43,6 +45,9 @@ class Fit:
     result: RegressionResult
     pieces: Pieces
     covariance: Floats
+    rows: Rows | None = None
+    """The rows of a fit in memory, in the order in which `weighted` has them."""
+    weighted: WeightedFit | None = None
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 from pydantic import ConfigDict, Field, model_validator
 
 from ogive.core.analyses.fitting.schema import Coefficient, FitResult, MeasurementError
+from ogive.core.analyses.sampling.schema import SurveyFields
 from ogive.core.regression.responses import RESPONSES
 from ogive.core.schemas.base import Integer, Name, Number, Request, Seed
 
@@ -82,12 +83,13 @@ class SgdSpec(Request):
     seed: Seed = 0
 
 
-class RegressionRequest(ModelSpec):
+class RegressionRequest(SurveyFields, ModelSpec):
     """A regression on a dataset: one `formula` and `family`, or several as `components`."""
 
     model_config = ConfigDict(json_schema_extra={"examples": [{"dataset": "ID", "formula": "score ~ prior"}]})
 
     dataset: str
+    """A dataset, or a finished latent regression, whose dimensions' names then stand for their plausible values."""
     weights: Name | None = None
     """A column of case weights; precision weights in a `gaussian` regression, and trials for `binomial` proportions."""
     standard_errors: Literal["classical", "robust", "cluster", "outer_product"] | None = None
@@ -122,7 +124,7 @@ class RegressionResult(FitResult):
 
     coefficients: list[RegressionCoefficient]
     standard_errors: str | None
-    """Their kind; null under a penalty."""
+    """Their kind, or the method of the `design`; null under a penalty."""
     sigma: float | None = None
     """For `gaussian`, the residual SD at weight 1."""
     r_squared: float | None = None

@@ -1,0 +1,113 @@
+"""How a fit's coefficients answer to its rows' weights, which is all that a sampling design asks of it.
+
+Both classes are a `survey.variance.WeightedFit`, for N rows, P coefficients and R replicates.
+"""
+
+from dataclasses import dataclass, replace
+from typing import cast
+
+import numpy as np
+
+from ogive.core.numerics.arrays import Bools, Floats
+from ogive.core.numerics.covariance import inverse_information
+from ogive.core.numerics.optimisers import maximise
+from ogive.core.regression.degeneracy import faint_directions
+from ogive.core.regression.likelihood import Likelihood
+from ogive.core.regression.surface import Surface, UnboundedError
+
+# A replicate has lost a direction if it keeps less than this share of the full sample's information there.
+_LEAST_INFORMATION_SHARE = 1e-10
+# The products of pairs of columns are held for this many cells at once, which the cache holds.
+_BLOCK_CELLS = 200_000
+# From the full estimate, Newton's method needs three or four.
+_MOST_STEPS = 50
+
+
+@dataclass(frozen=True, eq=False)
+class WeightedLeastSquares:
+    """`x` (N, P) and `y` (N,) are multiplied by the weights' roots. root·root′ = (X′X)⁻¹ over the `kept` columns.
+
+    With Z = X·root, which is orthonormal, and e the residuals, multiplying the weights by u moves the coefficients by
+    root·(Z′·diag(u)·Z)⁻¹·Z′·diag(u)·e.
+    """
+
+    x: Floats
+    y: Floats
+    beta: Floats
+    kept: Bools
+    root: Floats
+
+    def influences(self) -> Floats:
+        z, residuals = self._orthonormal()
+        return self._as_coefficients(z * residuals[:, None])
+
+    def shifts(self, ratios: Floats) -> Floats:
+        z, residuals = self._orthonormal()
+        rank = z.shape[1]
+        products = _weighted_products(np.column_stack([z, residuals]), ratios)
+        information, scores = products[:, :rank, :rank], products[:, :rank, rank:]
+        is_sound = np.linalg.eigvalsh(information)[:, 0] > _LEAST_INFORMATION_SHARE
+        steps = np.full((len(products), rank), np.nan)
+        steps[is_sound] = np.linalg.solve(information[is_sound], scores[is_sound])[:, :, 0]
+        return self._as_coefficients(steps)
+
+    def _orthonormal(self) -> tuple[Floats, Floats]:
+        return self.x[:, self.kept] @ self.root, self.y - self.x @ self.beta
+
+    def _as_coefficients(self, steps: Floats) -> Floats:
+        changes = np.zeros((len(steps), len(self.kept)))
+        changes[:, self.kept] = steps @ self.root.T
+        return changes
+
+
+@dataclass(frozen=True, eq=False)
+class WeightedMaximum:
+    """The maximum `theta` of a `surface` whose model is in memory. Only the `reported` coefficients are given."""
+
+    surface: Surface
+    theta: Floats
+    reported: Bools
+
+    @property
+    def model(self) -> Likelihood:
+        return cast(Likelihood, self.surface.model)
+
+    def influences(self) -> Floats:
+        coordinates = self.surface.coordinates
+        scores = self.model.weighted_scores(coordinates.gamma(self.theta), coordinates.directions)
+        bread = np.nan_to_num(inverse_information(-self.surface.hessian(self.theta)))
+        return scores @ (bread @ coordinates.axes[self.reported].T)
+
+    def shifts(self, ratios: Floats) -> Floats:
+        steps = np.array([self._refit(column) - self.theta for column in ratios.T])
+        return steps @ self.surface.coordinates.axes[self.reported].T
+
+    def _refit(self, ratios: Floats) -> Floats:
+        """The maximum under other weights, or NaN if there is no proper one."""
+        weights = ratios.copy() if self.model.weights is None else ratios * self.model.weights
+        surface = Surface(replace(self.model, weights=weights), self.surface.coordinates)
+        try:
+            optimum = maximise(surface.objective(self.theta, order=2), self.theta, max_iterations=_MOST_STEPS)
+        except UnboundedError:
+            return np.full(len(self.theta), np.nan)
+        is_proper = optimum.converged and not faint_directions(surface, optimum.x).size
+        return optimum.x if is_proper else np.full(len(self.theta), np.nan)
+
+
+def _weighted_products(columns: Floats, weights: Floats) -> Floats:
+    """(R, C, C): the sums of products of `columns` (N, C), under each column of `weights` (N, R)."""
+    count, width = columns.shape
+    replicates = weights.shape[1]
+    if width > replicates:
+        return np.array([(columns.T * each) @ columns for each in weights.T])
+    # Few columns have few pairs, and then all replicates are one matrix product.
+    first, second = np.triu_indices(width)
+    by_column = np.ascontiguousarray(columns.T)
+    sums = np.zeros((len(first), replicates))
+    step = max(_BLOCK_CELLS // len(first), width)
+    for start in range(0, count, step):
+        block = by_column[:, start : start + step]
+        sums += (block[first] * block[second]) @ weights[start : start + step]
+    products = np.empty((replicates, width, width))
+    products[:, first, second] = products[:, second, first] = sums.T
+    return products
