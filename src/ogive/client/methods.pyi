@@ -225,6 +225,14 @@ class BayesianModelResult(Result):
     bank: Bank
     warnings: list[dict[str, Any]]
 
+class SummaryResult(Result):
+    variable: str
+    observations: int
+    standard_errors: str
+    statistics: Frame
+    differences: Frame
+    warnings: list[dict[str, Any]]
+
 class RegressionResult(Result):
     converged: bool
     iterations: int
@@ -866,6 +874,30 @@ class Methods:
         seed: The same request and seed give the same answer.
         """
 
+    def summary(
+        self,
+        data: Any,
+        /,
+        *,
+        design: Mapping[str, Any] | None = ...,
+        plausible_values: Mapping[str, Any] | None = ...,
+        sampling_variance: Literal['all', 'first'] = ...,
+        variable: str,
+        by: str | None = ...,
+        weights: str | None = ...,
+        levels: Sequence[Mapping[str, Any]] = ...,
+        percentiles: Sequence[float] = ...,
+    ) -> SummaryResult:
+        r"""A variable's weighted mean, SD, shares and percentiles by group, with errors from the sampling design and
+        from plausible values.
+
+        plausible_values: For each name, the columns of its plausible values. The name can then be used as a column.
+        sampling_variance: Whether the sampling variance is the mean over all plausible values, or that of the first.
+        by: A column of groups.
+        weights: The column of sampling weights.
+        levels: In rising order.
+        """
+
     def regression(
         self,
         data: Any,
@@ -879,6 +911,9 @@ class Methods:
         event: str | None = ...,
         case: str | None = ...,
         levels: Sequence[str] | None = ...,
+        design: Mapping[str, Any] | None = ...,
+        plausible_values: Mapping[str, Any] | None = ...,
+        sampling_variance: Literal['all', 'first'] = ...,
         weights: str | None = ...,
         standard_errors: Literal['classical', 'robust', 'cluster', 'outer_product'] | None = ...,
         cluster: str | None = ...,
@@ -902,6 +937,8 @@ class Methods:
             censored.
         case: For `rank_logit`, the column that names each row's choice set.
         levels: A categorical response's levels, the lowest or the reference first. By default they are sorted.
+        plausible_values: For each name, the columns of its plausible values. The name can then be used as a column.
+        sampling_variance: Whether the sampling variance is the mean over all plausible values, or that of the first.
         weights: A column of case weights; precision weights in a `gaussian` regression, and trials for `binomial`
             proportions.
         standard_errors: By default `classical`; `cluster` if there is a `cluster`, and otherwise `robust` with
