@@ -11,12 +11,12 @@ const CURVES = [["base", "Base"], ["moved", "New, after the link"], ["new", "New
 
 export function linkView(content) {
   const { anchors, curves } = content.result;
-  const [constants, ...rest] = plainView(content, ["curves"]);
+  const [constants, ...rest] = plainView(content, ["curves", "method"]);
   return [constants, anchors && [anchorCard(anchors), curveCard(curves)], rest];
 }
 
 export function equatingView(content) {
-  const [constants, ...rest] = plainView(content, ["table"]);
+  const [constants, ...rest] = plainView(content, ["table", "method"]);
   return [constants, differenceCard(content.result.rows), rest];
 }
 
