@@ -53,8 +53,11 @@ def check_factors(items: Sequence[Item], factors: int) -> None:
         raise InvalidInputError(f"{len(items):,} items determine at most {max(most, 1)} factor(s).", "/dimensions")
 
 
-def identifying_rules(slopes: Floats) -> list[Constraint]:
-    """The reference group's factors are standard and uncorrelated, and the start's `slopes` of 0 stay so."""
-    zeros = [Constraint((j,), "slope", d, value=0.0) for j, d in np.argwhere(slopes == 0).tolist()]
-    moments = {"mean": 0.0, "variance": 1.0, "covariance": 0.0}
-    return zeros + [Constraint(parameter=name, value=value) for name, value in moments.items()]
+def identifying_rules(slopes: Floats, origin_is_arbitrary: bool) -> list[Constraint]:
+    """The reference group's factors are uncorrelated, and the start's `slopes` of 0 stay so.
+
+    Their means are 0 by convention. That takes a rule only where a fixed intercept could free one.
+    """
+    rules = [Constraint((j,), "slope", d, value=0.0) for j, d in np.argwhere(slopes == 0).tolist()]
+    rules.append(Constraint(parameter="covariance", value=0.0))
+    return rules if origin_is_arbitrary else [*rules, Constraint(parameter="mean", value=0.0)]

@@ -122,7 +122,7 @@ def _fit_traits(
     rules = engine_rules(request, plan)
     if plan.rotation:
         starts = [exploratory_start(bank.arrays, structure, sample, source)]
-        rules += identifying_rules(starts[0].items.slopes[: len(plan.columns)])
+        rules += identifying_rules(starts[0].items.slopes[: len(plan.columns)], origin_is_arbitrary(request, plan))
     else:
         starts = starting_models(bank.arrays, structure, sample, distribution, joints_of(bank))
 

@@ -14,6 +14,7 @@ from ogive.core.analyses.calibration.exploratory_report import rotated_report
 from ogive.core.analyses.calibration.result_schema import CalibratedItem, Group, Histogram, ItemNumbers, MomentErrors
 from ogive.core.analyses.calibration.standardised import loading_errors, standardised_items
 from ogive.core.analyses.calibration.summaries import Estimates, Reported, numbers
+from ogive.core.errors import Notice
 from ogive.core.irt.calibration.fit import Fit
 from ogive.core.irt.models.bank import VALUE_MODELS, Bank, Item
 from ogive.core.irt.models.joint_items import contracted, expanded, second_owners
@@ -36,10 +37,11 @@ def estimates(calibration: Calibration, posterior: Posterior, seed: int) -> Esti
     plan, persons, found, item_of, design = calibration
     structure = found.parameters.structure
     reference = structure.reference
+    notices: list[Notice] = []
     if plan.rotation:
         shown, notices = rotated_report(found, persons.basis, plan.rotation, seed)
     else:
-        shown, notices = Reported.of(found, persons.basis), []
+        shown = Reported.of(found, persons.basis)
     blank = expanded(plan.bank)
     fitted = [
         blank.items[source] if structure.anchored[j] else _fitted_item(blank.items[source], shown.model, j)

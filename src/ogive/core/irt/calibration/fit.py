@@ -21,7 +21,7 @@ from ogive.core.irt.calibration.model.identification import conventional, transf
 from ogive.core.irt.calibration.model.likelihood import Likelihood, Point
 from ogive.core.irt.calibration.model.parameters import Parameters
 from ogive.core.irt.calibration.search.maximise import Search, Settings
-from ogive.core.irt.calibration.search.runaways import separated
+from ogive.core.irt.calibration.search.runaways import separated, separated_difficulties
 from ogive.core.irt.integration.marginal.choice import choose_rule
 from ogive.core.irt.integration.marginal.rule import NodeRule
 from ogive.core.irt.models.model import Model, Structure, parameter_places
@@ -92,6 +92,7 @@ def fit(
     search = Search(searched, sample, settings, part_of(progress, starts_done, search_done), start.iterations).run()
 
     runaways = search.runaways + separated(searched, search.model, search.point.rule)
+    runaways += separated_difficulties(searched, search.point)
     boundary = diagnostics.on_boundary(searched, search.point.x, search.is_no_lower)
     held = np.any([boundary, *(runaway.columns for runaway in runaways)], axis=0)
 

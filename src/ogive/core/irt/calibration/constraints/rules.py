@@ -71,7 +71,7 @@ class Sets(NamedTuple):
 
 def numbers_of(items: Items, chosen: Ints) -> Ints:
     """For each number of `select(items, chosen)`, its place among the numbers of `items`."""
-    places = np.arange(items.slopes.size + items.parameters.size)
+    places = np.arange(items.slopes.size + items.parameters.size, dtype=np.float64)
     slopes, parameters = np.split(places, [items.slopes.size])
     picked = select(items._replace(slopes=slopes.reshape(items.slopes.shape), parameters=parameters), chosen)
     return np.concatenate((picked.slopes.ravel(), picked.parameters)).astype(np.int64)

@@ -38,13 +38,14 @@ _RUNAWAY_SENTENCES = {
     ),
     "variance": "The variance of θ runs towards infinity for {}. The persons' responses may hardly ever disagree.",
     "location": "An estimate runs towards infinity for {}. Those persons' responses may be all lowest or all highest.",
+    "difficulty": "A difficulty runs towards infinity for {}. Some category, or all but one, may never occur there.",
 }
 
 
 class Runaway(NamedTuple):
     """Something that the data push towards infinity."""
 
-    what: str  # `slope`, `variance` or `location`
+    what: str  # a key of `_RUNAWAY_SENTENCES`
     names: list[str]
     columns: Bools  # (P,) the coordinates of x that are held where they are
 

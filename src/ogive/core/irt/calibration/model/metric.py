@@ -48,7 +48,8 @@ def item_information(parameters: Parameters, lower: Floats) -> Entries:
     """The items' symmetric blocks, from their lower triangles (J, W, W)."""
     column = parameters.slots.column
     j, a, b = np.nonzero((column >= 0)[:, :, None] & (column >= 0)[:, None])
-    rows, columns, values = column[j, a], column[j, b], lower[j, np.maximum(a, b), np.minimum(a, b)]
+    rows, columns = column[j, a], column[j, b]
+    values = lower[j, np.maximum(a, b), np.minimum(a, b)]
     if parameters.formula is None:
         return Entries(rows, columns, values)
     by_column = sparse.csr_array((values, (rows, columns)), (parameters.column_count,) * 2)

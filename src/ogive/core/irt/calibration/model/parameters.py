@@ -148,7 +148,7 @@ class Parameters:
 
     def x(self, model: Model) -> Floats:
         """The inverse of `model`."""
-        coefficients = self.formula.coefficients(model.items.parameters) if self.formula else []
+        coefficients = self.formula.coefficients(model.items.parameters) if self.formula else np.zeros(0)
         x = np.append(model.vector, coefficients)[self.first] / self.unit
         x[self._logits] = logit(x[self._logits])
         x[self._logs] = np.log(x[self._logs])

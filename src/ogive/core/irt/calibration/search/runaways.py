@@ -10,10 +10,13 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg, sparse
 
 from ogive.core.irt.calibration.errors.diagnostics import Runaway, distribution_of
+from ogive.core.irt.calibration.model.likelihood import Point
 from ogive.core.irt.calibration.model.parameters import Parameters
 from ogive.core.irt.integration.marginal.rule import NodeRule
+from ogive.core.irt.models.counts import category_counts
 from ogive.core.irt.models.model import NOMINAL, Model, copied, parameter_places, parameter_roles
 from ogive.core.irt.models.populations import moment_row
 from ogive.core.irt.models.responses import MISSING
@@ -25,6 +28,8 @@ from ogive.core.numerics.arrays import Bools, Floats
 STEEP = 10.0
 # A person who carries less than this share of a good item's information about θ lies beyond the items. By trial.
 _BEYOND = 3e-3
+# The information in a response, below which it is as good as certain: one miss in 100,000 would give this much.
+_VANISHED = 1e-5
 # An eigenvalue of a correlation matrix under this is rounding error.
 _SINGULAR = 1e-12
 # A direction involves a term that has this share of its largest entry.
@@ -131,6 +136,31 @@ def separated(parameters: Parameters, model: Model, rule: NodeRule) -> list[Runa
                 involved[: len(structure.groups)] = False
             names += [terms[k] for k in np.flatnonzero(involved)]
     return [Runaway("location", list(dict.fromkeys(names)), np.zeros(len(parameters), bool))] if names else []
+
+
+def separated_difficulties(parameters: Parameters, point: Point) -> list[Runaway]:
+    """A formula's coefficients that no response holds back, as when a rater gave nothing but top marks.
+
+    Along such a direction the responses' information vanishes, though the intercepts that they belong to move.
+    """
+    formula = parameters.formula
+    if formula is None:
+        return []
+    count = len(formula.names)
+    owner = parameter_places(parameters.base.items)[0][formula.places]
+    sample = point.rule.sample
+    counts = category_counts(sample.responses.codes, sample.weights, parameters.base.items.size)
+    responses = np.array([own.sum() for own in counts])[owner]
+    matrix = formula.matrix @ sparse.diags_array(parameters.unit[:count])
+    yardstick = (matrix.T @ sparse.diags_array(responses) @ matrix).toarray()
+    information = point.metric[:count, :count].toarray()
+    _, directions = linalg.eigh(information, yardstick, subset_by_value=(-np.inf, _VANISHED))
+    if not directions.size:
+        return []
+    moves = np.abs(matrix @ directions) * (responses > 0)[:, None]
+    moved = owner[(moves > _INVOLVED * moves.max(axis=0)).any(axis=1)]
+    names = list(dict.fromkeys(parameters.structure.names[j] for j in moved))
+    return [Runaway("difficulty", names, np.zeros(len(parameters), bool))]
 
 
 def _beyond_the_items(model: Model, rule: NodeRule) -> Bools:

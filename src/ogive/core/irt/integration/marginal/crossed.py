@@ -173,7 +173,7 @@ def _locate_item(reading: _Reading, c: int, theta: Floats, z: Floats, located: F
         for d in range(size):
             total = simd.fma(simd.load(theta, d * width + q), reading.slopes[c, d], total)
         simd.store(z, q, total)
-    locate(reading.splines, np.int64(0), 0.0, z, located)  # A literal 0 would compile `locate` anew.
+    locate(reading.splines, int(np.int64(0)), 0.0, z, located)  # A literal 0 would compile `locate` anew.
 
 
 @kernel
@@ -202,8 +202,9 @@ def _spread_and_differentiate(masses: Floats, located: Floats, curve: Floats, ta
         low, middle, high = located[1, q], located[2, q], located[3, q]
         mass = masses[q]
         t = high - low  # the node's distance from the middle knot
-        before, at, after = curve[knot], curve[knot + one], curve[knot + one + one]
-        out[q] = mass * ((0.5 - t) * (at - before) + (0.5 + t) * (after - at))
+        rise_before = curve[knot + one] - curve[knot]
+        rise_after = curve[knot + one + one] - curve[knot + one]
+        out[q] = mass * ((0.5 - t) * rise_before + (0.5 + t) * rise_after)
         tally[knot] += low * mass
         tally[knot + one] += middle * mass
         tally[knot + one + one] += high * mass
