@@ -13,11 +13,13 @@ const MODELS = [
   ["3pl", "3PL"],
   ["graded", "Graded"],
   ["pcm", "Partial credit"],
+  ["rsm", "Rating scale"],
   ["gpcm", "Generalised partial credit"],
   ["sequential", "Sequential"],
   ["nominal", "Nominal"],
 ];
 const BAYESIAN_MODELS = [DEFAULT_MODEL, ["2pl", "2PL"], ["graded", "Graded"], ["normal", "Normal"]];
+const ROTATIONS = [["", "Oblimin"], ["geomin", "Geomin"], ["varimax", "Varimax"], ["promax", "Promax"], ["bifactor", "Bifactor"], ["none", "None"]];
 const MIXED_FAMILIES = ["gaussian", "binomial", "poisson"];
 const FAMILIES = [...MIXED_FAMILIES, "multinomial", "graded", "sequential", "gamma", "beta"];
 
@@ -29,9 +31,27 @@ export function calibrationForm(dataset) {
     dimensionsField(),
     columnField("Groups", "group", dataset, (column) => column.values),
     columnField("Weights", "weights", dataset, isNumeric),
+    field("Exploratory factors", input("factors", { type: "number", min: 1, placeholder: "None" })),
+    field("Rotation", select("rotation", ROTATIONS)),
+    columnField("Person, if one has several rows", "person", dataset),
+    field("Difficulty", input("difficulty", { placeholder: "Free for each item" }), "Such as ~ item + rater + step"),
   );
-  const requestOf = (values) => ({ ...itemFields(picker, values), group: values.group, weights: values.weights });
+
+  function requestOf(values) {
+    const { group, weights, person, difficulty, rotation } = values;
+    const request = { ...itemFields(picker, values), group, weights, person, difficulty, rotation };
+    if (values.factors && request.dimensions) throw new Error("Name the dimensions or give a number of factors, not both.");
+    return values.factors ? { ...request, dimensions: Number(values.factors) } : request;
+  }
+
   return jobForm(dataset, "calibration", "Calibrate", [picker.element, fields], requestOf);
+}
+
+export function parallelAnalysisForm(dataset) {
+  const picker = itemPicker(dataset);
+  const fields = h(".fields", columnField("Weights", "weights", dataset, isNumeric));
+  const requestOf = (values) => ({ items: chosenItems(picker, values), weights: values.weights });
+  return jobForm(dataset, "parallel-analysis", "Count the factors", [picker.element, fields], requestOf);
 }
 
 export function bayesForm(dataset) {
@@ -84,9 +104,14 @@ function dimensionsField() {
   return field("Dimensions", input("dimensions", { placeholder: "One dimension" }), "Such as A = calm*; B = q4, q5");
 }
 
-function itemFields(picker, values) {
-  const items = picker.chosen().filter((name) => name !== values.group && name !== values.weights);
+function chosenItems(picker, { group, weights, person }) {
+  const items = picker.chosen().filter((name) => ![group, weights, person].includes(name));
   if (!items.length) throw new Error("Tick the columns that are items.");
+  return items;
+}
+
+function itemFields(picker, values) {
+  const items = chosenItems(picker, values);
   return { items, model: values.model, dimensions: dimensionsOf(values.dimensions, items) };
 }
 

@@ -3,13 +3,17 @@ import { card, h, warnings } from "../lib/dom.js";
 import { count, fixed } from "../lib/format.js";
 import { column, table, textColumn } from "../lib/table.js";
 import { coefficientCard } from "./coefficients.js";
+import { facetCards } from "./facets.js";
+import { loadingsCard } from "./factors.js";
 import { curvesCard, informationCard, wrightCard } from "./item-curves.js";
-import { itemRows, itemTable } from "./item-table.js";
+import { groupItemsCard, itemRows, itemTable } from "./item-table.js";
 
-export function calibrationView({ result, tables, curves }) {
+export function calibrationView({ request, result, tables, curves }) {
   if (result.classes) return [classesCard(result.classes), coefficientCard(result.coefficients)];
   const rows = itemRows(result.items, tables.item_fit ?? []);
-  const dimensions = (curves?.dimensions ?? []).filter((dimension) => dimension.items.length);
+  // Curves take each row for a person and each item for a column, which long data and raters' items are not.
+  const hasCurves = !request?.person && !(request?.difficulty && !curves?.dimensions);
+  const dimensions = ((hasCurves && curves?.dimensions) || []).filter((dimension) => dimension.items.length);
 
   function dimensionCards(dimension) {
     const suffix = result.dimensions.length > 1 ? `: ${dimension.name}` : "";
@@ -17,9 +21,12 @@ export function calibrationView({ result, tables, curves }) {
   }
 
   return [
+    loadingsCard(result),
+    facetCards(result),
     itemTable(rows, result.dimensions),
-    curves === undefined && h("p.muted", { role: "status" }, "Drawing the curves…"),
-    warnings(curves?.warnings),
+    groupItemsCard(result),
+    hasCurves && curves === undefined && h("p.muted", { role: "status" }, "Drawing the curves…"),
+    hasCurves && warnings(curves?.warnings),
     dimensions.length > 0 && curvesCard(dimensions, rows),
     dimensions.map(dimensionCards),
     groupsCard(result),

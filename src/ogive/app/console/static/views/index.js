@@ -3,6 +3,7 @@ import { bayesView } from "./bayes.js";
 import { calibrationView } from "./calibration.js";
 import { regressionView } from "./coefficients.js";
 import { difView } from "./dif.js";
+import { parallelAnalysisView } from "./factors.js";
 import { itemAnalysisView } from "./item-analysis.js";
 import { modelFitView } from "./model-fit.js";
 import { equatingView, linkView } from "./linking.js";
@@ -19,5 +20,6 @@ export const TAILORED_VIEWS = new Map([
   ["link", linkView],
   ["mixed-model", regressionView],
   ["model-fit", modelFitView],
+  ["parallel-analysis", parallelAnalysisView],
   ["regression", regressionView],
 ]);

@@ -68,6 +68,14 @@ export function itemTable(rows, dimensions) {
   return card("Items", `${tally}. Standard errors are in brackets.`, table("Items", columns, flaggedFirst));
 }
 
+export function groupItemsCard({ groups, dimensions }) {
+  const rows = groups.flatMap(({ name, items }) => (items ?? []).map((item) => ({ id: item.id, group: name, item })));
+  if (!rows.length) return null;
+  const columns = [textColumn("Item", "id"), textColumn("Group", "group"), ...parameterColumns(rows, dimensions)];
+  const byItem = [...d3.group(rows, (row) => row.id).values()].flat();
+  return card("Items by group", "The items whose parameters differ between groups.", table("Items by group", columns, byItem));
+}
+
 // `a` and `b` if every item has them, and otherwise slopes and intercepts.
 function parameterColumns(rows, dimensions) {
   const isClassical = rows.every(({ item }) => item.b != null);
