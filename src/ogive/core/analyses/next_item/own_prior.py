@@ -23,7 +23,7 @@ from ogive.core.irt.scoring.raw_scores import SummedScoreEap
 from ogive.core.numerics.quadrature import Grid, Rule
 
 # What Python takes to check a prior and to put a pool under it.
-_SETUP_SECONDS = 3e-4
+_SETUP_SECONDS = 4e-4
 # An estimator that is built for a few items evaluates each at about this many points, or at its rule's if more.
 _POINTS_AN_ITEM = 3000
 
@@ -69,7 +69,9 @@ def own_prior_seconds(pool: Pool, answered: int, support_points: int) -> float:
     dimensions = len(pool.scorer.bank.dimensions)
     seconds = _SETUP_SECONDS + support_points * EVALUATION_COST * len(pool.scorer.bank.items)
     if dimensions == 1 and all(plan.integration.method == "auto" for plan in plans):
-        return seconds + max(plan.seconds_an_own_prior for plan in plans)
+        # A plan's estimate is for a person who has answered the whole bank.
+        share_answered = answered / len(pool.scorer.bank.items)
+        return seconds + share_answered * max(plan.seconds_an_own_prior for plan in plans)
     points = max(_POINTS_AN_ITEM, *(plan.integration.size(dimensions) for plan in plans))
     return seconds + 2 * pool.seconds + points * EVALUATION_COST * (answered + 1) * dimensions
 

@@ -19,7 +19,7 @@ from ogive.core.banks.storage import resolve_bank
 from ogive.core.designs.checks import check_pool, check_stop_rule, content_areas
 from ogive.core.designs.schema import StopRule
 from ogive.core.irt.delivery.selection import choose, enemy_pairs, neediest_areas, new_items
-from ogive.core.irt.models.responses import Responses
+from ogive.core.irt.models.responses import MISSING, Responses
 from ogive.core.numerics.arrays import Bools
 from ogive.core.store.services import Services
 
@@ -60,16 +60,23 @@ class PlainSteps:
             check_reachable_se(stop, self._max_se)
 
     def _answers(self, steps: Sequence[Step], persons: Responses, report: Report) -> list[Json]:
-        thetas = self._pool.selection_points(report.fields["theta"])
+        """What can be is done for all steps at once, since a NumPy call costs as much as a hundred items do."""
+        scores = report.rows()
+        is_listed = persons.codes != MISSING  # (N, J)
+        for i, (step, score) in enumerate(zip(steps, scores, strict=True)):
+            if score["answered"] < len(step.responses):
+                is_listed[i] = listed_items(self.bank, step.responses)
+        is_available = self._available(steps, is_listed)
+        merits = self._pool.merits_of_each(persons, self._pool.selection_points(report.fields["theta"]))
+        best = np.where(is_available, merits, -np.inf).argmax(axis=1).tolist()
+
         answers = []
-        for i, (step, score) in enumerate(zip(steps, report.rows(), strict=True)):
-            is_listed = listed_items(self.bank, step.responses)
-            is_available = self._available(step, is_listed)
-            reason = _reason_to_stop(step.stop, score, len(step.responses), is_available)
+        for i, (step, score) in enumerate(zip(steps, scores, strict=True)):
+            reason = _reason_to_stop(step.stop, score, len(step.responses), has_item_left=is_available[i, best[i]])
             item = None
             if reason is None:
-                merits = self._pool.merits(persons.rows(i, i + 1), thetas[i])
-                item = self.bank.items[choose(merits, is_available, step.top, step.seed, is_listed)].id
+                j = best[i] if step.top == 1 else choose(merits[i], is_available[i], step.top, step.seed, is_listed[i])
+                item = self.bank.items[j].id
             answers.append(
                 {
                     "item": item,
@@ -82,19 +89,22 @@ class PlainSteps:
             )
         return answers
 
-    def _available(self, step: Step, is_listed: Bools) -> Bools:
-        """The items that are new, no enemy of a listed one, not excluded, and of a content area that is due."""
-        is_available = new_items(is_listed, self._enemies)
-        if step.exclude:
-            is_available[excluded_items(self.bank, step.exclude)] = False
-        if step.content:
-            return neediest_areas(content_areas(step.content, self.bank), is_listed, is_available)
+    def _available(self, steps: Sequence[Step], is_listed: Bools) -> Bools:
+        """For each step, the items that are new, no enemy of a listed one, not excluded, and of an area that is due."""
+        is_available = ~is_listed
+        for i, step in enumerate(steps):
+            if self._enemies.size:
+                is_available[i] = new_items(is_listed[i], self._enemies)
+            if step.exclude:
+                is_available[i, excluded_items(self.bank, step.exclude)] = False
+            if step.content:
+                is_available[i] = neediest_areas(content_areas(step.content, self.bank), is_listed[i], is_available[i])
         return is_available
 
 
-def _reason_to_stop(stop: StopRule, score: Json, items_listed: int, is_available: Bools) -> str | None:
+def _reason_to_stop(stop: StopRule, score: Json, items_listed: int, has_item_left: bool) -> str | None:
     if stop.max_items is not None and items_listed >= stop.max_items:
         return "max_items"
     if is_precise_enough(stop, score):
         return "se"
-    return None if np.count_nonzero(is_available) else "pool_exhausted"
+    return None if has_item_left else "pool_exhausted"

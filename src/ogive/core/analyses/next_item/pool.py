@@ -52,6 +52,12 @@ class Pool(NamedTuple):
             return self.extreme_scorer.score(person)
         return self.scorer.score(person)
 
+    def merits_of_each(self, persons: Responses, thetas: Floats) -> Floats:
+        """(N, J), each row to the last digit as `merits` gives it."""
+        if isinstance(self.merits, PointInformation) and thetas.shape[1] == 1:
+            return self.merits.at_points(thetas[:, 0])
+        return np.array([self.merits(persons.rows(i, i + 1), theta) for i, theta in enumerate(thetas)])
+
     def selection_points(self, estimates: Floats) -> Floats:
         """Until the responses determine θ, items are chosen for the prior's mean."""
         return np.where(np.isnan(estimates), self.scorer.plan.latent.moments.mean, estimates)

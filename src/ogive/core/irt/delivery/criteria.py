@@ -58,6 +58,11 @@ class PointInformation:
             known = known + self._prior.precision
         return fisher * (slopes * np.linalg.solve(known, slopes.T).T).sum(axis=1)
 
+    def at_points(self, points: Floats) -> Floats:
+        """In one dimension, the merits at each of N values of θ: (N, J)."""
+        fisher, _ = information_curves(self._items, self._items.slopes * points)
+        return fisher.T * self._lengths
+
     def with_prior(self, latent: Latent, locate: Estimator) -> "PointInformation":
         return PointInformation(self._items, latent, self._determinant, self._has_prior)
 

@@ -83,7 +83,7 @@ class ShadowTests:
     def _elastic(self) -> Programme:
         """The blueprint with a continuous column for each way to miss a soft row.
 
-        A copy of the row of `min_items`, which cannot be missed, comes before that of `max_items`.
+        One more row of the length comes before that of `max_items`. It cannot be missed, and a step sets its bounds.
         """
         strict = self.blueprint.programme
         rows = len(strict.row_lower)
@@ -137,7 +137,11 @@ class ShadowTests:
             terms[:items] = np.where(is_open, by_item, 0.0)
             return terms
 
-        counts = [_Count(by_column(is_open), least=1)] if self._prefers_short else []
+        counts = []
+        if self._prefers_short:
+            length_row = len(self.blueprint.programme.row_lower) - 1
+            fewest = int(programme.lower[:items].sum()) + 1
+            counts.append(_Count(np.pad(np.ones(items), (0, len(programme.lower) - items)), fewest, length_row))
         if (situation.is_ineligible & is_open).any():
             counts.append(_Count(by_column(situation.is_ineligible), least=0))
         x = self._fewest_first(programme, counts, by_column(situation.merits))
@@ -178,6 +182,8 @@ class _Count(NamedTuple):
     """1 in the columns that count."""
     least: int
     """What it is at least, in any test."""
+    row: int | None = None
+    """The programme's row that holds this sum, if it has one."""
 
     def bound(self, programme: Programme) -> int | None:
         """What it is at least in the programme's relaxation, or None if that is infeasible."""
@@ -189,7 +195,11 @@ class _Count(NamedTuple):
     def capped(self, programme: Programme, cap: int) -> Programme:
         if cap == 0:
             return programme._replace(upper=np.where(self.terms > 0, 0.0, programme.upper))
-        return programme.with_row(self.terms, cap)
+        if self.row is None:
+            return programme.with_row(self.terms, cap)
+        row_upper = programme.row_upper.copy()
+        row_upper[self.row] = min(row_upper[self.row], cap)
+        return programme._replace(row_upper=row_upper)
 
 
 def blocks_of(is_new: Bools, set_of_item: Ints) -> list[list[int]]:
