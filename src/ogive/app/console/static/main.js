@@ -7,12 +7,14 @@ import { askForKey } from "./lib/api.js";
 import { failure, fill, h, heading } from "./lib/dom.js";
 import { analysisPage } from "./pages/analysis.js";
 import { datasetPage } from "./pages/dataset.js";
+import { designPage } from "./pages/design.js";
 import { homePage } from "./pages/home.js";
 import { jobPage } from "./pages/job.js";
 
 // A page takes the rest of its address, a function that shows it, and a signal that says the user has left.
 const PAGES = new Map([
   ["datasets", datasetPage],
+  ["designs", designPage],
   ["jobs", jobPage],
   ["analyses", analysisPage],
 ]);

@@ -28,7 +28,9 @@ export async function homePage(_, show, signal) {
   const recent = h(".columns.recent");
   const about = "Calibrate items, score people and fit models. Your files go only to this service.";
   const everyAnalysis = h("details.card", h("summary", "Every analysis"), analysisLinks(analyses));
-  show(h(".stack", heading("Start with a file of responses", about), dropZone(), examples(), everyAnalysis, recent));
+  const adaptive = h("p", h("a", { href: "#/designs/new" }, "Take an adaptive test"), " item by item, or simulate one.");
+  const top = heading("Start with a file of responses", about);
+  show(h(".stack", top, dropZone(), examples(), adaptive, everyAnalysis, recent));
   await showRecent(recent, analyses, signal).catch((error) => fill(recent, failure(error)));
 }
 

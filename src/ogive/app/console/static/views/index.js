@@ -8,6 +8,7 @@ import { itemAnalysisView } from "./item-analysis.js";
 import { modelFitView } from "./model-fit.js";
 import { equatingView, linkView } from "./linking.js";
 import { scoresView } from "./scores.js";
+import { simulationView } from "./simulation.js";
 
 export const TAILORED_VIEWS = new Map([
   ["batch-scores", scoresView],
@@ -22,4 +23,5 @@ export const TAILORED_VIEWS = new Map([
   ["model-fit", modelFitView],
   ["parallel-analysis", parallelAnalysisView],
   ["regression", regressionView],
+  ["simulation", simulationView],
 ]);
