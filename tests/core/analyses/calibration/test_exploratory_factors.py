@@ -31,6 +31,9 @@ def test_the_rotated_model_has_the_reported_likelihood_and_scores(calibrate, rot
     mean, sd = posterior_moments(found, request, data, AXIS)
     assert found["tables"]["scores"]["theta_F1", "theta_F2"].to_numpy() == pytest.approx(mean, abs=0.01)
     assert found["tables"]["scores"]["se_F1", "se_F2"].to_numpy() == pytest.approx(sd, abs=0.01)
+    between = np.diag(np.cov(mean.T, aweights=data["w"], bias=True))
+    within = np.average(sd**2, axis=0, weights=data["w"])
+    assert found["reliability"] == pytest.approx(between / (between + within), abs=0.002)
     errors = found["groups"][0]["se"]["covariance"]
     assert errors[0][0] is None
     assert (errors[0][1] is None) == (rotation == "varimax")

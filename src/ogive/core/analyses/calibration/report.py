@@ -54,7 +54,7 @@ def report(request: CalibrationRequest, calibration: Calibration, services: Serv
         persons=len(persons.positions),
         dimensions=list(estimates.bank.dimensions),
         dropped_items=plan.dropped_items,
-        reliability=reliability(sample, posterior),
+        reliability=reliability(sample, estimates.theta, estimates.sd),
     )
     scores = tables.score_columns(estimates.bank, estimates.theta[sample.row_of], estimates.sd[sample.row_of])
     if plan.background.person is None:

@@ -133,11 +133,11 @@ def fit_fields(found: Fit, persons: Persons, notices: Iterable[Notice]) -> dict[
     }
 
 
-def reliability(sample: Sample, posterior: Posterior) -> list[float | None]:
+def reliability(sample: Sample, theta: Floats, sd: Floats) -> list[float | None]:
     """By dimension: the variance of the posterior means, over that plus the mean posterior variance."""
     shares = sample.weights / sample.weights.sum()
-    between = shares @ np.square(posterior.mean - shares @ posterior.mean)
-    within = shares @ np.diagonal(posterior.covariance, axis1=1, axis2=2)
+    between = shares @ np.square(theta - shares @ theta)
+    within = shares @ np.square(sd)
     with np.errstate(invalid="ignore"):
         return numbers(between / (between + within))
 

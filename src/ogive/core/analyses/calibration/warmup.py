@@ -11,9 +11,15 @@ from ogive.core.store.services import Services
 
 
 def warm(services: Services) -> None:
-    """Binary items beside a count, on adaptive nodes, reach every kernel of the engine."""
+    """Binary items beside a count, with one of them on two dimensions, reach every kernel of the engine."""
     rng = np.random.default_rng(0)
     theta = rng.normal(size=100)
     frame = pl.DataFrame({f"q{j}": (rng.logistic(size=100) < theta).astype(int) for j in range(4)})
     dataset = save_frame(frame.with_columns(count=rng.poisson(np.exp(theta))), services)
     run(CalibrationRequest(dataset=dataset, model={"count": "poisson"}), services, silent)
+    crossed = {"first": ["q0", "q1", "q2"], "second": ["q2", "q3"]}
+    run(
+        CalibrationRequest(dataset=dataset, dimensions=crossed, max_iterations=1, standard_errors="none"),
+        services,
+        silent,
+    )

@@ -27,7 +27,7 @@ def report(plan: Plan, persons: Persons, found: Fit, posterior: Posterior, draws
         covariance=residual.tolist(),
         covariance_se=summaries.numbers(shown.errors.normals[0].covariance),
         r_squared=summaries.numbers(np.maximum(1 - unexplained, 0.0)),
-        reliability=summaries.reliability(sample, posterior),
+        reliability=summaries.reliability(sample, posterior.mean, summaries.posterior_sd(posterior)),
     )
     columns = tables.by_dimension("theta", posterior.mean[sample.row_of], dimensions)
     columns |= tables.by_dimension("se", summaries.posterior_sd(posterior)[sample.row_of], dimensions)

@@ -43,8 +43,8 @@ export function parallelAnalysisView({ result }) {
   const columns = [
     column("Component", "number", count),
     column("Eigenvalue", "eigenvalue"),
-    column("Mean by chance", "chance_mean"),
-    column("Quantile by chance", "chance_quantile"),
+    column("By chance", "chance_mean"),
+    column("Its quantile", "chance_quantile"),
   ];
   const about = `The eigenvalues above those of shuffled responses suggest ${counted(factors, "factor")}.`;
   return h(
