@@ -70,7 +70,7 @@ def assemble(
     objective = np.zeros(len(programme.lower))
     objective[-1] = sign
     found = solve_with_highs(programme, objective, effort, watch)
-    bound = float(np.clip(sign * found.bound, 0.0, programme.upper[-1]))
+    bound = max(0.0, min(sign * found.bound, float(programme.upper[-1])))
     if found.x is None:
         return Assembled(None, bound, found.is_proven)
     is_in_form = found.x[:-1].reshape(forms.form_count, -1)[:, : forms.items] > 0

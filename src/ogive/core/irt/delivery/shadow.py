@@ -150,9 +150,7 @@ class ShadowTests:
     def _fewest_first(self, programme: Programme, counts: Sequence["_Count"], merits: Floats) -> Floats | None:
         """The solution with the least of each count in turn, and then the most merit."""
         if not counts:
-            if self._is_exact:
-                return solve_with_highs(programme, merits / (merits.max() or 1.0), _EXACT).x
-            return solve(programme, merits, _NEARLY_BEST).x
+            return self._most_merit(programme, merits / (merits.max() or 1.0))
 
         count, *later_counts = counts
         # A count that may be 0 usually is, so its bound is not worth finding first.
@@ -173,6 +171,15 @@ class ShadowTests:
             if x is not None:
                 return x
         return uncapped
+
+    def _most_merit(self, programme: Programme, merits: Floats) -> Floats | None:
+        if self._is_exact:
+            return solve_with_highs(programme, merits, _EXACT).x
+        found = solve(programme, merits, _NEARLY_BEST)
+        if found.x is None and not found.is_proven:
+            # To miss a test that exists would break the blueprint, so any test at all is worth a long search.
+            return solve_with_highs(programme, np.zeros(len(merits)), _EXACT).x
+        return found.x
 
 
 class _Count(NamedTuple):
