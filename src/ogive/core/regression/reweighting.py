@@ -107,7 +107,10 @@ def _weighted_products(columns: Floats, weights: Floats) -> Floats:
     step = max(_BLOCK_CELLS // len(first), width)
     for start in range(0, count, step):
         block = by_column[:, start : start + step]
-        sums += (block[first] * block[second]) @ weights[start : start + step]
+        pairs = np.empty((len(first), block.shape[1]))
+        for pair, i, j in zip(pairs, first, second, strict=True):
+            np.multiply(block[i], block[j], out=pair)
+        sums += pairs @ weights[start : start + step]
     products = np.empty((replicates, width, width))
     products[:, first, second] = products[:, second, first] = sums.T
     return products

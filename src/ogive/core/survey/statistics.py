@@ -19,8 +19,11 @@ from ogive.core.survey.variance import Design, Linearised, Replicated
 
 # A cumulative weight that falls short of a percentage by this share is taken to reach it: its sum has been rounded.
 _ROUNDING = 1e-12
-# The features of this many cells, or these cumulative weights, are held at once.
-_BLOCK_CELLS = 2_000_000
+# Features are made a block at a time, which the cache holds unless that would leave too few rows for a quick product.
+_FEATURE_CELLS = 40_000
+_FEWEST_ROWS = 256
+# This many cumulative weights are held at once.
+_CUMULATIVE_CELLS = 2_000_000
 
 
 class Wanted(NamedTuple):
@@ -86,15 +89,15 @@ def _statistics(y: Floats, weights: Floats, wanted: Wanted) -> Floats:
     # Squares are taken about the plain mean, which keeps their digits.
     centre = y.mean(axis=0)
     features_a_value = 2 + len(wanted.cuts)
-    step = max(_BLOCK_CELLS // (values * features_a_value), 1)
-    sums = np.zeros((weights.shape[1], values * features_a_value))
+    step = max(_FEATURE_CELLS // (values * features_a_value), _FEWEST_ROWS)
+    sums = np.zeros((weights.shape[1], values * features_a_value + 1))
     for start in range(0, count, step):
         block = y[start : start + step]
         deviations = block - centre
-        features = np.hstack([deviations, deviations**2, *_indicators(block, wanted.cuts)])
+        features = np.hstack([deviations, deviations**2, *_indicators(block, wanted.cuts), np.ones((len(block), 1))])
         sums += weights[start : start + step].T @ features
-    totals = np.ones(count) @ weights
-    moments = (sums / totals[:, None]).reshape(-1, features_a_value, values).transpose(0, 2, 1)
+    # The last feature is 1, so its sum is the total weight.
+    moments = (sums[:, :-1] / sums[:, -1:]).reshape(-1, features_a_value, values).transpose(0, 2, 1)
 
     mean_deviation, mean_square, shares = moments[:, :, 0], moments[:, :, 1], moments[:, :, 2:]
     sd = np.sqrt(np.maximum(mean_square - mean_deviation**2, 0.0))
@@ -114,7 +117,7 @@ def _percentiles(y: Floats, weights: Floats, percentages: Floats) -> Floats:
     if not len(percentages):
         return found
     order = np.argsort(y)
-    step = max(_BLOCK_CELLS // len(y), 1)
+    step = max(_CUMULATIVE_CELLS // len(y), 1)
     for first in range(0, weights.shape[1], step):
         block = weights[:, first : first + step][order].cumsum(axis=0)
         for replicate, cumulative in enumerate(block.T, first):
