@@ -30,7 +30,8 @@ def rotated_report(found: Fit, basis: CovariateBasis, rotation: Rotation, seed: 
     # What the rotation fixes is given exactly.
     model.groups[structure.reference] = moment_row(np.zeros(len(rotated.matrix)), rotated.correlations)
     derivatives = None if found.covariance is None else _derivatives(found, basis, shown.model, rotated)
-    report = Reported(model, shown.origin, shown.unit, derivatives, found.covariance, np.linalg.inv(rotated.matrix))
+    of_theta = np.asarray(np.linalg.inv(rotated.matrix), np.float64)
+    report = Reported(model, shown.origin, shown.unit, derivatives, found.covariance, of_theta)
     return report, rotation_notices(rotated)
 
 

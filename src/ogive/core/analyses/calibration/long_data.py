@@ -127,7 +127,7 @@ def _widened(responses: Responses, occasions: Occasions, persons: int) -> tuple[
 def _earlier_responses(given: Bools, key: Ints) -> Ints:
     """For each cell of `given` (rows, J), how many earlier rows with the same `key` have a response in its column."""
     order = np.argsort(key, kind="stable")
-    before = np.cumsum(given[order], axis=0) - given[order]
+    before: Ints = np.cumsum(given[order], axis=0) - given[order]
     first_of_key = np.searchsorted(key[order], key[order])
     earlier = np.empty(given.shape, np.int64)
     earlier[order] = before - before[first_of_key]

@@ -74,7 +74,7 @@ def _steep_suspects(parameters: Parameters, model: Model, estimated: Bools, stee
     waiting = steep & ~fixed & ~has_prior
     while waiting.any():
         j = waiting.argmax()
-        together = np.isin(columns, columns[j, steepening[j]]).any(axis=1)
+        together = np.asarray(np.isin(columns, columns[j, steepening[j]]).any(axis=1))
         waiting &= ~together
         yield _item_suspect(parameters, model, together, "slope")
 
