@@ -1,6 +1,6 @@
 """Reading a dataset's persons: their responses, weights, groups and covariates."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -59,6 +59,7 @@ class Persons:
     occasions: Occasions
     # For each column of `responses` past the plan's items, the item whose repeated responses it holds.
     repeats: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    added_covariates: int = 0  # how many of `named` are not the formula's
 
     @property
     def source(self) -> Ints:
@@ -85,6 +86,7 @@ def read_persons(
     special_codes: Mapping[str, Meaning],
     progress: Progress,
     centred: bool = True,
+    more_covariates: Callable[[Rows], Mapping[str, Floats]] | None = None,
 ) -> Persons:
     """`columns` hold the bank's items. Rows without responses, or without a background value, are left out."""
     responses, notices = _read_responses(dataset, bank, columns, background.events, special_codes, progress)
@@ -98,6 +100,12 @@ def read_persons(
     design = Design.of(background.formula, rows)
     named = design.names[1:]
     covariates = design.matrix(rows)[:, 1:]
+    more = more_covariates(rows) if more_covariates else {}
+    if more:
+        if taken := [name for name in named if name in more]:
+            raise InvalidInputError(f"The formula's {listed(taken)} would share a name with a component: rename it.")
+        named = [*named, *more]
+        covariates = np.column_stack([covariates, *more.values()])
     kept = _independent_of_groups(covariates, groups, weights) if named else np.ones(0, bool)
     covariates = covariates[:, kept]
     basis = CovariateBasis.of(covariates, weights, centred)
@@ -116,6 +124,7 @@ def read_persons(
         notices=notices + design.notices + aliased_notices(named, kept),
         rows=rows,
         observations=np.bincount(groups),
+        added_covariates=len(more),
         occasions=Occasions(pl.DataFrame(), 1, np.zeros(len(rows), np.int64), np.arange(len(rows))),
     )
 

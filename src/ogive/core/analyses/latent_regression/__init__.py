@@ -1,7 +1,8 @@
 """Regressions of θ, with the items fixed.
 
 `plan` checks a request, `run` fits it on the calibration engine and draws plausible values, and `report` builds the
-result. Persons and tables are read and written as for a calibration.
+result. `conditioning` adds principal components to the predictors. Persons and tables are read and written as
+for a calibration.
 """
 
 from typing import TYPE_CHECKING

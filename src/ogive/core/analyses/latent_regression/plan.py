@@ -10,7 +10,9 @@ from ogive.core.analyses.calibration.columns import (
     check_measurement,
     unmeasured,
 )
+from ogive.core.analyses.latent_regression.conditioning import check_conditioning
 from ogive.core.analyses.latent_regression.schema import LatentRegressionRequest
+from ogive.core.analyses.sampling.design import DesignPlan, plan_design
 from ogive.core.banks.storage import resolve_bank
 from ogive.core.datasets.storage import Dataset, open_dataset
 from ogive.core.errors import InvalidInputError, Notice, TooLargeError, listed
@@ -32,6 +34,7 @@ class Plan(NamedTuple):
     errors: str
     settings: Settings
     notices: list[Notice]
+    design: DesignPlan | None
 
 
 def make_plan(request: LatentRegressionRequest, services: Services) -> Plan:
@@ -40,6 +43,12 @@ def make_plan(request: LatentRegressionRequest, services: Services) -> Plan:
     errors = request.standard_errors or ("cluster" if request.cluster else "classical")
     if (errors == "cluster") != (request.cluster is not None):
         raise InvalidInputError("The errors `cluster` and a `cluster` column go together.", "/cluster")
+    for field in ("cluster", "standard_errors"):
+        if request.design and getattr(request, field):
+            raise InvalidInputError(f"`{field}` cannot be combined with a `design`.", f"/{field}")
+    design = plan_design(request.design, request.weights, dataset) if request.design else None
+    if request.conditioning:
+        check_conditioning(request.conditioning, dataset)
     if bank.distribution == "classes":
         raise InvalidInputError("A bank of latent classes has no θ. Calibrate the classes with `covariates`.", "/bank")
     background = check_background(request, dataset, request.formula, "/formula", None, request.cluster)
@@ -54,4 +63,5 @@ def make_plan(request: LatentRegressionRequest, services: Services) -> Plan:
     check_measurement(dataset, bank.items, background)
     if dataset.rows * len(bank.dimensions) * request.plausible_values > MAX_DRAWN_VALUES:
         raise TooLargeError(f"That is more than {MAX_DRAWN_VALUES:,} plausible values in all.", "/plausible_values")
-    return Plan(dataset, bank, [dataset.names[column] for column in matched], background, errors, settings, notices)
+    columns = [dataset.names[column] for column in matched]
+    return Plan(dataset, bank, columns, background, errors, settings, notices, design)

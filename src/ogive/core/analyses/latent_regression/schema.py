@@ -1,17 +1,34 @@
 """Requests for latent regressions, and their results."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import ConfigDict, Field
+from pydantic import ConfigDict, Field, model_validator
 
 from ogive.core.analyses.calibration.result_schema import Numbers
 from ogive.core.analyses.calibration.schema import MarginalRequest
 from ogive.core.analyses.fitting.schema import Coefficient, FitResult
+from ogive.core.analyses.sampling.schema import MAX_PLAUSIBLE_VALUES, SamplingDesign
 from ogive.core.analyses.scores.schema import IntegrationUsed
 from ogive.core.banks.schema import BankRef
-from ogive.core.schemas.base import Integer, Name
+from ogive.core.schemas.base import Integer, Name, Number, Request
 
-MAX_PLAUSIBLE_VALUES = 100
+MAX_CONDITIONING_COLUMNS = 5_000
+DEFAULT_SHARE = 0.9
+
+
+class Conditioning(Request):
+    """Background columns whose principal components join the formula's predictors. A gap in them drops no row."""
+
+    columns: Annotated[list[Name], Field(min_length=1, max_length=MAX_CONDITIONING_COLUMNS)]
+    share: Annotated[Number, Field(gt=0, le=1)] | None = None
+    """Keep the fewest components that have this share of the variance; 0.9 unless there is a `count`."""
+    count: Annotated[Integer, Field(ge=1)] | None = None
+
+    @model_validator(mode="after")
+    def _one_rule(self) -> Self:
+        if self.share is not None and self.count is not None:
+            raise ValueError("Give `share` or `count`, but not both.")
+        return self
 
 
 class LatentRegressionRequest(MarginalRequest):
@@ -32,6 +49,10 @@ class LatentRegressionRequest(MarginalRequest):
     """By default `cluster` if there are clusters, and otherwise `classical`."""
     plausible_values: Annotated[Integer, Field(ge=0, le=MAX_PLAUSIBLE_VALUES)] = 5
     """Draws for each person and dimension."""
+    parameter_draws: bool = False
+    """Whether each set of plausible values first draws its own B and Σ, and so carries their uncertainty."""
+    design: SamplingDesign | None = None
+    conditioning: Conditioning | None = None
 
 
 class LatentRegressionResult(FitResult):
@@ -48,3 +69,7 @@ class LatentRegressionResult(FitResult):
     """For each dimension, the share of the variance of θ that the covariates explain."""
     reliability: Numbers
     integration: IntegrationUsed
+    components: int | None = None
+    """How many principal components `conditioning` kept."""
+    imputation_sd: Numbers | None = None
+    """For each dimension, the SD of the weighted mean over the sets of plausible values."""
