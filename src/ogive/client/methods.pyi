@@ -175,6 +175,8 @@ class LatentRegressionResult(Result):
     r_squared: list[float | None]
     reliability: list[float | None]
     integration: dict[str, Any]
+    components: int | None
+    imputation_sd: list[float | None] | None
 
 class LinkResult(Result):
     method: str
@@ -752,6 +754,9 @@ class Methods:
         cluster: str | None = ...,
         standard_errors: Literal['classical', 'robust', 'cluster', 'outer_product'] | None = ...,
         plausible_values: int = ...,
+        parameter_draws: bool = ...,
+        design: Mapping[str, Any] | None = ...,
+        conditioning: Mapping[str, Any] | None = ...,
     ) -> LatentRegressionResult:
         r"""Regress θ on covariates with the items fixed, and draw plausible values.
 
@@ -766,6 +771,8 @@ class Methods:
         cluster: A column of clusters, such as schools.
         standard_errors: By default `cluster` if there are clusters, and otherwise `classical`.
         plausible_values: Draws for each person and dimension.
+        parameter_draws: Whether each set of plausible values first draws its own B and Σ, and so carries their
+            uncertainty.
         """
 
     def link(
