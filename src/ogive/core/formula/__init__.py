@@ -7,7 +7,8 @@
 
 Without data, `syntax` makes a tree, `terms` expands it, and `kinds` and `check` hold it to the table of `functions` and
 to the columns' types. With data, `rows` chooses the rows, `survey` learns what depends on all of them, `arithmetic` and
-`factors` give each variable's values, and `design` makes the matrix with the `contrasts`.
+`factors` give each variable's values, `curves` the columns of `poly()` and `ns()`, and `design` makes the matrix with
+the `contrasts`.
 """
 
 from ogive.core.formula.check import ColumnTypes, check_column, check_formula

@@ -13,6 +13,7 @@ import polars as pl
 
 from ogive.core.errors import InvalidInputError, quoted
 from ogive.core.formula import functions, kinds
+from ogive.core.formula.curves import Curve
 from ogive.core.formula.functions import arguments, is_true
 from ogive.core.formula.rows import MAX_MAGNITUDE, Rows, float_values, is_numeric, level_labels
 from ogive.core.formula.syntax import Node
@@ -25,11 +26,12 @@ _MOST_COLUMNS_SHOWN = 4
 
 @dataclass(frozen=True)
 class Summary:
-    """What all rows say of one call's argument: its statistics by R's names, or the labels of its `levels`."""
+    """What all rows say of one call's argument: its statistics by R's names, its `levels`, or a `curve` in it."""
 
     count: int = 0
     statistics: Mapping[str, float] = field(default_factory=dict)
     levels: tuple[str, ...] = ()
+    curve: Curve | None = None
 
 
 # A summary for each call that `kinds.needs_summary`.
@@ -44,6 +46,19 @@ def finite_values(node: Node, rows: Rows, summaries: Summaries) -> Floats:
         fault = f"beyond ±{MAX_MAGNITUDE:g}" if np.isfinite(values[index]) else "not a finite number"
         raise row_error(node, rows, index, fault)
     return values
+
+
+def curve_values(call: Node, rows: Rows, summaries: Summaries) -> Floats:
+    """The columns (N, width) of `poly()` or `ns()`."""
+    curve = summaries[call].curve
+    assert curve is not None
+    x = finite_values(arguments(call)["x"], rows, summaries)
+    with np.errstate(all="ignore"):
+        columns = curve.columns(x)
+    in_range = (np.abs(columns) <= MAX_MAGNITUDE).all(axis=1)
+    if not in_range.all():
+        raise row_error(call, rows, int(np.argmin(in_range)), f"beyond ±{MAX_MAGNITUDE:g}")
+    return columns
 
 
 def row_error(node: Node, rows: Rows, index: int, fault: str) -> InvalidInputError:

@@ -11,10 +11,10 @@ import numpy as np
 import polars as pl
 
 from ogive.core.errors import InvalidInputError, Notice, TooLargeError, listed, quoted
-from ogive.core.formula.arithmetic import Summaries, finite_values
+from ogive.core.formula.arithmetic import Summaries, curve_values, finite_values
 from ogive.core.formula.contrasts import MAX_ORDERED_LEVELS, Contrasts
 from ogive.core.formula.factors import factor_values, level_codes
-from ogive.core.formula.functions import FACTOR, factor_spec
+from ogive.core.formula.functions import CURVES, FACTOR, curve_width, factor_spec
 from ogive.core.formula.kinds import is_text
 from ogive.core.formula.rows import MAX_MAGNITUDE, Rows, level_labels, require_rows
 from ogive.core.formula.survey import Batches, stray_text, survey_levels, survey_summaries
@@ -44,33 +44,61 @@ class _CodedTerm:
     contrasts: Mapping[Node, Contrasts]
 
     @property
+    def curves(self) -> list[Node]:
+        return [variable for variable in self.term if variable.calls(*CURVES)]
+
+    @property
     def width(self) -> int:
-        return math.prod(contrasts.width for contrasts in self.contrasts.values())
+        of_factors = math.prod(contrasts.width for contrasts in self.contrasts.values())
+        return of_factors * math.prod(map(curve_width, self.curves))
 
     def names(self) -> Iterator[str]:
         """The first variable's columns change fastest."""
-        names = []
-        for variable in self.term:
-            suffixes = self.contrasts[variable].suffixes if variable in self.contrasts else [""]
-            names.append([f"{variable}{suffix}" for suffix in suffixes])
+        names = [[f"{variable}{suffix}" for suffix in self._suffixes(variable)] for variable in self.term]
         return (":".join(reversed(parts)) for parts in itertools.product(*reversed(names)))
+
+    def _suffixes(self, variable: Node) -> list[str]:
+        """As in R, a curve's columns are numbered unless it has only one."""
+        if variable in self.contrasts:
+            return self.contrasts[variable].suffixes
+        if variable.calls(*CURVES) and curve_width(variable) > 1:
+            return [str(number + 1) for number in range(curve_width(variable))]
+        return [""]
 
     def fill(self, out: Floats, numbers: Mapping[Node, Floats], codes: Mapping[Node, Ints], block: slice) -> None:
         """Write a `block` of rows to `out` (N, width), from the numeric variables' values and the factors' codes."""
-        parts = [numbers[variable][block] for variable in self.term if variable in numbers]
+        curves = self.curves
+        parts = [numbers[variable][block] for variable in self.term if variable in numbers and variable not in curves]
         with np.errstate(over="ignore", invalid="ignore"):
             product = math.prod(parts[1:], start=parts[0]) if parts else np.ones(len(out))
-        if len(parts) > 1 and not np.abs(product).max() <= MAX_MAGNITUDE:
-            raise InvalidInputError(f"The product {quoted(term_label(self.term))} is too large a number.")
-        if not self.contrasts:
-            out[:, 0] = product
-        elif any(contrasts.polynomial for contrasts in self.contrasts.values()):
-            columns = product[:, None]
-            for factor, contrasts in self.contrasts.items():
-                columns = (contrasts.columns(codes[factor][block])[:, :, None] * columns[:, None]).reshape(len(out), -1)
-            out[:] = columns
-        else:
+        if len(parts) > 1:
+            self._check_size(product)
+        if curves or any(contrasts.polynomial for contrasts in self.contrasts.values()):
+            out[:] = self._multiplied_out(product, numbers, codes, block)
+        elif self.contrasts:
             self._fill_indicators(out, product, codes, block)
+        else:
+            out[:, 0] = product
+
+    def _check_size(self, product: Floats) -> None:
+        if not np.abs(product).max() <= MAX_MAGNITUDE:
+            raise InvalidInputError(f"The product {quoted(term_label(self.term))} is too large a number.")
+
+    def _multiplied_out(
+        self, product: Floats, numbers: Mapping[Node, Floats], codes: Mapping[Node, Ints], block: slice
+    ) -> Floats:
+        """The `product` of the plain numbers, times every choice of one column from each factor and curve."""
+        columns = product[:, None]
+        for variable in self.term:
+            if variable in self.contrasts:
+                own = self.contrasts[variable].columns(codes[variable][block])
+            elif variable.calls(*CURVES):
+                own = numbers[variable][block]
+            else:
+                continue
+            columns = (own[:, :, None] * columns[:, None]).reshape(len(product), -1)
+            self._check_size(columns)
+        return columns
 
     def _fill_indicators(self, out: Floats, product: Floats, codes: Mapping[Node, Ints], block: slice) -> None:
         """A row has the `product` in one column at most, which is quicker to find than to multiply out."""
@@ -183,10 +211,15 @@ class Design:
         return np.column_stack([finite_values(node, rows, self.summaries) for node in self.formula.response])
 
     def _numbers(self, rows: Rows) -> dict[Node, Floats]:
-        """The values (N,) of each variable that is not a factor. Where the rows are many, threads share them out."""
+        """Each numeric variable's values (N,), or (N, width) for a curve. With many rows, threads share them out."""
+
+        def values(variable: Node) -> Floats:
+            evaluate = curve_values if variable.calls(*CURVES) else finite_values
+            return evaluate(variable, rows, self.summaries)
+
         variables = [variable for variable in self.formula.variables if variable not in self.levels]
         parts = map_blocks(
-            lambda start, stop: [finite_values(variable, rows, self.summaries) for variable in variables[start:stop]],
+            lambda start, stop: [values(variable) for variable in variables[start:stop]],
             len(variables),
             math.ceil(_THREAD_VALUES / max(len(rows), 1)),
         )

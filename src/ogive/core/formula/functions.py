@@ -9,6 +9,9 @@ from ogive.core.formula.syntax import Node, refuse
 
 # The longest range such as 1:5.
 MAX_RANGE = 4_000
+# The variables of several columns, and the most that each may have.
+MAX_CURVE_WIDTHS = {"poly": 25, "ns": 100}
+CURVES = tuple(MAX_CURVE_WIDTHS)
 
 ELEMENTWISE: dict[str, np.ufunc] = {
     "I": np.positive,
@@ -76,8 +79,10 @@ PARAMETERS: dict[str, tuple[str, ...]] = {
     "relevel": ("x", "ref"),
     "interaction": ("...", "sep", "drop"),
     "offset": ("x",),
+    "poly": ("x", "degree", "raw"),
+    "ns": ("x", "df"),
 }
-_OPTIONAL = ("na.rm", "base", "digits", "center", "scale", "levels", "ordered", "sep", "drop")
+_OPTIONAL = ("na.rm", "base", "digits", "center", "scale", "levels", "ordered", "sep", "drop", "raw")
 
 
 def unnamed_arguments(call: Node) -> list[Node]:
@@ -110,6 +115,16 @@ def is_true(node: Node) -> bool:
     if node.kind != "truth":
         refuse(f"has {quoted(str(node))} where it needs TRUE or FALSE.")
     return node.text in ("TRUE", "T")
+
+
+def curve_width(call: Node) -> int:
+    """The number of columns that a call of one of `CURVES` asks for."""
+    parameter = PARAMETERS[call.text][1]
+    width = arguments(call)[parameter]
+    most = MAX_CURVE_WIDTHS[call.text]
+    if width.kind != "number" or not width.text.isdigit() or not 1 <= int(width.text) <= most:
+        refuse(f"needs a whole number from 1 to {most} as the {parameter} in {quoted(str(call))}.")
+    return int(width.text)
 
 
 def constants(node: Node) -> list[str] | list[float]:

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 from ogive.core.errors import quoted, suggestion
 from ogive.core.formula import functions
-from ogive.core.formula.functions import FACTOR, STATISTICS, TO_NUMBER, arguments, constants, factor_spec
+from ogive.core.formula.functions import CURVES, FACTOR, STATISTICS, TO_NUMBER, arguments, constants, factor_spec
 from ogive.core.formula.syntax import COMPARISONS, Node, refuse
 
 LOGICAL_OPERATORS = (*COMPARISONS, "&", "|")
 _PLACES = dict.fromkeys(FACTOR, "around a whole variable") | {
+    **dict.fromkeys(CURVES, "around a whole predictor"),
     "offset": "as a term of its own",
     "cbind": "around the whole response",
     "mm": "after the bar of a random effect",
@@ -48,7 +49,7 @@ def numbers_a_factor(node: Node) -> bool:
 
 def needs_summary(node: Node) -> bool:
     """Whether this node's value in one row depends on the other rows."""
-    return node.calls("scale", *STATISTICS) or numbers_a_factor(node)
+    return node.calls("scale", *STATISTICS, *CURVES) or numbers_a_factor(node)
 
 
 def rowwise_columns(node: Node) -> list[str]:
@@ -61,11 +62,21 @@ def rowwise_columns(node: Node) -> list[str]:
 def numeric_columns(variable: Node, *, numeric: bool = False) -> list[str]:
     """The columns that must hold numbers. Refuses whatever `arithmetic.evaluate` cannot compute.
 
-    Unless it must be `numeric`, the variable as a whole may be text or a factor.
+    Unless it must be `numeric`, the variable as a whole may be text, a factor or a curve.
     """
     if not variable.columns:
         refuse(f"holds {quoted(str(variable))}, which names no column.")
-    return list(_as_number(variable) if numeric else _as_factor(variable))
+    if numeric:
+        return list(_as_number(variable))
+    return list(_as_curve(variable) if variable.calls(*CURVES) else _as_factor(variable))
+
+
+def _as_curve(call: Node) -> Iterator[str]:
+    given = arguments(call)
+    functions.curve_width(call)
+    if "raw" in given:
+        functions.is_true(given["raw"])
+    yield from _as_number(given["x"])
 
 
 def _as_factor(node: Node) -> Iterator[str]:

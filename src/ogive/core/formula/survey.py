@@ -1,4 +1,4 @@
-"""What a design must learn from all rows before it can code any: statistics such as `mean(x)`, and factors' levels."""
+"""What a design must learn from all rows before it can code any: statistics such as `mean(x)`, curves and levels."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator
@@ -8,8 +8,9 @@ import polars as pl
 
 from ogive.core.errors import InvalidInputError, Notice, TooLargeError, listed, quoted
 from ogive.core.formula.arithmetic import Summaries, Summary, evaluate
+from ogive.core.formula.curves import learn_curve
 from ogive.core.formula.factors import factor_values, is_factor
-from ogive.core.formula.functions import arguments, factor_spec
+from ogive.core.formula.functions import CURVES, arguments, factor_spec
 from ogive.core.formula.kinds import needs_summary, numbers_a_factor
 from ogive.core.formula.rows import MAX_MAGNITUDE, Rows, complete_rows, level_labels
 from ogive.core.formula.syntax import Node
@@ -44,14 +45,15 @@ def survey_summaries(expressions: Iterable[Node], batches: Batches) -> Summaries
 
 
 class _Tally:
-    """Running moments, merged batch by batch (Chan, Golub and LeVeque 1983). Only a median keeps the values."""
+    """Running moments, merged batch by batch (Chan, Golub and LeVeque 1983). A median or a curve keeps the values."""
 
     def __init__(self, call: Node) -> None:
+        self._call = call
         self.argument = arguments(call)["x"]
         self._count = 0
         self._mean = self._squares = 0.0
         self._lowest, self._highest = math.inf, -math.inf
-        self._kept: list[Floats] | None = [] if call.calls("median") else None
+        self._kept: list[Floats] | None = [] if call.calls("median", *CURVES) else None
 
     def add(self, values: Floats) -> None:
         values = values[np.isfinite(values)]
@@ -72,6 +74,8 @@ class _Tally:
     def summary(self) -> Summary:
         if not self._count:
             raise InvalidInputError(f"{quoted(self.argument.label)} is not a finite number in any row.")
+        if self._kept and self._call.calls(*CURVES):
+            return Summary(self._count, curve=learn_curve(self._call, np.concatenate(self._kept)))
         variance = self._squares / (self._count - 1) if self._count > 1 else math.nan
         statistics = {
             "mean": self._mean,

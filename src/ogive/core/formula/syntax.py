@@ -29,7 +29,7 @@ _PRECEDENCE = (BARS, ("&",), COMPARISONS, ("+", "-"), ("*", "/"), ("%in%", "%%",
 _PRINTED_WITHOUT_SPACES = ("/", ":", "^", "%%", "%/%")
 _TRUTH_VALUES = ("TRUE", "FALSE")
 # As the values of these arguments, T and F mean TRUE and FALSE. Anywhere else they are columns.
-_SWITCHES = ("center", "scale", "na.rm", "ordered", "drop")
+_SWITCHES = ("center", "scale", "na.rm", "ordered", "drop", "raw")
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 from ogive.core.errors import OgiveError, TooLargeError, quoted
-from ogive.core.formula.functions import arguments
+from ogive.core.formula.functions import CURVES, arguments
 from ogive.core.formula.kinds import numeric_columns, rowwise_columns
 from ogive.core.formula.syntax import BARS, COMPARISONS, Node, parse_sides, refuse
 
@@ -93,7 +93,15 @@ def parse_formula(text: str, pointer: str = "/formula", *, response: bool = True
 def _responses(left: Node | None) -> tuple[Node, ...]:
     if left is None:
         return ()
-    return tuple(map(_checked, left.parts if left.calls("cbind") else [left]))
+    responses = left.parts if left.calls("cbind") else (left,)
+    _refuse_curves(responses, "a response")
+    return tuple(map(_checked, responses))
+
+
+def _refuse_curves(variables: Iterable[Node], role: str) -> None:
+    for variable in variables:
+        if variable.calls(*CURVES):
+            refuse(f"has {quoted(str(variable))} as {role}, but {variable.text}() can only be a predictor.")
 
 
 def _checked(variable: Node, numeric: bool = False) -> Node:
@@ -221,6 +229,7 @@ class _Expansion:
             groups = _Expansion().formula(group)
             if not groups.terms or groups != Formula(terms=groups.terms):
                 refuse(f"needs grouping columns after the bar of {quoted(str(node))}.")
+            _refuse_curves(groups.variables, "a grouping factor")
             self.random += [RandomTerm(effects, term, correlated, membership=False) for term in groups.terms]
         if len(self.random) > MAX_RANDOM_TERMS:
             raise TooLargeError(f"The formula has more than {MAX_RANDOM_TERMS} random terms.")

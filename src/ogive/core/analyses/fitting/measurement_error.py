@@ -7,7 +7,7 @@ import numpy as np
 from ogive.core.analyses.fitting.schema import MeasurementError
 from ogive.core.errors import InvalidInputError, pointer, quoted, suggestion
 from ogive.core.formula import ColumnTypes, Design, Formula, Node, Rows, check_column, number_values
-from ogive.core.formula.functions import FACTOR
+from ogive.core.formula.functions import CURVES, FACTOR
 from ogive.core.numerics.arrays import Floats, Ints
 
 Errors = Mapping[str, MeasurementError]
@@ -26,6 +26,8 @@ def check_errors(errors: Errors, formula: Formula, types: ColumnTypes) -> None:
         check_column(error.se_column, types, place + "/se_column", numeric=True)
         if variable.calls(*FACTOR) or any(types[column] == "text" for column in variable.columns):
             raise InvalidInputError(f"{quoted(name)} is a factor, so it cannot have a measurement error.", place)
+        if variable.calls(*CURVES):
+            raise InvalidInputError(f"{quoted(name)} is a curve, so it cannot have a measurement error.", place)
         others = [node for term in formula.terms if term != (variable,) for node in term]
         others += [*formula.response, *formula.offsets]
         others += [node for term in formula.random for node in (*term.effects.variables, *term.groups)]
