@@ -44,6 +44,13 @@ class Maximum:
     classical_variances: Floats | None = None
     # The surface that `optimum` lies on, unless the likelihood is unbounded.
     surface: Surface | None = None
+    # The coefficients (P,) that are not `kept` because their predictor is held at its family's limit.
+    held: Bools | None = None
+
+    @property
+    def counted(self) -> Bools:
+        """The coefficients that count as parameters: all but the aliased ones."""
+        return self.kept if self.held is None else self.kept | self.held
 
 
 class _RisingProgress:

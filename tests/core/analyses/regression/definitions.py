@@ -41,6 +41,7 @@ def simulate():
         "positive": random.gamma(3.0, np.exp(eta) / 3.0),
         "either": np.maximum(*random.binomial(1, special.expit([2.5 * x - 1 + o, 2.5 * z - 1]))),
         "rank": np.where(rank > random.integers(1, SET + 1, (len(rank), 1)), 0, rank).ravel(),
+        "overdispersed": random.poisson(random.gamma(2.0, 2.0 * np.exp(eta))),
         **dict(zip("abc", (shares / shares.sum(axis=1, keepdims=True)).T, strict=True)),
     }
 
@@ -118,6 +119,11 @@ def gamma(d, b):
     return stats.gamma.logpdf(d["positive"], shape, scale=np.exp(first(d, b)) / shape)
 
 
+def negative_binomial(d, b):
+    shape = np.exp(second(d, b))
+    return stats.nbinom.logpmf(d["overdispersed"], shape, shape / (shape + np.exp(first(d, b))))
+
+
 def beta(d, b):
     mean, precision = special.expit(first(d, b)), np.exp(second(d, b))
     return stats.beta.logpdf(d["a"], mean * precision, (1 - mean) * precision)
@@ -160,6 +166,7 @@ DEFINITIONS = [
     *(Definition("real", name, censored(law, "real"), SPREAD | {"event": "seen"}) for name, law in SCALED.items()),
     Definition("positive", "lognormal", censored(stats.lognorm, "positive"), SPREAD | {"event": "seen"}),
     Definition("count", "poisson", lambda d, b: stats.poisson.logpmf(d["count"], np.exp(first(d, b)))),
+    Definition("overdispersed", "negative_binomial", negative_binomial, SPREAD),
     Definition("level", "multinomial", multinomial),
     Definition("positive", "gamma", gamma, SPREAD),
     Definition("a", "beta", beta, SPREAD),

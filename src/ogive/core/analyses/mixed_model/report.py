@@ -9,7 +9,7 @@ from ogive.core.analyses.fitting import results as fits
 from ogive.core.analyses.mixed_model.random_terms import RandomFactor
 from ogive.core.analyses.mixed_model.schema import MixedModelRequest, MixedModelResult, VarianceComponent
 from ogive.core.errors import Notice, listed
-from ogive.core.formula import Design, Rows
+from ogive.core.formula import INTERCEPT, Design, Rows
 from ogive.core.regression.mixed.fit import Component, MixedFit
 
 
@@ -25,6 +25,10 @@ def report(
     variances = fits.spread(np.diag(fit.covariance), fit.kept)
     df = None if fit.df is None else fits.spread(fit.df, fit.kept)
     notices = [*data_notices, *design.notices, *(notice for factor in factors for notice in factor.notices)]
+    coefficients = fits.coefficients("mean", design.names, estimates, variances, df)
+    if fit.second:
+        part, estimate, variance = fit.second
+        coefficients += fits.coefficients(part, [INTERCEPT], np.array([estimate]), np.array([variance]))
     return MixedModelResult(
         converged=fit.optimum.converged and not fit.separated,
         iterations=fit.optimum.iterations,
@@ -36,7 +40,7 @@ def report(
         family=request.family,
         method=request.method or ("reml" if request.family == "gaussian" else "ml"),
         solver=request.solver,
-        coefficients=fits.coefficients("mean", design.names, estimates, variances, df),
+        coefficients=coefficients,
         sigma=fit.sigma,
         singular=fit.singular,
         variance_components=[_variance_component(*pair) for pair in zip(factors, fit.components, strict=True)],

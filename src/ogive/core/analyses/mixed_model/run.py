@@ -105,7 +105,7 @@ def _fit_gaussian(
 
 
 def _counts(request: MixedModelRequest, formula: Formula, rows: Rows) -> tuple[Counts, Reader]:
-    """Read a binomial or Poisson response as a regression does."""
+    """Read successes or counts as a regression does."""
     spec = ModelSpec(formula=request.formula, family=request.family, link=request.link, levels=request.levels)
     equation = Equation(spec, RESPONSES[request.family], formula, second=None, at="", weights=request.weights)
     reader = Reader(equation, lambda: [rows], rows)

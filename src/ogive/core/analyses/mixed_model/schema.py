@@ -18,7 +18,7 @@ class MixedModelRequest(Request):
     dataset: Name
     formula: str
     """R's notation, with terms like `(1 + x | g)`, `(1 + x || g)`, `(1 | a/b)`, `(1 | a:b)` and `(1 | mm(t1, t2))`."""
-    family: Literal["gaussian", "binomial", "poisson"] = "gaussian"
+    family: Literal["gaussian", "binomial", "poisson", "negative_binomial"] = "gaussian"
     link: Literal["logit", "probit", "cloglog", "loglog"] | None = None
     """For `binomial` only; `logit` by default."""
     levels: Annotated[list[Name], Field(min_length=2, max_length=2)] | None = None
@@ -26,7 +26,7 @@ class MixedModelRequest(Request):
     method: Literal["reml", "ml"] | None = None
     """By default `reml` for `gaussian`. The other families have only `ml`."""
     points: Annotated[Integer, Field(ge=1, le=MAX_ADAPTIVE_POINTS)] = 1
-    """Adaptive Gauss–Hermite nodes for each random effect of a `binomial` or `poisson` model; 1 is Laplace."""
+    """Adaptive Gauss–Hermite nodes for each random effect of a model that is not `gaussian`; 1 is Laplace."""
     solver: Solver = "auto"
     """All reach the same estimates. Only `auto` fits every model."""
     weights: Name | None = None

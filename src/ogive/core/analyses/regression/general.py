@@ -22,7 +22,7 @@ from ogive.core.numerics.progress import Progress
 from ogive.core.regression.basis import Basis, within_cases
 from ogive.core.regression.component import Component
 from ogive.core.regression.likelihood import Likelihood
-from ogive.core.regression.maximum import find_maximum
+from ogive.core.regression.limit import find_maximum_or_limit
 from ogive.core.regression.responses import Response
 from ogive.core.regression.responses.categories import RankLogit
 from ogive.core.regression.responses.continuous import Logistic
@@ -54,7 +54,12 @@ def fit_general(plan: Plan, rows: Rows, progress: Progress) -> Fit:
     components = [_component(*pair, rows, weights, cases) for pair in zip(readers, responses, strict=True)]
     model = Likelihood(components, weights, clusters, cases)
     search = search_of(plan, count_of(clusters), float(given_weights.mean()))
-    found = find_maximum(model, free_mask(labels), search, slots if plan.shared else None, progress)
+    model, found, at_limit = find_maximum_or_limit(
+        model, free_mask(labels), search, slots if plan.shared else None, progress
+    )
+    components = list(model.components)
+    for number in at_limit:
+        notices += responses[number].limit_notices(plan.equations[number].name)
     gammas = [found.gamma[span] for span in model.spans]
 
     def pieces() -> Iterator[tuple[Ints, Sequence[Fitted]]]:

@@ -61,7 +61,7 @@ class Report:
     notices: Sequence[Notice]
 
     def of_likelihood(self, found: Maximum, **fields: Any) -> RegressionResult:
-        fields |= self._likelihood_fields(found.log_likelihood, int(found.kept.sum()))
+        fields |= self._likelihood_fields(found.log_likelihood, int(found.counted.sum()))
         variances = np.diag(found.covariance)
         notices = self._sandwich_notices(variances, found.classical_variances)
         return self._result(found.estimates, found.kept, variances, None, found, notices, fields)
@@ -128,7 +128,8 @@ class Report:
         names = [label.name for label in self.labels]
         estimates = np.where(kept, beta + 0.0, np.nan)  # Adding 0 turns the lasso's −0 into 0.
         rows = fits.coefficients("", names, estimates, variances, df if self.plan.errors else None)
-        notices = [*self.notices, *fits.aliased_notices(list(map(str, self.labels)), kept), *notices]
+        not_aliased = kept if isinstance(solved, str) or solved.held is None else solved.counted
+        notices = [*self.notices, *fits.aliased_notices(list(map(str, self.labels)), not_aliased), *notices]
         record = OptimiserRecord(method=str(self.plan.solver), iterations=1, gradient=None)
         if isinstance(solved, str):
             record.method = solved

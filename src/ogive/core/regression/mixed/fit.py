@@ -29,6 +29,14 @@ class Component:
     sds: Floats
 
 
+class SecondEstimate(NamedTuple):
+    """A family's second predictor, such as the `part` "log_shape". It is NaN if the family is at its limit."""
+
+    part: str
+    estimate: float
+    variance: float
+
+
 @dataclass(frozen=True, eq=False)
 class MixedFit:
     """`coefficients`, their `covariance` and `df` are those of the columns of X that are `kept`."""
@@ -48,6 +56,7 @@ class MixedFit:
     df: Floats | None = None
     # The columns of X whose coefficients have no finite estimate.
     separated: tuple[int, ...] = ()
+    second: SecondEstimate | None = None
 
 
 class SphericalEffects(NamedTuple):

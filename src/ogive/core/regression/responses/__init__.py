@@ -3,12 +3,13 @@
 `base.Response` says what a regression needs of one: its log-density from `families/`, a start, and fitted values.
 """
 
-from ogive.core.regression.responses import categories, continuous, counts, multivariate
+from ogive.core.regression.responses import categories, continuous, counts, multivariate, negative_binomial
 from ogive.core.regression.responses.base import Observed, Response
 
 RESPONSES: dict[str, type[Response]] = {
     "binomial": counts.Binomial,
     "poisson": counts.Poisson,
+    "negative_binomial": negative_binomial.NegativeBinomial,
     "multinomial": categories.Multinomial,
     "graded": categories.Graded,
     "sequential": categories.Sequential,

@@ -8,6 +8,7 @@ from typing import ClassVar, Literal, NamedTuple
 import numpy as np
 from scipy import special
 
+from ogive.core.errors import Notice, quoted
 from ogive.core.families.links import CLOGLOG, LOGIT, PROBIT
 from ogive.core.families.rows import Terms
 from ogive.core.numerics.arrays import Bools, Floats, Ints
@@ -53,6 +54,8 @@ class Response(ABC):
     options: ClassVar[tuple[str, ...]] = ()
     # The part that a second formula predicts.
     second: ClassVar[str | None] = None
+    # If it is a proper family even where `second` is +∞: the warning, about a {response}, that the fit is best there.
+    limit: ClassVar[Notice | None] = None
     # Whether the formula has an intercept, or the constants (as thresholds) stand for it, or it cancels.
     intercept: ClassVar[Literal["own", "thresholds", "cancels"]] = "own"
     # Where the likelihood may have several maxima: amounts (V,) added to the predictors for further starts.
@@ -92,6 +95,10 @@ class Response(ABC):
     def collapsed(self, predictors: Floats) -> bool:
         """Whether some row's distribution has shrunk to a point, where its density has no bound."""
         return False
+
+    def limit_notices(self, name: str) -> list[Notice]:
+        """What to say of the response called `name`, when it is fitted at its `limit`."""
+        return [Notice(self.limit.code, self.limit.message.format(response=quoted(name)))] if self.limit else []
 
 
 def quantile(link: int, p: Floats) -> Floats:

@@ -20,7 +20,7 @@ const MODELS = [
 ];
 const BAYESIAN_MODELS = [DEFAULT_MODEL, ["2pl", "2PL"], ["graded", "Graded"], ["normal", "Normal"]];
 const ROTATIONS = [["", "Oblimin"], ["geomin", "Geomin"], ["varimax", "Varimax"], ["promax", "Promax"], ["bifactor", "Bifactor"], ["none", "None"]];
-const MIXED_FAMILIES = ["gaussian", "binomial", "poisson"];
+const MIXED_FAMILIES = ["gaussian", "binomial", "poisson", "negative_binomial"];
 const FAMILIES = [...MIXED_FAMILIES, "multinomial", "graded", "sequential", "gamma", "beta"];
 
 export function calibrationForm(dataset) {

@@ -11,6 +11,7 @@ from ogive.core.numerics.progress import Progress
 from ogive.core.regression.basis import Basis
 from ogive.core.regression.component import Component
 from ogive.core.regression.likelihood import Likelihood
+from ogive.core.regression.limit import held_basis
 from ogive.core.regression.maximum import find_maximum
 from ogive.core.regression.mixed.generalised.response import Counts
 from ogive.core.regression.search import Search
@@ -21,7 +22,8 @@ class FixedPart:
     """The predictor is `offset` + `x`·γ, with `x` (N, R). The `kept` coefficients are `origin` + `axes`·γ.
 
     Random effects cannot undo separation, so the directions in which it lets the coefficients grow are left out of
-    γ and held far out. `separated` lists the columns that take part in them.
+    γ and held far out. `separated` lists the columns that take part in them. `second` is a start for the
+    family's second predictor, if it has one.
     """
 
     x: Floats
@@ -31,6 +33,7 @@ class FixedPart:
     origin: Floats
     axes: Floats
     separated: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    second: float | None = None
 
 
 def fixed_part(counts: Counts, x: Floats, offset: Floats, progress: Progress) -> FixedPart:
@@ -38,10 +41,13 @@ def fixed_part(counts: Counts, x: Floats, offset: Floats, progress: Progress) ->
     width = x.shape[1]
     weights = counts.weights / counts.weights.mean()
     basis = Basis.of(x, weights, offset)
+    second = _second_start(counts, basis, offset, weights)
     if not basis.x.size:
-        return FixedPart(basis.x, offset, np.zeros(0), np.zeros(width, dtype=bool), np.zeros(0), np.eye(0))
+        nothing_kept = np.zeros(width, dtype=bool)
+        return FixedPart(basis.x, offset, np.zeros(0), nothing_kept, np.zeros(0), np.eye(0), second=second)
 
-    model = Likelihood([Component(counts.family, basis)], weights)
+    held = None if second is None else held_basis(second, len(weights))
+    model = Likelihood([Component(counts.family, basis, held)], weights)
     unpenalised = np.ones(width, dtype=bool)
     plain = find_maximum(
         model, unpenalised, Search(), progress=lambda *_: progress(0.0, "Fitting the fixed effects alone")
@@ -52,7 +58,17 @@ def fixed_part(counts: Counts, x: Floats, offset: Floats, progress: Progress) ->
         information = -model.sums(plain.gamma, order=2).hessian
         part = _without_flattest(part, information, plain.degeneracy.lost.shape[1])
         part = replace(part, separated=plain.degeneracy.culprits)
-    return _orthonormal_where_informative(part, counts)
+    return _orthonormal_where_informative(replace(part, second=second), replace(counts, second=second))
+
+
+def _second_start(counts: Counts, basis: Basis, offset: Floats, weights: Floats) -> float | None:
+    family = counts.family
+    if family.second is None:
+        return None
+    fitted = offset[:, None]
+    if basis.x.size:
+        fitted = basis.predict(basis.project(family.guess(), weights), slice(None))
+    return family.start(fitted, weights).second
 
 
 def _without_flattest(part: FixedPart, information: Floats, count: int) -> FixedPart:

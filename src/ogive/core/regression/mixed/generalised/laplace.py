@@ -1,7 +1,9 @@
-"""The Laplace approximation to a generalised mixed model's likelihood at x = (θ, β), with its exact gradient.
+"""The Laplace approximation to a generalised mixed model's likelihood at x = (θ, β, s), with its exact gradient.
 
     h(u) = Σ ℓᵢ(ηᵢ) − ½u′u        η = offset + Xβ + ZΛu
     value = h(û) − ½·log|M|       û maximises h;  M = Λ′Z′WZΛ + I;  W = diag(−∂²ℓᵢ/∂ηᵢ²) at û
+
+s is the family's second predictor, such as a log shape. Most families have none, and then x ends with β.
 
 The value depends on x directly, through W, and through û. The gradient is taken in reverse: `Partials` are the
 derivatives with W and û held, the part in M is carried through W to η, and the part in û is carried to x by one solve
@@ -9,6 +11,7 @@ with M, since û keeps ∂h/∂u = 0 (the adjoint method).
 """
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -20,7 +23,7 @@ from ogive.core.numerics.gram import weighted_product
 from ogive.core.numerics.least_squares import cross_product
 from ogive.core.numerics.optimisers.objective import rounding
 from ogive.core.numerics.optimisers.steps import Metric
-from ogive.core.regression.mixed.generalised.response import Counts
+from ogive.core.regression.mixed.generalised.response import Counts, SecondSlopes
 from ogive.core.regression.mixed.information import quadratic_information, theta_steps, working_variates
 from ogive.core.regression.mixed.random_design import RandomDesign
 from ogive.core.regression.mixed.restarts import WorkingModel
@@ -34,6 +37,8 @@ _ROUNDING_MARGIN = 100.0
 _CANCELLATION = 0.1
 # A forward difference in β moves η by this much, as a root mean square weighted by W.
 _PREDICTOR_STEP = 2e-6
+# A forward difference in s, which is a log and so has no units.
+_SECOND_STEP = 1e-5
 
 
 class Problem:
@@ -54,11 +59,13 @@ class Partials(NamedTuple):
     roots: list[Floats]  # in each factor's whole block of Λ
     modes: Floats  # in û, (Q, 1)
     matrix: Floats  # in M, on the pattern
+    second: float  # in s
 
 
 class _Gradient(NamedTuple):
     roots: list[Floats]
     beta: Floats
+    second: Floats  # (1,), or empty if x has no s
 
 
 class Laplace:
@@ -72,7 +79,9 @@ class Laplace:
         self.design = problem.design
         self.pattern = problem.design.pattern
         self.layout = problem.design.layout
-        self.theta, self.beta = np.split(x, [len(self.layout.entries)])
+        self.theta, self.beta, self.second = np.split(x, np.cumsum([len(self.layout.entries), problem.x.shape[1]]))
+        # Where x has no s, the response keeps any that it was given.
+        self.response = replace(problem.response, second=self.second.item()) if self.second.size else problem.response
         self.roots = self.layout.unpack(self.theta)
         # For each row, at the modes: η, ∂ℓ/∂η and W.
         self.predictor = np.empty(self.design.rows)
@@ -108,9 +117,7 @@ class Laplace:
             predictor = np.matmul(problem.x[rows], self.beta, out=self.predictor[rows])
             predictor += problem.offset[rows]
             block.add_times(effects, predictor[:, None])
-            values = problem.response.log_likelihoods(
-                rows, predictor, self.row_scores[rows], self.row_information[rows]
-            )
+            values = self.response.log_likelihoods(rows, predictor, self.row_scores[rows], self.row_information[rows])
             totals += values.sum(), self.row_information[rows].sum()
 
         def add_to_levels(block: RowBlock, ztz: Floats, scores: Floats) -> None:
@@ -134,12 +141,17 @@ class Laplace:
         """M⁻¹ on the pattern."""
         return self.pattern.inverse(self.factor)
 
+    @cached_property
+    def _second_slopes(self) -> SecondSlopes:
+        return self.response.second_slopes(slice(0, self.design.rows), self.predictor)
+
     def _partials(self) -> Partials:
         return Partials(
             predictor=self.row_scores,
             roots=self.layout.outer(self.scores, self.modes),
             modes=self.mode_gradient,
             matrix=-0.5 * self.inverse,
+            second=float(self._second_slopes.value.sum()) if self.second.size else 0.0,
         )
 
     @cached_property
@@ -150,9 +162,7 @@ class Laplace:
 
         def through_weights(block: RowBlock, in_effects: Floats, in_beta: Floats) -> None:
             rows = block.rows
-            in_predictor = problem.response.information_slopes(rows, self.predictor[rows]) * block.quadratic_forms(
-                in_ztz
-            )
+            in_predictor = self.response.information_slopes(rows, self.predictor[rows]) * block.quadratic_forms(in_ztz)
             block.add_sums(in_predictor[:, None], block.ones, in_effects)
             in_beta += weighted_product(problem.x, rows, (partials.predictor[rows] + in_predictor)[:, None])[:, 0]
 
@@ -176,11 +186,24 @@ class Laplace:
             layout.outer(self.scores, adjoint),
             pattern.trace_gradient(self.roots, self.ztz, 2.0 * partials.matrix),
         )
-        return _Gradient([np.sum(parts, axis=0) for parts in zip(*in_roots, strict=True)], in_beta)
+        in_second = self._second_gradient(partials.second, in_ztz, adjoint_effects)
+        return _Gradient([np.sum(parts, axis=0) for parts in zip(*in_roots, strict=True)], in_beta, in_second)
+
+    def _second_gradient(self, direct: float, in_ztz: Floats, adjoint_effects: Floats) -> Floats:
+        """Beside its `direct` part, s moves each row's W, and moves û through each row's score."""
+        if not self.second.size:
+            return np.empty(0)
+        slopes = self._second_slopes
+
+        def add(block: RowBlock, total: Floats) -> None:
+            total += slopes.information[block.rows] @ block.quadratic_forms(in_ztz)
+            total += slopes.score[block.rows] @ block.times(adjoint_effects)
+
+        return direct + self.design.add_up(add, 1)[0]
 
     @property
     def gradient(self) -> Floats:
-        return np.concatenate([self.layout.pack(self._gradient.roots), self._gradient.beta])
+        return np.concatenate([self.layout.pack(self._gradient.roots), self._gradient.beta, self._gradient.second])
 
     @cached_property
     def _xtx(self) -> Floats:
@@ -193,14 +216,25 @@ class Laplace:
 
     @cached_property
     def average_information(self) -> Floats:
-        """That of the working model, which has none between θ and β."""
+        """That of the working model, which has none between θ, β and s."""
         working = working_variates(self.pattern, self.roots, self.factor, self.ztz, self.scores)
         of_theta = 0.5 * working.products + quadratic_information(self.layout, self.roots, self._gradient.roots)
         whitened = self.factor.whiten(self.layout.times(self.roots, self.working_model().ztx, transposed=True))
-        return block_diag(of_theta, self._xtx - whitened.T @ whitened)
+        return block_diag(of_theta, self._xtx - whitened.T @ whitened, self._second_information())
+
+    def _second_information(self) -> Floats:
+        """The sum of the rows' squared scores, and the gradient's size.
+
+        Towards a family's limit the log-likelihood levels off like exp(−s), and that size is its whole curvature.
+        """
+        if not self.second.size:
+            return np.empty((0, 0))
+        squares = np.sum(np.square(self._second_slopes.value) / self.response.weights)
+        return np.diag(squares + np.abs(self._gradient.second))
 
     @property
     def difference_steps(self) -> Floats:
         """The steps in β are orthonormal under X′WX, so that they are alike in the rows that carry information."""
         size = _PREDICTOR_STEP * math.sqrt(self.row_information.sum())
-        return block_diag(theta_steps(self.theta), size * Metric.of(self._xtx).root.T)
+        of_beta = size * Metric.of(self._xtx).root.T
+        return block_diag(theta_steps(self.theta), of_beta, _SECOND_STEP * np.eye(len(self.second)))

@@ -1,8 +1,9 @@
-"""Binomial and Poisson mixed models by maximum likelihood: from the model's arrays to a `MixedFit`."""
+"""Mixed models of successes and counts, by maximum likelihood: from the model's arrays to a `MixedFit`."""
 
 import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,8 +13,16 @@ from ogive.core.numerics.covariance import inverse_information
 from ogive.core.numerics.optimisers import Objective, maximise
 from ogive.core.numerics.progress import Progress, silent
 from ogive.core.numerics.quadrature import gauss_hermite
+from ogive.core.regression.limit import LEAST_GAIN_OVER_LIMIT
 from ogive.core.regression.mixed import checks, restarts
-from ogive.core.regression.mixed.fit import MixedFit, SphericalEffects, components, singular_notices, theta_covariance
+from ogive.core.regression.mixed.fit import (
+    MixedFit,
+    SecondEstimate,
+    SphericalEffects,
+    components,
+    singular_notices,
+    theta_covariance,
+)
 from ogive.core.regression.mixed.generalised.adaptive import Adaptive
 from ogive.core.regression.mixed.generalised.fixed_part import FixedPart, fixed_part
 from ogive.core.regression.mixed.generalised.laplace import Laplace, Problem
@@ -46,16 +55,39 @@ def fit_generalised(
     _check(counts, groupings, x.shape[1], points)
     fixed = fixed_part(counts, x, offset, progress)
     design = RandomDesign(groupings)
-    problem = Problem(counts, fixed.x, fixed.offset, design)
-    evaluate: Callable[[Floats], Laplace] = functools.partial(Laplace, problem)
-    if points > 1:
-        evaluate = functools.partial(Adaptive, problem, gauss_hermite(points, len(groupings[0].names)))
-    surface = Surface(evaluate, design.layout, progress)
-    start: Floats = np.concatenate([np.where(design.layout.diagonal, _FIRST_SD, 0.0), fixed.start])
+    surface = _surface(Problem(counts, fixed.x, fixed.offset, design), points, progress)
+    theta = np.where(design.layout.diagonal, _FIRST_SD, 0.0)
+    start: Floats = np.concatenate([theta, fixed.start, [] if fixed.second is None else [fixed.second]])
     if not math.isfinite(surface.value(start)):
         raise InvalidInputError(f"The likelihood of {quoted(counts.name)} overflows. Check the offset and the weights.")
+    solution = _highest_maximum(surface, start)
+    if counts.family.limit:
+        at_limit = Problem(replace(counts, second=math.inf), fixed.x, fixed.offset, design)
+        limit_surface = _surface(at_limit, points, lambda _, message: surface.report(message))
+        solution = _limit_if_as_high(limit_surface, solution, theta)
+    return _result(fixed, solution)
+
+
+def _surface(problem: Problem, points: int, progress: Progress) -> Surface[Laplace]:
+    evaluate: Callable[[Floats], Laplace] = functools.partial(Laplace, problem)
+    if points > 1:
+        rule = gauss_hermite(points, len(problem.design.groupings[0].names))
+        evaluate = functools.partial(Adaptive, problem, rule)
+    return Surface(evaluate, problem.design.layout, progress)
+
+
+def _highest_maximum(surface: Surface[Laplace], start: Floats) -> Solution[Laplace]:
     first = surface.maximise(start)
-    return _result(fixed, restarts.highest_maximum(surface, first, _further_starts(surface, first), surface.maximise))
+    return restarts.highest_maximum(surface, first, _further_starts(surface, first), surface.maximise)
+
+
+def _limit_if_as_high(at_limit: Surface[Laplace], solution: Solution[Laplace], theta: Floats) -> Solution[Laplace]:
+    """Fit the family's limit too (see `regression.limit`). It sets out from `theta`, since an SD of 0 would stay 0."""
+    start = np.concatenate([theta, solution.point.beta])
+    if not math.isfinite(at_limit.value(start)):
+        return solution
+    other = _highest_maximum(at_limit, start)
+    return other if other.point.value >= solution.point.value - LEAST_GAIN_OVER_LIMIT else solution
 
 
 def _further_starts(surface: Surface[Laplace], first: Solution[Laplace]) -> Iterator[Floats]:
@@ -63,11 +95,11 @@ def _further_starts(surface: Surface[Laplace], first: Solution[Laplace]) -> Iter
     for factor in restarts.doubtful_factors(layout, point.design.rows, point.working_model):
         for sd in (_LARGE_SD, restarts.small_sd(point.pattern, point.ztz, factor)):
             theta = restarts.with_sd(layout, point.theta, factor, sd)
-            yield np.concatenate([theta, _best_beta(surface, theta, point.beta)])
+            yield np.concatenate([theta, _best_beta(surface, theta, np.append(point.beta, point.second))])
 
 
 def _best_beta(surface: Surface[Laplace], theta: Floats, beta: Floats) -> Floats:
-    """Roughly the β that suits θ. With the first maximum's β, the search would only go back there."""
+    """Roughly the β and s that suit θ. With those of the first maximum, the search would only go back there."""
     count = len(theta)
     given_theta = Objective(
         lambda beta: surface.value(np.append(theta, beta)),
@@ -81,24 +113,35 @@ def _result(fixed: FixedPart, solution: Solution[Laplace]) -> MixedFit:
     point, information = solution.point, solution.curvature.information
     count = len(point.theta)
     covariance_of_theta, unidentified = theta_covariance(point.layout, point.theta, information[:count, :count])
-    # The information for β that is left when θ is estimated too: the Schur complement.
+    # The information for β and s that is left when θ is estimated too: the Schur complement.
     between = information[count:, :count]
     covariance = inverse_information(information[count:, count:] - between @ covariance_of_theta @ between.T)
+    width = len(point.beta)
+    of_beta = fixed.axes @ covariance[:width, :width] @ fixed.axes.T
+    family = point.response.family
+    second = None
+    limit_notices = []
+    if family.second and point.second.size:
+        second = SecondEstimate(family.second, point.second.item(), float(covariance[width, width]))
+    elif family.second:
+        second = SecondEstimate(family.second, math.nan, math.nan)
+        limit_notices = family.limit_notices(point.response.name)
     separated = np.isin(np.flatnonzero(fixed.kept), fixed.separated)
     effects = SphericalEffects(point.modes, point.pattern.diagonal_blocks(point.inverse))
     singular = singular_notices(point.layout, point.theta)
     return MixedFit(
         kept=fixed.kept,
         coefficients=fixed.origin + fixed.axes @ point.beta,
-        covariance=np.where(separated | separated[:, None], np.nan, fixed.axes @ covariance @ fixed.axes.T),
+        covariance=np.where(separated | separated[:, None], np.nan, of_beta),
         components=components(point.design, point.roots, effects),
         log_likelihood=point.value,
-        parameter_count=count + len(separated),
+        parameter_count=count + len(separated) + (1 if second else 0),
         singular=bool(singular),
         optimum=solution.optimum,
-        notices=singular + unidentified,
+        notices=singular + unidentified + limit_notices,
         lead=solution.lead,
         separated=tuple(fixed.separated),
+        second=second,
     )
 
 
