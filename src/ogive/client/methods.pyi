@@ -911,7 +911,7 @@ class Methods:
         /,
         *,
         formula: str | None = ...,
-        family: Literal['gaussian', 'binomial', 'poisson', 'multinomial', 'graded', 'sequential', 'normal', 'lognormal', 'logistic', 'gumbel_min', 'gumbel_max', 'gamma', 'beta', 'dirichlet', 'rank_logit', 'max_bernoulli', 'multivariate_normal'] = ...,
+        family: Literal['gaussian', 'binomial', 'poisson', 'negative_binomial', 'multinomial', 'graded', 'sequential', 'normal', 'lognormal', 'logistic', 'gumbel_min', 'gumbel_max', 'gamma', 'beta', 'dirichlet', 'rank_logit', 'max_bernoulli', 'multivariate_normal'] = ...,
         link: Literal['logit', 'probit', 'cloglog', 'loglog'] | None = ...,
         scale_formula: str | None = ...,
         second_formula: str | None = ...,
@@ -964,7 +964,7 @@ class Methods:
         /,
         *,
         formula: str,
-        family: Literal['gaussian', 'binomial', 'poisson'] = ...,
+        family: Literal['gaussian', 'binomial', 'poisson', 'negative_binomial'] = ...,
         link: Literal['logit', 'probit', 'cloglog', 'loglog'] | None = ...,
         levels: Sequence[str] | None = ...,
         method: Literal['reml', 'ml'] | None = ...,
@@ -982,7 +982,7 @@ class Methods:
         levels: A binary response's codes for failure and success. By default they are 0 and 1, or its two texts,
             sorted.
         method: By default `reml` for `gaussian`. The other families have only `ml`.
-        points: Adaptive Gauss–Hermite nodes for each random effect of a `binomial` or `poisson` model; 1 is Laplace.
+        points: Adaptive Gauss–Hermite nodes for each random effect of a model that is not `gaussian`; 1 is Laplace.
         solver: All reach the same estimates. Only `auto` fits every model.
         weights: A column of precision weights for `gaussian`, and otherwise of multipliers of the rows' log-
             likelihoods.  For a `binomial` response of proportions, it holds the trials.
