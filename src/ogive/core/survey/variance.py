@@ -57,9 +57,9 @@ class Linearised:
         sizes = np.bincount(self.strata)
         present, places = np.unique(self.psus, return_inverse=True)
         strata = self.strata[present]
-        inflation = np.sqrt(sizes / (sizes - 1))
+        inflation: Floats = np.sqrt(sizes / (sizes - 1))
         psu_totals = _summing(places, len(present), inflation[strata][places]) @ influences
-        stratum_totals = _summing(strata, len(sizes), sizes[strata] ** -0.5) @ psu_totals
+        stratum_totals = _summing(strata, len(sizes), 1 / np.sqrt(sizes[strata], dtype=np.float64)) @ psu_totals
         covariance = psu_totals.T @ psu_totals - stratum_totals.T @ stratum_totals
         covariance = covariance.toarray() if sparse.issparse(covariance) else covariance
         np.fill_diagonal(covariance, np.maximum(np.diag(covariance), 0.0))

@@ -36,7 +36,6 @@ from ogive.core.irt.models.latent import Latent
 from ogive.core.irt.models.scale import Scale, is_look_up
 from ogive.core.irt.scoring.choice import mode_finder
 from ogive.core.irt.scoring.extremes import ExtremeAdjustment
-from ogive.core.irt.scoring.joint_items import JointIntegrator
 from ogive.core.irt.scoring.levels import all_cuts
 from ogive.core.irt.scoring.raw_scores import InverseCharacteristicCurve, SummedScoreEap
 from ogive.core.irt.scoring.unidimensional.modes import UnidimensionalModes
@@ -224,6 +223,9 @@ def _estimator(
     if joints_of(bank):
         if integration.method != "auto":
             refuse_joints(bank, f"`{integration.method}` integration", "/integration/method")
+        # This imports the calibration engine, which would add a tenth to the time of `ogive score`.
+        from ogive.core.irt.scoring.joint_items import JointIntegrator
+
         return JointIntegrator(bank, latent.moments, integration)
     return _integrator(bank, latent, integration, grids, rules)
 

@@ -58,7 +58,7 @@ def run(request: SummaryRequest, services: Services, progress: Progress = silent
 
     groups = _groups(rows, request.by) if request.by else {}
     overall = summarise(y, design, wanted)
-    by_group = []
+    by_group: list[Summary] = []
     for members in groups.values():
         progress(0.3 + 0.7 * len(by_group) / len(groups), "summarising the groups")
         by_group.append(summarise(y[members], design.of_rows(members), wanted))

@@ -72,7 +72,7 @@ class WeightedLatentRegression:
         gradient = self._gradient(self.found.point.x, self.found.model, self.posterior, weights)
         inverse_information = BFGS(init_scale=1.0)
         inverse_information.initialize(len(z), "inv_hess")
-        value = weights @ self.posterior.log_marginal
+        value = float(weights @ self.posterior.log_marginal)
         for _ in range(_MOST_STEPS):
             step = inverse_information.dot(gradient)
             if np.linalg.norm(step) <= _LAST_STEP_SHARE * np.linalg.norm(z) + self._precision:
@@ -99,7 +99,7 @@ class WeightedLatentRegression:
             model = self.found.parameters.model(x)
             if model.is_valid():
                 posterior = self.found.rule.moments(model)
-                new_value = weights @ posterior.log_marginal
+                new_value = float(weights @ posterior.log_marginal)
                 if new_value >= value:
                     return step, new_value, self._gradient(x, model, posterior, weights)
             step = step / 2
