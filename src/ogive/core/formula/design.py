@@ -174,6 +174,11 @@ class Design:
         terms = [coded.term for coded in self._coded for _ in range(coded.width)]
         return [(), *terms] if self.formula.intercept else terms
 
+    @cached_property
+    def contrasts(self) -> dict[Term, Mapping[Node, Contrasts]]:
+        """How each term codes its factors."""
+        return {coded.term: coded.contrasts for coded in self._coded}
+
     @property
     def notices(self) -> list[Notice]:
         return [notice for variable, levels in self.levels.items() for notice in stray_text(variable, levels)]

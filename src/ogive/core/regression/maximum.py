@@ -44,6 +44,8 @@ class Maximum:
     classical_variances: Floats | None = None
     # The surface that `optimum` lies on, unless the likelihood is unbounded.
     surface: Surface | None = None
+    # The log-likelihood is this many times the surface's value, whose weights average 1.
+    mean_weight: float = 1.0
     # The coefficients (P,) that are not `kept` because their predictor is held at its family's limit.
     held: Bools | None = None
 
@@ -146,6 +148,7 @@ def find_maximum(
         lead=lead,
         classical_variances=classical_variances,
         surface=surface,
+        mean_weight=search.mean_weight,
     )
 
 

@@ -6,22 +6,11 @@ The estimate is the mean of the M. With U their sampling covariance and B the co
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
+from ogive.core.inference.estimates import Estimates
 from ogive.core.numerics.arrays import Floats
-
-
-class Estimates(NamedTuple):
-    """`values` (K,) and their `covariance` (K, K), with NaN for what is unknown."""
-
-    values: Floats
-    covariance: Floats
-
-    @property
-    def se(self) -> Floats:
-        return np.sqrt(np.diag(self.covariance))
 
 
 def pool(values: Floats, sampling_covariances: Sequence[Floats]) -> Estimates:

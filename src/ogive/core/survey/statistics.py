@@ -13,8 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ogive.core.inference.estimates import Estimates
 from ogive.core.numerics.arrays import Floats, Ints
-from ogive.core.survey.pooling import Estimates, pool
+from ogive.core.survey.pooling import pool
 from ogive.core.survey.variance import Design, Linearised, Replicated
 
 # A cumulative weight that falls short of a percentage by this share is taken to reach it: its sum has been rounded.

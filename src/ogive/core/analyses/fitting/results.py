@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from scipy import special
 
 from ogive.core.analyses.fitting.schema import Coefficient, OptimiserRecord
 from ogive.core.datasets.storage import Dataset
 from ogive.core.errors import InvalidInputError, Notice, listed, quoted
 from ogive.core.formula import Rows, grouping
+from ogive.core.inference.estimates import DEFAULT_CONFIDENCE, Combined, t_statistics, two_sided_p, wald_limits
 from ogive.core.numerics.arrays import Bools, Floats, Ints
 from ogive.core.numerics.optimisers import Optimum
 from ogive.core.regression.search import CLOSE_MAXIMUM
@@ -35,21 +35,29 @@ def spread(values: Floats, kept: Bools) -> Floats:
     return result
 
 
+def records(**columns: Floats) -> list[dict[str, Any]]:
+    """Arrays of one length as rows, with null for what is not finite."""
+    table = np.column_stack(list(columns.values()))
+    return [dict(zip(columns, map(finite, row), strict=True)) for row in table.tolist()]
+
+
 def coefficients(
-    part: str, names: Sequence[str], estimates: Floats, variances: Floats, df: Floats | float | None = None
+    part: str,
+    names: Sequence[str],
+    estimates: Floats,
+    variances: Floats,
+    df: Floats | float | None = None,
+    confidence: float = DEFAULT_CONFIDENCE,
 ) -> list[Coefficient]:
-    """Rows with t tests on `df`, or z tests without. NaN becomes null."""
-    freedom = np.broadcast_to(np.nan if df is None else df, len(names))
+    """Rows with t tests and limits on `df`, or with the normal distribution's without. NaN becomes null."""
     with np.errstate(all="ignore"):
-        se = np.sqrt(variances)
-        statistic = np.where(se > 0, estimates / se, np.nan)
-        p = 2.0 * (special.ndtr(-np.abs(statistic)) if df is None else special.stdtr(freedom, -np.abs(statistic)))
-    fields = ("estimate", "se", "statistic", "p_value", "df")
-    table = np.column_stack([estimates, se, statistic, p, np.where(np.isnan(estimates), np.nan, freedom)])
-    return [
-        Coefficient(part=part, name=name, **dict(zip(fields, map(finite, row), strict=True)))
-        for name, row in zip(names, table, strict=True)
-    ]
+        each = Combined(
+            estimates, np.sqrt(variances), np.where(np.isnan(estimates), np.nan, np.inf if df is None else df)
+        )
+        lower, upper = wald_limits(each, confidence).T
+        tests = {"statistic": t_statistics(each), "p_value": two_sided_p(each)}
+    rows = records(estimate=estimates, se=each.se, df=each.df, lower=lower, upper=upper, **tests)
+    return [Coefficient(part=part, name=name, **row) for name, row in zip(names, rows, strict=True)]
 
 
 def likelihood_fields(log_likelihood: float, parameter_count: int, observations: float) -> dict[str, Any]:

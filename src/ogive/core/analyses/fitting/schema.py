@@ -37,6 +37,9 @@ class Coefficient(Result):
     """Two-sided."""
     df: float | None = None
     """The degrees of freedom of a t test; null for a z test."""
+    lower: float | None = None
+    """With `upper`, the confidence limits: at 95% unless the fit has another `confidence`."""
+    upper: float | None = None
 
 
 class OptimiserRecord(Result):

@@ -1,7 +1,8 @@
 """Linear and generalised mixed models, on `core.regression.mixed`.
 
-`schema` is the request and result, and `plan` checks a request against its dataset. `run` reads the rows, has
-`random_terms` make the grouping factors, and fits; `report` makes the result and the table of random effects.
+`schema` is the request and result, and `plan` checks a request against its dataset. `run` reads the rows, and
+`fit` fits them, with the grouping factors that `random_terms` makes. `report` makes the result and the table of random
+effects, and `inference` adds what else was asked for. `random_part` gives both what the random terms add to a row.
 """
 
 from typing import TYPE_CHECKING

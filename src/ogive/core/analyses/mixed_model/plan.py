@@ -5,6 +5,7 @@ from typing import NoReturn
 
 import polars as pl
 
+from ogive.core.analyses.fitting.inference.checks import check_inference, smaller_formula
 from ogive.core.analyses.fitting.measurement_error import check_errors, error_columns
 from ogive.core.analyses.fitting.predictors import check_predictors, check_variable
 from ogive.core.analyses.mixed_model.schema import MixedModelRequest
@@ -27,7 +28,9 @@ def check(request: MixedModelRequest, services: Services) -> tuple[Dataset, Form
     for node in formula.response:
         check_variable(node, dataset, "/formula", numeric=request.family != "binomial" or len(formula.response) > 1)
     check_predictors(formula, dataset, "/formula")
-    types = {name: dataset.column(name, "/formula").type for name in (*formula.columns, *weights, *errors)}
+    compared = [] if request.compare is None else smaller_formula(request.compare, formula, dataset).columns
+    types = {name: dataset.column(name, "/formula").type for name in (*formula.columns, *weights, *errors, *compared)}
+    check_inference(request, formula, dataset)
     check_formula(formula, types)
     check_errors(request.measurement_error, formula, types)
     if dataset.rows * len(types) > MAX_DESIGN_CELLS:
@@ -53,6 +56,8 @@ def _check_options(request: MixedModelRequest, formula: Formula) -> None:
         _refuse("method", f"A `{request.family}` model is fitted by `ml` only.")
     if not gaussian and request.measurement_error:
         _refuse("measurement_error", "Measurement error can be corrected for in `gaussian` models only.")
+    for field in request.likelihood_fields if request.measurement_error else ():
+        _refuse(field, f"`{field}` needs a likelihood, and a fit with `measurement_error` has none. Use Wald's tests.")
     if request.solver != "auto" and (not gaussian or request.measurement_error):
         detail = f"The solver `{request.solver}` fits only `gaussian` models without measurement error. Use `auto`."
         _refuse("solver", detail)

@@ -1,13 +1,13 @@
 """A formula's random terms as grouping factors."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from ogive.core.errors import Notice
-from ogive.core.formula import INTERCEPT, Design, RandomTerm, Rows, grouping, membership
+from ogive.core.formula import INTERCEPT, Design, Formula, RandomTerm, Rows, grouping, membership
 from ogive.core.formula.arithmetic import Summaries
 from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.regression.mixed.checks import check_effect_count
@@ -15,11 +15,12 @@ from ogive.core.regression.mixed.grouping import Grouping
 
 
 class RandomFactor(NamedTuple):
-    """A grouping, the names of its `levels`, and any doubts about its effects' columns."""
+    """A grouping, the names of its `levels`, the `designs` of its effects, and a term with its groups alone."""
 
     grouping: Grouping
     levels: pl.Series
-    notices: list[Notice]
+    designs: list[Design]
+    bare_term: RandomTerm
 
 
 def random_factors(terms: Sequence[RandomTerm], rows: Rows, summaries: Summaries) -> list[RandomFactor]:
@@ -42,14 +43,12 @@ def _factor(terms: Sequence[RandomTerm], rows: Rows, summaries: Summaries) -> Ra
     if names != (INTERCEPT,):
         matrices = [design.matrix(rows, "F") for design in designs]
         values = np.asfortranarray(np.hstack(matrices)) if len(matrices) > 1 else matrices[0]
-    levels, codes, shares = _members(first, rows, summaries)
-    notices = [notice for design in designs for notice in design.notices]
-    return RandomFactor(
-        Grouping(first.label, len(levels), codes, values, names, tuple(widths), shares), levels, notices
-    )
+    levels, codes, shares = members_of(first, rows, summaries)
+    grouped = Grouping(first.label, len(levels), codes, values, names, tuple(widths), shares)
+    return RandomFactor(grouped, levels, designs, replace(first, effects=Formula()))
 
 
-def _members(term: RandomTerm, rows: Rows, summaries: Summaries) -> tuple[pl.Series, Ints, Floats | None]:
+def members_of(term: RandomTerm, rows: Rows, summaries: Summaries) -> tuple[pl.Series, Ints, Floats | None]:
     """The levels' names, and the rows' codes and shares as a `Grouping` takes them."""
     if not term.membership:
         factor = grouping(rows, *term.groups, summaries=summaries)

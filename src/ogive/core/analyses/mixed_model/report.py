@@ -6,29 +6,28 @@ import numpy as np
 import polars as pl
 
 from ogive.core.analyses.fitting import results as fits
+from ogive.core.analyses.mixed_model.fit import FittedModel
+from ogive.core.analyses.mixed_model.random_part import intraclass_correlation
 from ogive.core.analyses.mixed_model.random_terms import RandomFactor
 from ogive.core.analyses.mixed_model.schema import MixedModelRequest, MixedModelResult, VarianceComponent
 from ogive.core.errors import Notice, listed
-from ogive.core.formula import INTERCEPT, Design, Rows
+from ogive.core.formula import INTERCEPT, Design
 from ogive.core.regression.mixed.fit import Component, MixedFit
 
 
-def report(
-    request: MixedModelRequest,
-    design: Design,
-    rows: Rows,
-    factors: Sequence[RandomFactor],
-    fit: MixedFit,
-    data_notices: Sequence[Notice],
-) -> MixedModelResult:
+def report(request: MixedModelRequest, model: FittedModel, data_notices: Sequence[Notice]) -> MixedModelResult:
+    design, rows, factors, fit = model.design, model.rows, model.factors, model.fit
     estimates = fits.spread(fit.coefficients, fit.kept)
     variances = fits.spread(np.diag(fit.covariance), fit.kept)
     df = None if fit.df is None else fits.spread(fit.df, fit.kept)
-    notices = [*data_notices, *design.notices, *(notice for factor in factors for notice in factor.notices)]
-    coefficients = fits.coefficients("mean", design.names, estimates, variances, df)
+    designs = [design, *(of_effects for factor in factors for of_effects in factor.designs)]
+    notices = [*data_notices, *model.notices, *(notice for each in designs for notice in each.notices)]
+    coefficients = fits.coefficients("mean", design.names, estimates, variances, df, request.level)
     if fit.second:
         part, estimate, variance = fit.second
-        coefficients += fits.coefficients(part, [INTERCEPT], np.array([estimate]), np.array([variance]))
+        coefficients += fits.coefficients(
+            part, [INTERCEPT], np.array([estimate]), np.array([variance]), None, request.level
+        )
     return MixedModelResult(
         converged=fit.optimum.converged and not fit.separated,
         iterations=fit.optimum.iterations,
@@ -41,7 +40,12 @@ def report(
         method=request.method or ("reml" if request.family == "gaussian" else "ml"),
         solver=request.solver,
         coefficients=coefficients,
+        confidence=request.level,
+        intervals=request.intervals,
         sigma=fit.sigma,
+        icc=None if fit.sigma is None else intraclass_correlation(factors, fit.components, fit.sigma),
+        levels=model.levels,
+        cache_hit=model.cache_hit,
         singular=fit.singular,
         variance_components=[_variance_component(*pair) for pair in zip(factors, fit.components, strict=True)],
     )

@@ -4,15 +4,16 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from ogive.core.analyses.fitting.schema import Coefficient, FitResult, MeasurementError
-from ogive.core.schemas.base import Integer, Name, Request, Result, Seed
+from ogive.core.analyses.fitting.inference.schema import InferenceFields, InferenceResult
+from ogive.core.analyses.fitting.schema import Coefficient, MeasurementError
+from ogive.core.schemas.base import Integer, Name, Result, Seed
 
 MAX_ADAPTIVE_POINTS = 100
 
 Solver = Literal["auto", "henderson", "em", "em_sgd"]
 
 
-class MixedModelRequest(Request):
+class MixedModelRequest(InferenceFields):
     """A regression with random effects."""
 
     dataset: Name
@@ -46,9 +47,11 @@ class VarianceComponent(Result):
     terms: list[str]
     covariance: list[list[float]]
     levels: int
+    sd_intervals: list[list[float | None]] | None = None
+    """With profile `intervals`, the lower and upper limits of each term's SD."""
 
 
-class MixedModelResult(FitResult):
+class MixedModelResult(InferenceResult):
     """A fitted mixed model. Its table `random_effects` has `group`, `level`, `name`, `estimate` and `sd`."""
 
     family: str
@@ -58,6 +61,10 @@ class MixedModelResult(FitResult):
     """With Satterthwaite's `df` for `gaussian`."""
     sigma: float | None
     """The residual SD of a row with weight 1; null unless `gaussian`."""
+    sigma_interval: list[float | None] | None = None
+    """With profile `intervals`, its lower and upper limits."""
+    icc: float | None = None
+    """For `gaussian`, the random terms' share of their and the residual variance, averaged over the rows."""
     singular: bool
     """Whether a variance is 0, or some effects are perfectly correlated."""
     variance_components: list[VarianceComponent]

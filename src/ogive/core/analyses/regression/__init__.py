@@ -5,6 +5,7 @@
 `general` (maximum likelihood, with `cases` for choice sets) or `streamed` (with `passes`). Each reads its rows through
 `reading`, takes its solver from `searches`, and ends in `report` and `tables`. `survey` puts a sampling design's
 errors on a fit in memory, and pools such fits over plausible values.
+`inference` adds the tests, means, predictions and profile limits that were asked for.
 """
 
 from typing import TYPE_CHECKING

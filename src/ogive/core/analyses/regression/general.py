@@ -76,7 +76,8 @@ def fit_general(plan: Plan, rows: Rows, progress: Progress) -> Fit:
     result = report.of_likelihood(replace(found, estimates=readers[0].with_origin(found.estimates)), **fields)
     reported = np.array([label.part is not None for label in labels])
     weighted = WeightedMaximum(found.surface, found.optimum.x, reported) if found.surface else None
-    return Fit(result, pieces, found.covariance[np.ix_(reported, reported)], rows, weighted)
+    covariance = found.covariance[np.ix_(reported, reported)]
+    return Fit(result, pieces, covariance, readers[0].design, lambda: [rows], rows, weighted, found)
 
 
 def fitted(name: str | None, component: Component, gamma: Floats, rows: slice, origin: Floats) -> Fitted:

@@ -113,7 +113,7 @@ def fit_linear(plan: Plan, rows: Rows, progress: Progress) -> Fit:
             yield part.positions, [linear_fitted(reader, part, beta, y[span], variances[span])]
 
     weighted = WeightedLeastSquares(data.x, data.y, beta, ordinary.kept, ordinary.root)
-    return Fit(result, pieces, spread(covariance, np.outer(kept, kept)), rows, weighted)
+    return Fit(result, pieces, spread(covariance, np.outer(kept, kept)), design, lambda: [rows], rows, weighted)
 
 
 def linear_fitted(reader: Reader, rows: Rows, beta: Floats, y: Floats, variances: Floats) -> Fitted:

@@ -12,6 +12,7 @@ from ogive.core.regression.responses import RESPONSES
 _FAMILY_FIELDS = ("link", "scale_formula", "second_formula", "event", "case", "levels")
 # They have no choice of link, but it is no mistake to name the one that they have.
 _LOGIT_ONLY = ("multinomial", "beta", "rank_logit", "max_bernoulli")
+_SEVERAL_PREDICTORS = ("multinomial", "dirichlet", "multivariate_normal", "max_bernoulli")
 
 
 def _refuse(field: str, message: str) -> NoReturn:
@@ -65,6 +66,28 @@ def check_survey(request: RegressionRequest, solver: str, is_pooled: bool) -> No
             _refuse(field, f"`{field}` cannot be combined with {subject}.")
     if solver == "sgd":
         _refuse("solver", f"The solver 'sgd' cannot be combined with {subject}. Use 'auto'.")
+
+
+def check_inference(request: RegressionRequest, errors: StandardErrors | None, is_pooled: bool) -> None:
+    asked = ["anova"] if request.anova else []
+    asked += [field for field in ("means", "predict") if getattr(request, field) is not None]
+    asked += request.likelihood_fields
+    for field in ["confidence", *asked] if request.confidence else asked:
+        if request.components or penalty_of(request):
+            _refuse(field, f"`{field}` cannot be combined with `{'components' if request.components else 'penalty'}`.")
+    if asked and request.family in _SEVERAL_PREDICTORS:
+        _refuse(asked[0], f"`{asked[0]}` needs one linear predictor, and family {quoted(request.family)} has several.")
+    obstacles = {
+        "a `design`": request.design,
+        "plausible values": is_pooled,
+        "`measurement_error`": request.measurement_error,
+        f"{errors} standard errors": errors != "classical",
+    }
+    obstacle = next((name for name, is_present in obstacles.items() if is_present), None)
+    for field in request.likelihood_fields if obstacle else ():
+        subject = "A profile interval" if field == "intervals" else "`compare`"
+        detail = f"{subject} rests on the likelihood alone, so it cannot be combined with {obstacle}."
+        _refuse(field, f"{detail} Wald intervals and `anova` can.")
 
 
 def choose_errors(request: RegressionRequest) -> StandardErrors | None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
+from ogive.core.analyses.fitting.inference.checks import check_inference, smaller_formula
 from ogive.core.analyses.fitting.measurement_error import check_errors, error_columns
 from ogive.core.analyses.fitting.predictors import check_predictors, check_variable
 from ogive.core.analyses.fitting.results import with_logicals
@@ -58,7 +59,10 @@ class Equation:
 
 @dataclass(frozen=True)
 class Plan:
-    """`errors` is None under a penalty. `shared` holds terms as sets of variables."""
+    """`errors` is None under a penalty. `shared` holds terms as sets of variables.
+
+    `smaller` is the formula of `compare`. The plan that fits it has the request's own as `larger`, whose rows it keeps.
+    """
 
     request: RegressionRequest
     data: SurveyData
@@ -68,6 +72,8 @@ class Plan:
     errors: StandardErrors | None
     penalty: Penalty
     design: DesignPlan | None
+    smaller: Formula | None = None
+    larger: Formula | None = None
 
     @property
     def dataset(self) -> Dataset:
@@ -89,8 +95,13 @@ class Plan:
     @property
     def columns(self) -> list[str]:
         """All that are read."""
-        in_formulas = [name for equation in self.equations for formula in equation.formulas for name in formula.columns]
+        in_formulas = [name for formula in self._formulas for name in formula.columns]
         return list(dict.fromkeys([*in_formulas, *self._named_columns]))
+
+    @property
+    def _formulas(self) -> list[Formula]:
+        own = [formula for equation in self.equations for formula in equation.formulas]
+        return [*own, self.larger] if self.larger else own
 
     @property
     def _named_columns(self) -> list[str]:
@@ -102,7 +113,7 @@ class Plan:
 
     def usable(self, frame: pl.DataFrame, start: int = 0) -> Rows:
         """Leave out the rows with a missing value, no weight or no trials."""
-        required = [name for equation in self.equations for formula in equation.formulas for name in formula.required]
+        required = [name for formula in self._formulas for name in formula.required]
         frame = with_logicals(frame, self.dataset)
         rows = complete_rows(frame, dict.fromkeys([*required, *self._named_columns]), self.request.weights, start)
         response = self.equations[0].formula.response
@@ -138,6 +149,11 @@ def make_plan(request: RegressionRequest, data: SurveyData) -> Plan:
         check_errors(request.measurement_error, equations[0].formula, types)
     check_id_columns(request.id_columns or [], dataset)
     options.check_survey(request, solver, is_pooled=bool(plan.imputed))
+    options.check_inference(request, errors, is_pooled=bool(plan.imputed))
+    check_inference(request, equations[0].formula, dataset)
+    if request.compare is not None:
+        smaller = smaller_formula(request.compare, equations[0].formula, dataset)
+        plan = replace(plan, smaller=_with_implied_intercept(smaller, equations[0].kind))
     if solver != "sgd" and dataset.rows * len(plan.columns) > MAX_DESIGN_CELLS:
         size = f"{dataset.rows:,} rows × {len(plan.columns):,} columns"
         raise TooLargeError(
@@ -153,9 +169,7 @@ def _equation(spec: ModelSpec, at: str, dataset: Dataset) -> Equation:
     family = "normal" if at and spec.family == "gaussian" else spec.family
     options.check_family(spec, family, at)
     kind = RESPONSES.get(family, SquaredError)
-    formula = parse_formula(spec.formula, f"{at}/formula")
-    if kind.intercept != "own":  # The factors are coded as if there were one, whatever the formula says.
-        formula = replace(formula, intercept=True)
+    formula = _with_implied_intercept(parse_formula(spec.formula, f"{at}/formula"), kind)
     _check_response(formula, kind, family, dataset, f"{at}/formula")
     check_predictors(formula, dataset, f"{at}/formula")
     second = _second_formula(spec, kind, formula, at, dataset) if kind.second else None
@@ -165,6 +179,11 @@ def _equation(spec: ModelSpec, at: str, dataset: Dataset) -> Equation:
     if spec.levels and len(formula.response) > 1:
         raise InvalidInputError("Counts of successes and failures have no `levels`.", f"{at}/levels")
     return Equation(spec, kind, formula, second, at)
+
+
+def _with_implied_intercept(formula: Formula, kind: type[Response]) -> Formula:
+    """A family without an intercept of its own codes its factors as if there were one, whatever the formula says."""
+    return formula if kind.intercept == "own" else replace(formula, intercept=True)
 
 
 def _second_formula(spec: ModelSpec, kind: type[Response], first: Formula, at: str, dataset: Dataset) -> Formula:

@@ -15,7 +15,8 @@ from ogive.core.analyses.regression.schema import RegressionCoefficient, Regress
 from ogive.core.analyses.regression.sharing import Label
 from ogive.core.analyses.regression.tables import Pieces
 from ogive.core.errors import Notice, listed, quoted
-from ogive.core.formula import Rows
+from ogive.core.formula import Design, Rows
+from ogive.core.formula.survey import Batches
 from ogive.core.numerics.arrays import Bools, Floats
 from ogive.core.numerics.covariance import understated
 from ogive.core.regression.degeneracy import Degeneracy
@@ -45,9 +46,15 @@ class Fit:
     result: RegressionResult
     pieces: Pieces
     covariance: Floats
+    design: Design
+    """That of the first equation's first predictor."""
+    batches: Batches
+    """Passes over the rows used."""
     rows: Rows | None = None
     """The rows of a fit in memory, in the order in which `weighted` has them."""
     weighted: WeightedFit | None = None
+    maximum: Maximum | None = None
+    """The end of the search, for a family other than least squares."""
 
 
 @dataclass(frozen=True)
@@ -125,9 +132,10 @@ class Report:
         notices: list[Notice],
         fields: dict[str, Any],
     ) -> RegressionResult:
+        request = self.plan.request
         names = [label.name for label in self.labels]
         estimates = np.where(kept, beta + 0.0, np.nan)  # Adding 0 turns the lasso's −0 into 0.
-        rows = fits.coefficients("", names, estimates, variances, df if self.plan.errors else None)
+        rows = fits.coefficients("", names, estimates, variances, df if self.plan.errors else None, request.level)
         not_aliased = kept if isinstance(solved, str) or solved.held is None else solved.counted
         notices = [*self.notices, *fits.aliased_notices(list(map(str, self.labels)), not_aliased), *notices]
         record = OptimiserRecord(method=str(self.plan.solver), iterations=1, gradient=None)
@@ -154,6 +162,8 @@ class Report:
             ],
             standard_errors=self.plan.errors,
             clusters=self.cluster_count or None,
+            confidence=request.level if self.plan.errors else None,
+            intervals=request.intervals if self.plan.errors else None,
             **fields,
         )
 

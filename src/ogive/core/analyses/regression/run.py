@@ -1,6 +1,7 @@
 """The regression job: least squares, or maximum likelihood for any family, in memory or streamed."""
 
 from ogive.core.analyses.regression.general import fit_general
+from ogive.core.analyses.regression.inference import add_inference
 from ogive.core.analyses.regression.linear import fit_linear
 from ogive.core.analyses.regression.plan import Plan, make_plan
 from ogive.core.analyses.regression.report import Fit
@@ -24,6 +25,11 @@ def run(request: RegressionRequest, services: Services, progress: Progress = sil
     plan = plan_of(request, services)
     progress(0.0, "reading the dataset")
     fit = _fit(plan, lambda fraction, message: progress(0.1 + 0.8 * fraction, message))
+
+    def afterwards(_fraction: float, message: str) -> None:
+        progress(0.9, message)
+
+    add_inference(plan, fit, lambda smaller: _fit(smaller, afterwards), afterwards)
     progress(0.9, "writing the tables")
     # Each plausible value has residuals of its own.
     tables = {} if plan.imputed else row_tables(fit.pieces, plan.dataset, request.id_columns or [])

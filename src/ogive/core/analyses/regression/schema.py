@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
-from ogive.core.analyses.fitting.schema import Coefficient, FitResult, MeasurementError
+from ogive.core.analyses.fitting.inference.schema import InferenceFields, InferenceResult
+from ogive.core.analyses.fitting.schema import Coefficient, MeasurementError
 from ogive.core.analyses.sampling.schema import SurveyFields
 from ogive.core.regression.responses import RESPONSES
 from ogive.core.schemas.base import Integer, Name, Number, Request, Seed
@@ -83,7 +84,7 @@ class SgdSpec(Request):
     seed: Seed = 0
 
 
-class RegressionRequest(SurveyFields, ModelSpec):
+class RegressionRequest(InferenceFields, SurveyFields, ModelSpec):
     """A regression on a dataset: one `formula` and `family`, or several as `components`."""
 
     model_config = ConfigDict(json_schema_extra={"examples": [{"dataset": "ID", "formula": "score ~ prior"}]})
@@ -119,7 +120,7 @@ class RegressionCoefficient(Coefficient):
     """Among `components`, the name of its response; null if it is shared."""
 
 
-class RegressionResult(FitResult):
+class RegressionResult(InferenceResult):
     """A fitted regression. Its tables are `fitted`, `residuals` and, without a penalty, `coefficient_covariance`."""
 
     coefficients: list[RegressionCoefficient]

@@ -68,7 +68,8 @@ def fit_streamed(plan: Plan, progress: Progress) -> Fit:
             component = stream.component(source.batch(rows))
             yield rows.positions, [fitted(None, component, found.gamma, slice(0, len(rows)), source.reader.origin)]
 
-    return Fit(report.of_likelihood(found, levels=source.reader.levels or None), pieces, found.covariance)
+    result = report.of_likelihood(found, levels=source.reader.levels or None)
+    return Fit(result, pieces, found.covariance, source.reader.design, source.rows, maximum=found)
 
 
 def _least_squares(source: Passes, stream: Stream, found: Maximum, report: Report) -> Fit:
@@ -89,4 +90,4 @@ def _least_squares(source: Passes, stream: Stream, found: Maximum, report: Repor
             variances = (result.sigma or 0.0) ** 2 / source.reader.weights(rows)
             yield rows.positions, [linear_fitted(source.reader, rows, beta, y, variances)]
 
-    return Fit(result, pieces, spread(covariance, np.outer(kept, kept)))
+    return Fit(result, pieces, spread(covariance, np.outer(kept, kept)), source.reader.design, source.rows)

@@ -14,10 +14,11 @@ from ogive.core.analyses.regression.schema import RegressionResult
 from ogive.core.analyses.sampling.design import failed_replicates_notice
 from ogive.core.errors import InvalidInputError, Notice, listed
 from ogive.core.formula import Rows, grouping
+from ogive.core.inference.estimates import Estimates
 from ogive.core.numerics.arrays import Floats
 from ogive.core.numerics.progress import Progress
 from ogive.core.numerics.stages import part_of
-from ogive.core.survey.pooling import Estimates, pool, pooled_df
+from ogive.core.survey.pooling import pool, pooled_df
 from ogive.core.survey.variance import Design, Linearised
 
 FitRows = Callable[[Plan, Rows, Progress], Fit]
@@ -98,7 +99,8 @@ def _pooled_result(
     plan: Plan, results: Sequence[RegressionResult], pooled: Estimates, df: Floats | None, notices: list[Notice]
 ) -> RegressionResult:
     first = results[0]
-    rows = coefficients("", [row.name for row in first.coefficients], pooled.values, np.diag(pooled.covariance), df)
+    names = [row.name for row in first.coefficients]
+    rows = coefficients("", names, pooled.values, np.diag(pooled.covariance), df, plan.request.level)
     own_notices = [Notice(warning.code, warning.message) for result in results for warning in result.warnings]
     fields: dict[str, Any] = dict.fromkeys(_LIKELIHOOD_FIELDS)
     for name in _AVERAGED_FIELDS:

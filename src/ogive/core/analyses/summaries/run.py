@@ -15,11 +15,11 @@ from ogive.core.analyses.summaries.schema import MeanDifference, SummaryRequest,
 from ogive.core.errors import InvalidInputError, Notice, TooLargeError, listed, quoted
 from ogive.core.formula import Rows, complete_rows, grouping
 from ogive.core.formula.rows import number_values, present
+from ogive.core.inference.estimates import Estimates
 from ogive.core.jobs.kinds import Outcome
 from ogive.core.numerics.arrays import Ints
 from ogive.core.numerics.progress import Progress, silent
 from ogive.core.store.services import Services
-from ogive.core.survey.pooling import Estimates
 from ogive.core.survey.statistics import Summary, Wanted, group_means, summarise
 
 MAX_GROUPS = 10_000
@@ -120,7 +120,7 @@ def _statistics(request: SummaryRequest, group: str, found: Estimates) -> Iterat
 
 
 def _differences(names: list[str], means: Estimates) -> list[MeanDifference]:
-    values, covariance = means
+    values, covariance = means.values, means.covariance
     differences = []
     for i, j in combinations(range(len(names)), 2):
         variance = covariance[i, i] + covariance[j, j] - 2 * covariance[i, j]

@@ -1,6 +1,6 @@
 """What a fitted mixed model holds, whatever its family and solver, and the warnings about its variance components."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ from ogive.core.errors import Notice, listed
 from ogive.core.numerics.arrays import Bools, Floats
 from ogive.core.numerics.optimisers import Optimum
 from ogive.core.regression.mixed.layout import Layout, Squares
+from ogive.core.regression.mixed.limits import MixedPeak
 from ogive.core.regression.mixed.random_design import RandomDesign
 
 # The least information that differences can tell from none: along one entry of θ, and as an eigenvalue of the
@@ -54,6 +55,10 @@ class MixedFit:
     lead: float | None
     sigma: float | None = None
     df: Floats | None = None
+    # From combinations (C, P) of the coefficients to their degrees of freedom (C,).
+    combination_df: Callable[[Floats], Floats] | None = None
+    # Makes what profile limits are found on. A fit by REML has none.
+    peak: Callable[[], MixedPeak] | None = None
     # The columns of X whose coefficients have no finite estimate.
     separated: tuple[int, ...] = ()
     second: SecondEstimate | None = None

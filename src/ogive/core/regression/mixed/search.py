@@ -77,6 +77,7 @@ class Solution(Generic[P]):
     point: P
     optimum: Optimum
     curvature: Curvature
+    surface: "Surface[P]"
     lead: float | None = None
 
 
@@ -157,7 +158,7 @@ class Surface(Generic[P]):
         curvature = self._curvature(x)
         distance = Metric.of(curvature.information + _RIDGE * np.eye(len(x))).distance(point.gradient)
         optimum = Optimum(x, point.value, point.gradient, distance, method, iterations, distance <= _CONVERGED)
-        return Solution(point, optimum, curvature)
+        return Solution(point, optimum, curvature, self)
 
     def _report_step(self, _fraction: float, message: str) -> None:
         self.report(message)

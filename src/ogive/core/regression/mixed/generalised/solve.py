@@ -6,8 +6,10 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from ogive.core.errors import InvalidInputError, TooLargeError, listed, quoted
+from ogive.core.inference.profile import Peak
 from ogive.core.numerics.arrays import Floats
 from ogive.core.numerics.covariance import inverse_information
 from ogive.core.numerics.optimisers import Objective, maximise
@@ -28,6 +30,7 @@ from ogive.core.regression.mixed.generalised.fixed_part import FixedPart, fixed_
 from ogive.core.regression.mixed.generalised.laplace import Laplace, Problem
 from ogive.core.regression.mixed.generalised.response import Counts
 from ogive.core.regression.mixed.grouping import Grouping
+from ogive.core.regression.mixed.limits import MixedPeak
 from ogive.core.regression.mixed.random_design import RandomDesign
 from ogive.core.regression.mixed.search import Solution, Surface
 
@@ -140,9 +143,17 @@ def _result(fixed: FixedPart, solution: Solution[Laplace]) -> MixedFit:
         optimum=solution.optimum,
         notices=singular + unidentified + limit_notices,
         lead=solution.lead,
+        peak=functools.partial(_peak, fixed, solution),
         separated=tuple(fixed.separated),
         second=second,
     )
+
+
+def _peak(fixed: FixedPart, solution: Solution[Laplace]) -> MixedPeak:
+    point = solution.point
+    slopes = np.pad(block_diag(fixed.axes, np.eye(len(point.second))), ((0, 0), (len(point.theta), 0)))
+    peak = Peak(solution.surface.approximate, solution.optimum.x, solution.curvature.information)
+    return MixedPeak(peak, point.design, slopes)
 
 
 def _check(counts: Counts, groupings: Sequence[Grouping], coefficients: int, points: int) -> None:

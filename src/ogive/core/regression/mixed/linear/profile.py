@@ -154,10 +154,14 @@ class Profile:
         return theta_steps(self.theta)
 
     @property
+    def covariance_root(self) -> Floats:
+        """A root (P, P) of the coefficients' covariance, up to a constant."""
+        return math.sqrt(self.variance) * self.products.basis[:-1, :-1] @ self.inverse_root[:-1, :-1]
+
+    @property
     def log_variances(self) -> Floats:
         """The log of each coefficient's variance (P,), up to a constant."""
-        root = self.products.basis[:-1, :-1] @ self.inverse_root[:-1, :-1]
-        return np.log(self.variance * np.square(root).sum(axis=1))
+        return np.log(np.square(self.covariance_root).sum(axis=1))
 
     def working_model(self) -> WorkingModel:
         products = self.products

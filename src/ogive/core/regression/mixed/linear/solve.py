@@ -20,6 +20,8 @@ from ogive.core.regression.mixed.linear.errors_in_variables import CorrectedProf
 from ogive.core.regression.mixed.linear.fixed_point import iterate
 from ogive.core.regression.mixed.linear.model import LinearModel, Standardised
 from ogive.core.regression.mixed.linear.profile import Profile
+from ogive.core.regression.mixed.linear.satterthwaite import Satterthwaite
+from ogive.core.regression.mixed.linear.unprofiled import unprofiled_peak
 from ogive.core.regression.mixed.search import Solution, Surface
 
 Solver = Literal["auto", "henderson", "em", "em_sgd"]
@@ -167,9 +169,10 @@ def _result(data: Standardised, solution: Solution[Profile], contrast: Floats, e
             f"The effects of {listed(layout.labels)} fit {outcome} exactly: no residual variance is left."
         )
     sigma = data.scale * math.sqrt(point.variance)
-    covariance_root = sigma * basis[:-1, :-1] @ point.inverse_root[:-1, :-1]
+    covariance_root = data.scale * point.covariance_root
     covariance_of_theta, unidentified = theta_covariance(layout, point.theta, solution.curvature.information)
     singular = singular_notices(layout, point.theta)
+    satterthwaite = Satterthwaite(solution, covariance_of_theta)
     return MixedFit(
         kept=data.kept,
         coefficients=-data.scale * (basis @ contrast)[:-1],
@@ -182,11 +185,7 @@ def _result(data: Standardised, solution: Solution[Profile], contrast: Floats, e
         notices=singular + unidentified,
         lead=solution.lead,
         sigma=sigma * math.sqrt(data.mean_weight),
-        df=_satterthwaite_df(solution.curvature.log_variance_slopes, covariance_of_theta, data.products.df),
+        df=satterthwaite.of_coefficients(),
+        combination_df=satterthwaite.of_combinations,
+        peak=None if data.products.reml else functools.partial(unprofiled_peak, data, point),
     )
-
-
-def _satterthwaite_df(log_variance_slopes: Floats, covariance_of_theta: Floats, residual_df: int) -> Floats:
-    """2/var(log of a coefficient's variance), by the delta method. Apart from θ, σ² adds 2/`residual_df` to that."""
-    through_theta = (log_variance_slopes * (covariance_of_theta @ log_variance_slopes)).sum(axis=0)
-    return 2.0 / (2.0 / residual_df + through_theta)
