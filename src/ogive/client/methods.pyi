@@ -246,6 +246,12 @@ class RegressionResult(Result):
     bic: float | None
     optimiser: dict[str, Any] | None
     warnings: list[dict[str, Any]]
+    confidence: float | None
+    intervals: Literal['wald', 'profile'] | None
+    anova: Frame
+    comparison: dict[str, Any] | None
+    means: Frame
+    predictions: Frame
     coefficients: Frame
     standard_errors: str | None
     sigma: float | None
@@ -267,11 +273,19 @@ class MixedModelResult(Result):
     bic: float | None
     optimiser: dict[str, Any] | None
     warnings: list[dict[str, Any]]
+    confidence: float | None
+    intervals: Literal['wald', 'profile'] | None
+    anova: Frame
+    comparison: dict[str, Any] | None
+    means: Frame
+    predictions: Frame
     family: str
     method: str
     solver: Literal['auto', 'henderson', 'em', 'em_sgd']
     coefficients: Frame
     sigma: float | None
+    sigma_interval: list[float | None] | None
+    icc: float | None
     singular: bool
     variance_components: Frame
     levels: list[str] | None
@@ -921,6 +935,12 @@ class Methods:
         design: Mapping[str, Any] | None = ...,
         plausible_values: Mapping[str, Any] | None = ...,
         sampling_variance: Literal['all', 'first'] = ...,
+        confidence: float | None = ...,
+        intervals: Literal['wald', 'profile'] = ...,
+        anova: bool = ...,
+        compare: str | None = ...,
+        means: Sequence[Mapping[str, Any]] | None = ...,
+        predict: Sequence[Mapping[str, Any]] | None = ...,
         weights: str | None = ...,
         standard_errors: Literal['classical', 'robust', 'cluster', 'outer_product'] | None = ...,
         cluster: str | None = ...,
@@ -946,6 +966,11 @@ class Methods:
         levels: A categorical response's levels, the lowest or the reference first. By default they are sorted.
         plausible_values: For each name, the columns of its plausible values. The name can then be used as a column.
         sampling_variance: Whether the sampling variance is the mean over all plausible values, or that of the first.
+        confidence: The level of all limits; 0.95 by default.
+        intervals: `profile` takes the limits of coefficients and SDs from the likelihood, by ML even under `reml`.
+        anova: Adds a type III test of each fixed term.
+        compare: The formula of a smaller, nested model to test this one against.
+        predict: New rows, each a map from column to value.
         weights: A column of case weights; precision weights in a `gaussian` regression, and trials for `binomial`
             proportions.
         standard_errors: By default `classical`; `cluster` if there is a `cluster`, and otherwise `robust` with
@@ -963,6 +988,12 @@ class Methods:
         data: Any,
         /,
         *,
+        confidence: float | None = ...,
+        intervals: Literal['wald', 'profile'] = ...,
+        anova: bool = ...,
+        compare: str | None = ...,
+        means: Sequence[Mapping[str, Any]] | None = ...,
+        predict: Sequence[Mapping[str, Any]] | None = ...,
         formula: str,
         family: Literal['gaussian', 'binomial', 'poisson', 'negative_binomial'] = ...,
         link: Literal['logit', 'probit', 'cloglog', 'loglog'] | None = ...,
@@ -976,6 +1007,11 @@ class Methods:
     ) -> MixedModelResult:
         r"""Fit a Gaussian, binomial or Poisson regression with nested, crossed or multiple-membership random effects.
 
+        confidence: The level of all limits; 0.95 by default.
+        intervals: `profile` takes the limits of coefficients and SDs from the likelihood, by ML even under `reml`.
+        anova: Adds a type III test of each fixed term.
+        compare: The formula of a smaller, nested model to test this one against.
+        predict: New rows, each a map from column to value.
         formula: R's notation, with terms like `(1 + x | g)`, `(1 + x || g)`, `(1 | a/b)`, `(1 | a:b)` and `(1 | mm(t1,
             t2))`.
         link: For `binomial` only; `logit` by default.
