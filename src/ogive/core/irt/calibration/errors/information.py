@@ -4,19 +4,23 @@ With s(θ) a person's complete-data score and H(θ) its derivative, and means ta
 
     information = Σ_i weight_i · (E[−H] − Var[s]),    score_i = E[s].
 
-Var[s] is the dear part: a product of (persons × nodes, P) deviations with themselves.
+Var[s] is the dear part: a product of (persons × nodes, P) deviations with themselves. `binary_logit` avoids it
+for the commonest model.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from ogive.core.irt.calibration.errors.binary_logit import BlockTerms, binary_logit_terms, is_binary_logit
 from ogive.core.irt.calibration.errors.item_scores import ItemScores
 from ogive.core.irt.calibration.model.likelihood import Likelihood
 from ogive.core.irt.calibration.model.metric import item_information, latent_terms
 from ogive.core.irt.calibration.model.parameters import Parameters
 from ogive.core.irt.integration.marginal.choice import information_rule
 from ogive.core.irt.integration.marginal.closed_form import ClosedForm
+from ogive.core.irt.integration.marginal.rule import rows_in_block
 from ogive.core.irt.integration.options import Integration
 from ogive.core.irt.models.model import Model
 from ogive.core.irt.models.populations import Posterior
@@ -46,6 +50,8 @@ class Information(NamedTuple):
 
 def information_at(likelihood: Likelihood, x: Floats, wish: Integration, progress: Progress = silent) -> Information:
     """The information matrices, by a rule that suits them."""
+    if is_binary_logit(likelihood):
+        return _information(likelihood, x, progress)  # Nodes are cheap there, so the fit's own serve.
     parameters = likelihood.parameters
     rule = information_rule(parameters.model(x), parameters.structure, likelihood.rule, wish, parameters.column_count)
     matrices = _information(Likelihood(parameters, rule), x, progress)
@@ -59,7 +65,8 @@ def information_at(likelihood: Likelihood, x: Floats, wish: Integration, progres
 def _information(likelihood: Likelihood, x: Floats, progress: Progress) -> Information:
     parameters = likelihood.parameters
     natural = parameters.natural(x)
-    sums = _sum_over_persons(likelihood, parameters.placed(natural.values), progress)
+    sums_of = _binary_logit_sums if is_binary_logit(likelihood) else _general_sums
+    sums = sums_of(likelihood, parameters.placed(natural.values), progress)
     prior = parameters.log_prior(natural.values)
     observed = sums.matrices.observed - np.diag(prior.curvature)
     outer = sums.matrices.outer + np.diag(np.abs(prior.curvature))
@@ -71,10 +78,9 @@ def _information(likelihood: Likelihood, x: Floats, progress: Progress) -> Infor
     return Information(0.5 * (observed + observed.T), jacobian * outer, jacobian * sums.matrices.meat)
 
 
-def _sum_over_persons(likelihood: Likelihood, model: Model, progress: Progress) -> "_Sums":
+def _general_sums(likelihood: Likelihood, model: Model, progress: Progress) -> "_Sums":
     parameters = likelihood.parameters
     rule = likelihood.rule.with_joint_nodes()
-    sample = rule.sample
     tables = rule.tables(model)
     items = ItemScores(model, parameters, rule)
     row_width = model.groups.shape[1]
@@ -93,6 +99,33 @@ def _sum_over_persons(likelihood: Likelihood, model: Model, progress: Progress) 
         np.add.at(sums.matrices.observed, (entries.rows, entries.columns), entries.values)
         return sums
 
+    return _sum_over_persons(likelihood, model, add_blocks, block_size, progress)
+
+
+def _binary_logit_sums(likelihood: Likelihood, model: Model, progress: Progress) -> "_Sums":
+    parameters = likelihood.parameters
+    rule = likelihood.rule
+    tables = rule.tables(model)
+
+    def add_blocks(sums: _Sums, blocks: list[Block]) -> _Sums:
+        for block in blocks:
+            posterior = rule.posterior(model, block, tables)
+            sums.add_terms(block, binary_logit_terms(model, parameters, rule.sample, block, posterior))
+        return sums
+
+    block_size = max(rows_in_block(rule.points + len(parameters)), len(parameters))
+    return _sum_over_persons(likelihood, model, add_blocks, block_size, progress)
+
+
+def _sum_over_persons(
+    likelihood: Likelihood,
+    model: Model,
+    add_blocks: Callable[["_Sums", list[Block]], "_Sums"],
+    block_size: int,
+    progress: Progress,
+) -> "_Sums":
+    parameters = likelihood.parameters
+    sample = likelihood.rule.sample
     total = _Sums(parameters, sample, model)
     if len(parameters) <= _MOST_THREADED:
         runs = sample.map(lambda blocks: add_blocks(_Sums(parameters, sample, model), blocks), block_size)
@@ -133,8 +166,7 @@ class _Sums:
 
     def add(self, block: Block, posterior: Posterior, item_columns: Ints, item_scores: Floats) -> None:
         """All but the items' E[−H]. `item_scores` (n, Q, ·) belong to the places `item_columns`, and are used up."""
-        sample = self.sample
-        weights = sample.weights[block.rows]
+        weights = self.sample.weights[block.rows]
         _, masses = posterior.joint
         latent_columns = self.parameters.latent_columns(block.group)
         columns = np.concatenate((item_columns, latent_columns[latent_columns >= 0]))
@@ -146,7 +178,12 @@ class _Sums:
         if len(columns) > len(item_columns):
             latent_scores = self._add_latent(block, posterior, item_scores, latent_columns >= 0, observed)
             scores = np.concatenate((scores, latent_scores), axis=1)
+        self.add_terms(block, BlockTerms(columns, scores, observed))
 
+    def add_terms(self, block: Block, terms: BlockTerms) -> None:
+        sample = self.sample
+        weights = sample.weights[block.rows]
+        columns, scores, observed = terms
         rooted = scores * np.sqrt(weights)[:, None]
         outer = meat = rooted.T @ rooted
         if sample.clusters is not None:
