@@ -12,6 +12,7 @@ from ogive.core.irt.models.populations import Posterior
 from ogive.core.irt.models.responses import MISSING
 from ogive.core.irt.models.sample import Block, Sample
 from ogive.core.numerics.arrays import Bools, Floats, Ints
+from ogive.core.numerics.jit import kernel
 from ogive.core.numerics.quadrature import gauss_hermite
 
 # Expected counts that the E-step did not leave are taken in so many bins of z, from so many points a person.
@@ -50,13 +51,9 @@ def classical_statistics(sample: Sample, size: Ints, loads: Bools) -> dict[str, 
         for block in blocks:
             codes, values = sample.of_block(block)
             given = (codes != MISSING).astype(np.float64)
-            score = np.maximum(codes, 0).astype(np.float64) if size.all() else np.where(size > 0, codes, values) * given
-            others = (given @ members)[:, dimension] - is_member
-            paired = np.where(others > 0, given, 0.0)
-            x = score * paired
-            y = ((score @ members)[:, dimension] - score * is_member) / np.maximum(others, 1) * paired
-            terms = _Sums(given, score, paired, x, y, x**2, y**2, x * y)
-            sums += [sample.weights[block.rows] @ term for term in terms]
+            score = (codes if size.all() else np.where(size > 0, codes, values)) * given
+            weights = sample.weights[block.rows]
+            _add_persons(given, score, given @ members, score @ members, dimension, is_member, weights, _Sums(*sums))
         return sums
 
     sums = _Sums(*np.sum(list(sample.map(add_up, max(_FEWEST_ROWS, _BLOCK_CELLS // len(size)))), axis=0))
@@ -71,6 +68,37 @@ def classical_statistics(sample: Sample, size: Ints, loads: Bools) -> dict[str, 
             "p_value": np.where(size > 0, mean / (size - 1), np.nan),
             "point_biserial": covariance / np.sqrt(score_variance * rest_variance),
         }
+
+
+@kernel
+def _add_persons(
+    given: Floats,
+    scores: Floats,
+    counts: Floats,
+    totals: Floats,
+    dimension: Ints,
+    is_member: Floats,
+    weights: Floats,
+    sums: _Sums,
+) -> None:
+    """`counts` and `totals` (n, D) are of each dimension's answered items, which include item j if it `is_member`."""
+    for i in range(len(scores)):
+        weight = weights[i]
+        for j in range(scores.shape[1]):
+            if not given[i, j]:
+                continue
+            score = scores[i, j]
+            sums.responses[j] += weight
+            sums.total_score[j] += weight * score
+            others = counts[i, dimension[j]] - is_member[j]
+            if others > 0:
+                rest = (totals[i, dimension[j]] - is_member[j] * score) / others
+                sums.pairs[j] += weight
+                sums.score[j] += weight * score
+                sums.rest[j] += weight * rest
+                sums.score_squared[j] += weight * score**2
+                sums.rest_squared[j] += weight * rest**2
+                sums.product[j] += weight * score * rest
 
 
 def mean_squares(fit: Fit, posterior: Posterior) -> dict[str, Floats]:
