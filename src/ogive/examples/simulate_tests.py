@@ -13,6 +13,13 @@ from scipy.special import expit
 
 from ogive.core.numerics.arrays import Floats
 
+PROBLEMS = [
+    {"id": "problem1", "model": "graded", "a": 1.5, "b1": -0.8, "b2": 0.7},
+    {"id": "problem2", "model": "graded", "a": 1.8, "b1": 0.1, "b2": 1.4},
+]
+# A rating scale's thresholds, which each item shifts by an amount of its own.
+RATING_THRESHOLDS = np.array([-1.6, -0.6, 0.4, 1.4])
+
 
 def _graded(rng: np.random.Generator, theta: Floats, a: float, b: Floats) -> Floats:
     return (rng.random((len(theta), 1)) < expit(a * (theta[:, None] - b))).sum(axis=1)
@@ -38,10 +45,7 @@ def maths() -> tuple[pl.DataFrame, pl.DataFrame]:
     drawn_slopes = (1.3 * rng.lognormal(0, 0.25, len(names))).round(2)
     slopes = dict(zip(names, drawn_slopes, strict=True)) | {"geometry6": 0.2}
     items = [{"id": name, "model": "2pl", "a": a, "b": round(rng.normal(), 2)} for name, a in slopes.items()]
-    items += [
-        {"id": "problem1", "model": "graded", "a": 1.5, "b1": -0.8, "b2": 0.7},
-        {"id": "problem2", "model": "graded", "a": 1.8, "b1": 0.1, "b2": 1.4},
-    ]
+    items += PROBLEMS
     pupils = {"pupil": [f"{i + 1:04}" for i in range(persons)], "school": [f"S{s + 1:02}" for s in school]}
     responses = {}
     for item in items:
@@ -59,7 +63,7 @@ def wellbeing() -> pl.DataFrame:
     columns = {"respondent": pl.Series([f"R{i + 1:03}" for i in range(persons)])}
     for name, values in theta.items():
         for k in range(1, 6):
-            thresholds = np.array([-1.6, -0.6, 0.4, 1.4]) + rng.normal(0, 0.35)
+            thresholds = RATING_THRESHOLDS + rng.normal(0, 0.35)
             slope = rng.uniform(1.3, 2.3)
             ratings = 1 + _graded(rng, values, slope, thresholds)
             columns[f"{name}{k}"] = _with_gaps(rng, ratings, share=0.01)

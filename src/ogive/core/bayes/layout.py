@@ -32,12 +32,16 @@ class Layout(NamedTuple):
 
 def layout_of(items: Items, correlated: bool) -> Layout:
     """Every slope of `items` that is not zero is a parameter."""
-    loads, dimensions = items.slopes != 0, items.slopes.shape[1]
+    loads = items.slopes != 0
+    dimensions = items.slopes.shape[1]
     first = np.cumsum([0, *loads.sum(axis=1)])
-    start = first[-1] + np.cumsum([0, *np.where(items.size > 0, items.size - 1, 2)])
+    # K categories have K − 1 intercepts, and a normal item has an intercept and a scale.
+    own_counts = np.where(items.size > 0, items.size - 1, 2)
+    start = first[-1] + np.cumsum([0, *own_counts])
     correlations = dimensions * (dimensions - 1) // 2 if correlated else 0
     parameters = int(start[-1]) + correlations
-    return Layout(items.size, first, np.nonzero(loads)[1].copy(), start, dimensions, parameters)
+    _, axis = np.nonzero(loads)
+    return Layout(items.size, first, axis.copy(), start, dimensions, parameters)
 
 
 def slope_items(layout: Layout) -> Ints:
@@ -57,14 +61,14 @@ def pairs(layout: Layout) -> tuple[Ints, Ints]:
 
 
 def slope_matrix(layout: Layout, values: Floats) -> Floats:
-    """(J, D)."""
+    """The slopes (J, D) among the parameters `values` (P,), with zeros where an item does not load."""
     slopes = np.zeros((len(layout.size), layout.dimensions))
     slopes[slope_items(layout), layout.axis] = values[: len(layout.axis)]
     return slopes
 
 
 def correlation_matrix(layout: Layout, values: Floats) -> Floats:
-    """(D, D)."""
+    """The correlations (D, D) among the parameters `values` (P,)."""
     matrix = np.eye(layout.dimensions)
     later, earlier = pairs(layout)
     matrix[later, earlier] = matrix[earlier, later] = values[layout.start[-1] :]
@@ -83,7 +87,9 @@ def coordinates_of(layout: Layout, values: Floats) -> Floats:
     scales = scale_places(layout)
     x[scales] = np.log(values[scales])
     for j in np.flatnonzero(layout.size > 2):
-        x[layout.start[j] + 1 : layout.start[j + 1]] = np.log(-np.diff(values[layout.start[j] : layout.start[j + 1]]))
+        # The first intercept stays, and each later one becomes the log of its fall from the one before.
+        first, stop = layout.start[j : j + 2]
+        x[first + 1 : stop] = np.log(-np.diff(values[first:stop]))
     factor = np.linalg.cholesky(correlation_matrix(layout, values))
     # A partial correlation is an entry of the factor over the length of its row from there on.
     remaining = np.sqrt(np.cumsum(factor[:, ::-1] ** 2, axis=1))[:, ::-1]

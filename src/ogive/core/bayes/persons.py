@@ -5,7 +5,8 @@ The sites and the prior give a person a mean m and a precision UU′ that follow
 This is a change of variables, so the posterior is exact whatever the sites are: good ones only make z standard normal.
 If every item is normal it is exactly so, and the density at z = 0 is the marginal one.
 
-Persons go eight at a time, one in each lane. Arrays of persons end in that axis.
+Persons go eight at a time, one in each SIMD lane. Arrays of persons end in that axis, and `get`, `put` and `add` work
+on one of their rows. A matrix (D, D) has its entry [d, e] in row d·D + e. `by_x` is the log-density's gradient in x.
 """
 
 import math
@@ -43,7 +44,7 @@ class Room(NamedTuple):
 
 @leaf
 def _place(layout: Layout, point: Point, rows: Rows, block: int, room: Room) -> None:
-    """From z to θ."""
+    """From z to θ. The precision and the shift start as the prior's, and each site adds to both."""
     size = layout.dimensions
     for d in range(size):
         put(room.shift, d, simd.repeat(0.0))
@@ -90,6 +91,7 @@ def _chain_rule(weights: Floats, room: Room) -> None:
     times(root, room.by_theta, room.by_z)
     transposed_times(root, room.by_z, room.shift)
     for e in range(size):
+        # `product` gets (Φ(z·(Vg)′) + I/2)·V, with a running sum over the rows above d for the triangle Φ.
         earlier = simd.repeat(0.0)
         for d in range(e, size):
             entry = get(root, d * size + e)
@@ -104,6 +106,7 @@ def _chain_rule(weights: Floats, room: Room) -> None:
                 total += get(root, f * size + e) * get(room.product, f * size + d)
             put(room.matrix, d * size + e, -0.5 * total)
             put(room.matrix, e * size + d, -0.5 * total)
+            # The prior's precision K is part of the person's, and also enters by itself through −½θ′Kθ.
             total += get(room.theta, d) * get(room.theta, e)
             add(room.by_precision, d * size + e, -0.5 * total * simd.load(weights, 0))
 

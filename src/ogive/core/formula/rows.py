@@ -1,4 +1,8 @@
-"""The rows that a fit uses, and their columns as numbers."""
+"""The rows that a fit uses, and their columns as numbers.
+
+`complete_rows` leaves out the rows that a model cannot use. The `Rows` that remain remember where they stood, so that
+a message can name the row of the user's file, and a table of results can be lined up with it.
+"""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -10,13 +14,16 @@ import polars as pl
 from ogive.core.errors import InvalidInputError, listed, quoted
 from ogive.core.numerics.arrays import Bools, Floats, Ints
 
-# Leaves room for the fourth powers in a sandwich.
+# The largest value that a model takes. Robust errors sum fourth powers of the data, which must stay below 1e308.
 MAX_MAGNITUDE = 1e60
 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """`frame` holds the rows of `source` at the positions `kept` (None for all). `source` begins at row `start`."""
+    """`frame` holds the rows of `source` at the positions `kept` (None for all).
+
+    `source` is the whole table, or a batch of it that begins at row `start`.
+    """
 
     source: pl.DataFrame
     frame: pl.DataFrame
@@ -47,11 +54,12 @@ class Rows:
     def slices(self, size: int) -> Iterator[tuple["Rows", slice]]:
         """These rows, `size` at a time, each part with its place among them."""
         kept = self.positions - self.start
-        for span in (slice(first, first + size) for first in range(0, len(self), size)):
+        for first in range(0, len(self), size):
+            span = slice(first, first + size)
             yield Rows(self.source, self.frame[span], kept[span], self.start), span
 
     def require(self, good: Bools, name: str, values: Floats, wanted: str) -> None:
-        """Refuse the first row that is not `good`."""
+        """Refuse the first row that is not `good`, quoting its entry of `values` and saying what is `wanted`."""
         if not good.all():
             index = int(np.argmin(good))
             raise InvalidInputError(f"{quoted(name)} is {values[index]:.10g} in row {self.row(index):,}; {wanted}.")
@@ -66,8 +74,11 @@ def complete_rows(
     """
     keep = np.ones(frame.height, dtype=bool)
     for entry in (*required, weights):
-        alternatives = (entry,) if isinstance(entry, str) else entry or ()
+        if entry is None:
+            continue
+        alternatives = (entry,) if isinstance(entry, str) else entry
         columns = [frame[name] for name in alternatives]
+        # If one of the alternatives has no gap, every row has it.
         if columns and all(_has_gaps(column) for column in columns):
             keep &= np.logical_or.reduce([present(column) for column in columns])
     rows = Rows(frame, frame, None, start).where(keep)
@@ -77,16 +88,19 @@ def complete_rows(
 def require_rows(rows: Rows) -> None:
     """Refuse a table of which nothing is left."""
     if not len(rows):
-        gaps = sorted((column for column in rows.source if _has_gaps(column)), key=lambda column: present(column).sum())
+        gaps = [column for column in rows.source if _has_gaps(column)]
+        gaps.sort(key=lambda column: present(column).sum())  # the emptiest first
         cause = f" Values are missing in {listed([column.name for column in gaps])}." if gaps else ""
         raise InvalidInputError(f"No row has all the values that the model needs and a positive weight.{cause}")
 
 
 def present(column: pl.Series) -> Bools:
+    """Which cells are neither null nor NaN."""
     return (column.fill_nan(None) if column.dtype.is_float() else column).is_not_null().to_numpy()
 
 
 def _has_gaps(column: pl.Series) -> bool:
+    """One NaN makes the minimum NaN, which finds it without making an array."""
     return column.has_nulls() or (column.dtype.is_float() and math.isnan(column.to_numpy().min(initial=0.0)))
 
 
@@ -95,7 +109,7 @@ def is_numeric(column: pl.Series) -> bool:
 
 
 def level_labels(values: pl.Series) -> pl.Series:
-    """Values as R spells a factor's levels: 2 and not 2.0, TRUE and FALSE. A struct has its label as a field."""
+    """Values as R spells a factor's levels: 2 and not 2.0, TRUE and FALSE. An `interaction` brings its own label."""
     if values.dtype == pl.Struct:
         return values.struct.field("label")
     text = values.cast(pl.String)
@@ -110,7 +124,8 @@ def float_values(rows: Rows, name: str) -> Floats:
     if is_numeric(column):
         return (column if column.dtype == pl.Float64 else column.cast(pl.Float64)).to_numpy()
     text = rows.source[name].cast(pl.String)
-    stray = (text.is_not_null() & text.cast(pl.Float64, strict=False).is_null()).arg_true()
+    is_no_number = text.is_not_null() & text.cast(pl.Float64, strict=False).is_null()
+    stray = is_no_number.arg_true()
     example = f": row {rows.start + stray[0] + 1:,} holds {quoted(text[stray[0]])}" if len(stray) else ""
     raise InvalidInputError(f"Column {quoted(name)} must hold numbers, but is text{example}.")
 

@@ -73,7 +73,8 @@ def _add_item(sums: _Sums, s: int, item: Floats, prune: float, row: Floats) -> N
             low = min(low, sums.start[s - k])
             high = max(high, sums.stop[s - k])
     for k in range(categories):
-        start, stop = sums.start[s - k], sums.stop[s - k]
+        start = sums.start[s - k]
+        stop = sums.stop[s - k]
         factor = math.exp(sums.log_scale[s - k] - log_scale)
         terms = row[start:stop]
         earlier = sums.shape[s - k, start:stop]

@@ -168,7 +168,10 @@ def correct(correction: Correction, count: int) -> float:
     for j in range(count):
         b = correction.loadings[j]
         h = correction.hermite[j]
-        h3, h4, h5, h6 = h[3], h[4], h[5], h[6]
+        h3 = h[3]
+        h4 = h[4]
+        h5 = h[5]
+        h6 = h[6]
         t3 = t4 = 0.0  # T(j, 3) and T(j, 4)
         t3_size = t4_size = pair_size = 0.0
         for k in range(count):

@@ -1,4 +1,8 @@
-"""Errors with a known correlation R = LL′, made independent by L⁻¹. Whitened data then take ordinary least squares."""
+"""Errors with a known correlation R = LL′, made independent by L⁻¹. Whitened data then take ordinary least squares.
+
+Any root L will do, and the first two structures apply L⁻¹ without forming R. `groups` (N,) numbers the rows' groups
+from 0, and rows of different groups are independent. The likelihood also needs log|R|.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -26,28 +30,35 @@ def autoregressive(rho: float, groups: Ints, times: Ints) -> Whitening:
     follows = np.flatnonzero(np.diff(groups[order]) == 0)
     earlier = order[follows]
     later = order[follows + 1]
-    # The innovation is (e − carried·e′)/√(1 − carried²), where e′ is the group's previous error.
-    carried = rho ** (times[later] - times[earlier])
-    spread = np.sqrt((1.0 - carried) * (1.0 + carried))
+    # The innovation is (e − r·e′)/√(1 − r²), where e′ is the group's previous error and r their correlation.
+    correlation = rho ** (times[later] - times[earlier])
+    innovation_sd = np.sqrt((1.0 - correlation) * (1.0 + correlation))
 
     def apply(matrix: Floats) -> None:
         for column in matrix.T:
-            column[later] = (column[later] - carried * column[earlier]) / spread
+            column[later] = (column[later] - correlation * column[earlier]) / innovation_sd
 
-    return Whitening(apply, 2.0 * float(np.log(spread).sum()))
+    return Whitening(apply, 2.0 * float(np.log(innovation_sd).sum()))
 
 
 def exchangeable(rho: float, groups: Ints) -> Whitening:
-    """Any two rows of a group correlate by ρ. The symmetric root takes a share of the group's mean off each row."""
+    """Any two rows of a group correlate by ρ.
+
+    In a group of n rows, R has the eigenvalue 1 + (n − 1)ρ, the design effect, along the mean, and 1 − ρ across it. So
+
+        R^(−½)·e = (e − λ·mean(e))/√(1 − ρ),    λ = 1 − √((1 − ρ)/(1 + (n − 1)ρ))
+    """
     sizes = np.bincount(groups)
-    inflation = 1.0 + (sizes - 1) * rho
-    shares = (1.0 - np.sqrt((1.0 - rho) / inflation)) / sizes
+    design_effects = 1.0 + (sizes - 1) * rho
+    shares_of_total = (1.0 - np.sqrt((1.0 - rho) / design_effects)) / sizes  # λ/n
 
     def apply(matrix: Floats) -> None:
         for column in matrix.T:
-            column[:] = (column - (shares * np.bincount(groups, column))[groups]) / np.sqrt(1.0 - rho)
+            totals = np.bincount(groups, column)
+            column[:] = (column - (shares_of_total * totals)[groups]) / np.sqrt(1.0 - rho)
 
-    return Whitening(apply, float(((sizes - 1) * np.log1p(-rho) + np.log(inflation)).sum()))
+    log_determinants = (sizes - 1) * np.log1p(-rho) + np.log(design_effects)
+    return Whitening(apply, float(log_determinants.sum()))
 
 
 def general(correlation: Floats) -> Whitening:

@@ -1,4 +1,7 @@
-"""From a bank as a user wrote it to a checked `Bank`, and back."""
+"""From a bank as a user wrote it to a checked `Bank`, and back; and a request's references to a bank.
+
+Each check refuses with a JSON pointer to the place in the request, which is built from the argument `at`.
+"""
 
 import math
 from collections import Counter
@@ -18,6 +21,7 @@ from ogive.core.irt.models.latent import Latent
 from ogive.core.irt.models.scale import Scale
 from ogive.core.numerics.arrays import Floats, Ints
 
+# The largest size of a reporting scale's slope, intercept, levels and table. A slope below its inverse counts as 0.
 MAX_SCALE_CONSTANT = 1e12
 
 
@@ -33,7 +37,7 @@ def build_bank(spec: BankSpec, at: str = "") -> Bank:
     sets = build_sets(spec.sets or (), items, at)
     refuse_repeats([each.id for each in sets], "Two sets are named", f"{at}/sets")
     bank = Bank(items, dimensions, latent.moments, scales, latent.distribution, latent.support, sets)
-    _check_classes(bank, latent, f"{at}/prior")
+    _check_prior_suits_items(bank, latent, f"{at}/prior")
     check_joints(bank, f"{at}/items")
     if scales and latent.distribution == "classes":
         raise InvalidInputError("Latent classes have probabilities, and no scale.", f"{at}/scale")
@@ -60,7 +64,7 @@ def request_latent(bank: Bank, prior: PriorSpec | None) -> Latent:
     if prior is None:
         return bank.latent
     latent = build_latent(prior, len(bank.dimensions), "/prior")
-    _check_classes(bank, latent, "/prior")
+    _check_prior_suits_items(bank, latent, "/prior")
     return latent
 
 
@@ -109,6 +113,7 @@ def bank_notices(bank: Bank) -> list[Notice]:
 
 
 def _is_flat(item: Item) -> bool:
+    """Slopes of 0 are no fault in a latent class item, which has none, or in one part of a joint item."""
     return not (any(item.slopes) or item.probabilities or item.joint)
 
 
@@ -142,10 +147,11 @@ def build_scale(spec: ScaleSpec, at: str) -> Scale:
     return Scale(spec.slope, spec.intercept, lowest, highest, spec.decimals, levels, table)
 
 
-def _check_classes(bank: Bank, latent: Latent, at: str) -> None:
+def _check_prior_suits_items(bank: Bank, latent: Latent, at: str) -> None:
+    """Refuse a prior that does not suit the items: classes go with class items, and joint items need a normal one."""
     has_classes = latent.distribution == "classes"
-    if odd := [item.id for item in bank.items if bool(item.probabilities) != has_classes]:
-        message = f"A prior of `classes` and `latent_class` items go only with each other: see {listed(odd)}."
+    if mismatched := [item.id for item in bank.items if bool(item.probabilities) != has_classes]:
+        message = f"A prior of `classes` and `latent_class` items go only with each other: see {listed(mismatched)}."
         raise InvalidInputError(message, f"{at}/distribution")
     if latent.distribution != "normal":
         refuse_joints(bank, f"A {latent.distribution} prior", f"{at}/distribution")
@@ -164,5 +170,6 @@ def _build_scales(spec: BankSpec, dimensions: tuple[str, ...], at: str) -> tuple
 
 
 def refuse_repeats(names: Sequence[str], sentence: str, at: str) -> None:
+    """The message is the `sentence`, completed by the names that come more than once."""
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise InvalidInputError(f"{sentence} {listed(repeated)}.", at)

@@ -78,7 +78,8 @@ class _Calibrations:
         self._structure = Structure.of(bank, False, np.ones(len(by_group)), groups=("reference", "focal"))
 
     def test(self, j: int) -> ItemTest:
-        if trouble := self._split(np.zeros_like(self._by_group)).trouble:
+        all_shared = self._split(np.zeros_like(self._by_group))
+        if trouble := all_shared.trouble:
             return ItemTest(trouble=trouble)
         free = self._with_item(j, by_group=True)
         if free.trouble:
@@ -149,12 +150,13 @@ class CalibratedMethod:
     def __call__(self, tested: Ints, anchors: Bools) -> list[ItemTest]:
         self.summed = None
         counts = [self._counts(g) for g in (REFERENCE, FOCAL)]
+        # For each item: whether it has two scores in all, responses in both groups, and every score in both groups.
         varies = np.array([np.count_nonzero(first + second) > 1 for first, second in zip(*counts, strict=True)])
         in_both = varies & [first.any() and second.any() for first, second in zip(*counts, strict=True)]
         can_split = varies & [first.all() and second.all() for first, second in zip(*counts, strict=True)]
         # An item that may have DIF, but cannot be estimated in each group, would only bias the others' tests.
         fitted = can_split | (varies & anchors)
-        place = np.cumsum(fitted) - 1
+        place = np.cumsum(fitted) - 1  # among the fitted items
 
         calibrations = None
         tests = []
@@ -197,6 +199,7 @@ def _wald(split: _Split, j: int) -> ItemTest:
     found = split.found
     assert found is not None
     assert found.covariance is not None
+    # The places of the item's parameters in each group. One that is shared or fixed has the same place in both.
     reference, focal = found.parameters.slots.column[split.item_of[:, j]]
     differs = reference != focal
     places = np.concatenate((focal[differs], reference[differs]))

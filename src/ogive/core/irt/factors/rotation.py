@@ -98,6 +98,8 @@ class Rotated:
             return np.concatenate((matrix.ravel(), gradient.ravel(), lengths))
 
         changes = jacobian(conditions_and_matrix, np.vstack((self.axes, self.unrotated)).ravel()).T
+        # The rows are those of M and then of h, and the columns those of T and then of A.
+        # dM/dA = ∂M/∂A + ∂M/∂T · dT/dA.
         of_matrix, of_conditions = np.split(changes, [size**2])
         of_axes = -np.linalg.lstsq(of_conditions[:, : size**2], of_conditions[:, size**2 :])[0]
         return np.asarray(of_matrix[:, size**2 :] + of_matrix[:, : size**2] @ of_axes)
@@ -141,6 +143,7 @@ def _matrix(rotation: Rotation, loadings: Floats, axes: Floats) -> Floats:
     target = np.sign(varimax) * np.abs(varimax) ** rotation.power
     # The scale of a column is undone below, and a high power could make it vanish.
     fitted = np.linalg.lstsq(varimax, target / np.abs(target).max(axis=0))[0]
+    # The columns are scaled so that the factors have variance 1.
     return np.asarray(matrix @ fitted * np.linalg.norm(np.linalg.inv(fitted), axis=1))
 
 

@@ -67,6 +67,7 @@ class CurveMatching:
 
             lengths = np.maximum(np.abs(steps[:, 0] / links[:, 0]), np.abs(steps[:, 1]) / self._sd)
             steps /= np.maximum(lengths / _LONGEST_STEP, 1.0)[:, None]
+            # Written so that a step of NaN counts as unfinished, and its link ends as NaN.
             searching = searching[~(lengths[searching] < _LAST_STEP)]
             if not len(searching):
                 break

@@ -19,6 +19,7 @@ from ogive.core.numerics.arrays import Bools, Floats
 _SD_A_RANGE = 0.74
 # Displacements closer together than this differ only by the link's own rounding, and have no `robust_z`.
 _LEAST_RANGE = 1e-8
+_QUARTILES = (25, 50, 75)
 
 
 class DriftRule(NamedTuple):
@@ -48,7 +49,7 @@ def drift_statistics(linker: Linker, link: Link, is_kept: Bools) -> dict[str, Fl
     moved_scores = expected_item_scores(new.items, (theta - link.intercept) / link.slope)
     d2 = np.square(moved_scores - expected_item_scores(base.items, theta)) @ linker.rule.weights
 
-    lower, median, upper = np.percentile(displacement[is_kept], [25, 50, 75])
+    lower, median, upper = np.percentile(displacement[is_kept], _QUARTILES)
     spread = _SD_A_RANGE * (upper - lower) if upper - lower > _LEAST_RANGE else math.nan
     return {"displacement": displacement, "d2": d2, "robust_z": (displacement - median) / spread}
 

@@ -1,4 +1,9 @@
-"""Items and banks as the mathematics sees them: always in slope-intercept form, and already checked."""
+"""Items and banks as the mathematics sees them: always in slope-intercept form, and already checked.
+
+An item depends on θ only through z = slopes·θ. Its *model* is the name that users know, and its *family* is the formula
+in z that several models share. A 3PL item, say, is of the family `binary`: P(1) = c + (u − c)·F(z + intercept), where F
+is the inverse of its link. So an item with the discrimination a and the difficulty b has the intercept −a·b.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -34,10 +39,13 @@ MODELS = {
     "multivariate_normal": "normal",
     **dict.fromkeys(("dirichlet", "rank_logit", "max_bernoulli"), "poisson"),
 }
+# The models of items with several columns or two predictors, and the name of each one's `dispersion`.
 JOINT_MODELS = {"multivariate_normal": "scale", "dirichlet": None, "rank_logit": None, "max_bernoulli": None}
 # The models of counts and real responses, which have no categories, and the name of each one's `dispersion`.
 VALUE_MODELS = {"poisson": None, "gamma": "shape", "beta": "precision", **dict.fromkeys(location_scale.NAMES, "scale")}
 VALUE_MODELS |= JOINT_MODELS
+# No class gives a category less than this, so a pattern that no class allows still has a nearest class.
+_LEAST_CLASS_PROBABILITY = 1e-100
 
 # A response as people write it.
 Code = int | float | str
@@ -71,9 +79,9 @@ class Item:
     intercepts: tuple[float, ...]
     categories: tuple[Code, ...]
     link: str = "logit"
-    c: float = 0.0
-    u: float = 1.0
-    scoring: tuple[float, ...] = ()
+    c: float = 0.0  # the lower asymptote
+    u: float = 1.0  # the upper asymptote
+    scoring: tuple[float, ...] = ()  # what multiplies z in a nominal item's categories 1 to K; by default 1, 2, …
     key: tuple[Code, ...] = ()
     aliases: tuple[str, ...] = ()
     enemies: tuple[str, ...] = ()
@@ -95,7 +103,8 @@ class Item:
         if self.family == "binary":
             return (*self.intercepts, self.c, self.u)
         if self.family == "nominal":
-            return (*self.intercepts, *(self.scoring or range(1, len(self.intercepts) + 1)))
+            scoring = self.scoring or range(1, len(self.intercepts) + 1)
+            return (*self.intercepts, *scoring)
         if self.dispersion is None:
             return self.intercepts
         return (*self.intercepts, self.dispersion, *(value for _, value in self.correlations))
@@ -129,13 +138,14 @@ class Bank:
     @cached_property
     def set_positions(self) -> dict[str, int]:
         """The sets that have items, numbered in the order of their first items."""
-        return {name: s for s, name in enumerate(dict.fromkeys(item.set for item in self.items if item.set))}
+        names = dict.fromkeys(item.set for item in self.items if item.set)
+        return {name: s for s, name in enumerate(names)}
 
     @cached_property
     def class_curves(self) -> Floats:
         """For latent classes, the log-probability of every category in turn: (Σ size, classes)."""
-        # With no exact zero, a pattern that no class allows still has a nearest class.
-        return np.log(np.maximum(np.hstack([item.probabilities for item in self.items]).T, 1e-100))
+        probabilities = np.hstack([item.probabilities for item in self.items]).T
+        return np.log(np.maximum(probabilities, _LEAST_CLASS_PROBABILITY))
 
     @cached_property
     def arrays(self) -> Items:

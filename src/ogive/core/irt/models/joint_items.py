@@ -27,22 +27,27 @@ class Joint(NamedTuple):
 
 
 def joints_of(bank: Bank) -> tuple[Joint, ...]:
-    """A `max_bernoulli` item has its second part only in an `expanded` bank."""
+    """The bank's joint items. A `max_bernoulli` item has its second part only in an `expanded` bank."""
     members: dict[tuple[str, str], list[int]] = {}
     for j, item in enumerate(bank.items):
         if item.model in JOINT_MODELS:
             members.setdefault((item.joint or item.id, item.model), []).append(j)
-    return tuple(Joint(*key, np.array(parts)) for key, parts in members.items())
+    return tuple(Joint(name, model, np.array(parts)) for (name, model), parts in members.items())
 
 
 def expanded(bank: Bank) -> Bank:
-    """With second predictors as further items, and each multivariate part listing all the parts before it."""
+    """The bank as the kernels take it.
+
+    Second predictors are appended as further items. Each part of a multivariate normal item lists its correlation with
+    every part before it, zeros included, which makes its row of the lower triangle.
+    """
     items = list(bank.items)
     for joint in joints_of(bank):
         parts = [bank.items[j] for j in joint.parts]
         if joint.model == "max_bernoulli":
             owner = parts[0]
-            slopes, intercepts = owner.second[:-1], owner.second[-1:]
+            slopes = owner.second[:-1]
+            intercepts = owner.second[-1:]
             items.append(replace(owner, slopes=slopes, intercepts=intercepts, joint=owner.id, aliases=()))
         elif joint.model == "multivariate_normal":
             pairs = {frozenset((part.id, other)): value for part in parts for other, value in part.correlations}
@@ -66,7 +71,7 @@ def contracted(items: tuple[Item, ...], owners: Ints) -> tuple[Item, ...]:
 
 
 def padded(responses: Responses, count: int) -> Responses:
-    """Responses to the `count` items of an expanded bank."""
+    """Responses to the `count` items of an expanded bank: the appended ones are missing, and `values` is full size."""
     persons, given = responses.codes.shape
     values = responses.values
     if given == count and values.size:
@@ -105,5 +110,7 @@ def check_joint_responses(bank: Bank, responses: Responses, who: str, before: in
 
 
 def _is_no_ranking(ranks: Floats) -> Bools:
+    """Whether a row's positive `ranks` (persons, parts), when sorted, are anything but 1, 2, …"""
     ordered = np.sort(np.where(ranks > 0, ranks, np.inf), axis=1)
-    return np.asarray((np.isfinite(ordered) & (ordered != np.arange(1, ranks.shape[1] + 1))).any(axis=1))
+    is_misplaced = np.isfinite(ordered) & (ordered != np.arange(1, ranks.shape[1] + 1))
+    return np.asarray(is_misplaced.any(axis=1))

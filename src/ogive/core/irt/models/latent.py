@@ -1,4 +1,9 @@
-"""The distribution of θ in a population."""
+"""The distribution of θ in a population, as a prior for scoring.
+
+It is always given by its mean and covariance, whatever its shape. `density` turns those into the location and scale of
+a logistic or Gumbel distribution. `reach`, `sharpness` and `curvature` tell an integration rule how wide and how fine
+its grid must be.
+"""
 
 import math
 from dataclasses import dataclass
@@ -90,6 +95,7 @@ class Latent:
 @inline
 def log_prior(prior: Density, theta: float) -> tuple[float, float, float]:
     """The log-density at θ and its first two derivatives."""
+    # θ stands as the family's response, at z = 0. The density depends on θ − location, so the slope changes sign.
     value, by_location, second = location_scale.terms(prior.kind, theta, 0.0, 0, prior.parameters)
     return value, -by_location, second
 

@@ -7,6 +7,7 @@ import numpy as np
 from ogive.core.numerics.arrays import Codes, Floats, Ints
 from ogive.core.numerics.jit import leaf
 
+# The codes that are not category numbers. Those below MISSING say that the response is in `values`.
 MISSING = -1
 FRACTIONAL = -2
 VALUE = -3
@@ -54,8 +55,9 @@ def tally(responses: Responses, answered: Ints, raw_scores: Floats) -> int:
             count = np.int32(count + np.int32(codes[j] != MISSING))
             total = np.int32(total + max(codes[j], np.int8(0)))
             lowest = min(lowest, codes[j])
-        answered[i], raw_scores[i] = count, total
-        if lowest < MISSING:
+        answered[i] = count
+        raw_scores[i] = total
+        if lowest < MISSING:  # Only then can some response be fractional.
             for j in range(len(codes)):
                 if codes[j] == FRACTIONAL:
                     raw_scores[i] += responses.values[i, j]

@@ -21,7 +21,12 @@ def _steps(x: Floats, size: float) -> Floats:
 def jacobian(function: Callable[[Floats], Any], x: Floats) -> Floats:
     """Shape (P, *the function's shape): the gradient of a number, or the Hessian from a gradient."""
     steps = _steps(x, FIRST_STEP)
-    return np.array([(np.array(function(x + step)) - function(x - step)) / (2.0 * step.sum()) for step in steps])
+    derivatives = []
+    for j, step in enumerate(steps):
+        # The first value is copied, since the function may write the second into the same array.
+        above = np.array(function(x + step))
+        derivatives.append((above - function(x - step)) / (2.0 * step[j]))
+    return np.array(derivatives)
 
 
 @np.errstate(invalid="ignore")
@@ -39,6 +44,7 @@ def second_differences(function: Callable[[Floats], Any], x: Floats) -> Floats:
     for j, step in enumerate(steps):
         hessian[j, j] = along_axes[j] / step[j] ** 2
         for k, other in enumerate(steps[:j]):
+            # (a + b)′H(a + b) − a′Ha − b′Hb = 2a′Hb
             mixed = second_difference(step + other) - along_axes[j] - along_axes[k]
             hessian[j, k] = hessian[k, j] = mixed / (2.0 * step[j] * other[k])
     return hessian

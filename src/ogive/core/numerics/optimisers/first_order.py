@@ -28,7 +28,8 @@ def first_order(
 ) -> Optimum:
     """`guess` (P, P) stands for the information in the first round. The end is judged by the curvature there."""
     value = objective.value_at(x)
-    iterations, gain = 0, math.inf
+    iterations = 0
+    gain = math.inf  # of the last round
     while True:
         guessed = guess is not None
         metric = Metric.of(_curvature(objective, x) if guess is None else guess)
@@ -36,6 +37,7 @@ def first_order(
         gradient = objective.gradient_at(x)
         distance = metric.distance(gradient)
         converged = near_enough(distance, objective.size(value), tolerance)
+        # A distance that only rounding excuses is not accepted before a step has been tried.
         settled = distance <= tolerance or (converged and iterations > 0)
         stuck = gain <= rounding(objective.size(value)) or not math.isfinite(distance)
         if not guessed and (settled or stuck or iterations >= limit):
@@ -49,21 +51,28 @@ def first_order(
 
         steps = min(limit - iterations, _ROUND + 2 * len(x))
         search = _ascent if method == "gradient" else _scipy
-        x = x + metric.root @ search(whitened, np.zeros(len(x)), method, tolerance / 2, steps, step_made)
+        # It aims at half the tolerance, since the end will be judged under another metric.
+        end = search(whitened, np.zeros(len(x)), method, tolerance / 2, steps, step_made)
+        x = x + metric.root @ end
         reached = objective.value_at(x)
         gain = reached - value
         value = reached
 
 
 def _curvature(objective: Objective, x: Floats) -> Floats:
+    """The outer product of the scores, if that spares taking the information by differences."""
     return objective.outer(x) if objective.outer and not objective.hessian else objective.information_at(x)
 
 
 def _whitened(objective: Objective, origin: Floats, root: Floats) -> Objective:
+    """The `objective` as a function of u."""
+
     def evaluate(u: Floats) -> tuple[float, Floats]:
         x = origin + root @ u
         value = objective.value_at(x)
-        return value, objective.gradient_at(x) @ root if value > -math.inf else np.zeros(len(u))
+        if value == -math.inf:
+            return value, np.zeros(len(u))
+        return value, objective.gradient_at(x) @ root
 
     return replace(Objective.joint(evaluate), magnitude=objective.magnitude)
 
@@ -71,6 +80,7 @@ def _whitened(objective: Objective, origin: Floats, root: Floats) -> Objective:
 def _scipy(
     objective: Objective, u: Floats, method: Method, tolerance: float, limit: int, step_made: Callable[[Floats], None]
 ) -> Floats:
+    """SciPy minimises, so it is given the loss from the starting value."""
     start = objective.value_at(u)
     worst = _OUTSIDE * (1.0 + abs(start))
     with np.errstate(all="ignore"):
@@ -89,7 +99,10 @@ def _scipy(
 def _ascent(
     objective: Objective, u: Floats, method: Method, tolerance: float, limit: int, step_made: Callable[[Floats], None]
 ) -> Floats:
-    """Each line search begins at Barzilai and Borwein's (1988) length, step′change / change′change."""
+    """Gradient ascent. Each line search begins at the gradient times a `rate` (Barzilai and Borwein 1988).
+
+    That is step′change / change′change, for the last step and the fall in the gradient over it.
+    """
     value = objective.value_at(u)
     gradient = objective.gradient_at(u)
     rate = 1.0
@@ -105,6 +118,8 @@ def _ascent(
         previous = gradient
         gradient = objective.gradient_at(u)
         change = previous - gradient
-        rate = float(step @ change / (change @ change)) if step @ change > 0 else 2.0 * length * rate
+        is_concave = step @ change > 0
+        # Where the function is not concave that rate would be negative, so the last one taken is doubled.
+        rate = float(step @ change / (change @ change)) if is_concave else 2.0 * length * rate
         step_made(u)
     return u

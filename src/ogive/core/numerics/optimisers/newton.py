@@ -1,4 +1,9 @@
-"""Stabilised Newton–Raphson, with the information or (Louis) the outer product of scores as its curvature."""
+"""Stabilised Newton–Raphson, with the information or (Louis) the outer product of scores as its curvature.
+
+With the gradient g and the curvature I, the step is I⁻¹g, shortened to a bound and then by a line search. The
+`distance` √(g′I⁻¹g) counts the standard errors left to go, and its square is the slope along that step. Where it
+is within the tolerance at a saddle, the search steps off and goes on.
+"""
 
 import math
 
@@ -23,7 +28,9 @@ def newton(
     if curvature is None:
         raise ValueError("Louis's method needs the outer product of the scores.")
     value = objective.value_at(x)
-    last_distance, current_bound, iterations = math.inf, bound, 0
+    last_distance = math.inf
+    current_bound = bound
+    iterations = 0
     while True:
         gradient = objective.gradient_at(x)
         metric = Metric.of(curvature(x))
@@ -31,15 +38,19 @@ def newton(
         report(iterations, value, distance)
         if iterations >= limit or not math.isfinite(distance):
             break
+        # The gradient has stopped shrinking, and what it promises would be lost in rounding.
         stalled = last_distance <= distance and distance**2 <= rounding(objective.size(value))
         if distance > tolerance and not stalled:
             step = metric.root @ (gradient @ metric.root)
             shrink = min(1.0, current_bound / np.abs(step).max())
-            length, value = line_search(objective, x, value, shrink * step, shrink * distance**2, method == "louis")
+            slope = shrink * distance**2
+            # The outer product can misjudge the step's length by far, so Louis's method refines it.
+            length, value = line_search(objective, x, value, shrink * step, slope, refine=method == "louis")
             if not length:
                 break
             x = x + length * shrink * step
-            current_bound = _BOUND_GROWTH * current_bound if shrink < 1.0 and length >= 1.0 else bound
+            was_held_back = shrink < 1.0 and length >= 1.0
+            current_bound = _BOUND_GROWTH * current_bound if was_held_back else bound
         else:
             escaped = _escape(objective, x, value, metric, bound)
             if escaped is None:

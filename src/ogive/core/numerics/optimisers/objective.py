@@ -16,6 +16,11 @@ Derivative = Callable[[Floats], Floats]
 # Takes the steps made so far, the value, and the distance left.
 Report = Callable[[int, float, float], None]
 
+# The relative error of a long sum: some hundreds of times that of one double.
+_SUM_ROUNDING = 1e-13
+# A gain of distance²/2 is too small to be seen while distance² is within this many times the rounding.
+_UNSEEN_GAIN = 10.0
+
 
 @dataclass(frozen=True)
 class Objective:
@@ -77,9 +82,9 @@ class Optimum:
 
 def rounding(value: float) -> float:
     """The change in a value that rounding in a long sum can hide."""
-    return 1e-13 * (1.0 + abs(value))
+    return _SUM_ROUNDING * (1.0 + abs(value))
 
 
 def near_enough(distance: float, value: float, tolerance: float) -> bool:
     """Whether the gradient is within tolerance, or promises a gain too small to be seen."""
-    return distance <= tolerance or distance * distance <= 10.0 * rounding(value)
+    return distance <= tolerance or distance * distance <= _UNSEEN_GAIN * rounding(value)

@@ -1,6 +1,11 @@
 """Proximal Newton for a smooth function less Σ tⱼ|xⱼ| (Lee, Sun and Saunders, 2014).
 
-Each step maximises the quadratic model exactly: coordinate descent finds the signs, and a linear solve the values.
+With the gradient g and the information I at x, and the `thresholds` t, each step goes to the `point` p that maximises
+
+    g′(p − x) − ½(p − x)′I(p − x) − Σ tⱼ|pⱼ|
+
+This model is maximised exactly: coordinate descent finds the signs of p, and a linear solve its values. Its smooth
+part has the `slopes` g − I(p − x), and pⱼ = 0 is right where |slopeⱼ| ≤ tⱼ.
 """
 
 import math
@@ -57,7 +62,7 @@ def proximal_step(information: Floats, gradient: Floats, x: Floats, thresholds: 
     curvature = np.ascontiguousarray(information + floor * np.eye(len(x)))
     try:
         np.linalg.cholesky(curvature)
-    except np.linalg.LinAlgError:
+    except np.linalg.LinAlgError:  # The model must be concave, so the eigenvalues are taken by their size.
         values, vectors = np.linalg.eigh(curvature)
         curvature = vectors * np.maximum(np.abs(values), floor) @ vectors.T
     point = x.copy()
@@ -78,14 +83,17 @@ def _solve_with_signs(curvature: Floats, gradient: Floats, x: Floats, thresholds
     """
     active = np.flatnonzero((point != 0) | (thresholds == 0))
     factor = np.linalg.cholesky(curvature[np.ix_(active, active)]).T
+    # The factor is the R of a QR decomposition, from which SciPy can delete a column. Its Q is never used.
     rotation = np.eye(len(active), order="F")
     slopes = (gradient - curvature @ (point - x) - thresholds * np.sign(point))[active]
     while len(active):
         step = cho_solve((factor[: len(active)], False), slopes, check_finite=False)
-        crossing = np.flatnonzero((thresholds[active] > 0) & (np.sign(point[active]) * step < -np.abs(point[active])))
+        changes_sign = np.sign(point[active]) * step < -np.abs(point[active])
+        crossing = np.flatnonzero(changes_sign & (thresholds[active] > 0))
         if not len(crossing):
             point[active] += step
             break
+        # Go only as far as the first coordinate that reaches 0.
         shares = -point[active[crossing]] / step[crossing]
         leaving = crossing[shares.argmin()]
         point[active] += shares.min() * step
@@ -102,8 +110,9 @@ def _sweep(curvature: Floats, slopes: Floats, thresholds: Floats, point: Floats,
     for _ in range(sweeps):
         for j in range(len(point)):
             target = curvature[j, j] * point[j] + slopes[j]
-            moved = math.copysign(abs(target) - thresholds[j], target) / curvature[j, j]
-            moved = moved if abs(target) > thresholds[j] else 0.0
+            moved = 0.0
+            if abs(target) > thresholds[j]:
+                moved = math.copysign(abs(target) - thresholds[j], target) / curvature[j, j]
             if moved != point[j]:
                 for k in range(len(point)):
                     slopes[k] -= curvature[j, k] * (moved - point[j])

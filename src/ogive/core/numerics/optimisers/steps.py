@@ -10,6 +10,8 @@ from ogive.core.numerics.optimisers.objective import Objective, rounding
 # Eigenvalues of the information, scaled to a unit diagonal: the least that is used, and where a saddle is plain.
 _FLATTEST = 1e-13
 _SADDLE = -1e-6
+# A diagonal entry below this is as good as 0, and is not scaled.
+_LEAST_DIAGONAL = 1e-200
 # Armijo's rule takes a step that gains this share of what the slope promises (Nocedal and Wright 2006, section 3.1).
 _SUFFICIENT_GAIN = 1e-4
 _MOST_TRIALS = 60
@@ -34,7 +36,7 @@ class Metric:
         if not np.isfinite(information).all():
             return cls(np.eye(len(information)))
         diagonal = np.abs(np.diag(information))
-        scales = np.where(diagonal > 1e-200, diagonal, 1.0) ** -0.5
+        scales = np.where(diagonal > _LEAST_DIAGONAL, diagonal, 1.0) ** -0.5
         scaled = information * scales * scales[:, None]
         try:
             factor = np.linalg.cholesky(scaled)
@@ -44,7 +46,8 @@ class Metric:
             pass
         values, vectors = np.linalg.eigh(scaled)
         root = scales[:, None] * vectors / np.sqrt(np.maximum(np.abs(values), _FLATTEST))
-        return cls(root, root[:, 0] if values[0] < _SADDLE else None)
+        most_convex = root[:, 0]
+        return cls(root, escape=most_convex if values[0] < _SADDLE else None)
 
     def distance(self, gradient: Floats) -> float:
         """√(g′I⁻¹g)."""
@@ -55,6 +58,8 @@ def line_search(
     objective: Objective, x: Floats, value: float, step: Floats, slope: float, refine: bool = False
 ) -> tuple[float, float]:
     """A multiple of `step` that gains enough (Armijo), and the value there; 0 if there is none.
+
+    `slope` is the derivative along `step` at `x`, where the objective has the `value`.
 
     Each new trial is the peak of the parabola through the value, the `slope` and the last trial. With `refine`,
     for a step whose length is only a guess, that peak is tried even after a success, for as long as it is higher.
@@ -85,6 +90,9 @@ def line_search(
 
 
 def _peak(promised: float, gain: float) -> float:
-    """Where the parabola is highest, as a multiple of the trial, but no more than `_MOST_GROWTH`."""
+    """Where the parabola is highest, as a multiple of the trial, but no more than `_MOST_GROWTH`.
+
+    At t times the trial the parabola gains promised·t − shortfall·t², which is `gain` at t = 1.
+    """
     shortfall = promised - gain
     return promised / (2.0 * shortfall) if 2.0 * _MOST_GROWTH * shortfall > promised else _MOST_GROWTH

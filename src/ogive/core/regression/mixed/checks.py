@@ -21,10 +21,12 @@ def check_effect_count(label: str, count: int) -> None:
 
 
 def check_groupings(groupings: Sequence[Grouping], coefficients: int) -> None:
+    """Refuse a factor with one level, and a model with too many variance parameters or random effects."""
     for grouping in groupings:
         if grouping.levels < 2:
             detail = f"{quoted(grouping.label)} has one level in the rows used; a random effect needs two or more."
             raise InvalidInputError(detail, "/formula")
+    # A set of K correlated effects has K(K + 1)/2 variances and covariances.
     parameters = sum(width * (width + 1) // 2 for grouping in groupings for width in grouping.widths)
     if parameters > MAX_VARIANCE_PARAMETERS:
         widest = max(groupings, key=lambda grouping: max(grouping.widths))
@@ -34,10 +36,13 @@ def check_groupings(groupings: Sequence[Grouping], coefficients: int) -> None:
             "/formula",
         )
     effects = [grouping.levels * len(grouping.names) for grouping in groupings]
-    if sum(effects) * max(coefficients + 1, parameters) > MAX_EFFECT_CELLS:
+    # The largest arrays have a row for each effect, and a column for each of X and y, or for each variance parameter.
+    columns = max(coefficients + 1, parameters)
+    if sum(effects) * columns > MAX_EFFECT_CELLS:
+        largest = groupings[int(np.argmax(effects))]
         raise TooLargeError(
             f"The design is too large for memory: {sum(effects):,} random effects, most of them for "
-            f"{quoted(groupings[int(np.argmax(effects))].label)}, times {max(coefficients + 1, parameters):,} "
+            f"{quoted(largest.label)}, times {columns:,} "
             f"parameters is past the limit of {MAX_EFFECT_CELLS:,}.",
             "/formula",
         )
@@ -49,10 +54,13 @@ def check_varies(name: str, outcome: Floats) -> None:
 
 
 def check_replicated(name: str, outcome: Floats, groupings: Sequence[Grouping]) -> None:
-    """For a response with no known variance of its own: the effects must leave some of it unexplained."""
+    """Refuse random effects that could reproduce the `outcome` (N,) exactly.
+
+    This matters for a Gaussian or a 0/1 response. Counts show their own variance, and so may have a level for each row.
+    """
     for grouping in groupings:
         label = quoted(grouping.label)
-        if grouping.shares is not None:
+        if grouping.shares is not None:  # Under multiple membership, no row belongs to one level alone.
             continue
         if grouping.levels == len(outcome):
             detail = f"{label} has a level for each row, so its variance cannot be told from the residual's."

@@ -10,6 +10,9 @@ from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.numerics.least_squares import least_squares, tall_product
 from ogive.core.regression.indexing import consecutive_slices
 
+# Most columns that vary within a level show it in so many first rows, which spares reading the rest.
+_FIRST_ROWS = 1_000
+
 
 @dataclass(frozen=True, eq=False)
 class Grouping:
@@ -30,18 +33,19 @@ class Grouping:
     shares: Floats | None = None
 
     def standardised(self, weights: Floats | None) -> tuple["Grouping", Floats]:
-        """The same model with each set's values orthonormal, and the matrix (K, K) that takes its effects back.
+        """The same model with standardised values, and the `basis` (K, K) that makes them: new values = values·basis.
 
-        The search then does not depend on the units or origin of a slope's variable.
+        Each set's new values are orthogonal and have a mean square of 1, so the search does not depend on the units or
+        origin of a slope's variable. The effects in the user's units are basis·(new effects).
         """
         if self.values is None:
             return self, np.eye(1)
         sets = [least_squares(self.values[:, span], None, weights) for span in consecutive_slices(self.widths)]
         kept = np.concatenate([factorised.kept for factorised in sets])
-        idle = [name for place, name in enumerate(self.names) if not kept[place] or name in self.names[:place]]
-        if idle:
+        redundant = [name for place, name in enumerate(self.names) if not kept[place] or name in self.names[:place]]
+        if redundant:
             raise InvalidInputError(
-                f"The random effect {listed(idle)} of {quoted(self.label)} is constant, repeated or a combination "
+                f"The random effect {listed(redundant)} of {quoted(self.label)} is constant, repeated or a combination "
                 "of its other effects. Leave it out.",
                 "/formula",
             )
@@ -52,10 +56,10 @@ class Grouping:
         """Whether a column (N,) has one value for each level, though some level has several rows."""
         if self.shares is not None or self.levels == len(column):
             return False
-        seen = np.empty(self.levels)
-        # Most columns that vary show it in the first rows.
-        for rows in (slice(1_000), slice(None)):
-            seen[self.codes[0, rows]] = column[rows]
-            if (seen[self.codes[0, rows]] != column[rows]).any():
+        last_value = np.empty(self.levels)
+        for rows in (slice(_FIRST_ROWS), slice(None)):
+            codes = self.codes[0, rows]
+            last_value[codes] = column[rows]
+            if (last_value[codes] != column[rows]).any():
                 return False
         return True

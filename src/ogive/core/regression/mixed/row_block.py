@@ -1,4 +1,11 @@
-"""Some consecutive rows of Z, and their share of its products.
+"""Some N consecutive rows of the random effects' model matrix Z, and their share of its products.
+
+Z is never formed. For each factor, a row of Z holds that row's `values` (K,) in the columns of its level, and zeros
+elsewhere. Under multiple membership it holds them for each of its members, times that member's share. So a product with
+Z′ adds rows up by level (`scatter`), and one with Z looks levels up (`gather`). Z has Q columns, and W is diagonal.
+
+A matrix like Z′WZ is stored by its `Pattern`: for each pair of factors, a small block for each cell, which is a level
+of the one and a level of the other that share a row.
 
 Here effects lie level by level, as `Layout.to_levels` gives them, so that a row touches one stretch of memory.
 """
@@ -14,7 +21,10 @@ from ogive.core.regression.mixed.row_kernels import gather, scatter
 
 
 class RowBlock:
-    """`cells` holds, for each pair of the `pattern`, every row's cell (M·M′, N). All blocks share `ones`."""
+    """`cells` has an array for each pair of the `pattern`: every row's cell, for each two members of the two factors.
+
+    `ones` is at least as long as the block. It stands for absent weights, and for the values of an intercept.
+    """
 
     def __init__(
         self, rows: slice, groupings: Sequence[Grouping], pattern: Pattern, cells: Sequence[Ints], ones: Floats
@@ -29,7 +39,7 @@ class RowBlock:
 
     def add_gram(self, weights: Floats, gram: Floats) -> None:
         """Add Z′WZ to a matrix that is laid out by the pattern."""
-        for pair, blocks, cells, shares in self._passes(gram, weights):
+        for pair, blocks, cells, shares in self._member_pairs(gram, weights):
             scatter(cells, shares, self._values[pair.first], self._values[pair.second], blocks)
 
     def add_sums(self, columns: Floats, weights: Floats, sums: Floats) -> None:
@@ -53,7 +63,7 @@ class RowBlock:
     def quadratic_forms(self, matrix: Floats) -> Floats:
         """z′Az for each row z, where A is laid out by the pattern: shape (N,)."""
         result = np.zeros(len(self.ones))
-        for pair, blocks, cells, shares in self._passes(matrix, self.ones):
+        for pair, blocks, cells, shares in self._member_pairs(matrix, self.ones):
             products = np.zeros(self._values[pair.second].shape)
             gather(cells, shares, self._values[pair.first], blocks, products)
             products *= self._values[pair.second]
@@ -66,10 +76,13 @@ class RowBlock:
         """Each member's codes (N,), and its shares times `weights` (N,)."""
         grouping = self.groupings[factor]
         for member, codes in enumerate(grouping.codes):
-            yield codes[self.rows], weights if grouping.shares is None else weights * grouping.shares[member, self.rows]
+            if grouping.shares is None:
+                yield codes[self.rows], weights
+            else:
+                yield codes[self.rows], weights * grouping.shares[member, self.rows]
 
-    def _passes(self, matrix: Floats, weights: Floats) -> Iterator[tuple[Pair, Floats, Ints, Floats]]:
-        """For each two members of each pair: its blocks, and the rows' cells and weights."""
+    def _member_pairs(self, matrix: Floats, weights: Floats) -> Iterator[tuple[Pair, Floats, Ints, Floats]]:
+        """For each pair of factors and a member of each: the `matrix`'s blocks, and the rows' cells and weights."""
         for (pair, blocks), cells in zip(self.pattern.blocks(matrix), self._cells, strict=True):
             member_cells = iter(cells)
             for _, first_weights in self._members(pair.first, weights):

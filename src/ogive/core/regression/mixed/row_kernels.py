@@ -1,4 +1,10 @@
-"""Sums of rows into the blocks of their cells, and back. `cells` and `weights` are (N,), and `blocks` (C, K, M).
+"""The two loops behind every product with the random effects' model matrix. For each row n, with c = cells[n]:
+
+    scatter    blocks[c] += weights[n] · outer(left[n], right[n])
+    gather     out[n]    += weights[n] · left[n] @ blocks[c]
+
+A cell is a level of a factor, or a pair of levels. `cells` and `weights` are (N,), `left` is (N, K), `right` and `out`
+are (N, M), and `blocks` is (C, K, M). Indices are made unsigned, which spares numba its test for negative ones.
 
 The commonest widths are passed as constants, for which the compiler unrolls the inner loops.
 """
@@ -9,12 +15,13 @@ from ogive.core.numerics import simd
 from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.numerics.jit import inline, leaf
 
-# Rows in no order each miss the cache, and a processor looks ahead by only a few of them itself.
+# Unsorted rows each miss the cache, so the block of the row this far ahead is fetched early.
 _AHEAD = 32
 
 
 @inline
 def _look_ahead(cells: Ints, row: int, blocks: Floats, size: int) -> None:
+    """Prefetch both ends of a later row's block, which has `size` numbers and may straddle two cache lines."""
     start = cells[uint64(min(row + _AHEAD, len(cells) - 1))] * size
     simd.prefetch(blocks, start)
     simd.prefetch(blocks, start + size - 1)
@@ -35,7 +42,8 @@ def _scatter(cells: Ints, weights: Floats, left: Floats, right: Floats, blocks: 
 @leaf
 def scatter(cells: Ints, weights: Floats, left: Floats, right: Floats, blocks: Floats) -> None:
     """Add each row's weighted outer product of `left` (N, K) and `right` (N, M) to its block."""
-    k, m = left.shape[1], right.shape[1]
+    k = left.shape[1]
+    m = right.shape[1]
     if k == 1 and m == 1:
         _scatter(cells, weights, left, right, blocks, 1, 1)
     elif k == 2 and m == 1:

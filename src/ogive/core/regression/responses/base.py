@@ -1,4 +1,9 @@
-"""What a regression needs to know of its response, beyond the family's log-density."""
+"""What a regression needs to know of its response, beyond the family's log-density.
+
+A row's distribution depends on V linear predictors, such as a log mean and a log shape, and on C constants that all
+rows share, such as thresholds. A `Response` holds the data and gives, for a slice of the rows, the log-density's
+derivatives in those (`terms`) and the fitted `moments`. The engine does the rest: see docs/adding-a-family.md.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -12,6 +17,9 @@ from ogive.core.errors import Notice, quoted
 from ogive.core.families.links import CLOGLOG, LOGIT, PROBIT
 from ogive.core.families.rows import Terms
 from ogive.core.numerics.arrays import Bools, Floats, Ints
+
+# A starting probability is kept this far from 0 and 1, where a link is infinite.
+_LEAST_PROBABILITY = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +74,8 @@ class Response(ABC):
     support: ClassVar[str] = ""
 
     def __init__(self, observed: Observed) -> None:
-        self.observed, self.y = observed, observed.y
+        self.observed = observed
+        self.y = observed.y
         self.parts: Sequence[str] = ["mean"]
         self.constants: Sequence[str] = []
         self.columns: Sequence[str] = []  # of its fitted values, if there are several
@@ -103,7 +112,11 @@ class Response(ABC):
 
 def quantile(link: int, p: Floats) -> Floats:
     """The z at which a link's F is p, which is kept off 0 and 1."""
-    p = np.clip(p, 1e-12, 1.0 - 1e-12)
-    if link in (LOGIT, PROBIT):
-        return special.logit(p) if link == LOGIT else special.ndtri(p)
-    return np.log(-np.log1p(-p)) if link == CLOGLOG else -np.log(-np.log(p))
+    p = np.clip(p, _LEAST_PROBABILITY, 1.0 - _LEAST_PROBABILITY)
+    if link == LOGIT:
+        return special.logit(p)
+    if link == PROBIT:
+        return special.ndtri(p)
+    if link == CLOGLOG:
+        return np.log(-np.log1p(-p))
+    return -np.log(-np.log(p))

@@ -1,4 +1,9 @@
-"""Unordered and ordered categories, and rankings."""
+"""Unordered and ordered categories, and rankings.
+
+The first three reuse an item family of `families/table.py`. That is a function of a `point` (z, *parameters), and the
+`slots` say which entries of the point are filled by the regression's predictors and then by its constants.
+`y` (N, 1) holds each row's level, from 0 to K − 1.
+"""
 
 from abc import abstractmethod
 from itertools import pairwise
@@ -11,6 +16,9 @@ from ogive.core.families.rank_logit import rank_logit_rows
 from ogive.core.families.rows import Terms, log_curve, table_rows
 from ogive.core.numerics.arrays import Bools, Floats
 from ogive.core.regression.responses.base import Moments, Observed, Response, Start, quantile
+
+# Added to each level's weight at the start, so that no log or quantile is infinite.
+_EXTRA_WEIGHT = 0.01
 
 
 class _Categories(Response):
@@ -31,7 +39,8 @@ class _Categories(Response):
 
     def totals(self, weights: Floats | None = None) -> Floats:
         """Each level's weight, with a little more so that none is near 0."""
-        return np.bincount(self.y[:, 0].astype(np.int64), weights, len(self.columns)).astype(np.float64) + 0.01
+        levels = self.y[:, 0].astype(np.int64)
+        return np.bincount(levels, weights, len(self.columns)).astype(np.float64) + _EXTRA_WEIGHT
 
 
 class Multinomial(_Categories):
@@ -75,6 +84,10 @@ class _Ordered(_Categories):
         slots = range(len(self.columns))
         return table_rows(self.family, self.link, self.y[rows, 0], predictors, constants, weights, point, slots)
 
+    def _reaching(self, weights: Floats) -> Floats:
+        """The weight (K,) of the rows at each level or above."""
+        return np.cumsum(self.totals(weights)[::-1])[::-1]
+
     @staticmethod
     def _between(above: Floats) -> Floats:
         """Probabilities (N, K), from those of passing each threshold."""
@@ -93,13 +106,16 @@ class Graded(_Ordered):
 
     def terms(self, rows: slice, predictors: Floats, constants: Floats, weights: Floats) -> Terms:
         terms = super().terms(rows, predictors, constants, weights)
-        return terms if (np.diff(constants) < 0).all() else terms._replace(value=np.full(len(predictors), -np.inf))
+        if (np.diff(constants) < 0).all():
+            return terms
+        # Thresholds out of order are outside the model, and the search backs away from them.
+        return terms._replace(value=np.full(len(predictors), -np.inf))
 
     def probabilities(self, predictors: Floats, constants: Floats) -> Floats:
         return self._between(np.exp(log_curve(self.link, predictors + constants)))
 
     def start(self, predictors: Floats, weights: Floats) -> Start:
-        reached = np.cumsum(self.totals(weights)[::-1])[::-1]
+        reached = self._reaching(weights)
         return Start(constants=quantile(self.link, reached[1:] / reached[0]) - predictors.mean())
 
 
@@ -112,7 +128,7 @@ class Sequential(_Ordered):
         return self._between(np.exp(log_curve(self.link, predictors + constants).cumsum(axis=1)))
 
     def start(self, predictors: Floats, weights: Floats) -> Start:
-        reached = np.cumsum(self.totals(weights)[::-1])[::-1]
+        reached = self._reaching(weights)
         return Start(constants=quantile(self.link, reached[1:] / reached[:-1]) - predictors.mean())
 
 
@@ -138,6 +154,7 @@ class RankLogit(Response):
     def terms(self, rows: slice, predictors: Floats, constants: Floats, weights: Floats) -> Terms:
         order = self.order[rows] - rows.start
         found = rank_logit_rows(self.y[rows, 0][order] > 0, self.last[rows], predictors[order, 0], weights[order])
+        # The kernel took the rows in order of rank, and its results go back into the order of the data.
         back = np.argsort(order)
         coupling = found.coupling
         assert coupling is not None
@@ -147,7 +164,9 @@ class RankLogit(Response):
 
     def moments(self, rows: slice, predictors: Floats, constants: Floats) -> Moments:
         cases = self.cases[rows] - self.cases[rows.start]
-        first = np.flatnonzero(np.roll(self.last[rows], 1))
-        p = np.exp(predictors - np.logaddexp.reduceat(predictors, first)[cases])
-        best = self.y[self.order[rows][first]][cases]
-        return Moments(np.where(best > 0, self.y[rows] == best, np.nan), p, p * (1.0 - p))
+        set_starts = np.flatnonzero(np.roll(self.last[rows], 1))
+        p = np.exp(predictors - np.logaddexp.reduceat(predictors, set_starts)[cases])  # a softmax within each set
+        best_rank = self.y[self.order[rows][set_starts]][cases]
+        # A set in which nothing is ranked has no first choice to observe.
+        is_first = np.where(best_rank > 0, self.y[rows] == best_rank, np.nan)
+        return Moments(is_first, p, p * (1.0 - p))

@@ -55,8 +55,10 @@ class _Continuous(Response):
         events = self.observed.events
         links = LOGIT if events is None else np.where(events[rows], LOGIT, CENSORED)
         # The family's parameters are (z, intercept, scale). The predictors fill z and the log of the scale.
-        point, slots = (0, 0, 1), (0, 2)
-        return table_rows(self.family, links, self.y[rows, 0], predictors, constants, weights, point, slots, 1)
+        y = self.y[rows, 0]
+        return table_rows(
+            self.family, links, y, predictors, constants, weights, point=(0, 0, 1), slots=(0, 2), logged=1
+        )
 
     def collapsed(self, predictors: Floats) -> bool:
         return bool(predictors[:, 1].max() > LARGEST_LOG_PRECISION)
@@ -80,7 +82,8 @@ class _LocationScale(_Continuous):
     def start(self, predictors: Floats, weights: Floats) -> Start:
         residual = (self.guess() - predictors)[:, 0]
         scale = math.sqrt(np.average(np.square(residual), weights=weights)) / self.spread
-        if self.centre:
+        is_gumbel = self.centre != 0
+        if is_gumbel:
             # An outlier in the doubly exponential tail would outweigh all other rows.
             scale = max(scale, np.abs(residual).max() / _FARTHEST_GUMBEL_RESIDUAL)
         scale = max(scale, 0.5 * self._narrowest)
@@ -151,6 +154,7 @@ class Gamma(_Positive, _Continuous):
         return Moments(self.y[rows], np.exp(predictors[:, :1]), np.exp(2.0 * predictors[:, :1] - predictors[:, 1:]))
 
     def start(self, predictors: Floats, weights: Floats) -> Start:
+        # The variance of log y is about 1/shape.
         return precision_start(float(np.average(np.square(self.guess() - predictors)[:, 0], weights=weights)))
 
 
@@ -173,6 +177,7 @@ class Beta(_Continuous):
         return special.logit(self.y)
 
     def start(self, predictors: Floats, weights: Floats) -> Start:
+        # The squared residuals over μ(1 − μ) estimate 1/(1 + φ).
         mean = special.expit(predictors)
         squares = np.average(np.square(self.y - mean)[:, 0], weights=weights)
         return precision_start(float(squares / np.average((mean * (1.0 - mean))[:, 0], weights=weights)))

@@ -47,12 +47,15 @@ class Binomial(_Counts):
         return Moments(self.y[rows, :1] / trials, success, success * failure / trials)
 
     def guess(self) -> Floats:
-        return quantile(self.observed.link, np.full((1, 1), (self.y[:, 0].sum() + 0.5) / (self.y.sum() + 1.0)))
+        # Half a success and half a failure keep the link finite.
+        share = (self.y[:, 0].sum() + 0.5) / (self.y.sum() + 1.0)
+        return quantile(self.observed.link, np.full((1, 1), share))
 
 
 class Poisson(_Counts):
     def terms(self, rows: slice, predictors: Floats, constants: Floats, weights: Floats) -> Terms:
-        return table_rows("poisson", LOGIT, self.y[rows, 0], predictors, constants, weights, (0.0, 0.0), (0,))
+        # The family's parameters are (z, intercept), and the predictor fills z. It ignores the link.
+        return table_rows("poisson", LOGIT, self.y[rows, 0], predictors, constants, weights, point=(0, 0), slots=(0,))
 
     def moments(self, rows: slice, predictors: Floats, constants: Floats) -> Moments:
         return Moments(self.y[rows], np.exp(predictors), np.exp(predictors))
@@ -75,8 +78,9 @@ class MaxBernoulli(Response):
         return max_bernoulli_rows(self.y[rows, 0], predictors)
 
     def moments(self, rows: slice, predictors: Floats, constants: Floats) -> Moments:
-        neither = log_curve(LOGIT, predictors, False).sum(axis=1, keepdims=True)
-        return Moments(self.y[rows], -np.expm1(neither), -np.expm1(neither) * np.exp(neither))
+        log_neither = log_curve(LOGIT, predictors, success=False).sum(axis=1, keepdims=True)
+        either = -np.expm1(log_neither)
+        return Moments(self.y[rows], either, either * np.exp(log_neither))
 
     def guess(self) -> Floats:
         # The two start unequal, since equal logits with the same terms are a saddle.

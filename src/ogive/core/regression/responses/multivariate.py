@@ -1,4 +1,4 @@
-"""Responses of several columns."""
+"""Responses of K columns, each with a predictor of its own: shares that sum to 1, and correlated normal responses."""
 
 import numpy as np
 from scipy import special
@@ -14,6 +14,8 @@ from ogive.core.regression.responses.continuous import LARGEST_LOG_PRECISION, na
 
 # The Dirichlet's total concentration starts at no less than this.
 _LEAST_CONCENTRATION = 0.1
+# Shares that never vary are given this variance, so that the starting total is finite.
+_LEAST_VARIANCE = 1e-12
 # A response follows exactly from the earlier ones if they leave less than this share of its residuals' SD.
 _LEAST_RESIDUAL = 1e-5
 
@@ -41,12 +43,13 @@ class Dirichlet(_Columns):
     def moments(self, rows: slice, predictors: Floats, constants: Floats) -> Moments:
         mean = special.softmax(predictors, axis=1)
         log_total = special.logsumexp(predictors, axis=1, keepdims=True)
+        # The variance is mean·(1 − mean)/(1 + total).
         return Moments(self.y[rows], mean, mean * (1.0 - mean) * special.expit(-log_total))
 
     def guess(self) -> Floats:
         """By the method of moments: a share's variance is mean·(1 − mean)/(1 + total)."""
         mean = self.y.mean(axis=0, keepdims=True)
-        total = (mean * (1.0 - mean)).sum() / max(self.y.var(axis=0).sum(), 1e-12) - 1.0
+        total = (mean * (1.0 - mean)).sum() / max(self.y.var(axis=0).sum(), _LEAST_VARIANCE) - 1.0
         return np.log(mean * max(total, _LEAST_CONCENTRATION))
 
     def collapsed(self, predictors: Floats) -> bool:
@@ -54,7 +57,10 @@ class Dirichlet(_Columns):
 
 
 class MultivariateNormal(_Columns):
-    """It sets out from least squares, which is the maximum unless there is a penalty or a shared term."""
+    """The predictors are the means. The constants are the entries, by rows, of a lower triangular T with T′T = Σ⁻¹.
+
+    It sets out from least squares, which is the maximum unless there is a penalty or a shared term.
+    """
 
     location = True
 
@@ -76,6 +82,7 @@ class MultivariateNormal(_Columns):
         return self.y
 
     def start(self, predictors: Floats, weights: Floats) -> Start:
+        # The residuals' covariance is factor′·factor, so the diagonal holds each one's SD given the earlier ones.
         found = least_squares(self.y - predictors, None, weights / weights.sum())
         varies = found.kept.copy()
         sd = np.linalg.norm(found.factor, axis=0)
@@ -85,6 +92,6 @@ class MultivariateNormal(_Columns):
             name = quoted(self.parts[int(np.argmin(varies))])
             reason = "follows exactly from the predictors and the earlier responses, so the likelihood is unbounded."
             raise InvalidInputError(f"The response {name} {reason}")
-        # The constants are the lower triangle of a root of the precision matrix.
+        # T is the transposed inverse of that factor. A mean moves in its response's SDs, and T in their inverses.
         row, column = np.tril_indices(len(self.parts))
         return Start(constants=found.root.T[row, column], units=np.concatenate([sd, 1.0 / sd[column]]))

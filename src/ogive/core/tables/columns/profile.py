@@ -1,4 +1,9 @@
-"""A column's type, told from all of its cells."""
+"""A column's type, told from all of its cells.
+
+While a table is read, each column's `Evidence` keeps a tally under every *notation*: with a decimal point, with a
+decimal comma, and as true or false. A *stray* is a cell that a notation cannot read. At the end the file gets one
+decimal *mark*, and each column the notation that reads most of it. A column with a stray in that notation is text.
+"""
 
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -55,7 +60,9 @@ class Profiler:
     """Takes each part of a table in turn, then says what its columns are."""
 
     def __init__(self, table: Table, options: ReadOptions) -> None:
-        self.table, self.options, self.rows = table, options, 0
+        self.table = table
+        self.options = options
+        self.rows = 0
         self.evidence = [Evidence() for _ in table.names]
         index = NameIndex(table.names)
         self.text = {index.position(name, "/text") for name in options.text}
@@ -122,9 +129,11 @@ class Profiler:
         return "comma" if comma.count > point.count else "point"
 
     def _column(self, j: int, mark: str | None) -> Column:
-        seen, name = self.evidence[j], self.table.names[j]
+        seen = self.evidence[j]
+        name = self.table.names[j]
         notation = self._notation(seen, mark)
         tally = seen.tallies[notation]
+        # Cells like 1,234 can be read in both ways, and nothing in the file says which.
         is_unsettled = mark is None and seen.mark == "," and not (tally.stray or seen.tallies["comma"].stray)
         stray = tally.stray
         if j not in self.numbers:

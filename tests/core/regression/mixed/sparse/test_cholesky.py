@@ -29,7 +29,7 @@ def factorise(design):
 @pytest.mark.parametrize("seed", range(24))
 def test_solves_and_inverses_match_dense_algebra(seed, monkeypatch):
     # Small designs then take every path that large ones do.
-    monkeypatch.setattr(ordering, "_FEW", 5)
+    monkeypatch.setattr(ordering, "_FEW_LEVELS", 5)
     monkeypatch.setattr(symbolic, "_SPAN", 30)
     random, rows = np.random.default_rng(seed), np.arange(240)
     near = rows // 6 + random.integers(3, size=(3, 240))

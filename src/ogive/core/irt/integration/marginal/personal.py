@@ -106,8 +106,8 @@ class PersonalNodes(NodeRule):
         return rule
 
     def posterior(self, model: Model, block: Block, tables: list[Floats], tallies: Sequence[Floats] = ()) -> Posterior:
-        (sheet,) = self.sheets
-        assert sheet.splines is not None
+        (tabulation,) = self.sheets
+        assert tabulation.splines is not None
         rows = block.rows
         placing = self._placing(model, block)
         nodes = None
@@ -119,9 +119,9 @@ class PersonalNodes(NodeRule):
             if self.crossed:
                 self.crossed.add_logs(model.items, tables[-1], self.sample.responses.codes[rows], nodes, logs)
 
-        responses = sheet.own(self.sample.responses.codes[rows])
+        responses = tabulation.own(self.sample.responses.codes[rows])
         tally = tallies[0] if tallies else _NO_TALLY
-        reading = Reading(tables[0], tally, sheet.layout, sheet.splines, responses, self.sample.weights[rows])
+        reading = Reading(tables[0], tally, tabulation.layout, tabulation.splines, responses, self.sample.weights[rows])
         log_sums, offsets, covariance = integrate(placing, reading, logs)
         log_marginal = log_sums + self.log_determinants[rows] + model.normals[block.group].normal.log_constant
         masses = logs[:, : self.points] if self.joint else None

@@ -35,7 +35,7 @@ class Placing(NamedTuple):
 
 
 class Reading(NamedTuple):
-    """A sheet's table with n persons' responses to it. Their masses are counted in `tally`, unless that is empty."""
+    """A table of log-probabilities with n persons' responses. Their masses go to `tally`, unless that is empty."""
 
     table: Floats
     tally: Floats

@@ -34,8 +34,8 @@ def rows_in_block(numbers_a_row: float) -> int:
 class NodeRule(ABC):
     """Nodes placed for a sample under some model. They stay put while the model moves, so the likelihood is smooth.
 
-    Categorical items that can be are tabulated on `sheets`, or along their own z if they are `crossed`. The `direct`
-    ones are evaluated person by person.
+    Categorical items that can be are tabulated in `sheets`, or along their own z if they are `crossed`. The
+    `direct` ones are evaluated person by person.
     """
 
     sample: Sample
@@ -57,15 +57,15 @@ class NodeRule(ABC):
 
     @abstractmethod
     def posterior(self, model: Model, block: Block, tables: list[Floats], tallies: Sequence[Floats] = ()) -> Posterior:
-        """From each sheet's table. If there are `tallies`, each gets the weighted posterior masses on its sheet."""
+        """From the model's `tables`. If there are `tallies`, each gets the weighted posterior masses at its table."""
 
     def with_joint_nodes(self) -> "NodeRule":
         """The same rule, whose posteriors have their nodes and masses."""
         return self
 
     def tables(self, model: Model) -> list[Floats]:
-        """Each sheet's table under a model, and last that of the crossed items if there are any."""
-        tables = [sheet.table(model.items) for sheet in self.sheets]
+        """Each probability table's numbers under a model, and last those of the crossed items if there are any."""
+        tables = [tabulation.table(model.items) for tabulation in self.sheets]
         return [*tables, self.crossed.table(model.items)] if self.crossed else tables
 
     def add_direct_logs(self, model: Model, block: Block, nodes: Floats, logs: Floats) -> None:

@@ -54,9 +54,9 @@ class SharedNodes(NodeRule):
         self.monomials = np.concatenate((deviations, products)).T
 
     def posterior(self, model: Model, block: Block, tables: list[Floats], tallies: Sequence[Floats] = ()) -> Posterior:
-        (sheet,) = self.sheets
+        (tabulation,) = self.sheets
         rows = block.rows
-        table_rows = sheet.rows(self.sample.responses.codes[rows])
+        table_rows = tabulation.rows(self.sample.responses.codes[rows])
         log_prior = model.populations[block.group].log_density(model.shift(self.sample.design[rows]), self.nodes)
         log_prior += self.log_volumes[block.group]
 

@@ -1,6 +1,10 @@
 """Expectation propagation over one person's sites, with signs of its error.
 
-`numerics.propagation` explains the method. For each person, `propagate` goes through these stages:
+A *site* is the likelihood of the items that depend on θ through one projection u = direction·θ. There are S of them, in
+D dimensions, each with a grid of Q nodes. The *fit* is the prior times a normal approximation to each site. Without one
+site's approximation it is that site's *cavity*, and the cavity times the site itself is its *tilted* distribution.
+
+`numerics.propagation` has the arithmetic. For each person, `propagate` goes through these stages:
 
 1. `_start` sets the fit to the prior, and reads each site's log-likelihood curve from the table.
 2. `_sweep` updates each site's approximation exp(−½τu² + νu) in turn, until the fit stops moving.
@@ -85,6 +89,7 @@ _SITE = np.dtype(
         ("probe_pace", np.float64),
     ]
 )
+# An array of `_SITE`, or one entry of it, whose fields numba lets a kernel read as attributes.
 _Records = Any
 
 
@@ -158,6 +163,7 @@ def propagate(
     count = 0
     is_concave = True
     for n in range(len(persons)):
+        # One person may come several times in a row, under different prior means.
         if n == 0 or persons[n] != persons[n - 1]:
             count = split_by_site(sites, room[: gather(sites.items, responses, persons[n], room)], active, first_row)
             is_concave = True
@@ -182,6 +188,7 @@ def propagate(
 
         log_likelihood, grid_error = _summarise_sites(frame, state, fit, correction)
         error = max(error, grid_error)
+        # A second mode may be as wide as the prior, and so hold much mass even though it lies far below a narrow fit.
         depth = _MODE_DEPTH + 2.0 * max(log_shrinkage, 0.0)
         if not is_concave and error != np.inf and _may_have_second_mode(sites.items, room, frame, state, fit, depth):
             error = np.inf

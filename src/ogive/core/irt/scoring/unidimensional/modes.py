@@ -7,6 +7,10 @@ With ℓ the log-likelihood, I Fisher's information and J Warm's term, the estim
 The estimating equation is scanned over the bounds. Each fall through zero is located by interpolation or, where
 that is in doubt, on the items themselves. The estimate is the highest of those roots and of the bounds that the
 equation points beyond.
+
+A person's equation at the scan's nodes is a sum of rows of a precomputed table, if the scan has one. Each row holds ℓ′
+at every node, then I, then for `wle` J, each padded to `width`. A *pattern* is the list of the person's responses,
+gathered into `room`, from which the equation is evaluated at any other θ.
 """
 
 import copy
@@ -37,6 +41,7 @@ _MOST_STEPS = 200
 _INTERPOLATION_STEPS = 3
 # Two weighted likelihoods whose logs differ by less than this are compared again by Simpson's rule.
 _CLOSE_CALL = 0.05
+# Where J/2I is smaller than this, it is taken to have underflowed, and cannot be integrated.
 _UNDERFLOWED_CORRECTION = 1e-12
 # For estimates of the time: the evaluations that finding a root takes without a table.
 _ROOT_EVALUATIONS = 10
@@ -116,6 +121,7 @@ def _solve(items: Items, scan: Scan, equation: Equation, responses: Responses, o
 
         best = np.nan
         q, sign_before = _next_fall(scanned.values, len(nodes), 0, 0.0)
+        # An equation that is still positive at the last node has one more maximum, at the upper bound.
         while q < len(nodes) or sign_before > 0:
             theta, is_precise = _locate(scan, scanned, q, sign_before)
             is_first = math.isnan(best)
@@ -292,7 +298,7 @@ def _gain(
     low_fisher, low_correction = _information(items, pattern, low)
     high_fisher, high_correction = _information(items, pattern, high)
     area = 0.0
-    for by_simpson in (False, True):
+    for by_simpson in (False, True):  # The trapezoid rule comes first, and is nearly always enough.
         area = 0.0
         left, left_correction = low, low_correction
         for q in range(len(nodes)):
@@ -303,6 +309,7 @@ def _gain(
                     return gain + 0.5 * (math.log(high_fisher) - math.log(low_fisher))
                 mean = 0.5 * (left_correction + right_correction)
                 if by_simpson:
+                    # (left + 4·middle + right)/6
                     mean = (mean + 2 * _information(items, pattern, 0.5 * (left + right))[1]) / 3
                 area += (right - left) * mean
                 left, left_correction = right, right_correction

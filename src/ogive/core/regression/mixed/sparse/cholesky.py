@@ -1,4 +1,8 @@
-"""A Cholesky factor: compiled loops over independent groups of sparse columns, then LAPACK on the dense rest."""
+"""A Cholesky factor: compiled loops over independent groups of sparse columns, then LAPACK on the dense rest.
+
+With P the permutation `symbolic.order`, PAP′ = LL′, and A⁻¹b = P′L′⁻¹·L⁻¹Pb. `whiten` applies the right half of that
+and `finish` the left, since b′A⁻¹b needs only the right. The sparse columns are the `head`, and the dense the `tail`.
+"""
 
 from collections.abc import Callable
 
@@ -42,12 +46,17 @@ class Cholesky:
         return x
 
     def finish(self, whitened: Floats) -> Floats:
-        """Complete a solution that `whiten` began, overwriting its result."""
+        """P′L′⁻¹ times `whitened` (Q, M), which is overwritten."""
         self._solve_dense(whitened, transposed=True)
-        order, head = self.symbolic.order, self.symbolic.head
+        order = self.symbolic.order
+        head = self.symbolic.head
         x = np.empty(whitened.shape)
         x[order[head:]] = whitened[head:]
-        self._over_groups(lambda a, b: kernels.backward(a, b, self._indices, self.values, order, whitened, x))
+
+        def substitute_back(start: int, stop: int) -> None:
+            kernels.backward(start, stop, self._indices, self.values, order, whitened, x)
+
+        self._over_groups(substitute_back)
         return x
 
     def solve(self, sides: Floats) -> Floats:
@@ -61,12 +70,16 @@ class Cholesky:
         if symbolic.tail:
             symbolic.square(inverse)[:] = symbolic.square(self.values)
             lapack.dpotri(symbolic.square(inverse), lower=1, overwrite_c=1)
+            # The dense columns now pass their terms on to the sparse ones.
             invert(symbolic.head, len(symbolic.order))
         self._over_groups(invert)
         return inverse
 
     def _with_scratch(self, kernel: Callable[..., None], *arrays: Floats) -> Callable[[int, int], None]:
-        """Work arrays are used again, since a fresh one costs more in page faults than a span does in arithmetic."""
+        """The `kernel` as a function of `start` and `stop` alone, with a work array that no other thread is using.
+
+        Those are used again, since a fresh one costs more in page faults than a span does in arithmetic.
+        """
         spares = self.symbolic.spares
 
         def work(start: int, stop: int) -> None:
@@ -80,6 +93,7 @@ class Cholesky:
         return work
 
     def _solve_dense(self, x: Floats, transposed: bool) -> None:
+        """Overwrite the tail's rows of `x` with their triangular solution."""
         if self.symbolic.tail and x.size:
             square = self.symbolic.square(self.values)
             rest = x[self.symbolic.head :]
@@ -94,5 +108,6 @@ class Cholesky:
         """Go over the sparse columns, and then over the dense ones, which depend only on those."""
         self._over_groups(work)
         head, tail = self.symbolic.head, self.symbolic.tail
-        block = tail // (_DENSE_BLOCKS if len(self.symbolic.rows) > _FEW_ENTRIES else 1) + 1
+        blocks = _DENSE_BLOCKS if len(self.symbolic.rows) > _FEW_ENTRIES else 1
+        block = tail // blocks + 1
         run_blocks(lambda start, stop: work(head + start, head + stop), tail, block)

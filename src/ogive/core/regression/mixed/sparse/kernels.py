@@ -1,4 +1,11 @@
-"""Loops over the columns `start` to `stop` of a factor that is laid out as `Symbolic` says.
+"""Loops over the columns `start` to `stop` of a Cholesky factor L (Q, Q), which lies in the flat array `values`.
+
+The first `head` columns are sparse, and the rest form a dense square at the end of `values`. A *place* is an index
+into `values`. The sparse part can be read in two ways:
+
+    by column    column j has the places starts[j]:starts[j + 1], its diagonal first; place p is in row rows[p]
+    by row       row i has the entries row_starts[i]:row_starts[i + 1], to the left of its diagonal; entry e is at
+                 place row_places[e], in the column row_columns[e]
 
 A call writes only to its own columns or their descendants, so independent groups can run on separate threads.
 """
@@ -17,12 +24,16 @@ Indices = tuple[NDArray[Any], ...]
 
 
 @inline
-def _by_row(column: int, indices: Indices, values: Floats, scratch: Floats) -> int:
-    """Where a dense column's row 0 would lie in `values`; or −1, having spread a sparse column over `scratch`."""
-    starts, rows = indices[0], indices[1]
+def _unpack_column(column: int, indices: Indices, values: Floats, scratch: Floats) -> int:
+    """Make a column indexable by row number.
+
+    For a dense column, give the place where its row 0 would lie. Spread a sparse one over `scratch` (Q,), and give −1.
+    """
+    starts, rows, _, _, _ = indices
     head = len(starts) - 1
     if column >= head:
-        return len(rows) + (column - head) * (len(scratch) - head) - head
+        tail = len(scratch) - head
+        return len(rows) + (column - head) * tail - head
     for place in range(starts[column], starts[column + 1]):
         scratch[rows[place]] = values[place]
     return -1
@@ -35,14 +46,16 @@ def eliminate(start: int, stop: int, indices: Indices, values: Floats, scratch: 
     A dense column only receives the sparse columns' updates.
     """
     starts, rows, row_starts, row_places, row_columns = indices
+    head = len(starts) - 1
     for column in range(start, stop):
-        origin = _by_row(column, indices, values, scratch)
+        origin = _unpack_column(column, indices, values, scratch)
         work = scratch if origin < 0 else values[origin:]
         for entry in range(row_starts[column], row_starts[column + 1]):
+            # L[j, k], and then column k from row j downwards.
             multiplier = values[row_places[entry]]
             for place in range(row_places[entry], starts[row_columns[entry] + uint64(1)]):
                 work[rows[place]] -= multiplier * values[place]
-        if column < len(starts) - 1:
+        if column < head:
             scale = 1.0 / math.sqrt(work[column])
             for place in range(starts[column], starts[column + 1]):
                 values[place] = scale * work[rows[place]]
@@ -56,17 +69,20 @@ def invert(start: int, stop: int, indices: Indices, values: Floats, inverse: Flo
     the earlier columns, so the sparse part of `inverse` must start as zeros.
     """
     starts, rows, row_starts, row_places, row_columns = indices
+    head = len(starts) - 1
     for column in range(stop - 1, start - 1, -1):
-        if column < len(starts) - 1:
+        if column < head:  # Its sums over k are complete. LAPACK has finished the dense columns.
             scale = 1.0 / values[starts[column]]
             total = 0.0
             for place in range(starts[column] + uint64(1), starts[column + 1]):
                 inverse[place] *= -scale
                 total += inverse[place] * values[place]
             inverse[starts[column]] = scale * (scale - total)
-        origin = _by_row(column, indices, inverse, scratch)
+        origin = _unpack_column(column, indices, inverse, scratch)
         work = scratch if origin < 0 else inverse[origin:]
         for entry in range(row_starts[column], row_starts[column + 1]):
+            # For an earlier column j, with k this column: S[i, k]·L[k, j] goes to the sum of each S[i, j] below row k,
+            # and by symmetry S[i, k]·L[i, j] goes to the sum of S[k, j].
             in_row = row_places[entry]
             multiplier = values[in_row]
             total = multiplier * work[column]
@@ -80,8 +96,9 @@ def invert(start: int, stop: int, indices: Indices, values: Floats, inverse: Flo
 def forward(start: int, stop: int, indices: Indices, values: Floats, order: Ints, b: Floats, x: Floats) -> None:
     """Solve Lx = b[order], for x (Q, M). A dense row only loses the sparse columns' part."""
     starts, _, row_starts, row_places, row_columns = indices
+    head = len(starts) - 1
     for row in range(start, stop):
-        scale = 1.0 / values[starts[row]] if row < len(starts) - 1 else 1.0
+        scale = 1.0 / values[starts[row]] if row < head else 1.0
         for side in range(x.shape[1]):
             total = b[uint64(order[row]), side]
             for entry in range(row_starts[row], row_starts[row + 1]):
@@ -91,8 +108,8 @@ def forward(start: int, stop: int, indices: Indices, values: Floats, order: Ints
 
 @leaf
 def backward(start: int, stop: int, indices: Indices, values: Floats, order: Ints, x: Floats, out: Floats) -> None:
-    """Solve L′x = b in place, for sparse columns, and copy x to out[order]."""
-    starts, rows = indices[0], indices[1]
+    """Overwrite x (Q, M) with L′⁻¹x in the sparse columns' rows, and copy those to out[order]."""
+    starts, rows, _, _, _ = indices
     for column in range(stop - 1, start - 1, -1):
         scale = 1.0 / values[starts[column]]
         for side in range(x.shape[1]):

@@ -1,4 +1,9 @@
-"""The order in which the levels of all factors are eliminated, chosen to keep the Cholesky factor sparse."""
+"""The order in which the levels of all factors are eliminated, chosen to keep the Cholesky factor sparse.
+
+Levels are the nodes of a graph, and are linked where they share a row. Eliminating a level links all its neighbours
+to each other, and each new link is a new entry of the factor (*fill*). So levels with few neighbours should go first.
+Independent parts of the graph are kept together, so that threads can take one each.
+"""
 
 import numpy as np
 from scipy import sparse
@@ -8,12 +13,14 @@ from scipy.sparse.linalg import spilu
 from ogive.core.numerics.arrays import Ints
 
 # So few levels are factorised as a dense matrix sooner than they are ordered.
-_FEW = 1_200
+_FEW_LEVELS = 1_200
 # Past these, in products and as a share of all pairs, the graph of what remains is taken to be dense.
 _LARGEST_PRODUCT = 2e9
-_DENSE = 0.2
+_DENSE_SHARE = 0.2
 # A level that meets more than this many times √n of the n others is a hub, and goes last, as in COLAMD's own default.
 _HUB_DEGREE = 10
+# Any entry far below the identity's is dropped by the incomplete factorisation in `_minimum_degree`.
+_NEGLIGIBLE_ENTRY = 1e-9
 
 
 def elimination_order(levels: Ints, left: Ints, right: Ints, nested: bool) -> Ints:
@@ -23,15 +30,17 @@ def elimination_order(levels: Ints, left: Ints, right: Ints, nested: bool) -> In
     finest to the coarsest, which fills nothing in. Otherwise the finest goes first, and the rest by minimum degree.
     """
     starts = np.cumsum(levels) - levels
-    ranked = np.argsort(-levels, kind="stable")
-    order = np.concatenate([starts[factor] + np.arange(levels[factor]) for factor in ranked])
+    finest_first = np.argsort(-levels, kind="stable")
+    order = np.concatenate([starts[factor] + np.arange(levels[factor]) for factor in finest_first])
     size = len(order)
-    if not len(left) or size <= _FEW:
+    if not len(left) or size <= _FEW_LEVELS:
         return order
     if nested:
-        return _gathered(order, _ancestors(size, left, right, starts[ranked[-1]], levels[ranked[-1]]))
+        coarsest = finest_first[-1]
+        return _gathered(order, _ancestors(size, left, right, starts[coarsest], levels[coarsest]))
     graph = sparse.csr_array((np.ones(len(left), dtype=np.float32), (left, right)), shape=(size, size))
-    return order[_crossed_order((graph + graph.T)[order][:, order], int(levels[ranked[0]]))]
+    graph = (graph + graph.T)[order][:, order]
+    return order[_crossed_order(graph, finest=int(levels[finest_first[0]]))]
 
 
 def _crossed_order(graph: sparse.csr_array, finest: int) -> Ints:
@@ -39,11 +48,12 @@ def _crossed_order(graph: sparse.csr_array, finest: int) -> Ints:
     size = graph.shape[0]
     # Those go first as they are, unless multiple membership links them to each other.
     first = 0 if graph[:finest, :finest].nnz else finest
-    remainder = _remainder(graph, first) if size - first > _FEW else None
+    remainder = _remainder(graph, first) if size - first > _FEW_LEVELS else None
     if remainder is None:
         return np.arange(size)
     is_hub = np.diff(remainder.indptr) > _HUB_DEGREE * np.sqrt(size - first)
     rest = np.flatnonzero(~is_hub)
+    # Each level that went first has linked all its neighbours. If none did, each link is a clique of two.
     cliques = graph[:first, first + rest] if first else _edges(graph[rest][:, rest])
     without_hubs = np.concatenate([np.arange(first), first + rest[_minimum_degree(cliques)]])
     _, groups = connected_components(graph[without_hubs][:, without_hubs], directed=False)
@@ -53,6 +63,7 @@ def _crossed_order(graph: sparse.csr_array, finest: int) -> Ints:
 
 def _ancestors(size: int, left: Ints, right: Ints, start: int, count: int) -> Ints:
     """Which of the `count` coarsest levels, numbered from `start`, each level is nested in."""
+    # This is right for the coarsest levels themselves. Every other level shares a row with just one of those.
     ancestors = np.arange(-start, size - start)
     for own, other in ((left, right), (right, left)):
         coarsest = (other >= start) & (other < start + count)
@@ -70,10 +81,11 @@ def _gathered(order: Ints, groups: Ints) -> Ints:
 def _remainder(graph: sparse.csr_array, first: int) -> sparse.csr_array | None:
     """The graph left by eliminating the `first` levels, which are not linked to each other; None if it is dense."""
     links = graph[:first, first:]
-    if np.square(np.diff(links.indptr), dtype=float).sum() > _LARGEST_PRODUCT:
+    degrees = np.diff(links.indptr)
+    if np.square(degrees, dtype=float).sum() > _LARGEST_PRODUCT:
         return None
     remainder = graph[first:, first:] + links.T.tocsr() @ links
-    return None if remainder.nnz > _DENSE * remainder.shape[0] ** 2 else remainder
+    return None if remainder.nnz > _DENSE_SHARE * remainder.shape[0] ** 2 else remainder
 
 
 def _edges(graph: sparse.csr_array) -> sparse.csr_array:
@@ -94,7 +106,9 @@ def _minimum_degree(cliques: sparse.csr_array) -> Ints:
     if not links.nnz:
         return np.arange(size)
     whole = size + links.shape[0]
-    below = sparse.csc_array((np.full(links.nnz, 1e-9), (size + links.row, links.col)), shape=(whole, whole))
+    below = sparse.csc_array(
+        (np.full(links.nnz, _NEGLIGIBLE_ENTRY), (size + links.row, links.col)), shape=(whole, whole)
+    )
     matrix = below + sparse.eye_array(whole, format="csc")
     matrix.indices = matrix.indices.astype(np.intc)
     matrix.indptr = matrix.indptr.astype(np.intc)

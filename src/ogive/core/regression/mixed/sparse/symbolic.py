@@ -63,7 +63,11 @@ class Symbolic:
 
 
 def analyse(order: Ints, left: Ints, right: Ints, subject: str) -> tuple[Symbolic, Ints]:
-    """The factor of a symmetric matrix with entries at (`left`, `right`), and the place of each of those in it."""
+    """The factor of a symmetric matrix with entries at (`left`, `right`), and the place of each of those in it.
+
+    A first walk counts each column's entries, which decides how many columns are best held as dense. A second one
+    lists the entries of the sparse columns. `subject` names the factors in a refusal.
+    """
     size = len(order)
     ranks = np.empty_like(order)
     ranks[order] = np.arange(size)
@@ -80,8 +84,9 @@ def analyse(order: Ints, left: Ints, right: Ints, subject: str) -> tuple[Symboli
     work = _work_by_tail(counts)
     head = size - int(np.argmin(work))
     starts = np.concatenate([[0], np.cumsum(counts[:head])])
-    # A sparse entry has three indices beside it, of which a dense one has no need.
-    if not fits or work.min() > MAX_FACTOR_WORK or 2 * starts[-1] + (size - head) ** 2 > MAX_FACTOR_ENTRIES:
+    # A sparse entry counts twice, for the indices that lie beside it.
+    entries = 2 * starts[-1] + (size - head) ** 2
+    if not fits or work.min() > MAX_FACTOR_WORK or entries > MAX_FACTOR_ENTRIES:
         raise TooLargeError(
             f"The levels of {subject} are linked too densely to fit in memory: the limits are "
             f"{MAX_FACTOR_ENTRIES:,} numbers and {MAX_FACTOR_WORK:,.0f} multiplications for their Cholesky factor. "
@@ -102,15 +107,17 @@ def _work_by_tail(counts: Ints) -> Floats:
     """The multiplications with 0, 1, 2, … dense columns, as far as memory allows, from the columns' `counts`."""
     sparse_work = np.square(counts, dtype=float)
     tails = np.arange(min(len(counts), math.isqrt(MAX_FACTOR_ENTRIES)) + 1.0)
-    spared = np.cumsum(np.append(0.0, sparse_work[: -len(tails) : -1]))
+    last_first = sparse_work[::-1][: len(tails) - 1]
+    spared = np.cumsum(np.append(0.0, last_first))
     return sparse_work.sum() - spared + tails**3 / _DENSE_SPEED
 
 
 def _cuts(parents: Ints, starts: Ints) -> Ints:
     """Where the sparse columns can be divided: after a column that no earlier one's sparse parent lies beyond."""
     head = len(parents)
-    reach = np.maximum.accumulate(np.where(parents < head, parents, 0))
-    ends = np.flatnonzero(reach <= np.arange(head)) + 1
+    farthest_parent = np.maximum.accumulate(np.where(parents < head, parents, 0))
+    ends = np.flatnonzero(farthest_parent <= np.arange(head)) + 1
+    # Of those ends, the first in each span of entries is kept.
     spans = starts[ends] // _SPAN
     return np.concatenate([[0], ends[np.diff(spans, append=-1) != 0]])
 
@@ -121,7 +128,7 @@ def _count(
 ) -> bool:
     """Put the entries below the diagonal, chain each row's, build the tree and count each column.
 
-    False as soon as there are too many.
+    False as soon as the factor has over `most` entries.
     """
     for entry in range(len(rows)):
         if rows[entry] < columns[entry]:
@@ -159,25 +166,33 @@ def _fill(
     row_columns: Ints,
     places: Ints,
 ) -> None:
-    """Walk the tree again to write the arrays of `Symbolic`, and each entry's place. `ends` follows each column."""
+    """Walk the tree again to write the arrays of `Symbolic`, and the `places` of the matrix's own entries.
+
+    `ends` holds each sparse column's next free place. Rows come in order, so each column's entries do too.
+    """
     head = len(ends)
     size = len(first)
     filled = 0
     for row in range(size):
         if row < head:
-            marks[row] = rows[ends[row]] = row
+            marks[row] = row
+            rows[ends[row]] = row  # the diagonal
             ends[row] += 1
         entry = first[row]
         while entry >= 0:
-            column = start = columns[entry]
+            own_column = columns[entry]
+            column = own_column
             while column < head and marks[column] != row:
-                marks[column] = rows[ends[column]] = row
+                marks[column] = row
+                rows[ends[column]] = row
                 row_places[filled] = ends[column]
                 row_columns[filled] = column
                 filled += 1
                 ends[column] += 1
                 column = parents[column]
-            dense = len(rows) + (start - head) * (size - head) + row - head
-            places[entry] = ends[start] - 1 if start < head else dense
+            if own_column < head:
+                places[entry] = ends[own_column] - 1
+            else:
+                places[entry] = len(rows) + (own_column - head) * (size - head) + row - head
             entry = following[entry]
         row_starts[row + 1] = filled
