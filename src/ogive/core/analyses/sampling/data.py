@@ -65,7 +65,8 @@ def open_survey(identifier: str, plausible_values: Imputed | None, services: Ser
     if is_job(identifier, services):
         dataset, imputed = _of_latent_regression(JobRecord(services, identifier))
     else:
-        dataset, imputed = open_dataset(identifier, services), {}
+        dataset = open_dataset(identifier, services)
+        imputed = {}
     given = plausible_values or {}
     for name, columns in given.items():
         at = pointer("plausible_values", name)
