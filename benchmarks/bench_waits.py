@@ -14,6 +14,7 @@ import numpy as np
 import polars as pl
 import psutil
 
+import ogive
 from benchmarks.__main__ import ONE_THREAD
 from benchmarks.designs import random_slope
 from benchmarks.harness import report, timed, verdict
@@ -81,10 +82,20 @@ def calibration(folder: Path) -> list[Row]:
         waits = [upload_and_fit(server.client, file, "/v1/calibrations", {}) for _ in range(ROUNDS + 1)]
     work = "a CSV of 50,000 × 100 to the default 2PL result"
     rows = [beside(work, min(waits), "pandas and PyPI mirt", python_peer("mirt", _MIRT_FIT, file, 1), 8)]
-    for package, call in _R_FITS.items():
-        printed = run_r(package, f"cat(system.time(invisible({call}))[3])", folder)
-        rows.append(beside(work, min(waits), f"R's {package}", float(printed) if printed else None, None))
     return [*rows, first_beside_second("the first of those after `/readyz`", waits)]
+
+
+def beside_r(folder: Path) -> list[Row]:
+    """By CPU time, since R's packages use one core. They give no standard errors, item fit or scores here."""
+    file = folder / "responses.csv"
+    pl.DataFrame(binary_test(50_000, 100, guessing=False).responses).write_csv(file)
+    with ogive.Client() as client:
+        ours, _ = timed(partial(client.calibrate, file))
+    rows = []
+    for package, call in _R_FITS.items():
+        printed = run_r(package, f"cat(sum(system.time(invisible({call}))[1:2]))", folder)
+        rows.append(beside("the same 2PL, CPU time", ours, f"R's {package}", float(printed) if printed else None, None))
+    return rows
 
 
 def mixed_model(folder: Path) -> list[Row]:
@@ -133,7 +144,7 @@ def idle(folder: Path) -> list[Row]:
 
 
 PARTS: dict[str, Callable[[Path], list[Row]]] = {
-    part.__name__: part for part in (calibration, mixed_model, command_line, idle)
+    part.__name__: part for part in (calibration, beside_r, mixed_model, command_line, idle)
 }
 
 if __name__ == "__main__":

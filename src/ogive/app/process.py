@@ -24,11 +24,17 @@ class Process:
     on_ready: Callable[[], None] = lambda: None
 
     kernels: Literal["compiling", "ready", "failed"] = "ready"
-    compiled: asyncio.Event = field(default_factory=asyncio.Event)
-    """Set when `kernels` is no longer `compiling`."""
+    """The state of those that examinees need."""
+    compiling: dict[type, asyncio.Event] = field(default_factory=dict)
+    """By their requests' class, the analyses whose kernels are being loaded, and the events that end the wait."""
 
     def __post_init__(self) -> None:
         self.settings = self.backend.settings
         self.pools = Pools()
         self.batches = Batches()
         self.metrics = ServerMetrics(self.slots)
+
+    async def await_kernels(self, request: type) -> None:
+        """Without this wait, a request might compile them on the event loop, which would stop /healthz."""
+        if compiled := self.compiling.get(request):
+            await compiled.wait()

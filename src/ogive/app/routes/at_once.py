@@ -60,9 +60,8 @@ def router(analysis: AtOnce) -> Router:
 
 
 async def answer_by_cost(code: Calculation, body: bytes, exchange: Exchange, process: Process) -> Answer:
-    if process.kernels == "compiling":
-        # Compiling on the event loop would stop /healthz.
-        await process.compiled.wait()
+    if process.compiling:
+        await process.await_kernels(code.request)
     work = None
     if len(body) <= SMALL_BODY_BYTES:
         parsed, notices = parse_body(body)
