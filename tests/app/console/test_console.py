@@ -53,7 +53,7 @@ def fits_the_screen(page):
 
 
 def job_of(page, live):
-    return live.get(f"/v1/jobs/{page.url.rpartition('/')[2]}").json()
+    return live.get(f"/v1/jobs/{page.url.partition('?')[0].rpartition('/')[2]}").json()
 
 
 def test_one_click_to_a_calibration_and_one_more_to_scores(page, live, tmp_path):
@@ -117,7 +117,8 @@ def test_a_file_is_read_again_and_scored_on_a_scale_with_levels(page, live):
 
     page.get_by_role("tab", name="Calibrate").press("ArrowRight")
     press(page, "Score")
-    assert page.get_by_role("alert").inner_text() == "Choose an item file, or calibrate first."
+    assert page.get_by_role("alert").inner_text() == "Choose something under “Bank”."
+    page.get_by_label("Bank", exact=True).select_option(label="From an item file…")
     choose(page, "items.csv", "id,a,b\nq1,1,0\nq2,1,0\n")
     page.get_by_text("no scaling constant").wait_for()
     page.get_by_text("Reporting scale").click()
@@ -132,9 +133,10 @@ def test_a_file_is_read_again_and_scored_on_a_scale_with_levels(page, live):
 def test_levels_alone_go_on_the_banks_own_scale(page, live):
     bank = {"items": [{"id": "q", "model": "rasch", "b": 0}], "scale": {"slope": 100, "intercept": 500, "decimals": 0}}
     dataset = live.upload("sex,q\n1,1\n2,0\n")
+    live.post("/v1/banks?name=One question", json=bank)
     page.goto(f"{live.url}/#/datasets/{dataset}")
     page.get_by_role("tab", name="Score").click()
-    page.get_by_label("stored bank's id").fill(live.post("/v1/banks", json=bank).json()["id"])
+    page.get_by_label("Bank", exact=True).select_option(label="One question")
     page.get_by_text("Reporting scale").click()
     page.get_by_label("Levels").fill("Pass 500")
     press(page, "Score")
@@ -218,6 +220,7 @@ def test_any_analysis_has_a_plain_form_and_result(page, live):
     page.goto(f"{live.url}/#/datasets/{dataset}")
     page.get_by_role("tab", name="More").click()
     page.get_by_role("link", name="Latent regression").click()
+    page.get_by_label("Bank", exact=True).select_option(label="From an item file…")
     page.get_by_label("Bank, from an item file").set_input_files(EXAMPLES / "maths-items.csv")
     page.get_by_label("Formula").fill("~ 1")
     page.get_by_role("button", name="Run").click()

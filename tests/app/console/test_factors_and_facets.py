@@ -30,3 +30,5 @@ def test_raters_stand_beside_the_persons(page, live):
     shown(page, "Wright map of the facets")
     assert marks(page, "Wright map of the facets", "circle") == 3 + 6 + 3
     assert [row[1] for row in cells(page, "Facets") if row[0] == "rater"] == ["ana", "ben", "cai", "dev", "eli", "fay"]
+    assert page.get_by_role("button", name="Score these responses").count() == 0
+    assert "curves" not in page.inner_text("main")

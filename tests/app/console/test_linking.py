@@ -7,14 +7,14 @@ from tests.app.console.test_console import downloaded, marks, press
 
 def test_a_link_plots_its_anchors_and_marks_those_that_drift(page, live):
     page.goto(f"{live.url}/#/analyses/link")
-    page.get_by_label("Drift").fill('{"statistic": "displacement", "limit": 0}')
-    press(page, "Run")
+    page.get_by_label("Limit of drift").fill("0.00001")
+    press(page, "Link")
     assert marks(page, "Locations", "g[aria-label=dot] path") == 3
     assert marks(page, "Test characteristic curves", "g[aria-label=line] path") == 3
 
 
 def test_an_equating_plots_its_band_and_downloads_its_table(page, live, tmp_path):
     page.goto(f"{live.url}/#/analyses/equating")
-    press(page, "Run")
+    press(page, "Equate")
     assert marks(page, "Equating function less the identity", "g[aria-label=area] path") == 1
     assert pl.read_excel(downloaded(page, "rows.xlsx", tmp_path))["score"].to_list() == list(range(7))

@@ -22,6 +22,7 @@ def describe_analysis(analysis: Analysis) -> dict[str, Any]:
         "name": analysis.name,
         "title": analysis.title,
         "route": analysis.route,
+        "tag": analysis.tag,
         "description": analysis.description,
         "example": analysis.example,
         "is_job": isinstance(analysis, Queued),

@@ -6,6 +6,7 @@
 import { askForKey } from "./lib/api.js";
 import { failure, fill, h, heading } from "./lib/dom.js";
 import { analysisPage } from "./pages/analysis.js";
+import { bankPage } from "./pages/bank.js";
 import { datasetPage } from "./pages/dataset.js";
 import { designPage } from "./pages/design.js";
 import { homePage } from "./pages/home.js";
@@ -13,6 +14,7 @@ import { jobPage } from "./pages/job.js";
 
 // A page takes the rest of its address, a function that shows it, and a signal that says the user has left.
 const PAGES = new Map([
+  ["banks", bankPage],
   ["datasets", datasetPage],
   ["designs", designPage],
   ["jobs", jobPage],
@@ -26,13 +28,15 @@ async function route() {
   visit?.abort();
   visit = new AbortController();
   const { signal } = visit;
-  const [, section, address] = location.hash.match(/^#\/(\w+)\/([\w/-]+)$/) ?? [];
+  const [, section, address] = location.hash.match(/^#\/(\w+)\/([\w/-]+)(\?|$)/) ?? [];
 
   function show(content) {
     if (signal.aborted) return;
+    const focused = document.activeElement;
     const title = fill(page, content).querySelector("h1");
     document.title = PAGES.has(section) ? `${title.textContent} · Ogive` : "Ogive";
-    title.focus({ preventScroll: true });
+    // A page that is drawn again, as when its curves arrive, leaves the keyboard where it was.
+    (page.contains(focused) ? focused : title).focus({ preventScroll: true });
   }
 
   fill(page, h("p.muted", { role: "status" }, "Loading…"));

@@ -1,36 +1,27 @@
 // The forms that start fits.
 import { field, input, select } from "../lib/controls.js";
 import { h } from "../lib/dom.js";
-import { columnField, isNumeric, itemPicker, jobForm } from "./parts.js";
+import { MODEL_NAMES, modelChoices } from "../lib/models.js";
+import { CODING_FIELDS, chosenItems, columnField, emptyCellsField, isNumeric, itemPicker, requestForm } from "./parts.js";
 
 const MOST_LISTED_COLUMNS = 60;
 const DEFAULT_MODEL = ["", "2PL, or graded for ratings"];
-const MODELS = [
-  DEFAULT_MODEL,
-  ["rasch", "Rasch"],
-  ["1pl", "1PL"],
-  ["2pl", "2PL"],
-  ["3pl", "3PL"],
-  ["graded", "Graded"],
-  ["pcm", "Partial credit"],
-  ["rsm", "Rating scale"],
-  ["gpcm", "Generalised partial credit"],
-  ["sequential", "Sequential"],
-  ["nominal", "Nominal"],
-];
-const BAYESIAN_MODELS = [DEFAULT_MODEL, ["2pl", "2PL"], ["graded", "Graded"], ["normal", "Normal"]];
+const MODELS = [DEFAULT_MODEL, ...MODEL_NAMES];
+const BAYESIAN_MODELS = [DEFAULT_MODEL, ...modelChoices(["2pl", "graded"]), ["normal", "Normal"]];
 const ROTATIONS = [["", "Oblimin"], ["geomin", "Geomin"], ["varimax", "Varimax"], ["promax", "Promax"], ["bifactor", "Bifactor"], ["none", "None"]];
 const MIXED_FAMILIES = ["gaussian", "binomial", "poisson", "negative_binomial"];
 const FAMILIES = [...MIXED_FAMILIES, "multinomial", "graded", "sequential", "gamma", "beta"];
 
-export function calibrationForm(dataset) {
-  const picker = itemPicker(dataset);
+export function calibrationForm(task) {
+  const { dataset } = task;
+  const picker = itemPicker(task);
   const fields = h(
     ".fields",
     field("Model", select("model", MODELS)),
     dimensionsField(),
     columnField("Groups", "group", dataset, (column) => column.values),
     columnField("Weights", "weights", dataset, isNumeric),
+    emptyCellsField(task),
     field("Exploratory factors", input("factors", { type: "number", min: 1, placeholder: "None" })),
     field("Rotation", select("rotation", ROTATIONS)),
     columnField("Person, if one has several rows", "person", dataset),
@@ -44,18 +35,19 @@ export function calibrationForm(dataset) {
     return values.factors ? { ...request, dimensions: Number(values.factors) } : request;
   }
 
-  return jobForm(dataset, "calibration", "Calibrate", [picker.element, fields], requestOf);
+  return requestForm(task, "Calibrate", [picker.element, fields], requestOf, CODING_FIELDS);
 }
 
-export function parallelAnalysisForm(dataset) {
-  const picker = itemPicker(dataset);
-  const fields = h(".fields", columnField("Weights", "weights", dataset, isNumeric));
+export function parallelAnalysisForm(task) {
+  const { dataset } = task;
+  const picker = itemPicker(task);
+  const fields = h(".fields", columnField("Weights", "weights", dataset, isNumeric), emptyCellsField(task));
   const requestOf = (values) => ({ items: chosenItems(picker, values), weights: values.weights });
-  return jobForm(dataset, "parallel-analysis", "Count the factors", [picker.element, fields], requestOf);
+  return requestForm(task, "Count the factors", [picker.element, fields], requestOf, CODING_FIELDS);
 }
 
-export function bayesForm(dataset) {
-  const picker = itemPicker(dataset);
+export function bayesForm(task) {
+  const picker = itemPicker(task);
   const fields = h(
     ".fields",
     field("Model", select("model", BAYESIAN_MODELS)),
@@ -63,21 +55,23 @@ export function bayesForm(dataset) {
     field("Draws per chain", input("draws", { type: "number", min: 1, value: 1000, required: true })),
   );
   const requestOf = (values) => ({ ...itemFields(picker, values), draws: Number(values.draws) });
-  return jobForm(dataset, "bayesian-model", "Sample", [picker.element, fields], requestOf);
+  return requestForm(task, "Sample", [picker.element, fields], requestOf);
 }
 
-export function regressionForm(dataset) {
+export function regressionForm(task) {
+  const { dataset } = task;
   const fields = h(
     ".fields",
     formulaFields(dataset, "y ~ x1 + x2", FAMILIES),
     columnField("Cluster the errors by", "cluster", dataset),
   );
-  return jobForm(dataset, "regression", "Fit", fields, ({ more, ...values }) => values);
+  return requestForm(task, "Fit", fields, (values) => values);
 }
 
-export function mixedModelForm(dataset) {
+export function mixedModelForm(task) {
+  const { dataset } = task;
   const fields = h(".fields", formulaFields(dataset, "y ~ x + (1 | group)", MIXED_FAMILIES));
-  return jobForm(dataset, "mixed-model", "Fit", fields, ({ more, ...values }) => values);
+  return requestForm(task, "Fit", fields, (values) => values);
 }
 
 function formulaFields(dataset, placeholder, families) {
@@ -102,12 +96,6 @@ function formulaFields(dataset, placeholder, families) {
 
 function dimensionsField() {
   return field("Dimensions", input("dimensions", { placeholder: "One dimension" }), "Such as A = calm*; B = q4, q5");
-}
-
-function chosenItems(picker, { group, weights, person }) {
-  const items = picker.chosen().filter((name) => ![group, weights, person].includes(name));
-  if (!items.length) throw new Error("Tick the columns that are items.");
-  return items;
 }
 
 function itemFields(picker, values) {

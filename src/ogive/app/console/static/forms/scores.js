@@ -1,67 +1,40 @@
 // The form that scores a dataset with an item file or a stored bank.
-import { get, post, upload } from "../lib/api.js";
+import { get, post } from "../lib/api.js";
 import { field, input, select } from "../lib/controls.js";
-import { failure, fill, h, warnings } from "../lib/dom.js";
-import { counted } from "../lib/format.js";
-import { jobForm } from "./parts.js";
+import { h } from "../lib/dom.js";
+import { ensureName, entryOf, nameOf } from "../lib/stored.js";
+import { emptyCellsField, requestForm } from "./parts.js";
+import { bankPicker } from "./pickers.js";
 
 const METHODS = [["eap", "EAP (posterior mean)"], ["wle", "WLE (Warm)"], ["map", "MAP (posterior mode)"], ["mle", "MLE"]];
-const NOT_STATED = ["", "Not stated"];
 
-export function scoreForm(dataset) {
-  const filePicker = h("input", { type: "file" });
-  const storedId = input("bank", { placeholder: "32 letters and digits" });
-  const scaling = select("scaling", [NOT_STATED, ["1", "1 (logistic)"], "1.7", "1.702"]);
-  const firstCode = select("first_code", [NOT_STATED, "0", "1"]);
-  const model = select("model", [NOT_STATED, "graded", "gpcm", "pcm", "sequential"]);
-  const messages = h(".messages", { role: "status" });
-
-  function chosenBank() {
-    const [file] = filePicker.files;
-    const id = storedId.value.trim();
-    const options = { scaling: scaling.value, first_code: firstCode.value, model: model.value };
-    if (file && id) throw new Error("Give an item file or a bank's id, not both.");
-    if (file) return upload("v1/banks", file, options);
-    if (!id) throw new Error("Choose an item file, or calibrate first.");
-    if (Object.values(options).some(Boolean)) throw new Error("The scaling, first code and model apply to an item file.");
-    return get(`v1/banks/${encodeURIComponent(id)}`);
-  }
-
-  // What was assumed of an item file shows before anything is scored.
-  async function showReading() {
-    try {
-      const bank = filePicker.files.length ? await chosenBank() : null;
-      fill(messages, bank && [h("p.muted.small", `${counted(bank.items.length, "item")} read.`), warnings(bank.warnings)]);
-    } catch (error) {
-      fill(messages, failure(error));
-    }
-  }
+export async function scoreForm(task) {
+  const picker = await bankPicker("Bank", { chosen: task.given.bank });
 
   async function requestOf(values) {
-    let bank = await chosenBank();
     const scale = scaleOf(values);
-    if (Object.keys(scale).length) bank = await post("v1/banks", withScale(bank, scale));
-    return { bank: bank.id, method: values.method };
+    const bank = await picker.read();
+    return { bank: Object.keys(scale).length ? await storeWithScale(bank, scale) : bank, method: values.method };
   }
 
-  const bankFields = h(
-    ".fields",
-    { onchange: showReading },
-    field("Item file", filePicker, "A table, or a bank in JSON"),
-    field("Scaling constant D", scaling),
-    field("Code of the lowest response", firstCode),
-    field("Polytomous model", model),
-    field("Or a stored bank's id", storedId),
-    field("Method", select("method", METHODS)),
-  );
+  const bankFields = h(".fields", picker.element, field("Method", select("method", METHODS)), emptyCellsField(task));
   const scaleFields = h(
     ".fields",
     field("Score at θ = 0", input("intercept", { type: "number", step: "any" }), "Such as 500"),
     field("Points per unit of θ", input("slope", { type: "number", step: "any" }), "Such as 100"),
     field("Levels", input("levels", { placeholder: "Basic 400; Proficient 520" }), "Each name with its lowest score"),
   );
-  const children = [bankFields, messages, h("details", h("summary", "Reporting scale"), scaleFields)];
-  return jobForm(dataset, "batch-scores", "Score", children, requestOf);
+  const children = [bankFields, h("details", h("summary", "Reporting scale"), scaleFields)];
+  return requestForm(task, "Score", children, requestOf, ["special_codes"]);
+}
+
+// A bank on another scale is another bank. Returns its id.
+async function storeWithScale(reference, scale) {
+  const isStored = typeof reference === "string";
+  const bank = isStored ? await get(`v1/banks/${reference}`) : reference;
+  const { id } = await post("v1/banks", withScale(bank, scale));
+  if (isStored) await ensureName("banks", id, `${nameOf(await entryOf("banks", reference))}, on a scale`);
+  return id;
 }
 
 // Those of a scale's fields that the form gives.

@@ -1,4 +1,4 @@
-// The service's analyses: {name, title, route, description, example, is_job, takes_dataset, shown_tables}.
+// The service's analyses: {name, title, route, tag, description, example, is_job, takes_dataset, shown_tables}.
 import { get } from "./api.js";
 
 let analyses = null;

@@ -21,3 +21,7 @@ export const short = (text, most = 22) => (text.length > most ? `${text.slice(0,
 
 // A field's name as a heading: `raw_score` is "Raw score".
 export const titled = (name) => name.charAt(0).toUpperCase() + name.slice(1).replaceAll("_", " ");
+
+const TIME_FORMAT = { month: "short", day: "numeric", hour: "2-digit", minute: "2-digit", hourCycle: "h23" };
+
+export const moment = (time) => new Date(time).toLocaleString([], TIME_FORMAT);

@@ -1,8 +1,9 @@
 // Uploading datasets, and starting and following the jobs on them.
 import { get, post, send, upload } from "./api.js";
 import { addressOf, analysisNamed } from "./catalogue.js";
+import { LONGEST_NAME } from "./stored.js";
+import { pageAddress } from "./trail.js";
 
-const LONGEST_NAME = 256;
 const MOST_FAILED_POLLS = 30;
 const PAUSE_AFTER_FAILURE_MS = 2000;
 // How much of a table is downloaded for its plots.
@@ -20,10 +21,10 @@ export async function uploadDataset(file, options = {}) {
 }
 
 // Queues a job and goes to its page.
-export async function startJob(name, request) {
+export async function startJob(name, request, trail = {}) {
   if (dropped.has(request.dataset)) dropped.get(request.dataset).isUsed = true;
   const job = await post(addressOf(await analysisNamed(name)), request);
-  location.hash = `#/jobs/${job.id}`;
+  location.hash = pageAddress(`jobs/${job.id}`, trail);
 }
 
 // The job once it has ended. `watch` sees it meanwhile. A service that restarts is waited for.

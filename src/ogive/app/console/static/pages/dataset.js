@@ -5,7 +5,7 @@ import { catalogue } from "../lib/catalogue.js";
 import { field, form, input, select, tabs } from "../lib/controls.js";
 import { card, h, heading, warnings } from "../lib/dom.js";
 import { count, counted } from "../lib/format.js";
-import { dropped, uploadDataset } from "../lib/jobs.js";
+import { dropped, startJob, uploadDataset } from "../lib/jobs.js";
 import { table } from "../lib/table.js";
 import { analysisLinks } from "./analysis.js";
 
@@ -36,9 +36,12 @@ export async function datasetPage(id, show, signal) {
     previewTable(dataset.columns, preview.rows),
     upload && h("details", h("summary", "Read it another way"), readingForm(upload.file, upload.options, id)),
   );
-  const hasTab = ({ name }) => TAILORED_FORMS.some(({ analysis }) => analysis === name);
-  const others = analyses.filter((analysis) => analysis.takes_dataset && !hasTab(analysis));
-  const panels = [...TAILORED_FORMS.map(({ tab, form }) => [tab, form(dataset)]), ["More", analysisLinks(others, dataset)]];
+  const tabbed = [...TAILORED_FORMS].filter(([, { tab }]) => tab);
+  const panels = await Promise.all(tabbed.map(async ([name, { tab, form: formOf }]) => {
+    return [tab, await formOf({ dataset, given: {}, submit: (request) => startJob(name, request) })];
+  }));
+  const others = analyses.filter(({ name, takes_dataset }) => takes_dataset && !TAILORED_FORMS.get(name)?.tab);
+  panels.push(["More", analysisLinks(others, dataset)]);
   const size = `${counted(dataset.rows, "row")}, ${counted(dataset.columns.length, "column")}`;
   show(h(".stack", heading(dataset.name ?? "Dataset", size), reading, h("section.card", tabs("What to do", panels))));
 }

@@ -1,13 +1,14 @@
 // Taking a design item by item: #/designs/new chooses one, and #/designs/ID is a test of it.
+import { adaptiveDesign } from "../forms/designs.js";
 import { get, post, send, upload } from "../lib/api.js";
 import { ACCENT, MUTED, chart } from "../lib/charts.js";
 import { action, field, form, input } from "../lib/controls.js";
 import { card, facts, fill, h, heading, warnings } from "../lib/dom.js";
 import { count, counted, fixed } from "../lib/format.js";
 import { startJob } from "../lib/jobs.js";
+import { entryOf, listStored, nameOf } from "../lib/stored.js";
 import { column, table, textColumn } from "../lib/table.js";
 
-const MOST_OFFERED_DESIGNS = 50;
 const EXAMPLE_RULES = { stop: { se: 0.45, min_items: 5, max_items: 15 } };
 // Half the width of a 95% interval, in standard errors.
 const Z = 1.96;
@@ -24,15 +25,18 @@ export async function designPage(id, show, signal) {
 }
 
 async function choicePage(signal) {
-  const { designs } = await get(`v1/designs?limit=${MOST_OFFERED_DESIGNS}`, { signal });
+  const designs = await listStored("designs", signal);
+  const fromBank = await adaptiveDesign();
   const messages = h(".messages");
   const box = h("textarea", { name: "design", rows: 6, spellcheck: "false", required: true });
   const fields = [field("Design", box, "As JSON, with a stored bank's id or a whole bank.", true), field("Name", input("name"))];
-  const entry = ({ id, name }) => h("li", h("a", { href: `#/designs/${id}` }, name ?? id));
+  const entry = (design) => h("li", h("a", { href: `#/designs/${design.id}` }, nameOf(design)));
+  const bankFields = [fromBank.element, h(".fields", field("Name of the design", input("name")))];
+  const takeFromBank = async ({ name }) => open(JSON.stringify(await fromBank.read()), name);
 
   async function takeExample() {
     const items = await (await send("console/examples/maths-items.csv")).blob();
-    const bank = await upload("v1/banks", items, { scaling: 1 });
+    const bank = await upload("v1/banks", items, { name: "Maths items", scaling: 1 });
     await open(JSON.stringify({ bank: bank.id, ...EXAMPLE_RULES }), "Maths example");
   }
 
@@ -41,7 +45,8 @@ async function choicePage(signal) {
     heading("Take an adaptive test", "Answer a design's items one by one, and watch the estimate narrow."),
     card("An example", "A simulated pool of maths items.", h(".actions", action("button.primary", "Take the example", messages, takeExample)), messages),
     designs.length > 0 && card("Stored designs", null, h("ul", designs.map(entry))),
-    card("A new design", null, form("Store and take", h(".fields", fields), ({ design, name }) => open(design, name))),
+    card("From a bank", null, form("Take the test", bankFields, takeFromBank)),
+    card("A design of your own", null, form("Store and take", h(".fields", fields), ({ design, name }) => open(design, name))),
   );
 }
 
@@ -97,7 +102,8 @@ async function testPage(id, signal) {
     action("button", "Start again", messages, restart),
     action("button", "Simulate 1,000 examinees", messages, () => startJob("simulation", { design: id })),
   ];
-  return h(".stack", heading("Adaptive test", `A pool of ${counted(items.size, "item")}`, actions), messages, body);
+  const about = `${nameOf(await entryOf("designs", id))} · a pool of ${counted(items.size, "item")}`;
+  return h(".stack", heading("Adaptive test", about, actions), messages, body);
 }
 
 function itemCard(item, number, answer, messages, respond) {

@@ -1,4 +1,5 @@
 // The simulated examples on the first page.
+import { EMPTY_IS_WRONG } from "../forms/parts.js";
 import { send, upload } from "../lib/api.js";
 import { action } from "../lib/controls.js";
 import { h } from "../lib/dom.js";
@@ -18,6 +19,14 @@ const SCALE = {
 
 // `request` takes the uploaded dataset.
 const EXAMPLES = [
+  {
+    title: "A marked answer sheet",
+    about: "Fourteen science questions with their key. Go from here through a whole testing cycle.",
+    label: "Analyse the sheet",
+    file: "science-sheet.csv",
+    analysis: "item-analysis",
+    request: () => ({ special_codes: EMPTY_IS_WRONG }),
+  },
   {
     title: "A mathematics test",
     about: "1,000 pupils on 24 binary and 2 graded items. One item is weak.",
@@ -45,7 +54,7 @@ const EXAMPLES = [
     analysis: "batch-scores",
     request: async () => {
       const items = await exampleFile("maths-items.csv");
-      const bank = await upload("v1/banks", items, { scaling: 1, scale: JSON.stringify(SCALE) });
+      const bank = await upload("v1/banks", items, { name: "Maths items, on a scale", scaling: 1, scale: JSON.stringify(SCALE) });
       return { bank: bank.id };
     },
   },

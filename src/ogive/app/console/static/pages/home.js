@@ -1,27 +1,13 @@
 // The first page: a place to drop a file, examples, every analysis, and recent work.
-import { analyseSheet, hasKeyRow } from "../forms/quality.js";
-import { get, remove } from "../lib/api.js";
+import { hasKeyRow } from "../forms/parts.js";
+import { analyseSheet } from "../forms/quality.js";
 import { catalogue } from "../lib/catalogue.js";
-import { action } from "../lib/controls.js";
-import { badge, card, failure, fill, h, heading } from "../lib/dom.js";
-import { count } from "../lib/format.js";
+import { failure, fill, h, heading } from "../lib/dom.js";
 import { uploadDataset } from "../lib/jobs.js";
-import { column, table } from "../lib/table.js";
 import { analysisLinks } from "./analysis.js";
 import { readingForm } from "./dataset.js";
 import { examples } from "./examples.js";
-
-const RECENT = 50;
-const TONES = { succeeded: "good", failed: "bad", cancelled: "plain" };
-const TIME_FORMAT = { month: "short", day: "numeric", hour: "2-digit", minute: "2-digit", hourCycle: "h23" };
-
-const WHEN = {
-  title: "When",
-  text: true,
-  value: (row) => row.created_at,
-  show: (time) => new Date(time).toLocaleString([], TIME_FORMAT),
-};
-const STATUS = { title: "Status", text: true, value: (row) => row.status, show: (text) => badge(text, TONES[text]) };
+import { showRecent } from "./recent.js";
 
 export async function homePage(_, show, signal) {
   const analyses = await catalogue();
@@ -66,40 +52,4 @@ function dropZone() {
   }
 
   return [zone, messages];
-}
-
-async function showRecent(holder, analyses, signal) {
-  const [{ datasets }, { jobs }] = await Promise.all([
-    get(`v1/datasets?limit=${RECENT}`, { signal }),
-    get(`v1/jobs?limit=${RECENT}`, { signal }),
-  ]);
-  const messages = h(".messages.wide");
-
-  // A list of jobs or datasets, each with a link by its name and a button that deletes it.
-  function listCard(title, resource, heading, nameOf, middleColumn, rows) {
-    async function removeRow(name, id) {
-      if (!confirm(`Delete “${name}” for good?`)) return;
-      await remove(`v1/${resource}/${id}`);
-      await showRecent(holder, analyses, signal);
-    }
-    const link = (name, { id }) => h("a", { href: `#/${resource}/${id}` }, name);
-    const button = (name, { id }) => action("button.quiet", "Delete", messages, () => removeRow(name, id));
-    const columns = [
-      { title: heading, text: true, value: nameOf, show: link },
-      middleColumn,
-      WHEN,
-      { title: h("span.unseen", "Delete"), value: nameOf, show: button },
-    ];
-    return rows.length > 0 && card(title, null, table(title, columns, rows));
-  }
-
-  const titles = new Map(analyses.map(({ name, title }) => [name, title]));
-  // The console's own jobs for a calibration's plots come and go by themselves.
-  const results = jobs.filter((job) => job.kind !== "item-curves");
-  fill(
-    holder,
-    listCard("Recent results", "jobs", "Result", (job) => titles.get(job.kind) ?? job.kind, STATUS, results),
-    listCard("Recent files", "datasets", "File", (row) => row.name ?? row.id, column("Rows", "rows", count), datasets),
-    messages,
-  );
 }

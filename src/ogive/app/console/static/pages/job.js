@@ -3,9 +3,13 @@ import { get, post, remove } from "../lib/api.js";
 import { analysisNamed } from "../lib/catalogue.js";
 import { action } from "../lib/controls.js";
 import { card, failure, h, heading } from "../lib/dom.js";
-import { firstRows, follow, startJob } from "../lib/jobs.js";
+import { firstRows, follow } from "../lib/jobs.js";
+import { describeModel } from "../lib/models.js";
+import { ensureName, entryOf, nameOf } from "../lib/stored.js";
+import { currentTrail } from "../lib/trail.js";
 import { resultPage } from "../views/result.js";
 import { jsonButton, reportButton, saveTable, sourceOf, tableButton } from "./downloads.js";
+import { hasRowPerPerson, nextSteps } from "./next-steps.js";
 
 // A job that shows no progress for this long is probably compiling.
 const SLOW_START_MS = 8000;
@@ -14,8 +18,8 @@ export async function jobPage(id, show, signal) {
   let job = await get(`v1/jobs/${id}`, { signal });
   const request = await get(`v1/jobs/${id}/request`, { signal });
   const analysis = await analysisNamed(job.kind);
-  const dataset = request.dataset ? await get(`v1/datasets/${request.dataset}`, { signal }).catch(() => null) : null;
-  const sourceLink = request.dataset && linkTo(dataset);
+  const dataset = job.dataset ? await get(`v1/datasets/${job.dataset}`, { signal }).catch(() => null) : null;
+  const sourceLink = job.dataset && linkTo(dataset);
 
   if (!job.ended_at) {
     const { element, watch } = progressCard(job);
@@ -29,8 +33,11 @@ export async function jobPage(id, show, signal) {
   }
 
   const content = await contentOf(job, analysis, request, dataset, signal);
-  const showResult = () => show(resultPage(content, { sourceLink, ...controls(job, content, dataset) }));
-  const hasCurves = job.kind === "calibration" && dataset && job.result.bank && !job.result.classes && !request.joint_items;
+  const bankName = await nameWhatWasStored(job, request, dataset);
+  const next = await nextSteps(job.kind, trailAfter(job, request, dataset));
+  const showResult = () => show(resultPage(content, { sourceLink, next, ...controls(job, content, bankName) }));
+  const hasItemCurves = job.kind === "calibration" && job.result.bank && !job.result.classes && !request.joint_items;
+  const hasCurves = hasItemCurves && dataset && hasRowPerPerson(request, job.result);
   // The view takes undefined for curves that are still being drawn, and null for none.
   content.curves = hasCurves ? undefined : null;
   showResult();
@@ -39,6 +46,29 @@ export async function jobPage(id, show, signal) {
     content.curves = await curvesOf(content, signal).catch(asWarning);
     showResult();
   }
+}
+
+// The trail that led here, with what this job adds to it.
+function trailAfter({ id, kind, result }, request, dataset) {
+  const before = currentTrail();
+  const idOf = (reference) => (typeof reference === "string" ? reference : null);
+  // A test of the items, or scores from them, leaves the calibration that they came from in the trail.
+  const keepsSource = ["model-fit", "dif-analysis", "batch-scores"].includes(kind) || !request.dataset;
+  const earlier = keepsSource ? (idOf(request.calibration) ?? before.from) : null;
+  const bank = result.bank ?? idOf(request.bank) ?? idOf(request.design?.bank) ?? (keepsSource ? before.bank : null);
+  const isDeleted = request.dataset && !dataset;
+  return { from: isDeleted ? null : (earlier ?? (dataset && id)), bank, design: idOf(result.design) };
+}
+
+// A job's bank or design is named after what it was made from. Returns the bank's name, if there is a bank.
+async function nameWhatWasStored({ kind, result }, request, dataset) {
+  if (kind === "simulation") {
+    const pool = request.design.bank;
+    const source = typeof pool === "string" ? nameOf(await entryOf("banks", pool)) : "A design";
+    await ensureName("designs", result.design, `${source}, simulated`);
+  }
+  const words = [dataset?.name, describeModel(kind, request), kind === "bayesian-model" && "Bayesian"];
+  return result.bank && ensureName("banks", result.bank, words.filter(Boolean).join(", "));
 }
 
 function linkTo(dataset) {
@@ -88,14 +118,12 @@ async function curvesOf({ request, result }, signal) {
 }
 
 // The buttons beside the title, and the card of downloads.
-function controls(job, content, dataset) {
+function controls(job, content, bankName) {
   const above = h(".messages");
   const below = h(".messages");
   const { bank } = job.result;
   const isScores = job.kind === "batch-scores";
-  const score = () => startJob("batch-scores", { dataset: dataset.id, bank, special_codes: content.request.special_codes });
   const actions = [
-    bank && dataset && action("button.primary", "Score these responses", above, score),
     isScores && action("button.primary", "Download the scores", above, () => saveTable(job, "scores", "csv")),
     reportButton(content, above),
     above,
@@ -106,6 +134,6 @@ function controls(job, content, dataset) {
     bank && content.bank && jsonButton("bank.json", content.bank, below),
     jsonButton("result.json", job.result, below),
   ];
-  const about = bank && ["The bank is stored as ", h("code", bank), "."];
+  const about = bank && ["The bank is stored as ", h("a", { href: `#/banks/${bank}` }, bankName), ", with the id ", h("code", bank), "."];
   return { actions, downloads: card("Downloads", about, h(".actions", files), below) };
 }

@@ -8,12 +8,10 @@ import { loadingsCard } from "./factors.js";
 import { curvesCard, informationCard, wrightCard } from "./item-curves.js";
 import { groupItemsCard, itemRows, itemTable } from "./item-table.js";
 
-export function calibrationView({ request, result, tables, curves }) {
+export function calibrationView({ result, tables, curves }) {
   if (result.classes) return [classesCard(result.classes), coefficientCard(result.coefficients)];
   const rows = itemRows(result.items, tables.item_fit ?? []);
-  // Curves take each row for a person and each item for a column, which long data and raters' items are not.
-  const hasCurves = !request?.person && !(request?.difficulty && !curves?.dimensions);
-  const dimensions = ((hasCurves && curves?.dimensions) || []).filter((dimension) => dimension.items.length);
+  const dimensions = (curves?.dimensions ?? []).filter((dimension) => dimension.items.length);
 
   function dimensionCards(dimension) {
     const suffix = result.dimensions.length > 1 ? `: ${dimension.name}` : "";
@@ -25,8 +23,8 @@ export function calibrationView({ request, result, tables, curves }) {
     facetCards(result),
     itemTable(rows, result.dimensions),
     groupItemsCard(result),
-    hasCurves && curves === undefined && h("p.muted", { role: "status" }, "Drawing the curves…"),
-    hasCurves && warnings(curves?.warnings),
+    curves === undefined && h("p.muted", { role: "status" }, "Drawing the curves…"),
+    warnings(curves?.warnings),
     dimensions.length > 0 && curvesCard(dimensions, rows),
     dimensions.map(dimensionCards),
     groupsCard(result),

@@ -2,19 +2,22 @@
 // Its content is {analysis, request, result, tables, bank, curves, source: {name, options, address, keyed}}.
 import { facts, h, heading, warnings } from "../lib/dom.js";
 import { count, fixed } from "../lib/format.js";
+import { describeModel, methodName } from "../lib/models.js";
 import { curlCard } from "./curl.js";
 import { TAILORED_VIEWS } from "./index.js";
 import { plainView } from "./plain.js";
 
-export function resultPage(content, { sourceLink, actions = [], downloads, title } = {}) {
+export function resultPage(content, { sourceLink, actions = [], next, downloads, title } = {}) {
   const { analysis, request, result, source } = content;
   const tailoredView = TAILORED_VIEWS.get(analysis.name);
-  const about = [sourceLink ?? source.name, request.formula && [" · ", h("code", request.formula)]];
+  const parts = [sourceLink ?? source.name, describeModel(analysis.name, request)].filter(Boolean);
+  const about = parts.map((part, place) => (place > 0 ? [" · ", part] : part));
   return h(
     ".stack",
     heading(title ?? analysis.title, about, actions),
     tailoredView && summaryCard(result),
     warnings(result.warnings),
+    next,
     (tailoredView ?? plainView)(content),
     downloads,
     curlCard(content),
@@ -28,11 +31,11 @@ const itemCount = (items) => (Array.isArray(items) ? new Set(items.map(({ id }) 
 function summaryCard(result) {
   const summary = facts([
     ["Persons", count(result.persons)],
-    [(result.items || result.parameters) && result.persons == null ? "Persons" : "Rows used", count(result.observations)],
+    [(result.items || result.parameters) && result.persons == null ? "Persons" : "Rows used", result.observations !== result.persons && count(result.observations)],
     ["Left out", result.dropped > 0 && count(result.dropped)],
     ["Items", count(itemCount(result.items))],
     ["Reliability", [result.reliability ?? []].flat().map((value) => fixed(value)).join(", ")],
-    ["Method", !result.parameters && result.method?.toUpperCase().replace("_", " ")],
+    ["Method", !result.parameters && result.method && methodName(result.method)],
     ["R²", fixed(result.r_squared, 3)],
     ["Residual SD", fixed(result.sigma, 3)],
     ["Log-likelihood", fixed(result.log_likelihood, 1)],
