@@ -16,25 +16,11 @@ import polars as pl
 import pytest
 
 import ogive.examples
-from ogive.cli import main
 from tests.core.tables.samples import spss
 from tests.live import until
 
 EXAMPLES = Path(ogive.examples.__file__).parent
 ITEMS, RESPONSES = EXAMPLES / "maths-items.csv", EXAMPLES / "maths-responses.csv"
-
-
-@pytest.fixture
-def ogive_(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def run(*arguments, status=0):
-        code = main([str(argument) for argument in arguments])
-        said = capsys.readouterr()
-        assert code == status, said.err
-        return said
-
-    return run
 
 
 def test_help_imports_nothing_heavy():

@@ -146,3 +146,20 @@ def test_a_saved_bank_reads_back_with_its_id(ogive_client, fit, tmp_path):
     fit.bank.save(tmp_path / "bank.json")
     assert len(json.loads((tmp_path / "bank.json").read_text())["items"]) == 5
     assert ogive_client.bank(tmp_path / "bank.json") == fit.bank
+
+
+def test_a_nested_dataset_may_be_a_frame_a_path_or_an_upload(ogive_client, tmp_path):
+    base = pl.DataFrame({"total": [2, 4, 6]})
+    base.write_csv(tmp_path / "base.csv")
+    new = {"dataset": pd.DataFrame({"total": [1, 2, 3]}), "total": "total", "highest": 3}
+    for data in (tmp_path / "base.csv", ogive_client.upload(base)):
+        result = ogive_client.equating(new=new, base={"dataset": data, "total": "total", "highest": 6}, method="linear")
+        assert (result.slope, result.intercept) == pytest.approx((2, 0))
+
+
+def test_what_is_only_for_plots_or_programs_is_not_printed(ogive_client, fit):
+    examples = {analysis.name: analysis.example for analysis in CATALOGUE}
+    assert "Curves" not in repr(ogive_client.run("link", **examples["link"]))
+    assert "intercepts" not in repr(ogive_client.run("rotation", **examples["rotation"]))
+    curves = repr(ogive_client.run("item-curves", pl.DataFrame(LSAT, schema=NAMES), bank=fit.bank))
+    assert ["dimension", "id", "location"] in [line.split() for line in curves.splitlines()]

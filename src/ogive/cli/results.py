@@ -53,6 +53,10 @@ def _bank_of(bench: Workbench, finished: Finished, path: Path) -> Json:
 
 def _save_estimates(bench: Workbench, finished: Finished, path: Path) -> None:
     items = finished.result.get("items")
+    # A model fit in several dimensions has no row for each item, so its pairs of items are its main table.
+    if not items and "item_pairs" in finished.tables:
+        bench.save_tables(finished, [("item_pairs", path)])
+        return
     if isinstance(items, list) and any(item.get("model") in ("latent_class", *JOINT_MODELS) for item in items):
         raise OgiveError(f"{path}: latent classes and joint items do not fit in a table. Save the bank as .json.")
     rows = main_table(finished.result)

@@ -101,7 +101,7 @@ class Client(Methods):
         entry = find_analysis(analysis)
         if isinstance(fields.get("bank"), str):
             fields["bank"] = self.bank(fields["bank"])
-        request = {_ESCAPE.sub("", name): self._as_json(value) for name, value in fields.items()}
+        request = {_ESCAPE.sub("", name): self._as_json(value, name) for name, value in fields.items()}
         dataset = None
         if isinstance(data, Result):
             request["dataset"] = data.job
@@ -159,16 +159,19 @@ class Client(Methods):
         bank = self._banks[content["id"]] = Bank.of(content)
         return bank
 
-    def _as_json(self, value: Any) -> Any:
-        """A field's value. Wherever a bank goes, a `Path` or a frame stands for a table of items."""
-        if isinstance(value, Bank | PathLike) or is_frame(value):
+    def _as_json(self, value: Any, field: str) -> Any:
+        """A field's value. A `Path` or a frame is data in a field named `dataset`, and elsewhere a table of items."""
+        is_table = isinstance(value, PathLike) or is_frame(value)
+        if is_table and field == "dataset":
+            return str(self.upload(value))
+        if is_table or isinstance(value, Bank):
             return str(self.bank(value))
         if isinstance(value, Result):
             return value.job
         if isinstance(value, Mapping):
-            return {str(name): self._as_json(entry) for name, entry in value.items()}
+            return {str(name): self._as_json(entry, str(name)) for name, entry in value.items()}
         if isinstance(value, list | tuple) and any(isinstance(entry, Mapping | Bank | PathLike) for entry in value):
-            return [self._as_json(entry) for entry in value]
+            return [self._as_json(entry, field) for entry in value]
         return orjson.loads(_dumps(value))
 
     def _result(

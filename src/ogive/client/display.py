@@ -56,8 +56,9 @@ class Display:
         self.note(f"Wrote {path}")
 
     def facts(self, facts: Mapping[str, Any]) -> None:
-        shown = (f"{name.replace('_', ' ')} {_cell(value)}" for name, value in facts.items() if value is not None)
-        self._out.print(Text(", ".join(shown)), soft_wrap=True)
+        shown = [f"{name.replace('_', ' ')} {_fact(value)}" for name, value in facts.items() if value is not None]
+        if shown:
+            self._out.print(Text(", ".join(shown)), soft_wrap=True)
 
     def table(self, rows: Sequence[Mapping[str, Any]], title: str = "") -> None:
         """Columns with nothing in them are left out. A wide table runs on, rather than cutting its numbers short."""
@@ -73,11 +74,15 @@ class Display:
         for row in rows[: self._most_rows]:
             cells = [_cell(row.get(name), grouped=False, decimals=0 if name in whole else _DECIMALS) for name in names]
             table.add_row(*map(Text, cells))
-        self._out.print(Text(f"\n{title}".rstrip(" "), "bold") if title else "")
+        self._out.print(Text(f"\n{_safe(title)}".rstrip(" "), "bold") if title else "")
         self._out.size = (_WIDE_ENOUGH, self._out.height)
         self._out.print(table)
         if len(rows) > table.row_count:
             self._out.print(f"and {len(rows) - table.row_count:,} more rows")
+
+
+def _fact(value: Any) -> str:
+    return f"({_cell(value)})" if isinstance(value, dict) else _cell(value)
 
 
 def _is_whole(value: Any) -> bool:
@@ -96,7 +101,8 @@ def _cell(value: Any, grouped: bool = True, decimals: int = _DECIMALS) -> str:
     if isinstance(value, int):
         return f"{value:{grouping}}"
     if isinstance(value, list):
-        return " ".join(map(_cell, value))
+        is_matrix = any(isinstance(entry, list) and len(entry) > 1 for entry in value)
+        return (" | " if is_matrix else " ").join(_cell(entry) or "-" for entry in value)
     if isinstance(value, dict):
         return " ".join(f"{_safe(name)} {_cell(entry)}" for name, entry in value.items())
     return _safe(str(value))

@@ -34,5 +34,18 @@ def draw_curves(session: Session, analysis: Analysis, request: Json, result: Jso
     """What a calibration's plots are drawn from, if its items have curves."""
     if analysis.name != "calibration" or not result["bank"] or result.get("classes") or request.get("joint_items"):
         return None
+    if not _has_row_per_person(request, result):
+        return None
     asked = {"dataset": request["dataset"], "bank": result["bank"], "special_codes": request.get("special_codes")}
     return session.run(find_analysis("item-curves"), asked, progress).result
+
+
+def _has_row_per_person(request: Json, result: Json) -> bool:
+    """Curves take each row for a person and each item for a column.
+
+    That fails where a person has several rows, and where a difficulty formula has made an item of each column and
+    rater, with an id such as `content:ana`.
+    """
+    columns = request.get("items") or ()
+    has_raters_items = any(":" in item["id"] and item["id"] not in columns for item in result["items"])
+    return not request.get("person") and not (request.get("difficulty") and has_raters_items)

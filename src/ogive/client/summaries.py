@@ -15,6 +15,7 @@ _CODING = ("key", "categories", "scaling")
 _OTHER_PARAMETERS = ("c", "u", "scoring", "scale", "shape", "precision")
 # Lists that `show_result` lays out itself, or that are shown elsewhere.
 _LAID_OUT = ("warnings", "items", "parameters", "coefficients", "variance_components", "classes", "groups", "chains")
+_FIRST_FACTOR = "F1"
 
 
 def main_table(result: Json) -> list[Json]:
@@ -29,12 +30,18 @@ def main_table(result: Json) -> list[Json]:
 def show_result(result: Json, display: Display, item_fit: list[Json] | None = None) -> None:
     if "iterations" in result:
         _show_fit(result, display, item_fit or [])
-        shown: tuple[str, ...] = _LAID_OUT
+        left_out = {*_LAID_OUT}
+        # The loadings of a single trait say no more than its slopes, and are printed only for an exploratory factor.
+        if len(result.get("dimensions") or ()) == 1 and result["dimensions"] != [_FIRST_FACTOR]:
+            left_out.add("standardised")
     else:
-        display.facts({name: value for name, value in result.items() if not is_list_of_rows(value) and value != []})
-        shown = ()
+        display.facts({name: value for name, value in result.items() if _is_fact(name, value)})
+        # A link's curves are points for a plot.
+        left_out = {"curves"}
     for name in lists_of_rows(result):
-        if name not in shown:
+        if name == "dimensions":
+            display.table(_item_locations(result[name]), "Items")
+        elif name not in left_out:
             display.table(flat_rows(result, name), _title(name))
 
 
@@ -61,7 +68,7 @@ def _show_fit(result: Json, display: Display, item_fit: list[Json]) -> None:
     display.facts({name: result.get(name) for name in _FIT_FACTS})
     classes = result.get("classes") or []
     if _has_item_parameters(result) and not classes:
-        display.table([row | dict.fromkeys(_CODING) for row in item_rows(result["items"])], "Items")
+        display.table(_shown_items(result["items"]), "Items")
     display.table(item_fit, "Item fit")
     display.table(result.get("parameters") or [], "Parameters")
     display.table(result.get("coefficients") or [], "Coefficients")
@@ -71,6 +78,28 @@ def _show_fit(result: Json, display: Display, item_fit: list[Json]) -> None:
     is_standard = len(groups) == 1 and groups[0]["mean"] == [0] and groups[0]["covariance"] == [[1]]
     if not (classes or is_standard):
         display.table(groups, "Groups")
+    for group in result.get("groups") or ():
+        if group.get("items"):
+            display.table(_shown_items(group["items"]), f"Items of group {group['name']}")
+
+
+def _shown_items(items: list[Json]) -> list[Json]:
+    return [row | dict.fromkeys(_CODING) for row in item_rows(items)]
+
+
+def _is_fact(name: str, value: Any) -> bool:
+    """A rotation's whole bank is no fact for a line of text."""
+    is_whole_bank = name == "bank" and isinstance(value, dict)
+    return not (is_whole_bank or is_list_of_rows(value) or value == [])
+
+
+def _item_locations(dimensions: list[Json]) -> list[Json]:
+    """What can be printed of item curves, whose points are for plots."""
+    return [
+        flat_row({"dimension": dimension["name"], "id": item["id"], "location": item["locations"]})
+        for dimension in dimensions
+        for item in dimension["items"]
+    ]
 
 
 def _item_row(item: Json, is_classical: bool, names_dimension: bool) -> Json:

@@ -65,9 +65,11 @@ def _items(arguments: Namespace, request: dict[str, Any], columns: list[dict[str
     from ogive.core.formula import parse_formula
 
     names = [column["name"] for column in columns]
-    unwanted = {request.get("group"), request.get("weights"), *_matching(arguments.ignore or "", names)}
-    if request.get("covariates"):
-        unwanted |= set(parse_formula(request["covariates"], "/covariates", response=False).columns)
+    unwanted = {request.get("group"), request.get("weights"), request.get("person")}
+    unwanted |= set(_matching(arguments.ignore or "", names))
+    for field in ("covariates", "difficulty"):
+        if request.get(field):
+            unwanted |= set(parse_formula(request[field], f"/{field}", response=False).columns)
     if "items" in request:
         chosen = request["items"]
     elif arguments.dimension:

@@ -1,6 +1,6 @@
 """Run any analysis, such as a regression, a mixed model or a summed-score table.
 
-The request is made of --request, then the formula, the item files and --set.
+The request is made of --request, then the formula, the files and --set.
 """
 
 from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
@@ -26,6 +26,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("--request", type=Path, metavar="FILE", help="the request in JSON, without its dataset")
     parser.add_argument("--bank", type=Path, metavar="ITEMS", help="an item file, for a request that takes a bank")
     add_pairs(parser, "--bank-as", "an item file for another field, such as anchors=old.csv", "FIELD=ITEMS")
+    add_pairs(parser, "--data-as", "a table for a field's `dataset`, such as base=old.csv", "FIELD=DATA")
     add_item_flags(parser)
     add_pairs(parser, "--table", "save a table, such as random_effects=effects.csv", "NAME=FILE")
     outputs = "the result (.json), its estimates (.csv, .xlsx, .parquet) or a report (.html)"
@@ -40,12 +41,18 @@ def run(arguments: Namespace) -> None:
     item_files = {field: Path(path) for field, path in arguments.bank_as}
     if arguments.bank or not item_files:
         item_files["bank"] = arguments.bank
-    inputs = [arguments.data, arguments.request, *item_files.values()]
+    data_files = {field: Path(path) for field, path in arguments.data_as}
+    inputs = [arguments.data, arguments.request, *item_files.values(), *data_files.values()]
     with workbench(arguments, inputs, [path for _, path in arguments.table]) as bench:
         request = _read_request(arguments.request, bench) if arguments.request else {}
         request |= bench.fields(analysis, given(arguments, "formula", "family"))
         for field, path in item_files.items():
             bench.add_bank(request, field, path)
+        for field, path in data_files.items():
+            form = request.setdefault(field, {})
+            if not isinstance(form, dict):
+                raise OgiveError(f"--data-as needs `{field}` to be an object, in which it sets `dataset`.")
+            bench.dataset(path, form)
         if arguments.data is None and "dataset" in analysis.example and "dataset" not in request:
             raise OgiveError(f"A {analysis.name} needs a table: name its file after the kind.")
         dataset = bench.dataset(arguments.data, request) if arguments.data else None
