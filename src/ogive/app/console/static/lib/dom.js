@@ -31,7 +31,7 @@ export const badge = (text, tone) => h(tone ? `span.badge.${tone}` : "span.badge
 
 // Messages mark field names with back quotes, so every second part of the split is one.
 export function sentence(text) {
-  return text.split(/`([\w.=/-]+)`/).map((part, i) => (i % 2 ? h("code", part) : part));
+  return text.split(/`([\w.="/-]+)`/).map((part, i) => (i % 2 ? h("code", part) : part));
 }
 
 export const failure = (error) => h("p.note.bad", { role: "alert" }, sentence(error.message));

@@ -27,6 +27,13 @@ export async function startJob(name, request, trail = {}) {
   location.hash = pageAddress(`jobs/${job.id}`, trail);
 }
 
+// Null if the job has no dataset, or that has been deleted. A survey analysis may stand on another job, and so on its dataset.
+export async function datasetOf({ dataset: id }, signal) {
+  if (!id) return null;
+  const throughJob = async () => datasetOf(await get(`v1/jobs/${id}`, { signal }), signal);
+  return get(`v1/datasets/${id}`, { signal }).catch(throughJob).catch(() => null);
+}
+
 // The job once it has ended. `watch` sees it meanwhile. A service that restarts is waited for.
 export async function follow(job, signal, watch = () => {}) {
   let failures = 0;

@@ -56,14 +56,16 @@ async function answerTo(analysis, request, dataset, trail) {
   const result = await post(addressOf(analysis), request);
   const content = { analysis, request, result, tables: {}, source: sourceOf(dataset) };
   const messages = h(".messages");
-  const actions = [reportButton(content, messages), jsonButton("result.json", result, messages), messages];
+  const actions = [reportButton(content, messages), jsonButton("result.json", result, messages)];
+  // A rotation gives its bank whole, and does not store it.
+  if (result.bank?.items) actions.push(jsonButton("bank.json", result.bank, messages));
   const linkedBank = analysis.name === "link" && result.bank;
   if (linkedBank) {
     const moved = typeof request.new === "string" ? nameOf(await entryOf("banks", request.new)) : "A bank";
     await ensureName("banks", linkedBank, `${moved}, linked`);
   }
   const next = linkedBank && (await nextSteps("link", { from: trail.from, bank: linkedBank }));
-  return resultPage(content, { actions, next, downloads: rowsCard(content), title: "Result" });
+  return resultPage(content, { actions: [actions, messages], next, downloads: rowsCard(content), title: "Result" });
 }
 
 // A link to each analysis's page, under the headings of the API reference.

@@ -16,8 +16,8 @@ export async function homePage(_, show, signal) {
   const everyAnalysis = h("details.card", h("summary", "Every analysis"), analysisLinks(analyses));
   const adaptive = h("p", h("a", { href: "#/designs/new" }, "Take an adaptive test"), " item by item, or simulate one.");
   const top = heading("Start with a file of responses", about);
-  show(h(".stack", top, dropZone(), examples(), adaptive, everyAnalysis, recent));
   await showRecent(recent, analyses, signal).catch((error) => fill(recent, failure(error)));
+  show(h(".stack", top, dropZone(), everyAnalysis, adaptive, recent, examples()));
 }
 
 function dropZone() {

@@ -3,7 +3,7 @@ import { get, post, remove } from "../lib/api.js";
 import { analysisNamed } from "../lib/catalogue.js";
 import { action } from "../lib/controls.js";
 import { card, failure, h, heading } from "../lib/dom.js";
-import { firstRows, follow } from "../lib/jobs.js";
+import { datasetOf, firstRows, follow } from "../lib/jobs.js";
 import { describeModel } from "../lib/models.js";
 import { ensureName, entryOf, nameOf } from "../lib/stored.js";
 import { currentTrail } from "../lib/trail.js";
@@ -18,7 +18,7 @@ export async function jobPage(id, show, signal) {
   let job = await get(`v1/jobs/${id}`, { signal });
   const request = await get(`v1/jobs/${id}/request`, { signal });
   const analysis = await analysisNamed(job.kind);
-  const dataset = job.dataset ? await get(`v1/datasets/${job.dataset}`, { signal }).catch(() => null) : null;
+  const dataset = await datasetOf(job, signal);
   const sourceLink = job.dataset && linkTo(dataset);
 
   if (!job.ended_at) {
@@ -63,8 +63,8 @@ function trailAfter({ id, kind, result }, request, dataset) {
 // A job's bank or design is named after what it was made from. Returns the bank's name, if there is a bank.
 async function nameWhatWasStored({ kind, result }, request, dataset) {
   if (kind === "simulation") {
-    const pool = request.design.bank;
-    const source = typeof pool === "string" ? nameOf(await entryOf("banks", pool)) : "A design";
+    const [list, used] = typeof request.design === "string" ? ["designs", request.design] : ["banks", request.design.bank];
+    const source = typeof used === "string" ? nameOf(await entryOf(list, used)) : "A design";
     await ensureName("designs", result.design, `${source}, simulated`);
   }
   const words = [dataset?.name, describeModel(kind, request), kind === "bayesian-model" && "Bayesian"];

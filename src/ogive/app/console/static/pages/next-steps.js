@@ -14,7 +14,7 @@ const STEPS_AFTER = new Map([
   ["dif-analysis", ["link", "calibrate", "simulate", "score"]],
   ["link", ["simulate", "equate", "assemble", "score", "scoreFile"]],
   ["simulation", ["score", "take", "assemble", "scoreFile"]],
-  ["assembly", ["simulate", "reliability"]],
+  ["assembly", ["simulate"]],
   ["batch-scores", ["reliability", "scoreTable", "scoreFile"]],
   ["latent-regression", ["summarise"]],
   ["bank", ["scoreFile", "link", "simulate", "assemble", "reliability", "scoreTable"]],
@@ -47,6 +47,7 @@ async function possibleSteps(trail) {
   const dataset = job && hasRowPerPerson(request, job.result) && datasetId;
   const isCalibration = job?.kind === "calibration" && !job.result.classes && !request.joint_items;
   const isTestable = isCalibration && !request.covariates && job.result.items.every(({ model }) => model !== "nominal");
+  const hasOneDimension = !(job?.result?.dimensions?.length > 1);
   const hasFactors = isCalibration && typeof request.dimensions === "number" && request.dimensions > 1;
 
   const onward = { ...trail, bank };
@@ -60,10 +61,10 @@ async function possibleSteps(trail) {
     fit: isTestable && atOnce("Test the fit", "model-fit", { calibration: job.id }),
     dif: onDataset("Look for DIF", "dif-analysis"),
     rotate: hasFactors && onBank("Try another rotation", "rotation"),
-    link: onBank("Link to another bank", "link"),
+    link: hasOneDimension && onBank("Link to another bank", "link"),
     equate: onBank("Equate raw scores", "equating"),
     simulate: onBank("Simulate an adaptive test", "simulation"),
-    assemble: onBank("Assemble fixed forms", "assembly"),
+    assemble: hasOneDimension && onBank("Assemble fixed forms", "assembly"),
     take: design && { label: "Take the test yourself", href: `#/designs/${design}` },
     score: bank && atOnce("Score these responses", "batch-scores", { bank, special_codes: given.special_codes }),
     scoreFile: onBank("Score a file", "batch-scores"),

@@ -3,6 +3,7 @@ import { get, remove } from "../lib/api.js";
 import { action } from "../lib/controls.js";
 import { badge, card, fill, h, panels } from "../lib/dom.js";
 import { counted, moment } from "../lib/format.js";
+import { datasetOf } from "../lib/jobs.js";
 import { describeModel } from "../lib/models.js";
 import { listStored, nameOf, rename } from "../lib/stored.js";
 
@@ -11,7 +12,7 @@ const SHOWN_AT_FIRST = 6;
 const TONES = { failed: "bad", cancelled: "plain" };
 
 // A list of jobs does not hold their requests. Each is asked for when its row is first shown.
-const models = new Map();
+const knownRequests = new Map();
 
 export async function showRecent(holder, analyses, signal) {
   const [{ datasets }, { jobs }, banks, designs] = await Promise.all([
@@ -25,15 +26,15 @@ export async function showRecent(holder, analyses, signal) {
 
   function resultRow(job) {
     const details = h("span");
-    describeJob(job, datasets).then((text) => fill(details, text && `${text} · `));
+    describeJob(job, datasets, [...banks, ...designs]).then((text) => fill(details, text && `${text} · `));
     const status = job.status !== "succeeded" && badge(job.status, TONES[job.status]);
     return row("jobs", job, titles.get(job.kind) ?? job.kind, [status, details], refresh);
   }
 
   const fileRow = (dataset) => row("datasets", dataset, nameOf(dataset), `${counted(dataset.rows, "row")} · `, refresh);
   const storedRow = (kind) => (entry) => row(kind, entry, nameOf(entry), null, refresh);
-  // The console's own jobs for a calibration's plots come and go by themselves.
-  const results = jobs.filter((job) => job.kind !== "item-curves");
+  // The console's own jobs for a calibration's plots are deleted as soon as they end.
+  const results = jobs.filter((job) => job.kind !== "item-curves" || job.ended_at);
   fill(
     holder,
     listCard("Recent results", results, resultRow),
@@ -76,13 +77,20 @@ function row(kind, { id, created_at: time }, name, details, refresh) {
   return h(".entry", words, h("div", kind !== "jobs" && button("Rename", renameIt), button("Delete", deleteIt)), messages);
 }
 
-// Its file and its model.
-async function describeJob(job, datasets) {
+// Its file, its model, and the stored bank or design that it used.
+async function describeJob(job, datasets, stored) {
   const listed = datasets.find(({ id }) => id === job.dataset);
-  const dataset = listed ?? (job.dataset && (await get(`v1/datasets/${job.dataset}`).catch(() => null)));
-  if (!models.has(job.id)) {
-    const request = await get(`v1/jobs/${job.id}/request`).catch(() => null);
-    if (request) models.set(job.id, describeModel(job.kind, request));
+  const dataset = listed ?? (await datasetOf(job));
+  const { model, usedId } = await requestFacts(job).catch(() => ({}));
+  const used = stored.find(({ id }) => id === usedId);
+  return [dataset && nameOf(dataset), model, used && `with ${nameOf(used)}`].filter(Boolean).join(" · ");
+}
+
+async function requestFacts({ id, kind }) {
+  if (!knownRequests.has(id)) {
+    const request = await get(`v1/jobs/${id}/request`);
+    const used = [request.bank, request.design, request.design?.bank];
+    knownRequests.set(id, { model: describeModel(kind, request), usedId: used.find((each) => typeof each === "string") });
   }
-  return [dataset && nameOf(dataset), models.get(job.id)].filter(Boolean).join(" · ");
+  return knownRequests.get(id);
 }

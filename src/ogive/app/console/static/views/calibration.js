@@ -5,19 +5,12 @@ import { column, table, textColumn } from "../lib/table.js";
 import { coefficientCard } from "./coefficients.js";
 import { facetCards } from "./facets.js";
 import { loadingsCard } from "./factors.js";
-import { curvesCard, informationCard, wrightCard } from "./item-curves.js";
+import { curveCards } from "./item-curves.js";
 import { groupItemsCard, itemRows, itemTable } from "./item-table.js";
 
 export function calibrationView({ result, tables, curves }) {
   if (result.classes) return [classesCard(result.classes), coefficientCard(result.coefficients)];
   const rows = itemRows(result.items, tables.item_fit ?? []);
-  const dimensions = (curves?.dimensions ?? []).filter((dimension) => dimension.items.length);
-
-  function dimensionCards(dimension) {
-    const suffix = result.dimensions.length > 1 ? `: ${dimension.name}` : "";
-    return h(".columns", informationCard(dimension, suffix), wrightCard(dimension, suffix));
-  }
-
   return [
     loadingsCard(result),
     facetCards(result),
@@ -25,8 +18,7 @@ export function calibrationView({ result, tables, curves }) {
     groupItemsCard(result),
     curves === undefined && h("p.muted", { role: "status" }, "Drawing the curves…"),
     warnings(curves?.warnings),
-    dimensions.length > 0 && curvesCard(dimensions, rows),
-    dimensions.map(dimensionCards),
+    curveCards(curves, rows, result.dimensions.length > 1),
     groupsCard(result),
     coefficientCard(result.coefficients),
   ];

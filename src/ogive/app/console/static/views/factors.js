@@ -3,10 +3,15 @@ import { chart, colour, legend } from "../lib/charts.js";
 import { card, h } from "../lib/dom.js";
 import { count, counted, fixed } from "../lib/format.js";
 import { column, table, textColumn } from "../lib/table.js";
+import { plainView } from "./plain.js";
 
 // A loading of ±1 gets this percentage of the full colour, which leaves its text readable.
 const DARKEST_SHADE = 60;
 const MOST_PLOTTED_EIGENVALUES = 30;
+
+export function rotationView(content) {
+  return [loadingsCard(content.result), plainView(content, ["bank", "standardised"])];
+}
 
 export function loadingsCard({ standardised, dimensions }) {
   if (dimensions.length < 2 || !standardised?.length) return null;

@@ -13,14 +13,31 @@ const MOST_MAPPED_ITEMS = 150;
 const PERSONS_WIDTH_SHARE = 0.4;
 const NAME_WIDTH = 16;
 
-export function curvesCard(dimensions, rows) {
+export function itemCurvesView({ result }) {
+  return curveCards(result, [], result.dimensions.length > 1);
+}
+
+// `rows` are an item table's, for their flags.
+export function curveCards(curves, rows, namesDimensions) {
+  const dimensions = (curves?.dimensions ?? []).filter((dimension) => dimension.items.length);
+
+  function dimensionCards(dimension) {
+    const suffix = namesDimensions ? `: ${dimension.name}` : "";
+    return h(".columns", informationCard(dimension, suffix), wrightCard(dimension, suffix));
+  }
+
+  return dimensions.length > 0 && [curvesCard(dimensions, rows), dimensions.map(dimensionCards)];
+}
+
+function curvesCard(dimensions, rows) {
   const flags = new Map(rows.map((row) => [row.id, row.flags]));
+  const flagsOf = (item) => flags.get(item.id) ?? [];
   const items = dimensions.flatMap((dimension) => dimension.items.map((item) => ({ item, dimension })));
-  const flaggedFirst = d3.sort(items, ({ item }) => flags.get(item.id).length === 0);
+  const flaggedFirst = d3.sort(items, ({ item }) => flagsOf(item).length === 0);
   const about = "Lines are the model's probabilities along θ; dots are observed proportions. Flagged items come first.";
 
   function draw({ item, dimension }) {
-    const title = h("h3", { title: item.id }, item.id, " ", flags.get(item.id).map((flag) => badge(flag)));
+    const title = h("h3", { title: item.id }, item.id, " ", flagsOf(item).map((flag) => badge(flag)));
     return h(".stack.tight", title, itemChart(item, dimension), item.categories.length > 2 && legend(item.categories));
   }
 
@@ -47,7 +64,7 @@ function itemChart(item, { theta, edges }) {
   }));
 }
 
-export function informationCard({ theta, information }, suffix) {
+function informationCard({ theta, information }, suffix) {
   const errors = information.map((value) => 1 / Math.sqrt(value));
   const leastError = d3.min(errors);
   const axisTop = Math.max(1, ERROR_AXIS_FACTOR * Math.min(leastError, LARGEST_LEAST_ERROR));
@@ -75,7 +92,7 @@ export function informationCard({ theta, information }, suffix) {
 }
 
 // Items stand at 1, 2, … in the order of their locations, and the persons' bars grow leftwards from 0.
-export function wrightCard({ edges, persons, items }, suffix) {
+function wrightCard({ edges, persons, items }, suffix) {
   const located = items
     .map(({ id, locations }) => ({ id, locations: locations.filter((value) => value != null) }))
     .filter(({ locations }) => locations.length);

@@ -46,7 +46,7 @@ function textOf(value, isWhole = Number.isInteger(value)) {
   if (value == null) return "";
   if (typeof value === "boolean") return value ? "Yes" : "No";
   if (typeof value === "number") return isWhole ? count(value) : estimate(value);
-  if (Array.isArray(value)) return value.map((entry) => textOf(entry)).join(", ");
+  if (Array.isArray(value)) return value.map((entry) => textOf(entry)).join(value[0]?.length > 1 && Array.isArray(value[0]) ? " | " : ", ");
   if (isObject(value)) return Object.entries(value).map(([name, entry]) => `${name} ${textOf(entry)}`).join("; ");
   return value;
 }
