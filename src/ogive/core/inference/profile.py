@@ -22,7 +22,14 @@ from ogive.core.numerics.optimisers import Objective
 _LEAST_INFORMATION = 0.1
 # A variance has no slope where it is 0, so the first direction is taken this many standard errors off the maximum.
 _NUDGE = 1e-3
-_MOST_STEPS = 200
+_MOST_STEPS = 60
+# Found by trial: the first box's half-width as a multiple of Wald's distance, and how it changes. Without a box, a long
+# step can land where the likelihood is flat, and never come back.
+_FIRST_REACH = 2.0
+_REACH_FACTOR = 2.0
+_MOST_BOXES = 16
+# SLSQP has converged, or rounding has left its line search nothing to gain.
+_CONVERGED_STATUSES = (0, 8)
 _MOST_HALVINGS = 40
 # The search aims at the first, in log-likelihood and in standard errors. It is on the region's edge within the second.
 _TOLERANCE = 1e-8
@@ -59,7 +66,8 @@ class Peak:
     def limits(self, quantity: Quantity, confidence: float) -> Floats:
         """The lower and upper limits (2,), with NaN for one that was not found."""
         radius = math.sqrt(_chi_square(confidence))
-        return np.array([self._limit(quantity, radius, side) for side in (-1.0, 1.0)])
+        with np.errstate(all="ignore"):
+            return np.array([self._limit(quantity, radius, side) for side in (-1.0, 1.0)])
 
     @cached_property
     def _height(self) -> float:
@@ -74,6 +82,8 @@ class Peak:
         return self.x + self._axes @ z
 
     def _fall(self, z: Floats) -> float:
+        if not np.isfinite(z).all():
+            return _ENORMOUS_FALL
         return min(self.weight * (self._height - self.objective.value_at(self._point(z))), _ENORMOUS_FALL)
 
     def _start(self, quantity: Quantity, distance: float) -> Floats:
@@ -87,40 +97,60 @@ class Peak:
         return start
 
     def _limit(self, quantity: Quantity, radius: float, side: float) -> float:
-        from scipy import optimize  # It takes longer to import than most fits take.
-
+        """Search in a box, which moves on and grows if the end lies on its wall, and shrinks if the search fails."""
         estimate = quantity.value(self.x)
         if side < 0 and estimate <= quantity.floor:
             return quantity.floor
-        start = self._start(quantity, side * radius)
-        allowed_fall = 0.5 * radius**2
+        z = self._start(quantity, side * radius)
+        reach = _FIRST_REACH * radius
+        for _ in range(_MOST_BOXES):
+            end, has_converged = self._search(quantity, z, reach, radius, side)
+            slack = 0.5 * radius**2 - self._fall(end)
+            if not slack >= -_ON_EDGE:
+                reach /= _REACH_FACTOR**2
+                continue
+            limit = quantity.value(self._point(end))
+            is_on_wall = np.abs(end - z).max() >= (1.0 - _ON_EDGE) * reach
+            if side < 0 and slack > _ON_EDGE and _is_at_floor(limit, estimate, quantity.floor):
+                return quantity.floor
+            if has_converged and slack <= _ON_EDGE and not is_on_wall:
+                return limit
+            z = end
+            if is_on_wall:
+                reach *= _REACH_FACTOR
+        return math.nan
+
+    def _search(
+        self, quantity: Quantity, start: Floats, reach: float, radius: float, side: float
+    ) -> tuple[Floats, bool]:
+        """Where the search ends, with no coordinate further than `reach` from the `start`; and whether it converged."""
+        from scipy import optimize  # It takes longer to import than most fits take.
+
+        origin = quantity.value(self._point(start))
         # With this factor the Lagrangian's curvature is about the identity, which is where the search sets out.
-        factor = -side * radius / float(np.linalg.norm(quantity.gradient(self._point(start)) @ self._axes))
+        factor = -side * radius / np.linalg.norm(quantity.gradient(self._point(start)) @ self._axes)
         region = {
             "type": "ineq",
-            "fun": lambda z: allowed_fall - self._fall(z),
+            "fun": lambda z: 0.5 * radius**2 - self._fall(z),
             "jac": lambda z: self.weight * self.objective.gradient_at(self._point(z)) @ self._axes,
         }
         try:
-            with np.errstate(all="ignore"):
-                end = optimize.minimize(  # type: ignore[call-overload]
-                    lambda z: factor * (quantity.value(self._point(z)) - estimate),
-                    start,
-                    jac=lambda z: factor * quantity.gradient(self._point(z)) @ self._axes,
-                    method="SLSQP",
-                    constraints=region,
-                    options={"ftol": _TOLERANCE, "maxiter": _MOST_STEPS},
-                )
+            end = optimize.minimize(  # type: ignore[call-overload]
+                lambda z: factor * (quantity.value(self._point(z)) - origin),
+                start,
+                jac=lambda z: factor * quantity.gradient(self._point(z)) @ self._axes,
+                method="SLSQP",
+                bounds=optimize.Bounds(start - reach, start + reach),
+                constraints=region,
+                options={"ftol": _TOLERANCE, "maxiter": _MOST_STEPS},
+            )
         except np.linalg.LinAlgError:
-            return math.nan
-        limit = quantity.value(self._point(end.x))
-        slack = allowed_fall - self._fall(end.x)
-        if abs(slack) <= _ON_EDGE and end.nit < _MOST_STEPS:
-            return limit
-        is_at_floor = math.isfinite(quantity.floor) and limit - quantity.floor <= _AT_FLOOR * (
-            estimate - quantity.floor
-        )
-        return quantity.floor if side < 0 and slack > 0 and is_at_floor else math.nan
+            return np.full(len(start), np.nan), False
+        return end.x, end.status in _CONVERGED_STATUSES
+
+
+def _is_at_floor(value: float, estimate: float, floor: float) -> bool:
+    return math.isfinite(floor) and value - floor <= _AT_FLOOR * (estimate - floor)
 
 
 def least_squares_multiple(rows: int, residual_df: int, confidence: float) -> float:
