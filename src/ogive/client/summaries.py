@@ -8,7 +8,7 @@ from ogive.core.schemas.rows import flat_row, is_list_of_rows, lists_of_rows, ma
 
 _FIT_FACTS = (
     *("converged", "iterations", "observations", "dropped", "log_likelihood", "aic", "bic", "reliability"),
-    *("sigma", "r_squared", "divergences", "persons"),
+    *("sigma", "sigma_interval", "icc", "r_squared", "divergences", "persons"),
 )
 # The columns that make a saved table of items read back as the same bank. They go last, and are not shown.
 _CODING = ("key", "categories", "scaling")
@@ -41,6 +41,8 @@ def show_result(result: Json, display: Display, item_fit: list[Json] | None = No
     for name in lists_of_rows(result):
         if name == "dimensions":
             display.table(_item_locations(result[name]), "Items")
+        elif name == "means" and _has_marginal_means(result):
+            _show_marginal_means(result[name], display)
         elif name not in left_out:
             display.table(flat_rows(result, name), _title(name))
 
@@ -51,6 +53,10 @@ def flat_rows(result: Json, name: str) -> list[Json]:
         return item_rows(result["items"])
     if name == "variance_components":
         return [flat_row(row) for component in result[name] for row in _variances(component)]
+    if name == "means" and _has_marginal_means(result):
+        return [
+            {"factor": means["factor"], "by": means["by"]} | cell for means in result[name] for cell in means["cells"]
+        ]
     return [flat_row(row) for row in result[name]]
 
 
@@ -73,6 +79,7 @@ def _show_fit(result: Json, display: Display, item_fit: list[Json]) -> None:
     display.table(result.get("parameters") or [], "Parameters")
     display.table(result.get("coefficients") or [], "Coefficients")
     display.table([row for part in result.get("variance_components") or () for row in _variances(part)], "Variances")
+    display.table([result["comparison"]] if result.get("comparison") else [], "Comparison with the smaller model")
     display.table([{"share": entry["share"]} for entry in classes], "Classes")
     groups = [{name: group[name] for name in ("name", "mean", "covariance")} for group in result.get("groups") or ()]
     is_standard = len(groups) == 1 and groups[0]["mean"] == [0] and groups[0]["covariance"] == [[1]]
@@ -100,6 +107,13 @@ def _item_locations(dimensions: list[Json]) -> list[Json]:
         for dimension in dimensions
         for item in dimension["items"]
     ]
+
+
+def _show_marginal_means(all_means: list[Json], display: Display) -> None:
+    for means in all_means:
+        subject = f"{means['factor']} by {means['by']}" if means["by"] else means["factor"]
+        display.table(means["cells"], f"Marginal means of {subject}")
+        display.table(means["pairs"], f"Pairs of {subject} (adjustment: {means['adjust']})")
 
 
 def _item_row(item: Json, is_classical: bool, names_dimension: bool) -> Json:
@@ -136,12 +150,14 @@ def _parameters(item: Json, is_classical: bool) -> dict[str, Any]:
 def _variances(component: Json) -> list[Json]:
     covariance = component["covariance"]
     sds = [covariance[i][i] ** 0.5 for i in range(len(covariance))]
+    limits = component.get("sd_intervals")
     return [
         {
             "group": component["group"],
             "term": term,
             "variance": covariance[i][i],
             "sd": sds[i],
+            **(dict(zip(("sd_lower", "sd_upper"), limits[i], strict=True)) if limits else {}),
             "correlations": [covariance[i][j] / (sds[i] * sds[j] or 1) for j in range(i)] or None,
         }
         for i, term in enumerate(component["terms"])
@@ -150,6 +166,10 @@ def _variances(component: Json) -> list[Json]:
 
 def _has_item_parameters(result: Json) -> bool:
     return is_list_of_rows(result.get("items")) and "slopes" in result["items"][0]
+
+
+def _has_marginal_means(result: Json) -> bool:
+    return is_list_of_rows(result.get("means")) and "cells" in result["means"][0]
 
 
 def _title(name: str) -> str:

@@ -65,13 +65,18 @@ export function regressionForm(task) {
     formulaFields(dataset, "y ~ x1 + x2", FAMILIES),
     columnField("Cluster the errors by", "cluster", dataset),
   );
-  return requestForm(task, "Fit", fields, (values) => values);
+  return requestForm(task, "Fit", fields, formulaRequest);
 }
 
 export function mixedModelForm(task) {
   const { dataset } = task;
   const fields = h(".fields", formulaFields(dataset, "y ~ x + (1 | group)", MIXED_FAMILIES));
-  return requestForm(task, "Fit", fields, (values) => values);
+  return requestForm(task, "Fit", fields, formulaRequest);
+}
+
+// A factor's marginal means come with the tests of all terms.
+function formulaRequest({ factor, ...values }) {
+  return factor ? { ...values, anova: true, means: [{ factor }] } : values;
 }
 
 function formulaFields(dataset, placeholder, families) {
@@ -91,6 +96,7 @@ function formulaFields(dataset, placeholder, families) {
     field("Formula", formula, ["In R's notation. Columns: ", nameButtons], true),
     field("Family", select("family", families)),
     columnField("Weights", "weights", dataset, isNumeric),
+    columnField("Compare the means of", "factor", dataset),
   ];
 }
 

@@ -43,7 +43,7 @@ export function legend(names) {
 }
 
 // Rows of {name, estimate, low, high}, from the top down.
-export function intervals(label, rows, axis) {
+export function intervals(label, rows, axis, { marksZero = true } = {}) {
   const longestName = Math.min(d3.max(rows, (row) => row.name.length), LONGEST_LABEL);
   const marginLeft = CHARACTER_WIDTH * longestName + LABEL_GAP;
   const place = (_, i) => i;
@@ -53,7 +53,7 @@ export function intervals(label, rows, axis) {
     x: { label: axis, grid: true, nice: true, ticks: (width - marginLeft) / TICK_SPACING },
     y: { type: "point", label: null, tickSize: 0, tickFormat: (i) => short(rows[i].name, LONGEST_LABEL) },
     marks: [
-      Plot.ruleX([0], { stroke: MUTED }),
+      Plot.ruleX(marksZero ? [0] : [], { stroke: MUTED }),
       Plot.ruleY(rows, { y: place, x1: "low", x2: "high", stroke: ACCENT, strokeWidth: 2 }),
       Plot.dot(rows, { y: place, x: "estimate", fill: ACCENT, r: 4, title: "name" }),
     ],

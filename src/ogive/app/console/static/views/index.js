@@ -10,6 +10,7 @@ import { itemCurvesView } from "./item-curves.js";
 import { modelFitView } from "./model-fit.js";
 import { equatingView, linkView } from "./linking.js";
 import { scoresView } from "./scores.js";
+import { summaryView } from "./summary.js";
 import { simulationView } from "./simulation.js";
 
 export const TAILORED_VIEWS = new Map([
@@ -29,4 +30,5 @@ export const TAILORED_VIEWS = new Map([
   ["rotation", rotationView],
   ["regression", regressionView],
   ["simulation", simulationView],
+  ["summary", summaryView],
 ]);
