@@ -135,7 +135,7 @@ class Peak:
             "jac": lambda z: self.weight * self.objective.gradient_at(self._point(z)) @ self._axes,
         }
         try:
-            end = optimize.minimize(  # type: ignore[call-overload]
+            end = optimize.minimize(
                 lambda z: factor * (quantity.value(self._point(z)) - origin),
                 start,
                 jac=lambda z: factor * quantity.gradient(self._point(z)) @ self._axes,

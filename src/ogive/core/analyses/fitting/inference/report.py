@@ -54,7 +54,8 @@ def significance_fields(test: Significance) -> dict[str, Any]:
 def set_profile_limits(coefficients: Sequence[Coefficient], limits: Floats) -> list[str]:
     """Put `limits` (P, 2) in place of Wald's. Gives the names of the estimates for which one was not found."""
     for row, (lower, upper) in zip(coefficients, limits, strict=True):
-        row.lower, row.upper = finite(lower), finite(upper)
+        row.lower = finite(lower)
+        row.upper = finite(upper)
     return [row.name for row in coefficients if row.estimate is not None and None in (row.lower, row.upper)]
 
 
