@@ -128,8 +128,10 @@ def _search_origin(start: Model, structure: Structure, settings: Settings) -> Fl
     """Far from θ = 0, slopes and intercepts are nearly collinear, so the search measures θ from where anchors put it.
 
     It cannot if a rule, a prior on the intercepts, or a user's range of nodes is stated on the anchors' own scale.
+    It need not if every item is an anchor, which saves the E-step that would follow the move back.
     """
-    if structure.restrictions or "intercept" in structure.priors or settings.integration.method == "rectangular":
+    stated = structure.restrictions or "intercept" in structure.priors or settings.integration.method == "rectangular"
+    if stated or structure.anchored.all():
         return np.zeros(start.latent.dimensions)
     return np.where(structure.located, start.populations[structure.reference].mean, 0.0)
 

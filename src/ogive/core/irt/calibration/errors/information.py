@@ -209,7 +209,8 @@ class _Sums:
         shift = self.model.shift(self.sample.design[block.rows])
         weights = self.sample.weights[block.rows]
         feature, number = (part[free] for part in latent_terms(self.model))
-        features = self.sample.features(block.rows)[:, feature]
+        distinct_features = self.sample.features(block.rows)
+        features = distinct_features[:, feature]
 
         deviations = population.scores(shift, nodes)
         deviations = np.require(np.broadcast_to(deviations, (*masses.shape, deviations.shape[2])), None, ["C", "W"])
@@ -221,7 +222,8 @@ class _Sums:
 
         first = item_deviations.shape[2]  # where the latent rows start
         of_group = np.flatnonzero(feature == 0)
-        with_latent = (features[:, None] * within[:, number[of_group, None], number]).sum(axis=0)
+        by_feature = np.tensordot(distinct_features, within, (0, 0))  # (1 + K, L, L)
+        with_latent = by_feature[feature, number[of_group, None], number]
         observed[first + of_group] = np.concatenate((with_items.sum(axis=0)[number[of_group]], with_latent), axis=1)
         for shifted in np.unique(number[feature > 0]):
             coefficients = np.flatnonzero((number == shifted) & (feature > 0))
