@@ -134,8 +134,11 @@ def large_jobs(codes: np.ndarray, folder: str) -> None:
     for count in (100_000, 1_000_000):
         printed = subprocess.run([*command, stored(codes[:count], folder)], capture_output=True, check=True).stdout
         seconds, peak = map(float, printed.split())
-        rows.append([f"{count:,}", f"{seconds:.2f}", f"{peak:.2f}"])
-    report("A whole job, 2PL with 100 items", ["persons", "seconds", "the process's peak, GB"], rows)
+        bare, _ = timed(lambda count=count: calibrate(codes[:count]), 1)
+        ratio = verdict(seconds / bare, 2, at_most=True) if count == len(codes) else f"{seconds / bare:.2f}×"
+        rows.append([f"{count:,}", f"{seconds:.2f}", f"{bare:.2f}", ratio, f"{peak:.2f}"])
+    header = ["persons", "seconds", "the bare fit", "ratio", "the process's peak, GB"]
+    report("A whole job, 2PL with 100 items", header, rows)
     print(f"\nThe peak's target of under 1 GB {'holds' if peak < 1 else 'is MISSED'}.")
 
 
