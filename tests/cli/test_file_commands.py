@@ -158,3 +158,13 @@ def test_special_codes_outrank_spss_missing_values_in_a_calibration(ogive_):
     for name in ("r.csv", "r.sav"):
         assert "keep" not in ogive_("calibrate", name, "--set", "special_codes.9=lowest", "-o", f"{name}.json").err
     assert Path("r.sav.json").read_text() == Path("r.csv.json").read_text()
+
+
+def test_a_fit_prints_its_tests_means_and_predictions(ogive_):
+    request = ["anova=true", 'means=[{"factor": "rater"}]', 'predict=[{"rater": "ana"}]', "compare=content ~ 1"]
+    settings = [word for setting in request for word in ("--set", setting)]
+    printed = ogive_("run", "regression", EXAMPLES / "essays.csv", "content ~ rater", *settings).out
+    titles = ["Comparison with the smaller model", "Anova", "Marginal means of rater", "Pairs of rater", "Predictions"]
+    assert [title for title in titles if title not in printed] == []
+    mean = pl.read_csv(EXAMPLES / "essays.csv").filter(rater="ana")["content"].mean()
+    assert re.search(rf"^ana +{mean:.3f} ", printed, re.MULTILINE)

@@ -8,5 +8,5 @@ rows, P the columns of X, Q all random effects, K one level's effects, and T the
 - `random_design` stands for Z, through `row_block` and `row_kernels`. `pattern` holds matrices shaped like Z′WZ, which
   `sparse/` factorises.
 - `linear/` and `generalised/` each define a likelihood. `search` maximises it with the help of `information`,
-  `restarts` looks for a higher maximum, and `fit` holds the result.
+  `restarts` looks for a higher maximum, and `fit` holds the result. `limits` finds its profile intervals.
 """

@@ -46,7 +46,9 @@ export function coefficientCard(coefficients, { confidence, intervals: method } 
   ];
   const limits = `${percent(confidence ?? 0.95)} ${method === "profile" ? "profile " : ""}limits`;
   const plot = plotted.length > 0 && intervals("Coefficients", plotted, hasLimits ? `Estimate with ${limits}` : "Estimate ± 2 SE");
-  return card("Coefficients", null, h(".columns", table("Coefficients", columns, coefficients), plot));
+  // The table needs this width to show its last column; on a narrower page the plot goes below it.
+  const layout = { style: "--least: 620px" };
+  return card("Coefficients", null, h(".columns", layout, table("Coefficients", columns, coefficients), plot));
 }
 
 function testCard({ anova, comparison }, { compare }) {

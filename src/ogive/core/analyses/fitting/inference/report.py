@@ -14,7 +14,7 @@ from ogive.core.analyses.fitting.inference.predictor import Predictor
 from ogive.core.analyses.fitting.results import finite, records
 from ogive.core.analyses.fitting.schema import Coefficient
 from ogive.core.errors import InvalidInputError, Notice, TooLargeError, listed, pointer, quoted
-from ogive.core.formula import Design, Node, Rows, term_label
+from ogive.core.formula import Design, Node, Rows, Term, term_label
 from ogive.core.inference.estimates import Combined, wald_limits
 from ogive.core.inference.hypotheses import Significance, adjusted_p, wald_test
 from ogive.core.numerics.arrays import Floats
@@ -64,7 +64,7 @@ def no_limit_notices(names: Sequence[str]) -> list[Notice]:
     return [Notice("no_profile_limit", f"{message} far enough on that side.")] if names else []
 
 
-def _term_test(predictor: Predictor, term: tuple[Node, ...]) -> schema.TermTest:
+def _term_test(predictor: Predictor, term: Term) -> schema.TermTest:
     test = wald_test(predictor.estimates, type_three_hypothesis(predictor.design, term))
     return schema.TermTest(name=term_label(term), **significance_fields(test))
 
@@ -79,7 +79,7 @@ def _all_means(
         raise TooLargeError(f"`means` would compare {pairs:,} pairs; the limit is {MAX_PAIRS:,}.", "/means")
 
     grid = ReferenceGrid(design, predictor.batches)
-    results = []
+    results: list[schema.MarginalMeans] = []
     for spec, (factor, by) in zip(specs, factors, strict=True):
         means = schema.MarginalMeans(factor=spec.factor, by=spec.by, adjust=spec.adjust, cells=[], pairs=[])
         labels = grid.labels(factor)
@@ -121,7 +121,7 @@ def _pairs(
     rows = records(estimate=differences.values, se=differences.se, df=differences.df, p_value=p_values)
     return [
         schema.MarginalPair(name=f"{labels[first]} - {labels[second]}", group=group, **row)
-        for first, second, row in zip(earlier, later, rows, strict=True)
+        for first, second, row in zip(earlier.tolist(), later.tolist(), rows, strict=True)
     ]
 
 
