@@ -82,7 +82,8 @@ class WeightedLatentRegression:
                 break
             step, value, new_gradient = uphill
             inverse_information.update(step, gradient - new_gradient)
-            z, gradient = z + step, new_gradient
+            z = z + step
+            gradient = new_gradient
         return np.full(len(z), np.nan)
 
     @property
