@@ -109,9 +109,9 @@ def mean_squares(fit: Fit, posterior: Posterior) -> dict[str, Floats]:
     model = fit.model
     infit = np.full(len(model.items.size), np.nan)
     outfit = infit.copy()
-    for sheet, counts in zip(fit.rule.sheets, fit.point.expectations.counts, strict=False):
-        for j, own in zip(sheet.chosen, np.split(counts, np.cumsum(sheet.size)), strict=False):
-            infit[j], outfit[j] = _mean_squares(model, j, model.items.slopes[j] @ sheet.nodes, own)
+    for tabulation, counts in zip(fit.rule.tabulations, fit.point.expectations.counts, strict=False):
+        for j, own in zip(tabulation.chosen, np.split(counts, np.cumsum(tabulation.size)), strict=False):
+            infit[j], outfit[j] = _mean_squares(model, j, model.items.slopes[j] @ tabulation.nodes, own)
     for j in np.flatnonzero(np.isnan(infit) & (model.items.size > 0)).tolist():
         infit[j], outfit[j] = _mean_squares(model, j, *_binned_counts(model, fit.rule.sample, posterior, j))
     return {"infit": infit, "outfit": outfit}
@@ -132,7 +132,7 @@ def _mean_squares(model: Model, j: int, z: Floats, counts: Floats) -> tuple[floa
 
 
 def _binned_counts(model: Model, sample: Sample, posterior: Posterior, j: int) -> tuple[Floats, Floats]:
-    """Values of z, and the expected counts there of an item that has none from a sheet, taking posteriors as normal."""
+    """Values of z, and the expected counts there of an item that is not tabulated, taking posteriors as normal."""
     slopes = model.items.slopes[j]
     codes = sample.responses.codes[:, j].astype(np.int64)
     given = codes != MISSING

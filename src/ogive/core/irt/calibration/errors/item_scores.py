@@ -33,7 +33,7 @@ class _ScoreTable(NamedTuple):
 
 
 class ItemScores:
-    """Reads the scores of items on a spline's sheet from a table, and works out the others."""
+    """Reads the scores of items on a spline's tabulation from a table, and works out the others."""
 
     def __init__(self, model: Model, parameters: Parameters, rule: NodeRule) -> None:
         self.model = model
@@ -41,14 +41,23 @@ class ItemScores:
         self.slots = slots = parameters.slots
         self.rule = rule
         self.direct = (slots.size > 0) & model.alone
-        self.sheet = next((sheet for sheet in rule.sheets if sheet.splines and _is_worth_tables(sheet, slots)), None)
+        self.tabulation = next(
+            (
+                tabulation
+                for tabulation in rule.tabulations
+                if tabulation.splines and _is_worth_tables(tabulation, slots)
+            ),
+            None,
+        )
         self.tables: list[_ScoreTable] = []
-        if (sheet := self.sheet) and sheet.splines:
-            self.direct[sheet.chosen] = False
-            by_dimension = np.split(sheet.chosen, sheet.layout.first_item[sheet.splines.first_group[1:-1]])
+        if (tabulation := self.tabulation) and tabulation.splines:
+            self.direct[tabulation.chosen] = False
+            by_dimension = np.split(
+                tabulation.chosen, tabulation.layout.first_item[tabulation.splines.first_group[1:-1]]
+            )
             for d, chosen in enumerate(by_dimension):
                 if slots.size[chosen].any():
-                    self.tables.append(self._tabulate(sheet.splines, d, chosen, sheet.nodes))
+                    self.tables.append(self._tabulate(tabulation.splines, d, chosen, tabulation.nodes))
 
     @property
     def width(self) -> int:
@@ -139,14 +148,20 @@ class ItemScores:
 
     def empty_tallies(self) -> list[Floats]:
         """For the rule to fill and `add_counted` to read."""
-        return [self.sheet.empty_tally()] if self.sheet else []
+        return [self.tabulation.empty_tally()] if self.tabulation else []
 
     def add_counted(self, tallies: list[Floats], curvature: Floats) -> None:
         """Add the complete-data information of the items that have a table, from their expected counts."""
-        if sheet := self.sheet:
-            counts = sheet.counts(tallies[0])
-            add_counts(self.model.items, self.slots, sheet.chosen, sheet.nodes, counts, Sums(NO_GRADIENT, curvature))
+        if tabulation := self.tabulation:
+            counts = tabulation.counts(tallies[0])
+            add_counts(
+                self.model.items, self.slots, tabulation.chosen, tabulation.nodes, counts, Sums(NO_GRADIENT, curvature)
+            )
 
 
-def _is_worth_tables(sheet: ProbabilityTable, slots: Slots) -> bool:
-    return bool(0 < sheet.nodes.shape[1] * sheet.size.max(initial=0) * slots.size[sheet.chosen].sum() <= _TABLE_CELLS)
+def _is_worth_tables(tabulation: ProbabilityTable, slots: Slots) -> bool:
+    return bool(
+        0
+        < tabulation.nodes.shape[1] * tabulation.size.max(initial=0) * slots.size[tabulation.chosen].sum()
+        <= _TABLE_CELLS
+    )

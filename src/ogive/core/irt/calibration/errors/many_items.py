@@ -74,9 +74,16 @@ def _item_blocks(parameters: Parameters, point: Point, held: Bools) -> tuple[spa
     """B, its inverse, and the numbers whose block has none. A shared number is a block by itself."""
     # The E-step left the outer products of the scores. Expected counts also give the Hessians.
     lower = point.expectations.items.matrix.copy()
-    for sheet, counts in zip(point.rule.sheets, point.expectations.counts, strict=False):
-        lower[sheet.chosen] = 0.0
-        add_counts(parameters.base.items, parameters.slots, sheet.chosen, sheet.nodes, counts, Sums(NO_GRADIENT, lower))
+    for tabulation, counts in zip(point.rule.tabulations, point.expectations.counts, strict=False):
+        lower[tabulation.chosen] = 0.0
+        add_counts(
+            parameters.base.items,
+            parameters.slots,
+            tabulation.chosen,
+            tabulation.nodes,
+            counts,
+            Sums(NO_GRADIENT, lower),
+        )
     complete = in_x(parameters, point.x, [item_information(parameters, lower)]).tocsr()
 
     columns = np.where(held[parameters.own_columns], -1, parameters.own_columns)

@@ -29,7 +29,7 @@ class Expectations:
 
     log_likelihood: float
     drift: float  # see `NodeRule.drift`
-    counts: list[Floats]  # for each sheet, (Σ size, Q); none if every item is fixed
+    counts: list[Floats]  # for each tabulation, (Σ size, Q); none if every item is fixed
     items: Sums
     latent_gradient: Floats  # (P,)
     posterior_covariances: Floats  # (G, D, D); like `drift`, a mean once the E-step is complete
@@ -102,8 +102,8 @@ class Likelihood:
         total = next(runs)
         for run in runs:
             total.add(run)
-        for sheet, counts in zip(rule.sheets, total.counts, strict=False):
-            add_counts(model.items, self.parameters.slots, sheet.chosen, sheet.nodes, counts, total.items)
+        for tabulation, counts in zip(rule.tabulations, total.counts, strict=False):
+            add_counts(model.items, self.parameters.slots, tabulation.chosen, tabulation.nodes, counts, total.items)
         if rule.crossed and total.crossed:
             rule.crossed.add_derivatives(model.items, self.parameters.slots, total.crossed, total.items)
         total.drift /= len(rule.sample)
@@ -117,7 +117,7 @@ class Likelihood:
         slots = self.parameters.slots
         item_count, width = slots.source.shape
         size = model.latent.dimensions
-        tallies = [sheet.empty_tally() for sheet in rule.sheets] if width else []
+        tallies = [tabulation.empty_tally() for tabulation in rule.tabulations] if width else []
         sums = Expectations(
             log_likelihood=0.0,
             drift=0.0,
@@ -146,5 +146,5 @@ class Likelihood:
                 scores = model.populations[block.group].expected_scores(model.shift(design), posterior)
                 in_coefficients = design.T @ (scores[:, : model.latent.shifted] * weights[:, None])
                 sums.latent_gradient[columns[free]] += np.concatenate((weights @ scores, in_coefficients.ravel()))[free]
-        sums.counts = [sheet.counts(tally) for sheet, tally in zip(rule.sheets, tallies, strict=False)]
+        sums.counts = [tabulation.counts(tally) for tabulation, tally in zip(rule.tabulations, tallies, strict=False)]
         return sums

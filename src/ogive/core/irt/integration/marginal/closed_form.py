@@ -46,7 +46,7 @@ class ClosedForm(NodeRule):
     def __init__(self, model: Model, sample: Sample, quartic: bool = False) -> None:
         size = model.latent.dimensions
         self.sample = sample
-        self.sheets = []
+        self.tabulations = []
         self.direct = np.arange(len(model.items.size))
         self.given = sample.responses.codes != MISSING
 

@@ -84,7 +84,7 @@ class PersonalNodes(NodeRule):
         self.lattices = spline_lattices(model, sample)
         knot_count = max(len(lattice.nodes()) for lattice in self.lattices)
         knots = np.array([np.linspace(lattice.low, lattice.high, knot_count) for lattice in self.lattices])
-        self.sheets = [
+        self.tabulations = [
             ProbabilityTable.of_splines(model.items, tabled, loads[tabled].argmax(axis=1), knots, len(sample))
         ]
 
@@ -106,7 +106,7 @@ class PersonalNodes(NodeRule):
         return rule
 
     def posterior(self, model: Model, block: Block, tables: list[Floats], tallies: Sequence[Floats] = ()) -> Posterior:
-        (tabulation,) = self.sheets
+        (tabulation,) = self.tabulations
         assert tabulation.splines is not None
         rows = block.rows
         placing = self._placing(model, block)

@@ -34,12 +34,12 @@ def rows_in_block(numbers_a_row: float) -> int:
 class NodeRule(ABC):
     """Nodes placed for a sample under some model. They stay put while the model moves, so the likelihood is smooth.
 
-    Categorical items that can be are tabulated in `sheets`, or along their own z if they are `crossed`. The
+    Categorical items that can be are tabulated in `tabulations`, or along their own z if they are `crossed`. The
     `direct` ones are evaluated person by person.
     """
 
     sample: Sample
-    sheets: list[ProbabilityTable]
+    tabulations: list[ProbabilityTable]
     direct: Ints
     method: str  # its name in a result
     points: int  # nodes a person
@@ -65,7 +65,7 @@ class NodeRule(ABC):
 
     def tables(self, model: Model) -> list[Floats]:
         """Each probability table's numbers under a model, and last those of the crossed items if there are any."""
-        tables = [tabulation.table(model.items) for tabulation in self.sheets]
+        tables = [tabulation.table(model.items) for tabulation in self.tabulations]
         return [*tables, self.crossed.table(model.items)] if self.crossed else tables
 
     def add_direct_logs(self, model: Model, block: Block, nodes: Floats, logs: Floats) -> None:

@@ -43,7 +43,7 @@ class SharedNodes(NodeRule):
         self.method = method
         self.nodes = np.ascontiguousarray(nodes)
         self.log_volumes = np.broadcast_to(log_volumes, (len(model.groups), self.points))
-        self.sheets = [ProbabilityTable.of(items, np.flatnonzero(items.size), nodes, len(sample))]
+        self.tabulations = [ProbabilityTable.of(items, np.flatnonzero(items.size), nodes, len(sample))]
         self.direct = np.flatnonzero(items.size == 0)
         self.block_size = rows_in_block(max(self.points, _ROW_OVERHEAD, 3 * size**2))
 
@@ -54,7 +54,7 @@ class SharedNodes(NodeRule):
         self.monomials = np.concatenate((deviations, products)).T
 
     def posterior(self, model: Model, block: Block, tables: list[Floats], tallies: Sequence[Floats] = ()) -> Posterior:
-        (tabulation,) = self.sheets
+        (tabulation,) = self.tabulations
         rows = block.rows
         table_rows = tabulation.rows(self.sample.responses.codes[rows])
         log_prior = model.populations[block.group].log_density(model.shift(self.sample.design[rows]), self.nodes)

@@ -51,14 +51,14 @@ class Testlets(NodeRule):
         for d, place in zip(general, self.places, strict=True):
             self.nodes[d] = self.axes[d][place]
 
-        self.sheets = []
+        self.tabulations = []
         for d in self.specific:
             nodes = np.tile(self.nodes, len(self.axes[d]))
             nodes[d] = np.repeat(self.axes[d], self.nodes.shape[1])
-            self.sheets.append(ProbabilityTable.of(model.items, np.flatnonzero(loads[:, d]), nodes, len(sample)))
+            self.tabulations.append(ProbabilityTable.of(model.items, np.flatnonzero(loads[:, d]), nodes, len(sample)))
         others = np.flatnonzero(~loads[:, self.specific].any(axis=1))
-        self.sheets.append(ProbabilityTable.of(model.items, others, self.nodes, len(sample)))
-        widths = [table.nodes.shape[1] for table in self.sheets]
+        self.tabulations.append(ProbabilityTable.of(model.items, others, self.nodes, len(sample)))
+        widths = [table.nodes.shape[1] for table in self.tabulations]
         self.points = max(widths)
         self.block_size = max(4, 3 * BLOCK_CELLS // sum(widths))
 
@@ -67,7 +67,7 @@ class Testlets(NodeRule):
 
     def posterior(self, model: Model, block: Block, tables: list[Floats], tallies: Sequence[Floats] = ()) -> Posterior:
         codes = self.sample.responses.codes[block.rows]
-        rows = [table.rows(codes) for table in self.sheets]
+        rows = [table.rows(codes) for table in self.tabulations]
         population = model.normals[block.group]
         # Without covariates, the shift is one row for everyone.
         prior_means = population.mean + model.shift(self.sample.design[block.rows])
@@ -116,7 +116,7 @@ class Testlets(NodeRule):
         estimates.log_likelihood[:] = 0.0
         for k, logs in enumerate(masses):
             gather(tables[k], rows[k], logs)
-            estimates.log_likelihood[:] += normalise(logs, self.sheets[k].nodes.shape[1])
+            estimates.log_likelihood[:] += normalise(logs, self.tabulations[k].nodes.shape[1])
         for d, axis in enumerate(self.axes):
             estimates.theta[:, d] = masses[d] @ axis
             estimates.covariance[:, d, d] = masses[d] @ axis**2 - estimates.theta[:, d] ** 2
