@@ -14,7 +14,7 @@ from ogive.client.outputs import check_target, save, save_json, save_table
 from ogive.client.reports import bank_shown, draw_curves, write_report
 from ogive.client.sessions import Finished, Json, Pairs, Session, open_session, upload_for
 from ogive.core.analyses.analysis import Analysis
-from ogive.core.errors import OgiveError, listed, quoted
+from ogive.core.errors import OgiveError, UnavailableError, listed, quoted
 from ogive.core.schemas.query import as_fields
 from ogive.core.store.ids import ID
 
@@ -124,5 +124,7 @@ def workbench(arguments: Namespace, inputs: Sequence[Path | None], tables: Seque
 def _about(path: Path) -> Iterator[None]:
     try:
         yield
+    except UnavailableError:
+        raise  # It is no fault of the file's.
     except OgiveError as error:
         raise OgiveError(f"{path}: {error.detail}") from None
