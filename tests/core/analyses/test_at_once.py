@@ -65,10 +65,10 @@ def test_the_time_limit_is_checked_between_dear_persons_and_changes_no_score(ser
     scored = []
     score_block = scorer.score_block
 
-    def dear_block(plan, block):
+    def dear_block(plan, block, *more):
         scored.append(len(block.codes))
         time.sleep(0.3 * len(block.codes))
-        return score_block(plan, block)
+        return score_block(plan, block, *more)
 
     monkeypatch.setattr(scorer, "score_block", dear_block)
     with pytest.raises(TooLargeError, match="batch-scores"):
