@@ -68,7 +68,7 @@ def binary_logit_terms(
 
     # The free numbers, in their order in x: slopes, intercepts, and the group's mean and variance.
     intercept_places = model.items.start[:-1] + binary.INTERCEPT
-    slope_columns = parameters.places.items.slopes[:, 0]
+    slope_columns = parameters.places.items.slopes[:, 0].astype(np.int64)
     intercept_columns = parameters.places.items.parameters[intercept_places].astype(np.int64)
     latent_columns = parameters.latent_columns(block.group)
     has_slope = slope_columns >= 0
