@@ -137,10 +137,13 @@ class Dataset:
 
     def _parts(self, positions: Sequence[int], chosen: slice | None = None) -> Iterator[pl.DataFrame]:
         for n in range(len(self.part_rows))[chosen or slice(None)]:
-            content = self._files.read(f"datasets/{self.id}/{n}.parquet")
-            if content is None:
-                raise NotFoundError(f"The dataset {self.id} has been deleted.", "/dataset")
-            yield pl.read_parquet(content, columns=[str(j) for j in positions])
+            try:
+                # From a path, only the bytes of the chosen columns are read.
+                with self._files.reading(f"datasets/{self.id}/{n}.parquet") as path:
+                    part = pl.read_parquet(path, columns=[str(j) for j in positions], glob=False)
+            except (NotFoundError, FileNotFoundError):
+                raise NotFoundError(f"The dataset {self.id} has been deleted.", "/dataset") from None
+            yield part
 
 
 def open_dataset(identifier: str, services: Services, at: str = "/dataset") -> Dataset:
