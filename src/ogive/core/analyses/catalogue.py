@@ -312,7 +312,7 @@ CATALOGUE: list[Analysis] = [
         title="Mixed model",
         route="/v1/mixed-models",
         tag="Mixed models",
-        description="Fit a Gaussian, binomial or Poisson regression with nested, crossed or multiple-membership "
+        description="Fit a Gaussian, binomial or count regression with nested, crossed or multiple-membership "
         "random effects.",
         example={"dataset": _DATASET, "formula": "score ~ prior + (1 + prior | school)"},
         load=mixed_model.load,
