@@ -1005,7 +1005,7 @@ class Methods:
         measurement_error: Mapping[str, Any] = ...,
         seed: int = ...,
     ) -> MixedModelResult:
-        r"""Fit a Gaussian, binomial or Poisson regression with nested, crossed or multiple-membership random effects.
+        r"""Fit a Gaussian, binomial or count regression with nested, crossed or multiple-membership random effects.
 
         confidence: The level of all limits; 0.95 by default.
         intervals: `profile` takes the limits of coefficients and SDs from the likelihood, by ML even under `reml`.
