@@ -1,6 +1,7 @@
 """Slow requests are answered by bulk processes, a few for each tenant, and never hold up an examinee's."""
 
 import json
+import re
 from contextlib import ExitStack, suppress
 
 import psutil
@@ -66,13 +67,12 @@ def test_a_tenants_slow_requests_take_turns_spare_the_others_and_go_with_their_c
         # Another tenant's slow request does not queue behind them either.
         assert server.school.post("/v1/scores", json={"bank": BANK, "responses": [PATTERN] * 20_000}).is_success
         assert all(process.is_running() for process in busy)
-    _, alive = psutil.wait_procs(busy, timeout=20)
-    assert not alive
-    until(lambda: not computing(server), 60)
-    assert (
-        'ogive_http_requests_total{method="POST",route="/v1/score-tables",status="499"} 40.0'
-        in server.client.get("/metrics").text
-    )
+    # A process whose table is nearly done is let finish, so it may live on. Those that still waited are dropped.
+    until(lambda: not computing(server), 20)
+    counted = r'ogive_http_requests_total{method="POST",route="/v1/score-tables",status="(\d+)"} (\S+)'
+    counts = {status: float(count) for status, count in re.findall(counted, server.client.get("/metrics").text)}
+    assert counts.get("200", 0) + counts["499"] == 40
+    assert counts["499"] > counts.get("200", 0)
 
 
 def test_a_small_request_for_a_large_rule_takes_no_memory_where_examinees_are_scored(server):
