@@ -67,7 +67,11 @@ def test_a_tenants_slow_requests_take_turns_spare_the_others_and_go_with_their_c
         # Another tenant's slow request does not queue behind them either.
         assert server.school.post("/v1/scores", json={"bank": BANK, "responses": [PATTERN] * 20_000}).is_success
         assert all(process.is_running() for process in busy)
-    # A process whose table is nearly done is let finish, so it may live on. Those that still waited are dropped.
+        # A table that is nearly done would be let finish, so these two are kept from finishing.
+        for process in busy:
+            process.suspend()
+    _, alive = psutil.wait_procs(busy, timeout=20)
+    assert not alive
     until(lambda: not computing(server), 20)
     counted = r'ogive_http_requests_total{method="POST",route="/v1/score-tables",status="(\d+)"} (\S+)'
     counts = {status: float(count) for status, count in re.findall(counted, server.client.get("/metrics").text)}
