@@ -88,7 +88,7 @@ class Workbench:
         with self.display.progress("Drawing the report") as progress:
             curves = draw_curves(self.session, analysis, request, finished.result, progress)
         source = {"name": dataset["name"], "options": self.arguments.read} if dataset else {}
-        bank = bank_shown(self.session, request, finished.result)
+        bank = bank_shown(self.session.bank, request, finished.result)
         save([write_report(analysis, request, finished, source, bank, curves)], path)
         self.display.wrote(path)
 

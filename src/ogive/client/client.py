@@ -177,9 +177,9 @@ class Client(Methods):
     def _result(
         self, analysis: Analysis, request: Json, finished: Finished, dataset: Dataset | None, frames: FrameKind
     ) -> Result:
-        shown = bank_shown(self._session, request, finished.result)
-        has_bank = shown is not None and isinstance(finished.result.get("bank"), str)
-        bank = self._hold(shown) if shown and has_bank else None
+        shown = bank_shown(lambda identifier: self.bank(identifier).content, request, finished.result)
+        made = finished.result.get("bank")
+        bank = self.bank(made) if isinstance(made, str) else None
         report = partial(self._report, analysis, request, finished, dataset, shown)
         result = Result(analysis.title, finished, frames, bank, report)
         self._results[result] = finished

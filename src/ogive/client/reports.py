@@ -1,5 +1,7 @@
 """A result's page in the console, as one HTML file."""
 
+from collections.abc import Callable
+
 from ogive.app.console.pages import describe_analysis, report_page
 from ogive.client.sessions import Finished, Json, Session
 from ogive.core.analyses.analysis import Analysis
@@ -24,10 +26,10 @@ def write_report(
     return report_page(content | {"bank": bank, "curves": curves, "source": source})
 
 
-def bank_shown(session: Session, request: Json, result: Json) -> Json | None:
+def bank_shown(fetch: Callable[[str], Json], request: Json, result: Json) -> Json | None:
     """The bank that a result gave, or else the one that it used."""
     reference = result.get("bank") or request.get("bank")
-    return session.bank(reference) if isinstance(reference, str) else reference
+    return fetch(reference) if isinstance(reference, str) else reference
 
 
 def draw_curves(session: Session, analysis: Analysis, request: Json, result: Json, progress: Progress) -> Json | None:
