@@ -6,7 +6,8 @@ from typing import Any, Literal
 
 import polars as pl
 
-from ogive.core.errors import InvalidInputError, listed
+from ogive.core.errors import InvalidInputError
+from ogive.core.tables.names import refuse_repeats
 
 FrameKind = Literal["polars", "pandas"]
 # A polars or a pandas DataFrame, whichever went in.
@@ -54,9 +55,7 @@ def as_kind(frame: pl.DataFrame, kind: FrameKind) -> Frame:
 
 def _from_pandas(frame: Any) -> pl.DataFrame:
     names = [str(name) for name in frame.columns]
-    if len(set(names)) < len(names):
-        repeated = sorted({name for name in names if names.count(name) > 1})
-        raise InvalidInputError(f"The frame has several columns named {listed(repeated)}.")
+    refuse_repeats(names, "The frame has several columns named", "")
     return pl.DataFrame([_pandas_column(name, frame.iloc[:, j]) for j, name in enumerate(names)])
 
 

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from ogive.core.banks.checks.bank import refuse_repeats
 from ogive.core.designs.schema import BlueprintConstraint, Condition, ValueRange
 from ogive.core.errors import InvalidInputError, Notice, TooLargeError, listed, pointer, quoted, suggestion
 from ogive.core.irt.delivery.blueprint import NO_SET, Bounded, Constraint
 from ogive.core.irt.models.bank import Attribute, Bank
 from ogive.core.numerics.arrays import Bools, Floats, Ints
+from ogive.core.tables.names import refuse_repeats
 
 MAX_SUMS = 50_000
 MAX_TERMS = 2_000_000

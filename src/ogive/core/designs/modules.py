@@ -5,11 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ogive.core.banks.checks.bank import item_positions, refuse_repeats
+from ogive.core.banks.checks.bank import item_positions
 from ogive.core.designs.schema import StageSpec
 from ogive.core.errors import InvalidInputError, listed, quoted, suggestion
 from ogive.core.irt.delivery.stages import Module, Stage
 from ogive.core.irt.models.bank import Bank
+from ogive.core.tables.names import refuse_repeats
 
 
 def build_stages(specs: Sequence[StageSpec], bank: Bank, at: str) -> list[Stage]:

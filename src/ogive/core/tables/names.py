@@ -73,3 +73,9 @@ class NameIndex:
             hint = suggestion(name, self.exact) or f" Its columns are {listed(list(self.exact))}."
             raise InvalidInputError(f"The table has no column {quoted(name)}.{hint}", at)
         return found
+
+
+def refuse_repeats(names: Sequence[str], sentence: str, at: str) -> None:
+    """The message is the `sentence`, completed by the names that come more than once."""
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise InvalidInputError(f"{sentence} {listed(repeated)}.", at)

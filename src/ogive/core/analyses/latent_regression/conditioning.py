@@ -12,6 +12,7 @@ from ogive.core.errors import InvalidInputError, TooLargeError, quoted
 from ogive.core.formula import Rows
 from ogive.core.formula.design import MAX_DESIGN_CELLS
 from ogive.core.numerics.arrays import Floats
+from ogive.core.tables.names import refuse_repeats
 
 MAX_VARIABLES = 5_000
 
@@ -31,9 +32,7 @@ class _Variable(NamedTuple):
 
 def check_conditioning(spec: Conditioning, dataset: Dataset) -> None:
     names = [dataset.column(name, _AT).name for name in spec.columns]
-    if len(set(names)) < len(names):
-        repeated = next(name for name in names if names.count(name) > 1)
-        raise InvalidInputError(f"The column {quoted(repeated)} is listed twice.", _AT)
+    refuse_repeats(names, "The list repeats column", _AT)
     many_valued = [name for name in names if dataset.column(name).values is None]
     dataset.refuse_strays(many_valued, _AT)
     if dataset.rows * len(names) > MAX_DESIGN_CELLS:

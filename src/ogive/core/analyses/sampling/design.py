@@ -13,6 +13,7 @@ from ogive.core.formula import Rows, grouping
 from ogive.core.formula.rows import MAX_MAGNITUDE, float_values, present
 from ogive.core.numerics.arrays import Floats
 from ogive.core.survey.variance import Design, Linearised, Replicated, zone_replicates
+from ogive.core.tables.names import refuse_repeats
 
 # Rows × replicates: a million rows with 250, in 2 GB.
 MAX_REPLICATE_CELLS = 250_000_000
@@ -98,9 +99,7 @@ def _replicate_columns(spec: SamplingDesign, dataset: Dataset) -> list[str]:
             raise InvalidInputError(f"No column is named {quoted(spec.replicates)} and then a number.", at)
     else:
         names = [dataset.column(name, at).name for name in spec.replicates]
-        if len(set(names)) < len(names):
-            repeated = next(name for name in names if names.count(name) > 1)
-            raise InvalidInputError(f"The replicate {quoted(repeated)} is listed twice.", at)
+        refuse_repeats(names, "The list repeats replicate", at)
     if spec.method == "jk1" and len(names) == 1:
         raise InvalidInputError(f"{quoted(names[0])} is the only replicate, and `jk1` needs two or more.", at)
     return names

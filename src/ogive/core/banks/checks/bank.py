@@ -4,7 +4,6 @@ Each check refuses with a JSON pointer to the place in the request, which is bui
 """
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -20,6 +19,7 @@ from ogive.core.irt.models.bank import Bank, Item
 from ogive.core.irt.models.latent import Latent
 from ogive.core.irt.models.scale import Scale
 from ogive.core.numerics.arrays import Floats, Ints
+from ogive.core.tables.names import refuse_repeats
 
 # The largest size of a reporting scale's slope, intercept, levels and table. A slope below its inverse counts as 0.
 MAX_SCALE_CONSTANT = 1e12
@@ -167,9 +167,3 @@ def _build_scales(spec: BankSpec, dimensions: tuple[str, ...], at: str) -> tuple
             raise InvalidInputError(f"The bank has no dimension {quoted(name)}.{suggestion(name, dimensions)}", where)
         own[name] = build_scale(scale, where)
     return tuple(own.get(name, common) for name in dimensions) if common or own else ()
-
-
-def refuse_repeats(names: Sequence[str], sentence: str, at: str) -> None:
-    """The message is the `sentence`, completed by the names that come more than once."""
-    if repeated := [name for name, count in Counter(names).items() if count > 1]:
-        raise InvalidInputError(f"{sentence} {listed(repeated)}.", at)
