@@ -1,4 +1,4 @@
-# kubectl apply --kustomize deploy. See docs/deployment.md for the secret and the first key.
+# kubectl apply --kustomize deploy. See docs/guides/deployment.md for the secret and the first key.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 namespace: ogive

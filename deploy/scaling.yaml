@@ -22,7 +22,7 @@ spec:
   minReplicas: 1
   maxReplicas: 20
   metrics:
-    # Needs an adapter for external metrics: docs/deployment.md has the rule.
+    # Needs an adapter for external metrics: docs/guides/deployment.md has the rule.
     - type: External
       external:
         metric: {name: ogive_jobs_queued}

@@ -1,4 +1,4 @@
-# One machine: the API, workers and Valkey, with the file store on a volume. See docs/deployment.md.
+# One machine: the API, workers and Valkey, with the file store on a volume. See docs/guides/deployment.md.
 name: ogive
 
 x-ogive: &ogive

@@ -36,7 +36,7 @@ def test_examples_run(live, tmp_path, page):
     (tmp_path / "answers").touch()
     script = PRELUDE + "\n".join(examples(page)).replace(ADDRESS, live.url)
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    environment["FAIL"] = "" if page == "docs/errors.md" else "--fail"
+    environment["FAIL"] = "" if page == "docs/reference/errors.md" else "--fail"
     run = subprocess.run(["bash", "-c", script], cwd=tmp_path, env=environment, capture_output=True)
     assert run.returncode == 0, run.stderr.decode()
     assert b'"status":"failed"' not in (tmp_path / "answers").read_bytes()

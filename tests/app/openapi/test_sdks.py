@@ -1,4 +1,4 @@
-"""The programs of docs/sdks.md, with freshly generated clients, against a live service."""
+"""The programs of docs/reference/sdks.md, with freshly generated clients, against a live service."""
 
 import os
 import re
@@ -19,7 +19,7 @@ HAS_NODE = bool(shutil.which("node") and shutil.which("npm"))
 
 
 def program(language):
-    return re.search(rf"```{language}\n(.*?)```", (ROOT / "docs/sdks.md").read_text(), re.DOTALL)[1]
+    return re.search(rf"```{language}\n(.*?)```", (ROOT / "docs/reference/sdks.md").read_text(), re.DOTALL)[1]
 
 
 def run(*command, cwd, **variables):

@@ -3,7 +3,7 @@ import { badge, card } from "../lib/dom.js";
 import { counted, fixed, pValue } from "../lib/format.js";
 import { column, table, textColumn } from "../lib/table.js";
 
-// Common rules of thumb; docs/console.md lists them.
+// Common rules of thumb; docs/guides/console.md lists them.
 const LOW_SLOPE = 0.4;
 const STEEP_SLOPE = 4;
 const EASY_SHARE = 0.97;
