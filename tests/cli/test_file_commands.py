@@ -30,6 +30,18 @@ def test_help_imports_nothing_heavy():
     assert not re.search(r"\| +(numpy|polars|pydantic|rich|httpx)$", said.stderr, re.MULTILINE)
 
 
+def test_scoring_imports_only_what_it_uses(ogive_):
+    arguments = ["score", str(ITEMS), str(RESPONSES), "-o", "scores.csv"]
+    ogive_(*arguments)  # The kernels are cached from here on.
+    program = f"import sys; from ogive.cli import main; main({arguments}); print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", program], text=True).split())
+    assert "ogive.core.analyses.scores.scorer" in loaded
+    libraries = {"redis", "rq", "fastapi", "httpx", "pandas", "numba.np.polynomial"}
+    libraries |= {f"scipy.{name}" for name in ("ndimage", "optimize", "sparse", "stats")}
+    analyses = {f"ogive.core.{name}" for name in ("irt.calibration", "irt.delivery", "regression", "bayes", "formula")}
+    assert loaded & (libraries | analyses) == set()
+
+
 def test_scores_are_the_same_in_a_pipe_in_every_format_and_from_a_service(ogive_, live):
     common = ["score", ITEMS, RESPONSES, "--scaling", 1, "--method", "wle"]
     piped = ogive_(*common)

@@ -19,7 +19,8 @@ from ogive.core.logs import log_context
 from ogive.core.processes.kernels import load_kernels
 from ogive.core.store.job_queue import LANES, JobQueue, queue_owner, queued_tenants, rq_queue
 from ogive.core.store.job_records import Task
-from ogive.core.store.redis_link import QUEUE_TIMEOUT, connect
+from ogive.core.store.redis_client import connect
+from ogive.core.store.redis_link import QUEUE_TIMEOUT
 from ogive.core.store.services import DEFAULT_TENANT, Backend
 from ogive.worker.attempt import Attempt
 from ogive.worker.recovery import is_my_turn, recover_jobs

@@ -1,6 +1,10 @@
 """What Ogive assumes of numba's private names. A failure here means that `numba_internals.py` needs mending."""
 
+import os
 import re
+import subprocess
+import sys
+from functools import partial
 from pathlib import Path
 
 import numba
@@ -44,3 +48,20 @@ def test_intrinsics_reach_an_array_s_data_and_convert_numbers():
 def test_no_other_file_of_the_core_imports_numba_s_private_modules():
     files = Path(ogive.__file__).parent.glob("core/**/*.py")
     assert [file.name for file in files if re.search(r"numba\.core", file.read_text())] == ["numba_internals.py"]
+
+
+def test_a_cached_kernel_runs_without_the_compiler_s_modules(tmp_path):
+    (tmp_path / "program.py").write_text("""
+import sys
+import numpy as np
+from ogive.core.numerics.jit import kernel
+
+@kernel
+def allocate(size):
+    return np.empty(size)
+
+print(len(allocate(4)), "numba.np.arraymath" in sys.modules)
+""")
+    environment = os.environ | {"OGIVE_KERNEL_DIR": str(tmp_path)}
+    run = partial(subprocess.check_output, [sys.executable, tmp_path / "program.py"], env=environment, text=True)
+    assert [run(), run()] == ["4 True\n", "4 False\n"]

@@ -12,6 +12,8 @@ from typing import Any
 from numba import types
 from numba.core import caching
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
+from numba.cpython import hashing  # noqa: F401  Importing it defines the symbols with which a kernel hashes text.
 
 # Options of `numba.njit`.
 WITHOUT_C_WRAPPER = {"no_cfunc_wrapper": True}
@@ -33,6 +35,15 @@ def cache_type(stamp_of: Callable[[Path], str], folder_of: Callable[[Path], Path
 
     class Cache(caching.FunctionCache):  # type: ignore[misc]
         _impl_class = Implementation
+
+        def load_overload(self, signature: Any, context: Any) -> Any:
+            """numba's own method first imports all that it could compile, which takes a third of a second.
+
+            Machine code needs only the symbols of its runtime. After a miss, the compiler imports the rest itself.
+            """
+            rtsys.initialize(context)
+            with self._guard_against_spurious_io_errors():
+                return self._load_overload(signature, context)
 
     return Cache
 

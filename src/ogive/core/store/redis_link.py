@@ -4,14 +4,14 @@ import logging
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
-from redis import Redis, RedisError
-from redis.backoff import NoBackoff
-from redis.retry import Retry
-
-from ogive.core.errors import InvalidInputError, UnavailableError
+from ogive.core.errors import UnavailableError
 from ogive.core.store.files import FORMAT
 from ogive.core.store.metrics import BACKEND_FAILURES
+
+if TYPE_CHECKING:
+    from redis import Redis
 
 # In seconds. A cache is only worth a short wait, and is then done without for a while. The queue has no substitute.
 CACHE_TIMEOUT = 0.25
@@ -27,19 +27,16 @@ def redis_key(*steps: str) -> str:
     return ":".join(("ogive", str(FORMAT), *steps))
 
 
-def connect(url: str, timeout: float) -> Redis:
-    """A client that gives up after `timeout` seconds."""
-    try:
-        return Redis.from_url(url, socket_timeout=timeout, socket_connect_timeout=timeout, retry=Retry(NoBackoff(), 0))
-    except ValueError as error:
-        raise InvalidInputError(f"OGIVE_REDIS_URL: {error}.") from None
-
-
 class RedisLink:
     """A client that, after a failure, refuses at once for `pause` seconds."""
 
     def __init__(self, url: str | None, timeout: float, pause: float) -> None:
-        self._client = connect(url, timeout) if url else None
+        self._client: Redis | None = None
+        if url:
+            from ogive.core.store.redis_client import FAILURES, connect
+
+            self._client = connect(url, timeout)
+            self._failures = FAILURES
         self.is_set_up = self._client is not None
         self._pause = pause
         self._away_until = 0.0
@@ -50,7 +47,7 @@ class RedisLink:
             redis.set(redis_key("probe"), 1, ex=60)
 
     @contextmanager
-    def __call__(self) -> Iterator[Redis]:
+    def __call__(self) -> Iterator["Redis"]:
         """The client, for a block in which any failure of Redis becomes `UnavailableError`."""
         if self._client is None:
             raise UnavailableError("No Redis is set up: set OGIVE_REDIS_URL, or run `ogive serve`.")
@@ -58,7 +55,7 @@ class RedisLink:
             raise UnavailableError("Redis does not answer.")
         try:
             yield self._client
-        except (RedisError, OSError) as error:
+        except self._failures as error:
             BACKEND_FAILURES.labels("redis").inc()
             if not self._away_until:
                 log.warning("Redis does not answer, or refuses: %s", error)

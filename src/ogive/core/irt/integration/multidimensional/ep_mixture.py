@@ -12,7 +12,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import maximum_filter
+import scipy  # It imports `ndimage` on first use, so that scoring in one dimension starts without it.
 from scipy.special import logsumexp
 
 from ogive.core.irt.integration.estimates import Estimates
@@ -101,7 +101,8 @@ class FactorMixture:
             log_weights[wanted] = np.fmax(fits.log_likelihood, LOG_ZERO) + self._log_weights[node]
 
             window = (1, *[2 * radius + 1] * len(self._shape))
-            is_near = maximum_filter(_is_likely(log_weights).reshape(-1, *self._shape), window, mode="constant")
+            is_likely = _is_likely(log_weights).reshape(-1, *self._shape)
+            is_near = scipy.ndimage.maximum_filter(is_likely, window, mode="constant")
             wanted = is_near.reshape(len(persons), -1) & np.isneginf(log_weights)
             radius = 1
         order = np.argsort(np.concatenate([made.person for made in rounds]), kind="stable")
