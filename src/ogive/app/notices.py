@@ -7,6 +7,7 @@ import orjson
 from fastapi import Request, Response
 
 from ogive.core.errors import Notice, listed
+from ogive.core.notices import no_effect
 
 WARNINGS_HEADER = "Ogive-Warnings"
 # Proxies commonly allow 4 KiB for all of an answer's headers.
@@ -20,7 +21,7 @@ def unknown_parameters(request: Request, known: Collection[str]) -> list[Notice]
     if not unknown:
         return []
     hint = f"It takes {listed(sorted(known))}." if known else "Its options, if any, go in the JSON body."
-    return [Notice("unused_option", f"This route does not read {listed(unknown)} from the query. {hint}")]
+    return [no_effect(f"This route does not read {listed(unknown)} from the query. {hint}")]
 
 
 def add_notices(response: Response, notices: Sequence[Notice]) -> None:

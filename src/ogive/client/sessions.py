@@ -11,6 +11,7 @@ import orjson
 import polars as pl
 
 from ogive.core.analyses.analysis import Analysis
+from ogive.core.notices import UNUSED_OPTION
 from ogive.core.numerics.progress import Progress
 
 Json = dict[str, Any]
@@ -75,5 +76,5 @@ def upload_for(session: Session, path: Path, options: Pairs, request: Json) -> J
     summary = session.upload(path, [*options, *kept])
     if kept and "keep" not in dict(options):
         # The user is not warned of an option that was added on their behalf.
-        summary["warnings"] = [each for each in summary["warnings"] if each["code"] != "unused_option"]
+        summary["warnings"] = [each for each in summary["warnings"] if each["code"] != UNUSED_OPTION]
     return summary

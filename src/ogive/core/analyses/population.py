@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ogive.core.analyses.quadratures.run import build_integration, cached_grids, unused_option
+from ogive.core.analyses.quadratures.run import build_integration, cached_grids
 from ogive.core.analyses.scores.schema import IntegrationSpec
 from ogive.core.banks.checks.bank import item_positions, request_latent
 from ogive.core.banks.checks.ordered import require_one_dimension, require_ordered_categories
@@ -18,6 +18,7 @@ from ogive.core.irt.linking.population import check_curve_cells, count_nodes, pa
 from ogive.core.irt.models.bank import Bank
 from ogive.core.irt.models.items import Items
 from ogive.core.irt.models.latent import Latent
+from ogive.core.notices import unused_option
 from ogive.core.numerics.arrays import Floats
 from ogive.core.numerics.quadrature import Rule
 from ogive.core.schemas.base import Request

@@ -24,6 +24,7 @@ import polars as pl
 from ogive.core.datasets.keys import keys_of
 from ogive.core.datasets.schema import ColumnSummary, DatasetEntry, DatasetList, DatasetPreview, DatasetSummary
 from ogive.core.errors import InvalidInputError, NotFoundError, Notice, OgiveError, quoted
+from ogive.core.notices import no_effect
 from ogive.core.store.files import FORMAT
 from ogive.core.store.ids import ID, new_id
 from ogive.core.store.services import Services
@@ -163,7 +164,7 @@ def save_dataset(
     try:
         with open_table(file, options) as table:
             if options.keep and table.reading.format != "spss":
-                table.notices.append(Notice("unused_option", "`keep` has no effect, as this is no SPSS file."))
+                table.notices.append(no_effect("`keep` has no effect, as this is no SPSS file."))
             if (column := answers_column(table, options)) is not None:
                 table = split_answers(table, column, numbered_items(string_length(table, column)))
             elif asks_for_long(options) and (long := find_long_columns(table.names, options, table.notices)):

@@ -19,6 +19,7 @@ from ogive.core.irt.delivery.exposure import Keys, keys_of
 from ogive.core.irt.delivery.selection import enemy_pairs
 from ogive.core.irt.delivery.stages import Stage
 from ogive.core.irt.models.bank import Bank
+from ogive.core.notices import no_effect
 from ogive.core.numerics.arrays import Floats, Ints
 
 Areas = list[tuple[Ints, float]]
@@ -162,4 +163,4 @@ def _unused_rules(rules: DesignRules) -> list[Notice]:
     by_information = [stage for stage in rules.stages or () if stage.route == "information"]
     if any(module.start is not None for stage in by_information for module in stage.modules):
         sentences.append("`from` has no effect in a stage whose `route` is `information`.")
-    return [Notice("unused_option", sentence) for sentence in sentences]
+    return [no_effect(sentence) for sentence in sentences]

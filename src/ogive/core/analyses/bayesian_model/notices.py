@@ -3,7 +3,6 @@
 import numpy as np
 
 from ogive.core.analyses.bayesian_model.schema import MAX_DRAWS, BayesianModelRequest, BayesianPriors, ScalePrior
-from ogive.core.analyses.quadratures.run import unused_option
 from ogive.core.bayes.chains import Chains
 from ogive.core.bayes.directions import unclear_directions
 from ogive.core.bayes.layout import Layout, scale_places
@@ -11,6 +10,7 @@ from ogive.core.bayes.targets import Target
 from ogive.core.errors import Notice, listed, quoted
 from ogive.core.irt.integration.pair_lattice import MAX_NODES
 from ogive.core.irt.models.bank import Bank
+from ogive.core.notices import unused_option
 from ogive.core.numerics.arrays import Floats
 
 HIGHEST_RHAT = 1.01

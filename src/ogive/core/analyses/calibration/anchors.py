@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from ogive.core.analyses.calibration.schema import CalibrationRequest
-from ogive.core.analyses.quadratures.run import unused_option
 from ogive.core.errors import InvalidInputError, Notice, listed, quoted
 from ogive.core.irt.models.bank import Bank, Item
+from ogive.core.notices import unused_option
 from ogive.core.numerics.arrays import Bools
 from ogive.core.tables.item_columns import match_items
 

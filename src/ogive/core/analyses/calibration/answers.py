@@ -6,6 +6,7 @@ from dataclasses import replace
 from ogive.core.errors import InvalidInputError, Notice, listed, pointer, quoted
 from ogive.core.irt.models.bank import Code, Item
 from ogive.core.irt.models.coding import Codebook, canonical
+from ogive.core.notices import no_effect
 
 
 class KeyedCodebook(Codebook):
@@ -47,7 +48,7 @@ def overruled_by_anchors(
         or (column in downward and list(item.categories) == sorted(item.categories, key=_sorting))
     ]
     message = f"`keys` and `reversed` have no effect on {listed(names)}, since anchors keep their own codes."
-    return [Notice("unused_option", message)] if names else []
+    return [no_effect(message)] if names else []
 
 
 def _sorting(code: Code) -> tuple[bool, Code]:

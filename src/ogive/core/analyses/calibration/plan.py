@@ -23,7 +23,6 @@ from ogive.core.analyses.calibration.item_forms import Wishes, blank_items
 from ogive.core.analyses.calibration.joint_plan import joint_parts
 from ogive.core.analyses.calibration.schema import CalibrationRequest
 from ogive.core.analyses.calibration.unusable import Unusable, dropped_notices, refusal
-from ogive.core.analyses.quadratures.run import unused_option
 from ogive.core.banks.checks.joint_item import check_joints, refuse_joints
 from ogive.core.banks.schema import MAX_ITEMS
 from ogive.core.banks.storage import resolve_bank
@@ -32,6 +31,7 @@ from ogive.core.errors import InvalidInputError, Notice, TooLargeError, listed, 
 from ogive.core.irt.calibration.search.maximise import Settings
 from ogive.core.irt.factors.rotation import Rotation
 from ogive.core.irt.models.bank import MODELS, Bank, Code
+from ogive.core.notices import unused_option
 from ogive.core.numerics.arrays import Bools
 from ogive.core.numerics.normal import Normal
 from ogive.core.store.services import Services

@@ -10,12 +10,12 @@ from ogive.core.analyses.calibration.result_schema import CalibrationResult
 from ogive.core.analyses.calibration.schema import CalibrationRequest
 from ogive.core.analyses.calibration.stored_bank import store_bank
 from ogive.core.analyses.calibration.summaries import fit_fields, reliability
-from ogive.core.analyses.quadratures.run import unused_option
 from ogive.core.errors import Notice
 from ogive.core.irt.calibration.fit import Fit
 from ogive.core.irt.fit.item_fit import classical_statistics, mean_squares
 from ogive.core.irt.fit.summed_score_fit import summed_score_fit
 from ogive.core.jobs.kinds import Outcome
+from ogive.core.notices import unused_option
 from ogive.core.store.services import Services
 
 

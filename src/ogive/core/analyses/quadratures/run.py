@@ -9,6 +9,7 @@ from ogive.core.banks.checks.prior import build_normal
 from ogive.core.errors import InvalidInputError, Notice, TooLargeError
 from ogive.core.irt.integration.choice import Grids
 from ogive.core.irt.integration.options import Integration
+from ogive.core.notices import unused_option
 from ogive.core.numerics.quadrature import MAX_AXIS_POINTS, MAX_NODES, RANDOM, Grid, Rule
 from ogive.core.store.services import Services
 
@@ -100,8 +101,3 @@ def build_integration(spec: IntegrationSpec | None) -> tuple[Integration, list[N
     notices = [unused_option(f"integration.{name}", f"`{spec.method}`") for name in is_unused if is_unused[name]]
     bounds = (spec.range[0], spec.range[1]) if spec.range and not is_unused["range"] else None
     return Integration(spec.method, spec.points, bounds, spec.seed, spec.tolerance), notices
-
-
-def unused_option(name: str, setting: str) -> Notice:
-    """The warning for an option that cannot change the answer."""
-    return Notice("unused_option", f"`{name}` has no effect with {setting}.")

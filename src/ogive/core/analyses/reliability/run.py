@@ -10,7 +10,6 @@ from ogive.core.analyses.reliability.schema import ReliabilityRequest
 from ogive.core.analyses.scores.fields import as_rows
 from ogive.core.banks.checks.bank import points_of
 from ogive.core.banks.checks.ordered import check_table_end, require_rising_scores
-from ogive.core.errors import Notice
 from ogive.core.irt.integration.estimates import EVALUATION_COST
 from ogive.core.irt.linking import reliability
 from ogive.core.irt.linking.population import check_curve_cells
@@ -18,6 +17,7 @@ from ogive.core.irt.linking.reliability import Classification, Cuts
 from ogive.core.irt.models.items import Items
 from ogive.core.irt.models.scale import Scale
 from ogive.core.irt.scoring.summed_scores import check_work
+from ogive.core.notices import no_effect
 from ogive.core.numerics.arrays import Floats
 from ogive.core.store.services import Services
 
@@ -81,7 +81,7 @@ def run(request: ReliabilityRequest, services: Services) -> Json:
     if cuts:
         answer |= _classification_fields(cuts, reliability.classify(items, cuts, rule, request.method))
     elif "method" in request.model_fields_set:
-        notices.append(Notice("unused_option", "`method` has no effect, since the bank has no scale with `levels`."))
+        notices.append(no_effect("`method` has no effect, since the bank has no scale with `levels`."))
     return answer | {"warnings": notices}
 
 

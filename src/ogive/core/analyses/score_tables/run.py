@@ -10,7 +10,6 @@ from ogive.core.analyses.quadratures.run import (
     cached_grids,
     most_nodes,
     rule_cost,
-    unused_option,
 )
 from ogive.core.analyses.score_tables.schema import ScoreTableRequest
 from ogive.core.analyses.scores.fields import Fields, as_rows, scale_fields_by_dimension
@@ -27,6 +26,7 @@ from ogive.core.irt.models.scale import is_look_up
 from ogive.core.irt.models.shapes import scoring_values
 from ogive.core.irt.scoring import summed_scores
 from ogive.core.irt.scoring.summed_scores import SumTable
+from ogive.core.notices import unused_option
 from ogive.core.numerics.arrays import Ints
 from ogive.core.numerics.quadrature import Rule
 from ogive.core.store.services import Services

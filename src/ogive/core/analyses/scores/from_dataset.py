@@ -13,6 +13,7 @@ from ogive.core.banks.storage import resolve_bank
 from ogive.core.datasets.storage import Dataset, open_dataset
 from ogive.core.errors import InvalidInputError, Notice, quoted
 from ogive.core.jobs.kinds import Outcome, Sharding
+from ogive.core.notices import UNUSED_OPTION
 from ogive.core.numerics.progress import Progress
 from ogive.core.schemas.base import ResultWarning
 from ogive.core.store.services import Services
@@ -121,7 +122,7 @@ def merge(results: list[BatchScoreResult]) -> BatchScoreResult:
 
 def _upload_notices(dataset: Dataset, scorer: Scorer) -> list[Notice]:
     """The upload's warnings that bear on scores. Categories are read as they were typed, whatever a column's type."""
-    irrelevant = {"stray_text", "unused_option"}
+    irrelevant = {"stray_text", UNUSED_OPTION}
     if all(item.categories for item in scorer.bank.items):
         irrelevant.add("ambiguous_numbers")
     return [notice for notice in dataset.notices if notice.code not in irrelevant]

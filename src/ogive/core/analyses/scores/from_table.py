@@ -17,6 +17,7 @@ from ogive.core.analyses.scores.table_schema import PriorColumns
 from ogive.core.errors import Notice, listed, quoted
 from ogive.core.irt.models.bank import Bank
 from ogive.core.irt.models.coding import canonical
+from ogive.core.notices import no_effect
 from ogive.core.tables.columns.missing_codes import blanked
 from ogive.core.tables.item_columns import match_items, mismatches
 from ogive.core.tables.persons.arranging import arranged
@@ -69,7 +70,7 @@ def _unreachable_codes(scorer: Scorer, options: ReadOptions) -> list[Notice]:
     missing = {canonical(code): code for code in ("", *options.missing)}
     codes = [code for key, code in missing.items() if scorer.codebook.special.get(key, "skip") != "skip"]
     message = f"The `special_codes` {listed(codes)} have no effect: a cell that is empty or `missing` is not given."
-    return [Notice("unused_option", message)] if codes else []
+    return [no_effect(message)] if codes else []
 
 
 class TableScoring:

@@ -8,7 +8,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from ogive.core.analyses.at_once import Cost
-from ogive.core.analyses.quadratures.run import build_integration, cached_grids, rule_cost, unused_option
+from ogive.core.analyses.quadratures.run import build_integration, cached_grids, rule_cost
 from ogive.core.analyses.scores.rules import Rules, build_codebook, build_rules
 from ogive.core.analyses.scores.schema import BankOptions, IntegrationSpec, ScoreOptions
 from ogive.core.banks.checks.bank import bank_notices, build_scale, item_positions, refuse_classes, request_latent
@@ -39,6 +39,7 @@ from ogive.core.irt.scoring.extremes import ExtremeAdjustment
 from ogive.core.irt.scoring.levels import all_cuts
 from ogive.core.irt.scoring.raw_scores import InverseCharacteristicCurve, SummedScoreEap
 from ogive.core.irt.scoring.unidimensional.modes import UnidimensionalModes
+from ogive.core.notices import unused_option
 from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.store.services import Services
 

@@ -7,7 +7,6 @@ from threading import Lock
 import numpy as np
 
 from ogive.core.analyses.at_once import MAX_SECONDS, plan_weight
-from ogive.core.analyses.quadratures.run import unused_option
 from ogive.core.analyses.scores.block import Block, numbers_a_person, score_block
 from ogive.core.analyses.scores.fields import Fields, copy_into, empty_like
 from ogive.core.analyses.scores.plan import BAYESIAN_METHODS, make_plan
@@ -17,6 +16,7 @@ from ogive.core.errors import TooLargeError
 from ogive.core.irt.models.bank import Bank
 from ogive.core.irt.models.joint_items import check_joint_responses
 from ogive.core.irt.models.responses import Responses
+from ogive.core.notices import unused_option
 from ogive.core.numerics.arrays import Floats
 from ogive.core.numerics.threads import run_blocks
 from ogive.core.store.metrics import PERSONS_SCORED

@@ -17,6 +17,7 @@ from ogive.core.formula import Rows, complete_rows, grouping
 from ogive.core.formula.rows import number_values, present
 from ogive.core.inference.estimates import Estimates
 from ogive.core.jobs.kinds import Outcome
+from ogive.core.notices import no_effect
 from ogive.core.numerics.arrays import Ints
 from ogive.core.numerics.progress import Progress, silent
 from ogive.core.store.services import Services
@@ -135,9 +136,7 @@ def _doubts(request: SummaryRequest, plan: _Plan, rows: Rows, summaries: list[tu
     if request.weights and (count := rows.frame[request.weights].null_count()):
         yield Notice("missing_weights", f"{count:,} row(s) have no {quoted(request.weights)}, and count for nothing.")
     if request.plausible_values and len(plan.columns) == 1:
-        yield Notice(
-            "unused_option", f"`plausible_values` has no effect, as it does not name {quoted(request.variable)}."
-        )
+        yield no_effect(f"`plausible_values` has no effect, as it does not name {quoted(request.variable)}.")
     weightless = [group for group, summary in summaries if np.isnan(summary.means[0])]
     if weightless:
         yield Notice("weightless_groups", f"All weights in {listed(weightless)} are 0, so nothing is estimated there.")

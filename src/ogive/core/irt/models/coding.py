@@ -11,6 +11,7 @@ from ogive.core.errors import InvalidInputError, Notice, listed, pointer, quoted
 from ogive.core.families import location_scale
 from ogive.core.irt.models.bank import Bank, Code, Item
 from ogive.core.irt.models.responses import CENSORED, FRACTIONAL, MISSING, VALUE
+from ogive.core.notices import no_effect
 from ogive.core.numerics.arrays import Bools, Floats
 
 Meaning = Literal["lowest", "highest", "skip", "guess"]
@@ -140,7 +141,7 @@ class Codebook:
         if not idle:
             return []
         message = f"The special code(s) {listed(idle)} have no effect: every item has them among its own codes."
-        return [Notice("unused_option", message)]
+        return [no_effect(message)]
 
     def shadowed(self) -> list[str]:
         """The count and real items for which a special code is an ordinary response."""
