@@ -12,11 +12,23 @@ from ogive.core.schemas.rows import flat_row, lists_of_rows, main_list
 from ogive.core.tables.workbooks import WORKBOOK_MEDIA_TYPE, write_workbook
 from ogive.core.tables.writing import MEDIA_TYPES, write_table
 
-TABLE_PARAMETERS = ("format", "table")
 # Of the answer in JSON. A workbook of that much takes about a second.
 MAX_TABLED_BYTES = 4 * 2**20
 
 _MEDIA_TYPES = {"csv": MEDIA_TYPES["csv"], "xlsx": WORKBOOK_MEDIA_TYPE}
+
+TABLE_PARAMETERS = {
+    "format": "`csv` or `xlsx` gives one of the answer's lists of rows as a file, with any warnings in a header.",
+    "table": "With `format`, the name of the list to give. Default: the answer's main list.",
+}
+# For a route's `openapi_extra`. The files are not among its responses, or a generated client's type for the answer
+# would become a union, and programs that read the JSON would no longer compile.
+TABLE_OPENAPI = {
+    "parameters": [
+        {"name": name, "in": "query", "description": about, "schema": {"type": "string"}}
+        for name, about in TABLE_PARAMETERS.items()
+    ]
+}
 
 
 def asks_for_table(query: Mapping[str, str]) -> bool:

@@ -16,7 +16,7 @@ from ogive.app.gateway.body import SMALL_BODY_BYTES
 from ogive.app.gateway.exchange import Exchange
 from ogive.app.notices import add_notices, unknown_parameters
 from ogive.app.process import Process
-from ogive.app.result_tables import TABLE_PARAMETERS, asks_for_table, result_table
+from ogive.app.result_tables import TABLE_OPENAPI, TABLE_PARAMETERS, asks_for_table, result_table
 from ogive.app.routing import Router, TooSlowHereError, Traits, parse_body
 from ogive.core.analyses.analysis import AtOnce
 from ogive.core.analyses.at_once import LIGHT, QUICK, Calculation, Work, prepare_work, recall_work
@@ -55,6 +55,7 @@ def router(analysis: AtOnce) -> Router:
         name=analysis.operation,
         description=analysis.description,
         response_model=code.result,
+        openapi_extra=TABLE_OPENAPI,
     )
     return router
 
