@@ -40,6 +40,7 @@ class ChoiceTally:
         self._binary: Counter[float] = Counter()  # the responses 0 and 1
         self._wrong_numbers: set[float] = set()  # to items whose choices are numbered
         self._with_text: set[str] = set()
+        self._of_another_kind: set[str] = set()  # numbers where the key is text, and text where it is a number
 
     def add(self, j: int, response: object, count: int = 1) -> None:
         """Count a response that `count` persons gave to the keyed item j."""
@@ -53,11 +54,12 @@ class ChoiceTally:
             self._binary[choice] += count
         if choice in keys:
             self._right += count
-        elif isinstance(choice, float):
-            if all(map(_is_numbered_choice, keys)):
-                self._wrong_numbers.add(choice)
-        elif (labelled := _CHOICE_WITH_TEXT.match(choice)) and canonical(labelled["choice"]) in keys:
+        elif isinstance(choice, str) and _label_of(choice) in keys:
             self._with_text.add(str(response).strip())
+        elif not any(type(choice) is type(key) for key in keys):
+            self._of_another_kind.add(str(response).strip())
+        elif isinstance(choice, float) and all(map(_is_numbered_choice, keys)):
+            self._wrong_numbers.add(choice)
 
     def notices(self) -> list[Notice]:
         if self._look_scored():
@@ -71,6 +73,12 @@ class ChoiceTally:
             message = (
                 f"The response(s) {listed([int(code) if code.is_integer() else code for code in far])} lie far from "
                 "the keyed items' choices, and count as wrong. If they mark an omitted item, give `special_codes`."
+            )
+            notices.append(Notice("not_a_choice", message))
+        if self._of_another_kind:
+            message = (
+                f"The response(s) {listed(sorted(self._of_another_kind))} are not of the keys' kind. They count as "
+                "wrong here, but scoring refuses them. If they mark an omitted item, give `special_codes`."
             )
             notices.append(Notice("not_a_choice", message))
         if self._with_text:
@@ -109,6 +117,12 @@ def doubt_choices(codebook: Codebook, persons: Sequence[Any]) -> list[Notice]:
         if bank.items[j].key:
             tally.add(j, response, count)
     return tally.notices()
+
+
+def _label_of(choice: str) -> Choice | None:
+    """The `b` of a response such as `b. south`."""
+    labelled = _CHOICE_WITH_TEXT.match(choice)
+    return canonical(labelled["choice"]) if labelled else None
 
 
 def _is_numbered_choice(key: Choice) -> bool:

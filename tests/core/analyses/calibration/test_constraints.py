@@ -161,6 +161,9 @@ def test_keys_score_any_other_answer_and_an_empty_cell_as_asked(calibrate, servi
     found = calibrate(raw, keys=dict.fromkeys(raw, "c"), special_codes={"": "lowest"})
     assert found["log_likelihood"] == pytest.approx(calibrate(data)["log_likelihood"])
     assert load_bank_spec(found["bank"], services).items[0].key in ("c", ["c"])
+    assert "'9' are not of the keys' kind" in warning(found, "not_a_choice")
+    declared = calibrate(raw, keys=dict.fromkeys(raw, "c"), special_codes={"9": "lowest"})
+    assert not warning(declared, "not_a_choice")
     with pytest.raises(InvalidInputError, match="nobody gave its key"):
         calibrate(raw, keys=dict.fromkeys(raw, "D"))
 

@@ -12,7 +12,7 @@ from ogive.core.notices import no_effect
 class KeyedCodebook(Codebook):
     """Any answer but the key is wrong, even one of another type, such as `*` where the choices are numbers.
 
-    Scoring refuses those, since it may see a single person. A fit sees all, and refuses an item that nobody got right.
+    Scoring refuses those, since it may see a single person. A fit sees all, and warns of them.
     """
 
     def _look_up(self, j: int, code: float | str) -> tuple[int, float] | None:
