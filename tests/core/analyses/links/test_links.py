@@ -164,3 +164,20 @@ def test_what_cannot_be_linked_is_refused_by_name(client, options, words):
     answer = client.post("/v1/links", json={"new": binary(a=0, b=1), "base": binary(a=1, b=2)} | options)
     assert answer.status_code == 422
     assert words in answer.json()["detail"]
+
+
+@pytest.mark.parametrize(("slope", "variance"), [(1.5, 1e-6), (0.005, 1.0)])
+def test_the_search_travels_many_of_the_prior_s_sds(link, slope, variance):
+    """Under a narrow prior, or with flat items, the minimum is hundreds of those from the start."""
+    base = {"items": [{"id": name, "model": "2pl", "a": slope, "b": b / slope} for name, b in (("p", -1), ("q", 1))]}
+    # The third anchor is so hard that its curve counts for nothing, but it moves the start.
+    base["items"].append({"id": "r", "model": "2pl", "a": slope, "b": 30 / slope})
+    new = {"items": [item | {"b": item["b"] + (4.5 / slope if item["id"] == "r" else 0)} for item in base["items"]]}
+    found = link(new, base, method="haebara", prior={"covariance": [[variance]]})
+    assert (found["slope"], found["intercept"] * slope) == pytest.approx((1, 0), abs=1e-5)
+
+
+def test_curves_that_are_flat_under_the_prior_are_refused_as_such(client):
+    bank = {"items": [item | {"a": 20} for item in binary(a=0, b=1)["items"]]}
+    answer = client.post("/v1/links", json={"new": bank, "base": bank, "prior": {"mean": [60]}})
+    assert "The curves of the 2 anchor(s) do not fix the link" in answer.json()["detail"]

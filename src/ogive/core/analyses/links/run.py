@@ -61,12 +61,13 @@ def run(request: LinkRequest, services: Services) -> Json:
     linker = make_linker(request, pair, services)
     screened = screen_anchors(linker, DriftRule(**request.drift.model_dump()) if request.drift else None)
     if not all(map(math.isfinite, screened.link)):
-        need = {
-            "mean_sigma": "at least two locations that differ, in each bank",
-            "mean_mean": "slopes whose mean is not 0",
-        }.get(request.method, "curves that rise, in the same direction, where the prior has its mass")
-        message = (
-            f"The {screened.is_kept.sum()} anchor(s) are too few to fix the link: `{request.method}` needs {need}."
-        )
-        raise InvalidInputError(message, "/anchors")
+        raise InvalidInputError(_why_no_link(request.method, int(screened.is_kept.sum())), "/anchors")
     return pair_report(request, pair, screened, linker.errors(screened.is_kept, screened.link), services)
+
+
+def _why_no_link(method: str, anchors: int) -> str:
+    if method in CURVE_METHODS:
+        need = "curves that rise, in the same direction, over a range where the prior has its mass"
+        return f"The curves of the {anchors} anchor(s) do not fix the link: `{method}` needs {need}."
+    need = "two locations or more that differ, in each bank" if method == "mean_sigma" else "slopes whose mean is not 0"
+    return f"The {anchors} anchor(s) are too few to fix the link: `{method}` needs {need}."

@@ -25,7 +25,7 @@ from ogive.core.numerics.quadrature import Rule
 # Newton's error after a step is about the step's square, so a step this small is the last.
 _LAST_STEP = 3e-6
 _MOST_EVALUATIONS = 200
-# No step changes A by more than this share, which keeps its sign, or B by more than this many of the prior's SDs.
+# No step changes A by more than this share, which keeps its sign, or B by more than this many of θ's units.
 _LONGEST_STEP = 0.5
 # A direction in which the loss is flatter than this share of its steepest is taken to be this flat.
 _FLATTEST = 1e-12
@@ -46,7 +46,9 @@ class CurveMatching:
         self._by_category = by_category
         self._theta = rule.nodes[:, 0]
         self._weights = rule.weights
-        self._sd = math.sqrt(np.cov(self._theta, aweights=self._weights, ddof=0)) or 1.0
+        # The loss changes over the prior's SD or, where that is wider, over the 1/a that the anchors' curves rise in.
+        prior_sd = math.sqrt(np.cov(self._theta, aweights=self._weights, ddof=0))
+        self._unit = max(prior_sd, 1 / (np.abs(base.slopes[:, 0]).mean() or 1.0))
         self._base_curves = probabilities(base, self._theta)
         self._new_curves = probabilities(new, self._theta) if symmetric else None
 
@@ -65,7 +67,7 @@ class CurveMatching:
             steps[improved] = _newton_steps(loss, is_slope_fixed[searching])[is_lower]
             steps[searching[~is_lower]] /= 2
 
-            lengths = np.maximum(np.abs(steps[:, 0] / links[:, 0]), np.abs(steps[:, 1]) / self._sd)
+            lengths = np.maximum(np.abs(steps[:, 0] / links[:, 0]), np.abs(steps[:, 1]) / self._unit)
             steps /= np.maximum(lengths / _LONGEST_STEP, 1.0)[:, None]
             # Written so that a step of NaN counts as unfinished, and its link ends as NaN.
             searching = searching[~(lengths[searching] < _LAST_STEP)]
