@@ -13,7 +13,7 @@ from ogive.core.numerics.progress import Progress
 from ogive.core.regression.basis import Basis
 from ogive.core.regression.component import Component
 from ogive.core.regression.likelihood import Likelihood
-from ogive.core.regression.maximum import Maximum, find_maximum
+from ogive.core.regression.maximum import Maximum, find_maximum, without_coefficients
 from ogive.core.regression.search import Search
 
 # A finite estimate must beat the limit by this much in log-likelihood. One that does not has a standard error of over
@@ -43,7 +43,10 @@ def find_maximum_or_limit(
         components = list(model.components)
         components[number] = replace(component, second=held_basis(math.inf, model.count, columns))
         simpler = replace(model, components=components)
-        other = find_maximum(simpler, free, search, slots)
+        if simpler.factor.any():
+            other = find_maximum(simpler, free, search, slots)
+        else:
+            other = without_coefficients(simpler, free, search)
         if other.optimum.value >= found.optimum.value - LEAST_GAIN_OVER_LIMIT:
             model, found = simpler, other
             first = len(component.response.parts) * component.first.factor.shape[1]
@@ -54,10 +57,8 @@ def find_maximum_or_limit(
 
 
 def _can_reach_limit(component: Component, weights: Floats | None) -> bool:
-    """The second formula must be able to raise all rows alike, and the first must leave something to estimate."""
-    if component.response.limit is None or component.second is None:
-        return False
-    if not (component.first.x.size and component.second.x.size):
+    """The second formula must be able to raise all rows alike."""
+    if component.response.limit is None or component.second is None or not component.second.x.size:
         return False
     # The columns are orthonormal, so their means have length 1 just if they span a constant.
     return math.isclose(np.square(np.average(component.second.x, axis=0, weights=weights)).sum(), 1.0, rel_tol=1e-6)

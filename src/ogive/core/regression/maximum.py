@@ -152,12 +152,23 @@ def find_maximum(
     )
 
 
+def without_coefficients(model: Model, free: Bools, search: Search) -> Maximum:
+    """The fit of a model whose predictors are all given, as by an offset, so that there is nothing to search for."""
+    nothing = np.zeros(0)
+    count = len(free)
+    value = model.sums(nothing, order=0).value
+    optimum = Optimum(nothing, value, nothing, 0.0, search.method_name, 0, True)
+    covariance = np.full((count, count), np.nan)
+    return Maximum(
+        np.zeros(count), np.zeros(count, bool), covariance, nothing, value * search.mean_weight, optimum, None
+    )
+
+
 def _without_maximum(error: UnboundedError, first: Coordinates, search: Search, iterations: int) -> Maximum:
     """Where the search was stopped. γ is given in the `first` coordinates, whose basis the caller has."""
     theta, coordinates = error.theta, error.coordinates
     beta = coordinates.beta(theta)
-    method = search.method if isinstance(search.method, str) else "sgd"
-    optimum = Optimum(theta, math.inf, np.full(len(theta), np.nan), math.inf, method, iterations, False)
+    optimum = Optimum(theta, math.inf, np.full(len(theta), np.nan), math.inf, search.method_name, iterations, False)
     covariance = np.full((len(beta), len(beta)), np.nan)
     degeneracy = unbounded(coordinates, theta)
     return Maximum(beta, coordinates.kept, covariance, first.factor @ beta, math.nan, optimum, degeneracy)

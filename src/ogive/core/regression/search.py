@@ -61,6 +61,10 @@ class Search:
     # The mean of the weights as they were given.
     mean_weight: float = 1.0
 
+    @property
+    def method_name(self) -> str:
+        return self.method if isinstance(self.method, str) else "sgd"
+
 
 def search_from(surface: Surface, theta: Floats, search: Search, progress: Progress) -> Optimum:
     if callable(search.method):

@@ -40,6 +40,26 @@ def test_counts_that_are_not_overdispersed_get_the_poisson_fit(store, options):
         assert_allclose(column(result, field), [*column(poisson, field), np.nan], atol=1e-6)
 
 
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"solver": "bfgs", "standard_errors": "robust"},
+        {"intervals": "profile", "predict": [{"t": 2}]},
+        {"weights": "w", "design": {"method": "taylor", "psu": "g"}},
+    ],
+)
+def test_even_counts_with_only_an_offset_get_poisson_s_likelihood(store, options):
+    data = store(y=EVEN, t=np.full(48, 4.5), w=np.ones(48), g=GROUP)
+    result = data("y ~ 0 + offset(log(t))", family=FAMILY, **options)
+    assert result.converged
+    assert "not_overdispersed" in warnings(result)
+    assert "separation" not in warnings(result)
+    if "design" not in options:
+        assert result.log_likelihood == pytest.approx(stats.poisson.logpmf(EVEN, 4.5).sum())
+    assert_allclose(column(result), [np.nan])
+
+
 def test_each_component_reaches_its_limit_by_itself(store):
     data = store(even=EVEN, y=COUNTS, x=X)
     result = data(components=[{"formula": f"{name} ~ x", "family": FAMILY} for name in ("y", "even")])
