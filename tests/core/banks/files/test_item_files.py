@@ -136,6 +136,15 @@ def test_the_ieas_workbooks_give_aliases_and_the_normal_metric(post):
     assert (bank["scaling"], "scaling_assumed" in codes(bank)) == (1.7, True)
 
 
+@pytest.mark.parametrize("text", ['"","item","alpha","beta"\n"1","I1",1.5,-1.25\n', "item,alpha,beta\nI1,1.5,-1.25\n"])
+def test_tam_s_binary_table_is_said_to_lack_guessing(post, text):
+    """TAM 4.3-25 writes these columns after `tam.mml.2pl` and `tam.mml.3pl` alike."""
+    bank = post(text, "scaling=1")
+    assert bank["items"] == [{"id": "I1", "model": "2pl", "a": 1.5, "b": -1.25}]
+    assert any("no guessing" in warning["message"] for warning in bank["warnings"])
+    assert "model_assumed" not in codes(post(text, "model=2pl"))
+
+
 def test_options_replace_the_guesses_and_their_warnings(post):
     text = "id,a,b,step1,step2,note\nq,1,0.5,-1,1,x\nr,-1,0,,,y"
     assert codes(post(text)) == {

@@ -46,6 +46,7 @@ TABLE_LAYOUTS: tuple[Layout[ItemTable], ...] = (
     Layout("winsteps", winsteps.is_winsteps_table, winsteps.read_winsteps_table),
     Layout("tam_item", tam.is_tam_items, tam.read_tam_items),
     Layout("tam_item_irt", tam.is_tam_irt, tam.read_tam_irt),
+    Layout("general", tam.may_be_binary_irt, tam.read_binary_irt),
     Layout("tam_xsi", tam.is_tam_xsi, tam.read_tam_xsi),
     Layout("mirt_parameters", mirt.is_mirt_parameters, mirt.read_mirt_parameters),
     Layout("mirt_list", mirt.is_mirt_list, mirt.read_mirt_list),

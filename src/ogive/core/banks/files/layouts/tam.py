@@ -14,9 +14,11 @@ from ogive.core.banks.files.draft import Draft, dimension_names
 from ogive.core.banks.files.headers import bare, find_roles
 from ogive.core.banks.files.ids import find_ids
 from ogive.core.banks.files.item_table import ItemTable
+from ogive.core.banks.files.layouts.general import read_general
 from ogive.core.banks.files.schema import ItemFileOptions
 from ogive.core.banks.files.unused import unused_columns
 from ogive.core.errors import InvalidInputError, Notice, quoted
+from ogive.core.tables.names import unnamed
 
 _STEP = re.compile(r"(?:(?P<item>.+)[_:])?(?P<kind>Cat|step)(?P<number>[0-9]{1,3})")
 # A table that was saved with three decimals has B[k] within this of k·B[1], for each k.
@@ -105,6 +107,21 @@ def read_tam_irt(table: ItemTable, options: ItemFileOptions) -> Draft:
         draft.items.append({"id": name, "model": "gpcm" if len(steps) > 1 else "2pl", "a": a, "b": steps})
     message = "TAM's `$item_irt` has no guessing, and one slope an item. If the model has more, save its `$item`."
     draft.notices += [*unused_columns(table, has_slopes=True), Notice("model_assumed", message)]
+    return draft
+
+
+def may_be_binary_irt(table: ItemTable) -> bool:
+    """Binary items have no tau, so nothing but the three columns' names says that TAM wrote the table."""
+    named = [name for j, name in enumerate(table.names) if name != unnamed(j)]
+    return named == ["item", "alpha", "beta"]
+
+
+def read_binary_irt(table: ItemTable, options: ItemFileOptions) -> Draft:
+    """It may as well be someone's own table, so it is read as one, and only the warning is TAM's."""
+    draft = read_general(table, options)
+    if options.model is None:
+        message = "If this is TAM's `$item_irt`, it has no guessing even for a 3PL model. Save such a model's `$item`."
+        draft.notices.append(Notice("model_assumed", message))
     return draft
 
 
