@@ -54,12 +54,26 @@ def submit_job(code: JobKind, submission: Submission, services: Services) -> Job
     return record
 
 
+def job_exists(identifier: str, services: Services) -> bool:
+    return bool(ID.fullmatch(identifier)) and JobRecord(services, identifier).files.exists("job.json")
+
+
 def find_job(identifier: str, services: Services) -> JobRecord:
-    if ID.fullmatch(identifier):
-        record = JobRecord(services, identifier)
-        if record.files.exists("job.json"):
-            return record
-    raise unknown_job(identifier)
+    if not job_exists(identifier, services):
+        raise unknown_job(identifier)
+    return JobRecord(services, identifier)
+
+
+def find_job_of_kind(identifier: str, kind: str, services: Services, at: str = "") -> JobRecord:
+    """The job that another analysis's request names, at the pointer `at`."""
+    record = find_job(identifier, services)
+    ticket = record.ticket()
+    if ticket is None:
+        raise unknown_job(identifier)
+    if ticket.kind != kind:
+        wanted = kind.replace("-", " ")
+        raise InvalidInputError(f"Job {identifier} is no {wanted}: its kind is `{ticket.kind}`.", at)
+    return record
 
 
 def read_job(record: JobRecord) -> dict[str, Any]:

@@ -152,3 +152,10 @@ def test_a_calibration_jobs_id_stands_for_its_request(live):
     job = live.run_job("/v1/calibrations", {"dataset": dataset, "model": "rasch"})
     result = live.run_job("/v1/model-fits", {"dataset": dataset, "calibration": job["id"]})["result"]
     assert result["log_likelihood"] == pytest.approx(job["result"]["log_likelihood"])
+
+    refusal = live.post("/v1/summaries", json={"dataset": job["id"], "variable": "theta"})
+    assert "is no latent regression: its kind is `calibration`" in refusal.json()["detail"]
+    other = live.run_job("/v1/item-analyses", {"dataset": dataset})
+    refusal = live.post("/v1/model-fits", json={"dataset": dataset, "calibration": other["id"]}).json()
+    assert "is no calibration" in refusal["detail"]
+    assert refusal["errors"][0]["pointer"] == "/calibration"

@@ -14,7 +14,7 @@ from ogive.core.banks.storage import resolve_bank
 from ogive.core.datasets.storage import Dataset, open_dataset
 from ogive.core.errors import InvalidInputError, Notice, OgiveError, TooLargeError, listed, quoted
 from ogive.core.irt.models.bank import Bank
-from ogive.core.jobs.lifecycle import find_job, read_request
+from ogive.core.jobs.lifecycle import find_job_of_kind, read_request
 from ogive.core.schemas.parsing import validate
 from ogive.core.store.services import Services
 from ogive.core.tables.item_columns import match_items, mismatches
@@ -85,10 +85,7 @@ def _calibration(given: ModelToFit | str, dataset: Dataset, services: Services) 
     """A checked request, which asks for no standard errors since none are reported."""
     request: CalibrationRequest
     if isinstance(given, str):
-        record = find_job(given, services)
-        ticket = record.ticket()
-        if ticket is None or ticket.kind != "calibration":
-            raise InvalidInputError(f"Job {given} is no calibration.")
+        record = find_job_of_kind(given, "calibration", services)
         request = validate(CalibrationRequest, read_request(record))
     else:
         request = given

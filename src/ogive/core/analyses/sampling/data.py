@@ -13,8 +13,8 @@ import polars as pl
 
 from ogive.core.datasets.storage import Dataset, open_dataset, save_dataset
 from ogive.core.errors import ConflictError, InvalidInputError, pointer, quoted
+from ogive.core.jobs.lifecycle import find_job_of_kind, job_exists
 from ogive.core.jobs.status import unknown_job
-from ogive.core.store.ids import ID
 from ogive.core.store.job_records import JobRecord
 from ogive.core.store.services import Services, local_services
 from ogive.core.tables.cells import without
@@ -49,13 +49,9 @@ class SurveyData:
 
 def is_job(identifier: str, services: Services) -> bool:
     """Whether a request's `dataset` is a job. Refuses one that has no plausible values to serve as data."""
-    ticket = JobRecord(services, identifier).ticket() if ID.fullmatch(identifier) else None
-    if ticket is None:
+    if not job_exists(identifier, services):
         return False
-    if ticket.kind != "latent-regression":
-        message = f"Job {identifier} is a {ticket.kind}, and of all jobs only a latent regression can serve as data."
-        raise InvalidInputError(message, "/dataset")
-    ending = JobRecord(services, identifier).ending()
+    ending = find_job_of_kind(identifier, "latent-regression", services, "/dataset").ending()
     if ending is None or ending.status != "succeeded":
         raise ConflictError(f"The latent regression {identifier} has not succeeded, so it has no table.", "/dataset")
     return True
