@@ -12,6 +12,7 @@ from typing import BinaryIO
 import polars as pl
 
 from ogive.core.errors import InvalidInputError, Notice, TooLargeError, quoted
+from ogive.core.numerics.memory import reuse_freed_memory
 from ogive.core.tables.cells import narrowed
 from ogive.core.tables.formats.layout import Layout, find_layout
 from ogive.core.tables.formats.records import records
@@ -88,6 +89,7 @@ class _BlockReader:
         self.pending_empty_rows = 0  # since the last row of data; those that end the file are not counted
 
     def parts(self) -> Iterator[pl.DataFrame]:
+        reuse_freed_memory()
         block_bytes = _BYTES_A_CELL * max(PART_CELLS, self.width * part_rows(self.width))
         while block := self.file.read(block_bytes):
             block += next_line(self.file)
@@ -108,12 +110,13 @@ class _BlockReader:
         separator = self.layout.separator
         if separator == " " or self.layout.padded or self.width == 1:
             return None
-        part = parse_regular(block, separator, self.width + self.layout.trailing_cells)
-        if part is None or _has_empty_row(part):
+        regular = parse_regular(block, separator, self.width + self.layout.trailing_cells)
+        if regular is None or _has_empty_row(regular.part):
             return None
+        part = regular.part
         if any(cells.count() for cells in part[:, self.width :]):
             return None  # A cell beyond the header holds something.
-        self.lines_read += block.count(b"\n")
+        self.lines_read += regular.lines
         self._note_empty_rows(self.rows_read)
         return part[:, : self.width]
 

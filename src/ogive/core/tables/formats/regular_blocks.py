@@ -1,24 +1,42 @@
 """The fast parser of a block of CSV whose records all have one length, with quotes only around cells.
 
-NumPy finds where the cells end, which checks the block and gives the columns of single digits, the bulk of any
-response file, at no further cost. polars parses the other columns.
+`number_cells` checks the block, and in the same pass reads the columns of numbers, which are the bulk of most files.
+polars parses the other columns as text.
 """
+
+import re
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from ogive.core.tables.cells import narrowed
+from ogive.core.tables.formats.number_cells import EMPTY, FLOAT, INTEGER, NO_VALUE, OTHER, Cells, read_cells
 
-_QUOTE, _RETURN, _NEWLINE, _ZERO = b'"\r\n0'
+# An unproved cell costs far more in Python than in polars, so past this share polars parses the column.
+_MOST_UNPROVED_SHARE = 0.02
+# More than any float's text has, so a cell that is cut to this length is still no float.
+_MOST_FLOAT_BYTES = 32
 
 
-def parse_regular(block: bytes, separator: str, width: int) -> pl.DataFrame | None:
+class RegularBlock(NamedTuple):
+    part: pl.DataFrame
+    lines: int  # more than the part's rows, if cells hold line feeds
+
+
+def parse_regular(block: bytes, separator: str, width: int) -> RegularBlock | None:
     """The part in a block that ends with a line feed, or None if the block is not regular."""
     data = np.frombuffer(block, np.uint8)
-    ends = _cell_ends(data, ord(separator), width, b'"' in block)
-    if ends is None:
+    lines = int(np.count_nonzero(data == ord("\n")))
+    cells = read_cells(data, ord(separator), width, lines)
+    if cells is None:
         return None
-    columns = _digit_columns(data, ends)
+    kinds = np.bitwise_or.reduce(cells.kinds, axis=1)
+    columns = _integer_columns(cells, kinds)
+    for j in np.flatnonzero(kinds & (INTEGER | FLOAT) == FLOAT).tolist():
+        if (floats := _float_column(block, separator, cells, j)) is not None:
+            columns[floats.name] = floats
+
     others = [j for j in range(width) if str(j) not in columns]
     if others:
         schema = {str(j): pl.String for j in range(width)}
@@ -26,65 +44,33 @@ def parse_regular(block: bytes, separator: str, width: int) -> pl.DataFrame | No
             text = pl.read_csv(block, has_header=False, separator=separator, schema=schema, columns=others)
         except pl.exceptions.PolarsError:
             return None
-        if text.height != len(ends):
+        if text.height != cells.kinds.shape[1]:
             return None
         columns |= narrowed(text).to_dict()
-    return pl.DataFrame([columns[str(j)] for j in range(width)])
+    return RegularBlock(pl.DataFrame([columns[str(j)] for j in range(width)]), lines)
 
 
-def _cell_ends(data: np.ndarray, separator: int, width: int, has_quotes: bool) -> np.ndarray | None:
-    """The position of the separator or line feed after each cell: (records, width)."""
-    is_line_end = data == _NEWLINE
-    is_cell_end = data == separator
-    is_cell_end |= is_line_end
-    if has_quotes:
-        outside = _outside_quotes(data, separator)
-        if outside is None:
+def _integer_columns(cells: Cells, kinds: np.ndarray) -> dict[str, pl.Series]:
+    """The columns in which every cell is an integer or empty, by name. `kinds` (width,) has those in each column."""
+    full = [pl.Series(str(j), cells.values[j]) for j in np.flatnonzero(kinds == INTEGER)]
+    gapped = [pl.Series(str(j), cells.values[j]) for j in np.flatnonzero(kinds & ~np.uint8(INTEGER) == EMPTY)]
+    if gapped:
+        gapped = pl.DataFrame(gapped).select(pl.when(pl.all() != NO_VALUE).then(pl.all())).get_columns()
+    return {column.name: column for column in full + gapped}
+
+
+def _float_column(block: bytes, separator: str, cells: Cells, j: int) -> pl.Series | None:
+    """Column j, unless some cell is not a float's canonical text. A few, such as 1.5e-7, are still to be checked."""
+    floats = cells.values[j].view(np.float64)
+    unproved = np.flatnonzero(cells.kinds[j] == OTHER)
+    if len(unproved) > _MOST_UNPROVED_SHARE * len(floats):
+        return None
+    if len(unproved):
+        cell_end = re.compile(rb"%b|\r?\n" % re.escape(separator.encode()))
+        heads = [block[start : start + _MOST_FLOAT_BYTES] for start in cells.values[j, unproved].tolist()]
+        texts = [cell_end.split(head)[0].decode(errors="replace") for head in heads]
+        checked = narrowed(pl.DataFrame({"text": texts})).to_series()
+        if checked.dtype != pl.Float64:
             return None
-        is_line_end &= outside
-        is_cell_end &= outside
-    ends = np.flatnonzero(is_cell_end)
-    if len(ends) != width * np.count_nonzero(is_line_end):
-        return None
-    by_record = ends.reshape(-1, width)
-    return by_record if is_line_end[by_record[:, -1]].all() else None
-
-
-def _outside_quotes(data: np.ndarray, separator: int) -> np.ndarray | None:
-    """Which bytes are outside quotes. None if a quote is left open, or stands in the middle of a cell."""
-    is_quote = data == _QUOTE
-    quotes = np.flatnonzero(is_quote)
-    if len(quotes) % 2:
-        return None
-    before_opening = data[quotes[0::2] - 1]  # Index −1 is the block's last byte, a line feed.
-    after_closing = data[quotes[1::2] + 1]
-    neighbours = np.concatenate((before_opening, after_closing))
-    if not np.isin(neighbours, (separator, _NEWLINE, _RETURN, _QUOTE)).all():
-        return None
-    return ~np.logical_xor.accumulate(is_quote)
-
-
-def _digit_columns(data: np.ndarray, ends: np.ndarray) -> dict[str, pl.Series]:
-    """The columns in which every cell is one digit or empty, by name."""
-    # Each cell's length with its separator, and its last byte: both (records, width).
-    lengths = np.empty(ends.shape, np.int32)
-    lengths.flat[0] = ends.flat[0] + 1
-    np.subtract(ends.ravel()[1:], ends.ravel()[:-1], out=lengths.ravel()[1:], casting="unsafe")
-    last_bytes = np.roll(data, 1)[ends]
-
-    # The return of a CRLF is no part of a record's last cell.
-    has_return = last_bytes[:, -1] == _RETURN
-    lengths[:, -1] -= has_return
-    last_bytes[has_return, -1] = data[ends[has_return, -1] - 2]
-
-    # Bytes below "0" wrap around, so all but digits come to 10 or more. An empty cell's "last byte" is the
-    # separator before it. So the length is 2 for a lone digit and 1 for an empty cell.
-    digits = last_bytes - _ZERO
-    is_digit = digits < 10
-    due_lengths = 1 + is_digit.view(np.int8)
-    chosen = np.flatnonzero((lengths == due_lengths).all(axis=0))
-    if not len(chosen):
-        return {}
-    by_column = np.ascontiguousarray(digits.T[chosen])
-    frame = pl.DataFrame(by_column.T, schema=[str(j) for j in chosen], orient="row")
-    return frame.select(pl.when(pl.all() < 10).then(pl.all()).cast(pl.Int64)).to_dict()
+        floats[unproved] = checked.to_numpy()
+    return pl.Series(str(j), floats, nan_to_null=True)
