@@ -136,9 +136,10 @@ class Source(ExitStack):
 
     def _decode(self) -> None:
         """Replace the file by its text in UTF-8, unless it is that already."""
-        encoding = detect_encoding(self.file, self.options.encoding, self.notices)
+        ready = is_ready(self.file)
+        encoding = detect_encoding(self.file, self.options.encoding, self.notices, known_utf8=ready)
         self.reading.encoding = encoding
-        if not is_ready(self.file, encoding):
+        if encoding != "utf-8" or not ready:
             decoded = self.enter_context(scratch_file())
             transcode(self.file, encoding, decoded)
             self.file = decoded

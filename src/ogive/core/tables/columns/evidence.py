@@ -158,6 +158,11 @@ def is_short_integer_or_missing(cell: Any) -> bool:
 
 def _some_distinct(cells: pl.Series, most: int) -> list[Any]:
     """A column's distinct cells, or `most` of them."""
+    if cells.dtype == pl.Int64 and cells.count():
+        low: Any = cells.min()
+        high: Any = cells.max()
+        if high - low <= 1:
+            return [low, high]  # Nothing lies between them.
     if small := small_integers(cells, most):
         counts = np.bincount(small.offsets)[: small.size]
         return (small.lowest + np.flatnonzero(counts)).tolist()

@@ -8,6 +8,7 @@ from itertools import islice
 from typing import BinaryIO
 
 import charset_normalizer
+import numpy as np
 
 from ogive.core.errors import InvalidInputError, Notice, quoted
 
@@ -43,8 +44,11 @@ def chunks(file: BinaryIO) -> Iterator[bytes]:
         yield chunk
 
 
-def detect_encoding(file: BinaryIO, given: str | None, notices: list[Notice]) -> str:
-    """The encoding that the user gives, that the file marks, or that its bytes suggest."""
+def detect_encoding(file: BinaryIO, given: str | None, notices: list[Notice], known_utf8: bool = False) -> str:
+    """The encoding that the user gives, that the file marks, or that its bytes suggest.
+
+    `known_utf8` spares a pass over a file that has been seen to be valid UTF-8.
+    """
     if given:
         return _checked(given)
     head = next(chunks(file), b"")[:_HEAD_BYTES]
@@ -55,7 +59,7 @@ def detect_encoding(file: BinaryIO, given: str | None, notices: list[Notice]) ->
         return utf16
     if _is_binary(head):
         raise InvalidInputError(_NOT_A_TABLE)
-    if _is_utf8(file):
+    if known_utf8 or _is_utf8(file):
         return "utf-8"
 
     words = _words_beyond_ascii(file)
@@ -67,19 +71,31 @@ def detect_encoding(file: BinaryIO, given: str | None, notices: list[Notice]) ->
     return name
 
 
-def is_ready(file: BinaryIO, encoding: str) -> bool:
-    """Whether a file is already what `transcode` would make of it, but for CRLF."""
-    has_mark = next(chunks(file), b"").startswith(codecs.BOM_UTF8)
-    if encoding != "utf-8" or has_mark or not _is_utf8(file):
+def is_ready(file: BinaryIO) -> bool:
+    """Whether a file is UTF-8, and already what `transcode` would make of that, but for CRLF."""
+    file.seek(0)
+    if file.read(len(codecs.BOM_UTF8)) == codecs.BOM_UTF8:
         return False
     file.seek(0)
-    while chunk := file.read(_CHUNK):
-        if chunk.endswith(b"\r"):
-            chunk += file.read(1)  # Keep a CRLF together.
-        has_lone_return = b"\r" in chunk and chunk.count(b"\r") != chunk.count(b"\r\n")
-        if has_lone_return or b"\0" in chunk or b"\x1a" in chunk:
-            return False
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    try:
+        while chunk := file.read(_CHUNK):
+            if chunk.endswith(b"\r"):
+                chunk += file.read(1)  # Keep a CRLF together.
+            if b"\0" in chunk or b"\x1a" in chunk or _has_lone_return(chunk):
+                return False
+            decoder.decode(chunk)
+        decoder.decode(b"", final=True)
+    except UnicodeDecodeError:
+        return False
     return True
+
+
+def _has_lone_return(chunk: bytes) -> bool:
+    if b"\r" not in chunk:
+        return False
+    data = np.frombuffer(chunk, np.uint8)
+    return chunk.endswith(b"\r") or bool(((data[:-1] == ord("\r")) & (data[1:] != ord("\n"))).any())
 
 
 def transcode(file: BinaryIO, encoding: str, target: BinaryIO) -> None:
