@@ -10,9 +10,11 @@ import copy
 import dataclasses
 import io
 from array import array
+from collections import deque
 from collections.abc import Generator, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, suppress
+from contextvars import copy_context
 from datetime import UTC, datetime
 from functools import cached_property
 from typing import Any, BinaryIO
@@ -25,7 +27,7 @@ from ogive.core.datasets.keys import keys_of
 from ogive.core.datasets.schema import ColumnSummary, DatasetEntry, DatasetList, DatasetPreview, DatasetSummary
 from ogive.core.errors import InvalidInputError, NotFoundError, Notice, OgiveError, quoted
 from ogive.core.notices import no_effect
-from ogive.core.store.files import FORMAT
+from ogive.core.store.files import FORMAT, FileStore
 from ogive.core.store.ids import ID, new_id
 from ogive.core.store.services import Services
 from ogive.core.tables.cells import STORAGE_TYPES, Notation
@@ -35,6 +37,9 @@ from ogive.core.tables.persons.answer_strings import answers_column, numbered_it
 from ogive.core.tables.persons.long import asks_for_long, find_long_columns, widened
 from ogive.core.tables.reading import open_table
 from ogive.core.tables.table import ReadOptions, Table, named
+
+# A writer mostly waits for the disk or the object store, so a second one works meanwhile.
+_WRITERS = 2
 
 
 class Dataset:
@@ -158,7 +163,7 @@ def open_dataset(identifier: str, services: Services, at: str = "/dataset") -> D
 def save_dataset(
     file: BinaryIO, services: Services, options: ReadOptions | None = None, name: str | None = None
 ) -> DatasetSummary:
-    """Read a file of any format and store it, holding a part in memory at a time."""
+    """Read a file of any format and store it, holding a few parts in memory at a time."""
     options = options or ReadOptions()
     identifier = new_id()
     try:
@@ -234,14 +239,7 @@ def preview_dataset(dataset: Dataset, rows: int) -> DatasetPreview:
 def _store(table: Table, options: ReadOptions, identifier: str, name: str | None, services: Services) -> DatasetSummary:
     """Write the parts while their columns are profiled, and then the summary."""
     profiler = Profiler(table, options)
-    part_rows: list[int] = []
-    with closing(_read_ahead(table.parts)) as parts:
-        for part in parts:
-            profiler.add(part)
-            content = io.BytesIO()
-            part.write_parquet(content, compression="lz4", statistics=False)
-            services.files.write(f"datasets/{identifier}/{len(part_rows)}.parquet", content.getvalue())
-            part_rows.append(part.height)
+    part_rows = _write_parts(table, profiler, f"datasets/{identifier}", services.files)
     if table.empty_rows:
         services.files.write(f"datasets/{identifier}/empty-rows", np.array(table.empty_rows, "<u4").tobytes())
     created = datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
@@ -255,6 +253,28 @@ def _store(table: Table, options: ReadOptions, identifier: str, name: str | None
     services.files.write(f"datasets/{identifier}/entry.json", orjson.dumps(entry))
     services.files.write(f"datasets/{identifier}/summary.json", document)
     return Dataset(orjson.loads(document), services).summary
+
+
+def _write_parts(table: Table, profiler: Profiler, folder: str, files: FileStore) -> list[int]:
+    """Returns the parts' numbers of rows. Reading, profiling and writing go on side by side, on different parts."""
+
+    def write(number: int, part: pl.DataFrame) -> None:
+        content = io.BytesIO()
+        part.write_parquet(content, compression="lz4", statistics=False)
+        files.write(f"{folder}/{number}.parquet", content.getvalue())
+
+    part_rows: list[int] = []
+    writes: deque[Future[None]] = deque()
+    with closing(_read_ahead(table.parts)) as parts, ThreadPoolExecutor(_WRITERS) as writers:
+        for number, part in enumerate(parts):
+            if len(writes) == _WRITERS:
+                writes.popleft().result()
+            writes.append(writers.submit(copy_context().run, write, number, part))
+            profiler.add(part)
+            part_rows.append(part.height)
+        for pending in writes:
+            pending.result()
+    return part_rows
 
 
 def _read_ahead(parts: Iterator[pl.DataFrame]) -> Generator[pl.DataFrame, None, None]:
