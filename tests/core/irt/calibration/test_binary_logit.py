@@ -53,8 +53,9 @@ def test_the_short_cut_gives_the_general_matrices_even_off_the_maximum(design, m
     assert is_binary_logit(likelihood)
     found = information.information_at(likelihood, x, Integration())
     monkeypatch.setattr(information, "is_binary_logit", lambda _: False)
-    for matrix, expected in zip(found, information.information_at(likelihood, x, Integration()), strict=True):
-        np.testing.assert_allclose(matrix, expected, atol=1e-8)
+    expected = information.information_at(likelihood, x, Integration())
+    for matrix in ("observed", "outer", "meat"):
+        np.testing.assert_allclose(getattr(found, matrix), getattr(expected, matrix), atol=1e-8)
 
 
 @pytest.mark.parametrize(

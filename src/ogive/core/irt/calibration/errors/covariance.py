@@ -57,7 +57,7 @@ def with_thin_directions_mended(parameters: Parameters, point: Point, matrices: 
     # `rest` projects the thin directions away, and what is left keeps its observed information.
     rest = np.eye(len(parameters))
     rest[block] -= thin @ thin.T @ complete
-    return matrices._replace(observed=matrices.outer + rest.T @ (matrices.observed - matrices.outer) @ rest)
+    return replace(matrices, observed=matrices.outer + rest.T @ (matrices.observed - matrices.outer) @ rest)
 
 
 def flat_directions(parameters: Parameters, point: Point, matrices: Information, held: Bools) -> Bools:
@@ -75,10 +75,12 @@ def flat_directions(parameters: Parameters, point: Point, matrices: Information,
     error = _integration_error(parameters, point)
     doubtful = (-np.inf, _UNSURE * error)
     shares, directions = linalg.eigh(matrices.observed[inner] * scaling, yardstick, subset_by_value=doubtful)
+    flat = np.zeros(len(parameters), bool)
+    if not len(shares):
+        return flat
     outer_shares = ((matrices.outer[inner] * scaling) @ directions * directions).sum(axis=0)
     least = _ROUNDING_ERROR if point.rule.method == "closed_form" else error
     entries = np.abs(directions[:, np.minimum(shares, outer_shares) < least])
-    flat = np.zeros(len(parameters), bool)
     flat[~held] = (entries > _INVOLVED * entries.max(axis=0, initial=0.0)).any(axis=1)
     return flat
 

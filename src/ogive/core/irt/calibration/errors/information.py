@@ -8,12 +8,15 @@ Var[s] is the dear part: a product of (persons × nodes, P) deviations with them
 for the commonest model.
 """
 
+import functools
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from itertools import groupby
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from ogive.core.irt.calibration.errors.binary_logit import BlockTerms, binary_logit_terms, is_binary_logit
+from ogive.core.irt.calibration.errors.binary_logit import GroupScores, PosteriorSums, is_binary_logit
 from ogive.core.irt.calibration.errors.item_scores import ItemScores
 from ogive.core.irt.calibration.model.likelihood import Likelihood
 from ogive.core.irt.calibration.model.metric import item_information, latent_terms
@@ -21,6 +24,7 @@ from ogive.core.irt.calibration.model.parameters import Parameters
 from ogive.core.irt.integration.marginal.choice import information_rule
 from ogive.core.irt.integration.marginal.closed_form import ClosedForm
 from ogive.core.irt.integration.marginal.rule import rows_in_block
+from ogive.core.irt.integration.marginal.shared import SharedNodes
 from ogive.core.irt.integration.options import Integration
 from ogive.core.irt.models.model import Model
 from ogive.core.irt.models.populations import Posterior
@@ -28,6 +32,7 @@ from ogive.core.irt.models.sample import Block, Sample
 from ogive.core.numerics.arrays import Bools, Floats, Ints
 from ogive.core.numerics.jit import kernel
 from ogive.core.numerics.progress import Progress, silent
+from ogive.core.numerics.stages import part_of
 
 # A block holds this many scores. It holds more, up to the second number, if adding up its matrices would cost as much.
 _SCORE_CELLS = 1_000_000
@@ -36,16 +41,41 @@ _MOST_SCORE_CELLS = 20_000_000
 _MOST_THREADED = 1_000
 
 
-class Information(NamedTuple):
+class ScoreProducts(NamedTuple):
+    """`outer` sums the outer products of the persons' scores by weight.
+
+    `meat` does so by squared weight or, if the sample has clusters, over the clusters' weighted sums, times G/(G − 1).
+    """
+
+    outer: Floats
+    meat: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Information:
     """Matrices (P, P) in x. Both `observed` and `outer` include the priors' curvature.
 
-    `outer` sums the outer products of the scores by weight. `meat` does so by squared weight or, if the sample has
-    clusters, over the clusters' weighted sums, times G/(G − 1).
+    Most fits use `observed` alone, so the others may be worked out only when they are first asked for.
     """
 
     observed: Floats
-    outer: Floats
-    meat: Floats
+    score_products: Callable[[], ScoreProducts]
+
+    @property
+    def outer(self) -> Floats:
+        return self.score_products().outer
+
+    @property
+    def meat(self) -> Floats:
+        return self.score_products().meat
+
+
+class _Natural(NamedTuple):
+    """The likelihood's own share of the `Information`, and its gradient, in the natural parameters."""
+
+    gradient: Floats
+    observed: Floats
+    score_products: Callable[[], ScoreProducts]
 
 
 def information_at(likelihood: Likelihood, x: Floats, wish: Integration, progress: Progress = silent) -> Information:
@@ -59,7 +89,7 @@ def information_at(likelihood: Likelihood, x: Floats, wish: Integration, progres
         return matrices
     # The scores' variances need more nodes than their means, but only on the pooled rows.
     pooled = Likelihood(parameters, ClosedForm(parameters.base, rule.pooled(parameters.base), quartic=True))
-    return matrices._replace(observed=_information(pooled, x, lambda _, text: progress(1.0, text)).observed)
+    return replace(matrices, observed=_information(pooled, x, part_of(progress, 1.0, 1.0)).observed)
 
 
 def _information(likelihood: Likelihood, x: Floats, progress: Progress) -> Information:
@@ -68,17 +98,23 @@ def _information(likelihood: Likelihood, x: Floats, progress: Progress) -> Infor
     sums_of = _binary_logit_sums if is_binary_logit(likelihood) else _general_sums
     sums = sums_of(likelihood, parameters.placed(natural.values), progress)
     prior = parameters.log_prior(natural.values)
-    observed = sums.matrices.observed - np.diag(prior.curvature)
-    outer = sums.matrices.outer + np.diag(np.abs(prior.curvature))
+    observed = sums.observed - np.diag(prior.curvature)
     gradient = sums.gradient + prior.gradient
 
     # From the natural parameters v to the search's coordinates: I(x) = v′v′ᵀ ∘ I(v) − diag(gradient · v″).
-    jacobian = np.outer(natural.first_derivative, natural.first_derivative)
-    observed = jacobian * observed - np.diag(gradient * natural.second_derivative)
-    return Information(0.5 * (observed + observed.T), jacobian * outer, jacobian * sums.matrices.meat)
+    derivative = natural.first_derivative
+    observed = np.outer(derivative, derivative) * observed - np.diag(gradient * natural.second_derivative)
+
+    @functools.cache
+    def score_products() -> ScoreProducts:
+        outer, meat = sums.score_products()
+        jacobian = np.outer(derivative, derivative)
+        return ScoreProducts(jacobian * (outer + np.diag(np.abs(prior.curvature))), jacobian * meat)
+
+    return Information(0.5 * (observed + observed.T), score_products)
 
 
-def _general_sums(likelihood: Likelihood, model: Model, progress: Progress) -> "_Sums":
+def _general_sums(likelihood: Likelihood, model: Model, progress: Progress) -> _Natural:
     parameters = likelihood.parameters
     rule = likelihood.rule.with_joint_nodes()
     tables = rule.tables(model)
@@ -87,50 +123,68 @@ def _general_sums(likelihood: Likelihood, model: Model, progress: Progress) -> "
     cells = max(_SCORE_CELLS, min(2 * len(parameters) ** 2, _MOST_SCORE_CELLS))
     block_size = max(2, cells // (rule.points * (items.width + row_width) + row_width**2))
 
-    def add_blocks(sums: _Sums, blocks: list[Block]) -> _Sums:
+    def add_blocks(sums: _Sums, blocks: list[Block]) -> None:
         curvature = items.no_curvature()
         tallies = items.empty_tallies()
         for block in blocks:
             posterior = rule.posterior(model, block, tables, tallies)
             sums.add(block, posterior, *items.at(block, posterior, curvature))
-            items.add_joints(block, posterior, sums.matrices.observed)
+            items.add_joints(block, posterior, sums.observed)
         items.add_counted(tallies, curvature)
         entries = item_information(parameters, curvature)
-        np.add.at(sums.matrices.observed, (entries.rows, entries.columns), entries.values)
-        return sums
+        np.add.at(sums.observed, (entries.rows, entries.columns), entries.values)
 
-    return _sum_over_persons(likelihood, model, add_blocks, block_size, progress)
+    total = _sum_over_persons(likelihood, model, add_blocks, block_size, progress)
+    return _Natural(total.gradient, total.observed, lambda: total.products)
 
 
-def _binary_logit_sums(likelihood: Likelihood, model: Model, progress: Progress) -> "_Sums":
+def _binary_logit_sums(likelihood: Likelihood, model: Model, progress: Progress) -> _Natural:
+    """The persons' own scores would double the work, so they wait for a second pass."""
     parameters = likelihood.parameters
-    rule = likelihood.rule
+    rule = cast(SharedNodes, likelihood.rule)
     tables = rule.tables(model)
-
-    def add_blocks(sums: _Sums, blocks: list[Block]) -> _Sums:
-        for block in blocks:
-            posterior = rule.posterior(model, block, tables)
-            sums.add_terms(block, binary_logit_terms(model, parameters, rule.sample, block, posterior))
-        return sums
-
     block_size = max(rows_in_block(rule.points + len(parameters)), len(parameters))
-    return _sum_over_persons(likelihood, model, add_blocks, block_size, progress)
+
+    def add_observed(sums: _Sums, blocks: list[Block]) -> None:
+        for number, of_group in groupby(blocks, lambda block: block.group):
+            group = GroupScores(model, parameters, rule, number)
+            by_block = (group.sums(block, rule.posterior(model, block, tables)) for block in of_group)
+            total = functools.reduce(PosteriorSums.plus, by_block)
+            sums.gradient[group.columns] += group.gradient(total)
+            sums.add_observed(group.columns, group.observed(total))
+
+    def add_scores(sums: _Sums, blocks: list[Block]) -> None:
+        for block in blocks:
+            group = GroupScores(model, parameters, rule, block.group)
+            sums.add_scores(block, group.columns, group.of_persons(block, rule.posterior(model, block, tables)))
+
+    def score_products() -> ScoreProducts:
+        return _sum_over_persons(likelihood, model, add_scores, block_size, part_of(progress, 1.0, 1.0)).products
+
+    total = _sum_over_persons(likelihood, model, add_observed, block_size, progress)
+    return _Natural(total.gradient, total.observed, score_products)
 
 
 def _sum_over_persons(
     likelihood: Likelihood,
     model: Model,
-    add_blocks: Callable[["_Sums", list[Block]], "_Sums"],
+    add_blocks: Callable[["_Sums", list[Block]], None],
     block_size: int,
     progress: Progress,
 ) -> "_Sums":
     parameters = likelihood.parameters
     sample = likelihood.rule.sample
     total = _Sums(parameters, sample, model)
+
+    def add_run(sums: _Sums, blocks: list[Block]) -> _Sums:
+        add_blocks(sums, blocks)
+        sums.rows_done = blocks[-1].rows.stop
+        return sums
+
     if len(parameters) <= _MOST_THREADED:
-        runs = sample.map(lambda blocks: add_blocks(_Sums(parameters, sample, model), blocks), block_size)
+        runs = sample.map(lambda blocks: add_run(_Sums(parameters, sample, model), blocks), block_size)
     else:
-        runs = (add_blocks(total, [block]) for block in sample.blocks(block_size))
+        runs = (add_run(total, [block]) for block in sample.blocks(block_size))
     clusters = 0 if sample.clusters is None else sample.clusters.max() + 1
     cluster_scores = np.zeros((clusters, len(parameters)))
     for sums in runs:
@@ -139,9 +193,9 @@ def _sum_over_persons(
         while sums.clustered:
             labels, columns, scores = sums.clustered.pop()
             np.add.at(cluster_scores, (labels[:, None], columns), scores)
-        progress(total.rows / len(sample), "Computing the information matrix")
+        progress(total.rows_done / len(sample), "Computing the information matrix")
     if clusters:
-        total.matrices.meat[:] = cluster_scores.T @ cluster_scores * (clusters / (clusters - 1))
+        total.products.meat[:] = cluster_scores.T @ cluster_scores * (clusters / (clusters - 1))
     return total
 
 
@@ -152,17 +206,20 @@ class _Sums:
         self.parameters = parameters
         self.sample = sample
         self.model = model
-        self.rows = 0
-        self.matrices = Information(*(np.zeros((len(parameters), len(parameters))) for _ in Information._fields))
+        self.rows_done = 0
+        shape = (len(parameters), len(parameters))
+        self.observed = np.zeros(shape)
+        self.products = ScoreProducts(np.zeros(shape), np.zeros(shape))
         self.gradient = np.zeros(len(parameters))
         # Blocks' clusters (n,), places in x, and weighted scores (n, ·), which wait to be added up by cluster.
         self.clustered: list[tuple[Ints, Ints, Floats]] = []
 
     def merge(self, other: "_Sums") -> None:
-        for into, part in zip(self.matrices, other.matrices, strict=True):
+        self.observed += other.observed
+        for into, part in zip(self.products, other.products, strict=True):
             into += part
         self.gradient += other.gradient
-        self.rows += other.rows
+        self.rows_done = other.rows_done
 
     def add(self, block: Block, posterior: Posterior, item_columns: Ints, item_scores: Floats) -> None:
         """All but the items' E[−H]. `item_scores` (n, Q, ·) belong to the places `item_columns`, and are used up."""
@@ -178,12 +235,16 @@ class _Sums:
         if len(columns) > len(item_columns):
             latent_scores = self._add_latent(block, posterior, item_scores, latent_columns >= 0, observed)
             scores = np.concatenate((scores, latent_scores), axis=1)
-        self.add_terms(block, BlockTerms(columns, scores, observed))
+        self.add_observed(columns, observed)
+        self.add_scores(block, columns, scores)
 
-    def add_terms(self, block: Block, terms: BlockTerms) -> None:
+    def add_observed(self, columns: Ints, observed: Floats) -> None:
+        self.observed[self._places(columns)] += observed
+
+    def add_scores(self, block: Block, columns: Ints, scores: Floats) -> None:
+        """The persons' `scores` (n, C), which belong to the places `columns` in x."""
         sample = self.sample
         weights = sample.weights[block.rows]
-        columns, scores, observed = terms
         rooted = scores * np.sqrt(weights)[:, None]
         outer = meat = rooted.T @ rooted
         if sample.clusters is not None:
@@ -191,11 +252,12 @@ class _Sums:
         elif (sample.squares[block.rows] != weights).any():
             meat = (scores.T * sample.squares[block.rows]) @ scores
 
-        places = np.s_[:, :] if len(columns) == len(self.gradient) else np.ix_(columns, columns)
-        for into, part in zip(self.matrices, (observed, outer, meat), strict=True):
-            into[places] += part
+        for into, part in zip(self.products, (outer, meat), strict=True):
+            into[self._places(columns)] += part
         self.gradient[columns] += weights @ scores
-        self.rows += len(weights)
+
+    def _places(self, columns: Ints) -> tuple[slice | Ints, ...]:
+        return np.s_[:, :] if len(columns) == len(self.gradient) else np.ix_(columns, columns)
 
     def _add_latent(
         self, block: Block, posterior: Posterior, item_deviations: Floats, free: Bools, observed: Floats
