@@ -25,9 +25,9 @@ def from_pairs(model: type[Model], pairs: Iterable[tuple[str, str]]) -> Model:
 
 def as_fields(model: type[BaseModel], pairs: Iterable[tuple[str, str]]) -> dict[str, Any]:
     """Options as the JSON that says the same, not yet checked."""
-    root = _schema(model)
     data: dict[str, Any] = {}
     for key, text in pairs:
+        root = _schema(model)  # It is slow to make, and most calls have no options.
         name, dot, inner_name = key.partition(".")
         place = data
         schema = _field(root, name, root)
