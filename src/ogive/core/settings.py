@@ -2,19 +2,21 @@
 
 import os
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import (
     AfterValidator,
+    BaseModel,
     ByteSize,
+    ConfigDict,
     Field,
     NonNegativeFloat,
     NonNegativeInt,
     PositiveFloat,
     PositiveInt,
     ValidationError,
+    model_validator,
 )
-from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from ogive.core.errors import InvalidInputError
 
@@ -25,8 +27,8 @@ def _without_last_slash(path: str) -> str:
     return path.removesuffix("/")
 
 
-class Settings(BaseSettings):
-    model_config = SettingsConfigDict(env_prefix=PREFIX, env_ignore_empty=True, frozen=True)
+class Settings(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
 
     host: str = "127.0.0.1"
     port: Annotated[int, Field(ge=0, le=65535)] = 8000
@@ -66,6 +68,14 @@ class Settings(BaseSettings):
     job_seconds: PositiveFloat = 6 * 3600
     job_memory_bytes: ByteSize | None = None
     lease_seconds: Annotated[float, Field(ge=1)] = 15
+
+    @model_validator(mode="before")
+    @classmethod
+    def _over_the_environment(cls, given: dict[str, Any]) -> dict[str, Any]:
+        """A setting that is not given comes from its variable, in any case of letters, unless that is empty."""
+        variables = {name.upper(): value for name, value in os.environ.items() if value}
+        found = {name: variables.get(PREFIX + name.upper()) for name in cls.model_fields}
+        return {name: value for name, value in found.items() if value is not None} | given
 
 
 def load_settings() -> Settings:
