@@ -36,7 +36,7 @@ def test_scoring_imports_only_what_it_uses(ogive_):
     program = f"import sys; from ogive.cli import main; main({arguments}); print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", program], text=True).split())
     assert "ogive.core.analyses.scores.scorer" in loaded
-    libraries = {"redis", "rq", "fastapi", "httpx", "pandas", "numba.np.polynomial"}
+    libraries = {"redis", "rq", "fastapi", "httpx", "pandas", "asyncio", "numba.np.polynomial"}
     libraries |= {f"scipy.{name}" for name in ("ndimage", "optimize", "sparse", "stats")}
     analyses = {f"ogive.core.{name}" for name in ("irt.calibration", "irt.delivery", "regression", "bayes", "formula")}
     assert loaded & (libraries | analyses) == set()

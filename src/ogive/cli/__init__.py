@@ -33,6 +33,9 @@ _COMMANDS = {
     "openapi": openapi,
 }
 _ALIASES = {"run": ["fit"]}
+_ON_FILES = (score.run, calibrate.run, run.run)
+# More than the imports of a command on files make, none of which is garbage. So a short command never collects.
+_OBJECTS_OF_A_START = 1_000_000
 # The shell's status for a command that Ctrl-C ended.
 _INTERRUPTED = 130
 
@@ -46,6 +49,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if "run" not in arguments:
         parser.print_help()
         return 2
+    if arguments.run in _ON_FILES:
+        gc.set_threshold(_OBJECTS_OF_A_START)
     try:
         return arguments.run(arguments) or 0
     except OgiveError as error:
