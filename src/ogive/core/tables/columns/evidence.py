@@ -61,7 +61,8 @@ class _Tally:
             self.whole &= whole
 
     def add_numbers(self, values: pl.Series) -> None:
-        self.add(values.count(), values.min(), values.max(), whole=bool((values == values.floor()).all()))
+        whole = self.whole and bool((values == values.floor()).all())
+        self.add(values.count(), values.min(), values.max(), whole)
 
 
 @dataclass

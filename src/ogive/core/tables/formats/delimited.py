@@ -63,6 +63,8 @@ def next_line(file: BinaryIO) -> bytes:
 
 
 def _has_empty_row(part: pl.DataFrame) -> bool:
+    if any(cells.dtype != pl.String and not cells.has_nulls() for cells in part):
+        return False
     empty = pl.repeat(True, part.height, eager=True)
     for cells in part.get_columns():
         if cells.dtype == pl.String:
