@@ -9,8 +9,8 @@ Summed scores compare only among persons who answered the same items, so the sta
 largest such booklets. Where every item has one dimension, the score is that dimension's.
 """
 
+import math
 from collections.abc import Iterator
-from operator import add
 
 import numpy as np
 from scipy.special import chdtrc
@@ -18,17 +18,21 @@ from scipy.special import chdtrc
 from ogive.core.irt.calibration.model.parameters import Parameters
 from ogive.core.irt.integration.marginal.lattice import integrating_lattices
 from ogive.core.irt.models.counts import answered_bits, score_counts
-from ogive.core.irt.models.items import select
+from ogive.core.irt.models.items import Items, select
 from ogive.core.irt.models.likelihood_table import category_curves
 from ogive.core.irt.models.model import Model
 from ogive.core.irt.models.populations import NormalPopulation
 from ogive.core.irt.models.responses import MISSING
 from ogive.core.irt.models.sample import Sample
 from ogive.core.numerics.arrays import Floats, Ints
+from ogive.core.numerics.jit import inline, kernel
 from ogive.core.numerics.lord_wingersky import sum_distribution
 from ogive.core.numerics.quadrature import quasi_monte_carlo
+from ogive.core.numerics.threads import run_blocks
 
 _LEAST_EXPECTED = 1.0
+# This keeps a score that is too unlikely for a float from dividing by zero.
+_LEAST_PROBABILITY = 1e-300
 _SMALLEST_BOOKLET = 50
 _MOST_BOOKLETS = 60
 _DRAWS = 4_096
@@ -54,14 +58,10 @@ def summed_score_fit(parameters: Parameters, sample: Sample) -> dict[str, Floats
                 continue
             budget -= cost
             items = select(model.items, chosen)
-            probabilities = np.split(
-                np.exp(category_curves(items, items.slopes @ nodes, 0)), np.cumsum(items.size)[:-1]
-            )
             observed = score_counts(sample.responses.codes, sample.weights, rows, chosen, items.size)
-            for place, rest in enumerate(_without_each(weights[None], probabilities)):
-                part, free = _compare(rest @ probabilities[place].T, observed[place])
-                statistic[chosen[place]] += part
-                cells[chosen[place]] += free
+            of_booklet, free_cells = _booklet_fit(items, nodes, weights, observed)
+            statistic[chosen] += of_booklet
+            cells[chosen] += free_cells
             persons[chosen] += observed[0].sum()
     df = np.where(cells > parameters.slots.size, cells - parameters.slots.size, np.nan)
     statistic[np.isnan(df)] = np.nan
@@ -113,6 +113,30 @@ def _population(model: Model, sample: Sample, rows: Ints, d: int | None) -> tupl
     return np.tile(axis, (size, 1)), weights / weights.sum()
 
 
+def _booklet_fit(items: Items, nodes: Floats, weights: Floats, observed: list[Floats]) -> tuple[Floats, Ints]:
+    """Each item's X² and free cells, from its `observed` weights (scores, categories) in one booklet."""
+    curves = np.exp(category_curves(items, items.slopes @ nodes, 0))
+    probabilities = np.split(curves, np.cumsum(items.size)[:-1])
+    statistic = np.empty(len(probabilities))
+    free_cells = np.empty(len(probabilities), np.int64)
+
+    def compare_items(start: int, stop: int) -> None:
+        others = _with_items(weights[None], probabilities[:start] + probabilities[stop:])
+        for j, rest in enumerate(_without_each(others, probabilities[start:stop]), start):
+            statistic[j], free_cells[j] = _compare(rest @ probabilities[j].T, np.ascontiguousarray(observed[j]))
+
+    # The first halving is shared between two threads.
+    run_blocks(compare_items, len(probabilities), math.ceil(len(probabilities) / 2))
+    return statistic, free_cells
+
+
+def _with_items(base: Floats, probabilities: list[Floats]) -> Floats:
+    """The distribution `base` (S, Q) of a sum, with some items added to it."""
+    parts = [base, *probabilities]
+    shape, log_scale = sum_distribution(np.concatenate(parts), np.array([len(part) for part in parts]), 0.0)
+    return shape * np.exp(log_scale)[:, None]
+
+
 def _without_each(base: Floats, probabilities: list[Floats]) -> Iterator[Floats]:
     """For each item in turn, the distribution `base` (S, Q) of a sum with all the other items added to it.
 
@@ -123,51 +147,74 @@ def _without_each(base: Floats, probabilities: list[Floats]) -> Iterator[Floats]
         return
     half = len(probabilities) // 2
     for kept, added in ((probabilities[:half], probabilities[half:]), (probabilities[half:], probabilities[:half])):
-        parts = [base, *added]
-        shape, log_scale = sum_distribution(np.concatenate(parts), np.array([len(part) for part in parts]), 0.0)
-        yield from _without_each(shape * np.exp(log_scale)[:, None], kept)
+        yield from _without_each(_with_items(base, added), kept)
 
 
+@kernel
 def _compare(joint: Floats, observed: Floats) -> tuple[float, int]:
     """X² and the free cells, from P(rest score, category) of shape (S, K + 1) and the `observed` weights by score.
 
-    Neighbouring scores are merged until two categories expect a response, and then sparse neighbouring categories.
+    Neighbouring scores are merged into a run until two categories expect a response. What is left joins the last run.
     """
-    size = joint.shape[1]
-    expected = np.zeros((len(joint) + size - 1, size))
+    scores, size = observed.shape
+    run_observed = np.zeros((scores, size))
+    run_expected = np.zeros((scores, size))
+    runs = 0
+    for score in range(1, scores - 1):  # The lowest and the highest score leave no freedom.
+        possible = range(max(score - len(joint) + 1, 0), min(score + 1, size))
+        persons = probability = 0.0
+        for k in range(size):
+            persons += observed[score, k]
+            run_observed[runs, k] += observed[score, k]
+        for k in possible:
+            probability += joint[score - k, k]
+        for k in possible:
+            run_expected[runs, k] += joint[score - k, k] * (persons / max(probability, _LEAST_PROBABILITY))
+        if _filled_categories(run_expected[runs]) >= 2:
+            runs += 1
+    if not runs:
+        return 0.0, 0
     for k in range(size):
-        expected[k : k + len(joint), k] = joint[:, k]
-    expected *= (observed.sum(axis=1) / np.maximum(expected.sum(axis=1), 1e-300))[:, None]
-    starts = _score_runs(expected[1:-1].tolist())
-    # The lowest and the highest score leave no freedom.
-    observed, expected = (np.add.reduceat(table[1:-1], starts) for table in (observed, expected))
-    cells = _merged_cells(expected).ravel()
-    observed_cells, expected_cells = (np.bincount(cells, table.ravel()) for table in (observed, expected))
-    return float(((observed_cells - expected_cells) ** 2 / expected_cells).sum()), len(expected_cells) - len(starts)
+        run_observed[runs - 1, k] += run_observed[runs, k]
+        run_expected[runs - 1, k] += run_expected[runs, k]
+
+    statistic = 0.0
+    free_cells = 0
+    for run in range(runs):
+        of_run, cells = _compare_run(run_observed[run], run_expected[run])
+        statistic += of_run
+        free_cells += cells - 1
+    return statistic, free_cells
 
 
-def _merged_cells(expected: Floats) -> Ints:
-    """A cell's number for each run of scores and category. Categories join until they expect a response."""
-    within_run = np.empty(expected.shape, np.int64)
-    waiting = np.zeros(len(expected))
-    closed = np.zeros(len(expected), np.int64)
-    for k in range(expected.shape[1]):
-        within_run[:, k] = closed
-        waiting += expected[:, k]
-        is_full = waiting >= _LEAST_EXPECTED
-        closed[is_full] += 1
-        waiting[is_full] = 0.0
-    # What is left at the end of a run joins its last full cell.
-    return np.minimum(within_run, closed[:, None] - 1) + (np.cumsum(closed) - closed)[:, None]
+@inline
+def _filled_categories(expected: Floats) -> int:
+    count = 0
+    for of_category in expected:
+        if of_category >= _LEAST_EXPECTED:
+            count += 1
+    return count
 
 
-def _score_runs(expected: list[list[float]]) -> Ints:
-    """Where runs of scores start in which two categories expect a response. What is left joins the last run."""
-    ends = [0]
-    waiting = None
-    for score, own in enumerate(expected):
-        waiting = own if waiting is None else list(map(add, waiting, own))
-        if sorted(waiting)[-2] >= _LEAST_EXPECTED:
-            ends.append(score + 1)
-            waiting = None
-    return np.array(ends[:-1], np.int64)
+@inline
+def _compare_run(observed: Floats, expected: Floats) -> tuple[float, int]:
+    """X² and the number of cells in one run, whose arrays (K + 1,) are used up to hold the cells.
+
+    Neighbouring categories are merged into a cell until they expect a response. What is left joins the last cell.
+    """
+    cells = 0
+    waiting_observed = waiting_expected = 0.0
+    for k in range(len(expected)):
+        waiting_observed += observed[k]
+        waiting_expected += expected[k]
+        if waiting_expected >= _LEAST_EXPECTED:
+            observed[cells], expected[cells] = waiting_observed, waiting_expected
+            waiting_observed = waiting_expected = 0.0
+            cells += 1
+    observed[cells - 1] += waiting_observed
+    expected[cells - 1] += waiting_expected
+
+    statistic = 0.0
+    for cell in range(cells):
+        statistic += (observed[cell] - expected[cell]) ** 2 / expected[cell]
+    return statistic, cells
