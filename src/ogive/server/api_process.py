@@ -18,6 +18,7 @@ from ogive.core.processes.garbage import collect_rarely
 from ogive.core.processes.lifetime import die_with_parent
 from ogive.core.settings import load_settings
 from ogive.core.store.services import Backend, locate_files
+from ogive.server.one_packet import OnePacketProtocol
 
 # Longer than load balancers keep an idle connection, so that they never send on one that is being closed.
 KEEP_ALIVE_SECONDS = 75
@@ -46,7 +47,7 @@ def main(_role: str, listener: str, slots_file: str, processes: str, own: str, b
     config = uvicorn.Config(
         app,
         loop="uvloop",
-        http="httptools",
+        http=OnePacketProtocol,
         ws="none",
         lifespan="on",
         log_config=None,

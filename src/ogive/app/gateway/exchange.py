@@ -3,7 +3,7 @@
 import asyncio
 import random
 import re
-from collections.abc import Awaitable, Iterable
+from collections.abc import Awaitable
 from typing import NamedTuple, TypeVar
 from urllib.parse import urlsplit
 
@@ -35,7 +35,7 @@ class Caller(NamedTuple):
 
 
 class Exchange:
-    """Routes find it as `scope["exchange"]`. On a route that needs a key, it also has a `caller` and `services`."""
+    """FastAPI's routes find it as `scope["exchange"]`. If a route needs a key, it also has `caller` and `services`."""
 
     __slots__ = ("_load", "_send", "body", "caller", "headers", "location", "request_id", "scope", "services", "status")
 
@@ -43,7 +43,6 @@ class Exchange:
     services: Services
 
     def __init__(self, scope: Scope, receive: Receive, send: Send, load: Load) -> None:
-        scope["exchange"] = self
         self.scope = scope
         self.headers: Headers = dict(scope["headers"])
         self.status = 0
@@ -64,13 +63,16 @@ class Exchange:
         """ASGI's `send`, adding the headers that every answer has."""
         if message["type"] == "http.response.start":
             self.status = message["status"]
-            message["headers"] = self._complete_headers(message.get("headers", ()))
+            given = message.get("headers", ())
+            headers = [(name, self._public_address(value) if name == b"location" else value) for name, value in given]
+            message["headers"] = headers + self._usual_headers()
         return self._send(message)
 
     async def send_json(self, content: bytes) -> None:
         """A whole answer of status 200, at less cost than a `Response` has."""
-        headers = [_JSON_TYPE, (b"content-length", b"%d" % len(content))]
-        await self.send({"type": "http.response.start", "status": 200, "headers": headers})
+        self.status = 200
+        headers = [_JSON_TYPE, (b"content-length", b"%d" % len(content)), *self._usual_headers()]
+        await self._send({"type": "http.response.start", "status": 200, "headers": headers})
         await self._send({"type": "http.response.body", "body": content})
 
     async def fail(self, error: Exception) -> None:
@@ -96,9 +98,8 @@ class Exchange:
             raise ClientDisconnect
         return working.result()
 
-    def _complete_headers(self, given: Iterable[tuple[bytes, bytes]]) -> list[tuple[bytes, bytes]]:
-        headers = [(name, self._public_address(value) if name == b"location" else value) for name, value in given]
-        headers += [(b"x-request-id", self.request_id), _NO_SNIFFING]
+    def _usual_headers(self) -> list[tuple[bytes, bytes]]:
+        headers = [(b"x-request-id", self.request_id), _NO_SNIFFING]
         if self._load.should_reconnect():
             headers.append((b"connection", b"close"))
         return headers

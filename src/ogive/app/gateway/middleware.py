@@ -39,11 +39,13 @@ class Gateway:
         self._routes = own_routes
         self._by_address = {(method, route.path): route for route in own_routes for method in route.methods}
 
-    async def _dispatch(self, exchange: Exchange, route: Route | None) -> None:
+    def _dispatch(self, exchange: Exchange, route: Route | None) -> Awaitable[None]:
         if route and route.traits.serve:
-            await route.traits.serve(exchange, self._process)
-        else:
-            await self._app(exchange.scope, exchange.body.receive, exchange.send)
+            return route.traits.serve(exchange, self._process)
+        # Only here, as it makes a cycle. Without one, a request's memory is freed at once, and is still in the
+        # processor's cache when the next request takes it.
+        exchange.scope["exchange"] = exchange
+        return self._app(exchange.scope, exchange.body.receive, exchange.send)
 
     def _find_route(self, scope: Scope) -> Route | None:
         """The route that will answer, if any will."""
