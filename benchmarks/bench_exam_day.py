@@ -168,9 +168,9 @@ def faults_of_any_store(server: Server, other_key: str) -> dict[str, Fault]:
         "Redis hangs": lambda: suspended(server.children("valkey")[0]),
         "Redis is out of memory": redis_out_of_memory,
         "Redis is killed": once(lambda: server.children("valkey")[0].kill()),
-        "a worker is killed": once(lambda: server.children("worker.process")[0].kill()),
-        "the bulk scheduler is killed": once(lambda: server.children("bulk.scheduler")[0].kill()),
-        "one of two API processes is killed": once(lambda: server.children("api_process")[0].kill()),
+        "a worker is killed": once(lambda: server.children("regular worker")[0].kill()),
+        "the bulk scheduler is killed": once(lambda: server.children("bulk scheduler")[0].kill()),
+        "one of two API processes is killed": once(lambda: server.children("API process")[0].kill()),
     }
 
 

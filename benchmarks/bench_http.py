@@ -153,7 +153,7 @@ def measure(folder: Path) -> np.ndarray:
     _, neighbours_key = create_key(files, "neighbour")
     settings = {"workers": 0, "api_processes": 1, "warm": "scoring", "rate_limit": 10**6, "max_stored_bytes": "1GB"}
     with empty_route() as empty, Server(folder, **settings) as server, Client(server.url, key) as client:
-        ogive = Target(server.url, *server.children("api_process public"), key)
+        ogive = Target(server.url, *server.children("API process"), key)
         scores = score_traffic(client, folder)
         steps = step_traffic(client, folder)
         rounds = []

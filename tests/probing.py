@@ -49,7 +49,10 @@ def is_gone(process):
 
 
 def redis_url(server):
-    return server.children("api_process public")[0].environ()["OGIVE_REDIS_URL"]
+    """That of the embedded Redis, which listens on a socket."""
+    (redis,) = server.children("valkey")
+    (path,) = {each.laddr for each in redis.net_connections("unix") if each.laddr}
+    return f"unix://{path}"
 
 
 def redis_of(server):

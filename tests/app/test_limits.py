@@ -75,7 +75,7 @@ def server(tmp_path_factory):
     with Server(tmp_path_factory.mktemp("limits"), bulk_processes=0) as server:
         server.dataset = server.client.upload({"y": range(2 * LEVELS), "name": [f"n{k}" for k in range(LEVELS)] * 2})
         server.client.post(scores()[0], content=scores()[1]).raise_for_status()
-        (server.api,) = server.children("api_process")
+        (server.api,) = server.children("API process")
         server.api.rlimit(resource.RLIMIT_DATA, (server.api.memory_info().data + HEADROOM,) * 2)
         yield server
 
@@ -88,4 +88,4 @@ def test_just_past_a_limit(server, case):
     assert problem["status"] in (413, 422), problem
     assert REASONS.get(case, "") in problem["detail"]
     assert server.client.post(scores()[0], content=scores()[1]).is_success
-    assert server.children("api_process") == [server.api]
+    assert server.children("API process") == [server.api]

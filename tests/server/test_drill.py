@@ -55,7 +55,7 @@ class Traffic(threading.Thread):
 def failing_writes(server):
     """A file in place of a folder makes writes fail, even for root."""
     folders = [server.data_dir / "store/tenants/default" / name for name in ("banks", "datasets", "jobs")]
-    family = [child for word in ("api_process", "worker") for child in server.children(word)]
+    family = [child for word in ("API process", "worker") for child in server.children(word)]
 
     def swap(action):
         # With everything stopped, nobody finds a folder missing halfway.
@@ -73,7 +73,7 @@ def failing_writes(server):
 
 def count_across_processes(server, bank):
     """Each process answers in turn while the other is stopped, and both report the total."""
-    for total, idle in enumerate(2 * server.children("api_process public"), 1):
+    for total, idle in enumerate(2 * server.children("API process"), 1):
         idle.suspend()
         try:
             with Client(server.url) as client:
@@ -105,7 +105,7 @@ def test_drill(tmp_path, gate):
         child = child_of(api, long, other_than=child)
 
         redis = redis_of(server)
-        server.children("api_process public")[0].kill()
+        server.children("API process")[0].kill()
         traffic.goes_on()
         api = Client(server.url)
 
@@ -150,5 +150,5 @@ def test_drill(tmp_path, gate):
             assert api.get(f"/v1/datasets/{stored['id']}/preview").json()["rows"] == [[number]]
         for number, job in traffic.stored["probes"].items():
             assert api.finish(job)["result"]["total"] == sum(range(number))
-        assert len(server.children("api_process public")) == 2
+        assert len(server.children("API process")) == 2
         assert '"level":"error","message":"A request failed' not in server.log

@@ -132,11 +132,10 @@ def test_callers_never_meet_silence_while_the_api_restarts_or_the_server_drains(
     with probe_server(tmp_path, lame_duck_seconds=3, drain_seconds=60) as server:
         job = submit(server.client, until=str(gate))
         child = child_of(server.client, job)
-        (api,) = server.children("api_process")
+        (api,) = server.children("API process")
         api.kill()
         until(lambda: is_gone(api))
-        refusal = fresh_get("/healthz")
-        assert (refusal.status_code, refusal.json()["status"], refusal.headers["retry-after"]) == (503, 503, "2")
+        assert fresh_get("/healthz").status_code == 200
         until(lambda: fresh_get("/readyz").is_success, 120)
 
         server.process.terminate()
@@ -153,3 +152,12 @@ def test_a_worker_says_why_it_cannot_use_redis(tmp_path, redis_url):
     with Server(tmp_path, "worker", redis_url=f"{redis_url}?password=wrong") as server:
         until(lambda: "cannot register with Redis" in server.log)
         assert "password" in server.log
+
+
+def test_processes_share_the_kernels_and_keep_only_their_own_sockets(tmp_path):
+    with Server(tmp_path, warm="scoring") as server:
+        (worker,) = server.children("regular worker")
+        memory = worker.memory_full_info()
+        assert memory.uss < memory.rss / 4
+        assert not worker.net_connections("tcp")
+        assert not [file for file in worker.open_files() if file.path.endswith("/lock")]

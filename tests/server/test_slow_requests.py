@@ -24,12 +24,12 @@ def server(tmp_path_factory):
     settings = {"workers": 0, "warm": "scoring", "slow_requests": 2}
     with Server(folder, **settings) as server, Client(server.url, keys["school"]) as school:
         server.keys, server.school = keys, school
-        (server.api,) = server.children("api_process")
+        (server.api,) = server.children("API process")
         yield server
 
 
 def bulk_processes(server):
-    return [child for scheduler in server.children("bulk.scheduler") for child in scheduler.children()]
+    return [child for scheduler in server.children("bulk scheduler") for child in scheduler.children()]
 
 
 def computing(server):
@@ -93,8 +93,8 @@ def test_a_small_request_for_a_large_rule_takes_no_memory_where_examinees_are_sc
 
 def test_a_small_body_without_a_length_is_answered_in_place(server):
     body = json.dumps({"bank": BANK, "responses": [PATTERN]}).encode()
-    until(lambda: server.children("bulk.scheduler"))
-    (scheduler,) = server.children("bulk.scheduler")
+    until(lambda: server.children("bulk scheduler"))
+    (scheduler,) = server.children("bulk scheduler")
     scheduler.suspend()
     try:
         answer = server.school.post("/v1/scores", content=iter([body[:20], body[20:]]), timeout=30)

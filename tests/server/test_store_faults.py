@@ -54,7 +54,7 @@ def test_a_silent_bucket_stops_neither_scoring_nor_a_jobs_limits(tmp_path, s3, s
             assert "The file store failed" in server.log
 
             # A new API process starts from the keys that the old one knew.
-            server.children("api_process")[0].kill()
+            server.children("API process")[0].kill()
             with Client(server.url, key) as again:
                 until(lambda: again.get("/readyz?redis=false").is_success, 120)
                 assert_scores(again, BANK)
@@ -121,7 +121,7 @@ def test_a_full_disk_is_named_and_scoring_goes_on(tmp_path):
         bank = api.post("/v1/banks", json=BANK).json()["id"]
         rows = {f"q{j}": [(i >> j) & 1 for i in range(60_000)] for j in range(5)}
         dataset = api.upload(rows | {"id": [hash(str(i)) for i in range(60_000)]})
-        (process,) = server.children("api_process")
+        (process,) = server.children("API process")
 
         with full_disk(server, disk, free_bytes=150_000):
             job = api.run_job("/v1/batch-scores", {"bank": bank, "dataset": dataset})
@@ -136,7 +136,7 @@ def test_a_full_disk_is_named_and_scoring_goes_on(tmp_path):
             assert_scores(api, bank)
             assert api.post("/v1/scores", json={"bank": bank, "responses": [PATTERN] * 20_000}).is_success
             assert "ogive_store_free_bytes 0.0" in api.get("/metrics").text
-            assert server.children("api_process") == [process]
+            assert server.children("API process") == [process]
             assert api.delete(f"/v1/jobs/{job['id']}").status_code == 204
             assert api.delete(f"/v1/datasets/{dataset}").status_code == 204
             assert api.post("/v1/datasets", content="x\n1\n").status_code == 201

@@ -3,7 +3,7 @@
 import asyncio
 import threading
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 from importlib.metadata import version
 from typing import Any
 
@@ -67,8 +67,7 @@ async def _lifespan(app: App) -> AsyncIterator[None]:
         process.on_ready()
     else:
         process.kernels = "compiling"
-        process.compiling = {analysis.code.request: asyncio.Event() for analysis in _at_once()}
-        threading.Thread(target=_warm, args=(process, asyncio.get_running_loop()), daemon=True).start()
+        threading.Thread(target=_warm, args=(process,), daemon=True).start()
     chores = app.gateway.chores() if isinstance(app.gateway, PublicGateway) else []
     tasks = [asyncio.ensure_future(chore) for chore in chores]
     yield
@@ -76,24 +75,13 @@ async def _lifespan(app: App) -> AsyncIterator[None]:
         task.cancel()
 
 
-def _at_once() -> list[AtOnce]:
-    return [analysis for analysis in CATALOGUE if isinstance(analysis, AtOnce)]
-
-
-def _warm(process: Process, loop: asyncio.AbstractEventLoop) -> None:
-    """Each analysis is served as soon as its own kernels are loaded. Those that examinees need come first."""
-
-    def load(analysis: AtOnce) -> bool:
-        succeeded = warm_up(analysis)
-        # The loop is closed if the server stopped meanwhile.
-        with suppress(RuntimeError):
-            loop.call_soon_threadsafe(lambda: process.compiling.pop(analysis.code.request).set())
-        return succeeded
-
-    outcomes = [load(analysis) for analysis in _at_once() if analysis.is_delivery]
+def _warm(process: Process) -> None:
+    """The kernels that examinees need come first. Meanwhile a request waits only for those that it uses itself."""
+    at_once = [analysis for analysis in CATALOGUE if isinstance(analysis, AtOnce)]
+    outcomes = [warm_up(analysis) for analysis in at_once if analysis.is_delivery]
     process.kernels = "ready" if all(outcomes) else "failed"
     if all(outcomes):
         process.on_ready()
-    for analysis in _at_once():
+    for analysis in at_once:
         if not analysis.is_delivery:
-            load(analysis)
+            warm_up(analysis)

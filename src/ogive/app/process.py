@@ -1,8 +1,7 @@
 """The state of one process that answers requests."""
 
-import asyncio
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Literal
 
 from ogive.app.batches import Batches
@@ -25,16 +24,9 @@ class Process:
 
     kernels: Literal["compiling", "ready", "failed"] = "ready"
     """The state of those that examinees need."""
-    compiling: dict[type, asyncio.Event] = field(default_factory=dict)
-    """By their requests' class, the analyses whose kernels are being loaded, and the events that end the wait."""
 
     def __post_init__(self) -> None:
         self.settings = self.backend.settings
         self.pools = Pools()
         self.batches = Batches()
         self.metrics = ServerMetrics(self.slots)
-
-    async def await_kernels(self, request: type) -> None:
-        """Without this wait, a request might compile them on the event loop, which would stop /healthz."""
-        if compiled := self.compiling.get(request):
-            await compiled.wait()

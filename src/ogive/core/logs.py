@@ -1,6 +1,5 @@
 """Logs on standard error: a JSON object a line, or plain text on a terminal. They never hold a request's body."""
 
-import atexit
 import logging
 import queue
 import sys
@@ -44,6 +43,19 @@ class _Formatter(logging.Formatter):
 
 
 class _NeverWaiting(QueueHandler):
+    """Passes the lines to a thread, which has `handler` write them."""
+
+    def __init__(self, handler: logging.Handler) -> None:
+        super().__init__(queue.Queue(_MOST_WAITING_LINES))
+        self._writer: QueueListener | None = QueueListener(self.queue, handler)
+        self._writer.start()
+
+    def close(self) -> None:
+        writer, self._writer = self._writer, None
+        if writer:
+            writer.stop()
+        super().close()
+
     def enqueue(self, record: logging.LogRecord) -> None:
         with suppress(queue.Full):
             super().enqueue(record)
@@ -60,11 +72,7 @@ def configure_logs(settings: Settings, on_a_thread: bool = False) -> None:
     """With `on_a_thread`, logging never waits for a slow disk or a full pipe. A process that forks cannot have that."""
     handler: logging.Handler = logging.StreamHandler(sys.stderr)
     if on_a_thread:
-        lines: queue.Queue[logging.LogRecord] = queue.Queue(_MOST_WAITING_LINES)
-        writer = QueueListener(lines, handler)
-        writer.start()
-        atexit.register(writer.stop)
-        handler = _NeverWaiting(lines)
+        handler = _NeverWaiting(handler)
     as_json = settings.log_format == "json" or (settings.log_format == "auto" and not sys.stderr.isatty())
     handler.setFormatter(_Formatter(as_json))
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)

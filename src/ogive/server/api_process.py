@@ -1,8 +1,7 @@
-"""One API process. Its arguments are `public`, the descriptor of the listening socket, that of the slots with their
-number and its own, and the socket of the bulk processes if there are any.
-"""
+"""One API process."""
 
 import gc
+import logging
 import os
 import socket
 import sys
@@ -14,9 +13,8 @@ from ogive.app.gateway.slots import Slots
 from ogive.app.process import Process
 from ogive.core.errors import OgiveError
 from ogive.core.logs import configure_logs
-from ogive.core.processes.garbage import collect_rarely
-from ogive.core.processes.lifetime import die_with_parent
-from ogive.core.settings import load_settings
+from ogive.core.settings import Settings
+from ogive.core.store.metrics import BACKEND_FAILURES
 from ogive.core.store.services import Backend, locate_files
 from ogive.server.one_packet import OnePacketProtocol
 
@@ -25,12 +23,14 @@ KEEP_ALIVE_SECONDS = 75
 # The longest that a thread keeps Python's lock from the event loop. Python's own 5 ms would show in every score.
 _SWITCH_SECONDS = 0.0005
 
+log = logging.getLogger(__name__)
 
-def main(_role: str, listener: str, slots_file: str, processes: str, own: str, bulk_socket: str | None = None) -> None:
-    die_with_parent(os.getppid())
-    settings = load_settings()
+
+def serve(settings: Settings, listener: socket.socket, slots: Slots, bulk_socket: str | None) -> int:
+    """Answer the callers of `listener` until a signal, and return the process's status."""
     configure_logs(settings, on_a_thread=True)
-    slots = Slots(int(slots_file), int(processes), int(own))
+    # What it has inherited was counted by the supervisor.
+    BACKEND_FAILURES.clear()
 
     def on_ready() -> None:
         # A full collection would otherwise walk all that imports and kernels made, and stall requests for 100 ms.
@@ -41,9 +41,9 @@ def main(_role: str, listener: str, slots_file: str, processes: str, own: str, b
     try:
         app = App(process)
     except OgiveError as error:
-        sys.exit(f"The API cannot start: {error.detail}")
+        log.error("The API cannot start: %s", error.detail)
+        return 1
     sys.setswitchinterval(_SWITCH_SECONDS)
-    collect_rarely()
     config = uvicorn.Config(
         app,
         loop="uvloop",
@@ -62,8 +62,5 @@ def main(_role: str, listener: str, slots_file: str, processes: str, own: str, b
     server = uvicorn.Server(config)
     process.is_stopping = lambda: server.should_exit
     slots.write("state", {"pid": os.getpid(), "is_ready": False})
-    server.run([socket.socket(fileno=int(listener))])
-
-
-if __name__ == "__main__":
-    main(*sys.argv[1:])
+    server.run([listener])
+    return 0

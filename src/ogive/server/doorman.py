@@ -13,10 +13,11 @@ from contextlib import suppress
 from ogive.app.gateway.slots import Slots
 from ogive.core.errors import UnavailableError
 from ogive.core.schemas.problems import problem_of
-from ogive.server.supervisor import Child
+from ogive.server.child import Child
 
-# At the first start callers are left to wait this long, as the API is about to answer them.
+# While an API process starts, callers are left to wait this long, as it is about to answer them.
 FIRST_START_SECONDS = 20
+RESTART_SECONDS = 2
 # A refused connection is read from until it is quiet, as closing it with data unread would reset it.
 _LINGER_SECONDS = 1.0
 _MOST_REFUSALS_A_TURN = 1000
@@ -37,16 +38,16 @@ class Doorman:
         self._api_processes = api_processes
         self._patient_until = time.monotonic() + FIRST_START_SECONDS
         self._refused: dict[socket.socket, float] = {}
-        self.api_has_been_ready = False
+        self._api_has_been_ready = False
         listener.setblocking(False)
 
     def tend(self) -> None:
         states = [self._state(slot) for slot in range(len(self._api_processes))]
-        if not self.api_has_been_ready and any(state and state["is_ready"] for state in states):
-            self.api_has_been_ready = True
+        if not self._api_has_been_ready and any(state and state["is_ready"] for state in states):
+            self._api_has_been_ready = True
             log.info("Ready to score.")
         if any(states):
-            self._patient_until = 0.0
+            self._patient_until = time.monotonic() + RESTART_SECONDS
         elif time.monotonic() > self._patient_until:
             self._refuse_callers()
         self._close_refused()

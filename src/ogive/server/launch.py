@@ -3,11 +3,12 @@
 import errno
 import fcntl
 import logging
+import multiprocessing
 import os
 import resource
 import socket
 import tempfile
-import time
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
@@ -16,18 +17,16 @@ from ogive.app.gateway.slots import Slots
 from ogive.core.errors import ConflictError, InvalidInputError
 from ogive.core.logs import configure_logs
 from ogive.core.numerics.threads import thread_count
+from ogive.core.processes.lifetime import allow_forks
 from ogive.core.processes.memory import memory_file
-from ogive.core.settings import Settings, export, load_settings
+from ogive.core.settings import Settings, load_settings
 from ogive.core.store.files import BACKUP_MARK, FileStore
 from ogive.core.store.keys import list_keys
-from ogive.core.store.services import Backend
+from ogive.core.store.services import open_files
 from ogive.server.children import api_processes, bulk_scheduler, worker_processes
 from ogive.server.doorman import Doorman
 from ogive.server.embedded_redis import embedded_redis
 from ogive.server.supervisor import Supervisor
-
-# Enough for the API to load cached kernels. Compiling them takes longer than jobs should wait.
-HEAD_START_SECONDS = 6
 
 # Open files: Linux's usual ceiling, and macOS's where it states none.
 _MOST_OPEN_FILES = 2**20
@@ -40,6 +39,7 @@ log = logging.getLogger(__name__)
 
 def launch(*, api: bool, workers: bool) -> None:
     """Run the API, the workers or both until a signal ends them. Only both together may embed Redis."""
+    allow_forks()
     settings = load_settings()
     configure_logs(settings)
     if not (settings.redis_url or (api and workers)):
@@ -52,31 +52,33 @@ def launch(*, api: bool, workers: bool) -> None:
         if not settings.redis_url:
             _claim(settings.data_dir, stack)
             redis, url = embedded_redis(settings.data_dir.absolute() / "redis", runtime)
-            export(redis_url=url)
+            settings = settings.model_copy(update={"redis_url": url})
             children.append(redis)
-        backend = Backend(load_settings())
-        _cease_to_be_a_backup(backend.files)
+        # In a process of its own, since S3's client would not survive this one's forks.
+        with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as apart:
+            apart.submit(_check_store, settings, serves_callers=api).result()
+
         doorman = None
-        head_start_ends = time.monotonic() + HEAD_START_SECONDS
-
-        def may_start() -> bool:
-            """Other processes' imports would take the cores from the API, and double the wait for a first score."""
-            return doorman is None or doorman.api_has_been_ready or time.monotonic() > head_start_ends
-
         if api:
-            _refuse_exposure(backend)
             listener = stack.enter_context(_listen(settings))
             bulk = None if settings.bulk_processes == 0 else stack.enter_context(_listen_privately(runtime))
             slots = Slots(memory_file(), processes=settings.api_processes or thread_count())
-            front = api_processes(listener, slots, bulk)
+            front = api_processes(settings, listener, slots, bulk)
             doorman = Doorman(listener, slots, front)
             children += front
             if bulk:
-                children.append(bulk_scheduler(settings, bulk, scratch / "bulk", may_start))
+                children.append(bulk_scheduler(settings, bulk, scratch / "bulk"))
             _announce(_url(listener), settings)
         if workers:
-            children += worker_processes(backend, scratch, may_start)
+            children += worker_processes(settings, scratch)
         Supervisor(children, settings.lame_duck_seconds + settings.drain_seconds, doorman).run()
+
+
+def _check_store(settings: Settings, serves_callers: bool) -> None:
+    files = open_files(settings)
+    _cease_to_be_a_backup(files)
+    if serves_callers:
+        _refuse_exposure(settings, files)
 
 
 def _cease_to_be_a_backup(files: FileStore) -> None:
@@ -91,9 +93,8 @@ def _announce(url: str, settings: Settings) -> None:
         log.info("Loading the kernels. On the first start they are compiled, which takes about a minute.")
 
 
-def _refuse_exposure(backend: Backend) -> None:
-    settings = backend.settings
-    if not (is_loopback(settings.host) or settings.allow_open or list_keys(backend.files)):
+def _refuse_exposure(settings: Settings, files: FileStore) -> None:
+    if not (is_loopback(settings.host) or settings.allow_open or list_keys(files)):
         raise InvalidInputError(
             f"On {settings.host}, anyone who reaches this machine could read and delete all data. "
             "Make a key first with `ogive keys create`, or pass --allow-open."

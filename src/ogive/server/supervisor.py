@@ -1,24 +1,14 @@
 """Starts child processes, restarts those that die, and leaves none behind."""
 
 import logging
-import os
 import signal
-import subprocess
-import sys
 import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from functools import partial
+from collections.abc import Sequence
 from types import FrameType
 from typing import Protocol
 
-from ogive.core.processes.lifetime import die_with_parent
+from ogive.server.child import STOP_SIGNALS, Child
 
-# A child that keeps dying soon after its start is restarted ever more slowly.
-STEADY_SECONDS = 10.0
-MAX_RESTART_PAUSE = 10.0
-
-_FIRST_RESTART_PAUSE = 0.1
 _TEND_SECONDS = 0.1
 # Beyond the time to drain, a child gets this long to hand its work back and exit.
 _EXIT_SECONDS = 3
@@ -27,77 +17,6 @@ _LAST_EXIT_SECONDS = 5
 _SAME_SIGNAL_SECONDS = 0.3
 
 log = logging.getLogger(__name__)
-
-
-def python_module(module: str, *arguments: object) -> list[str]:
-    """The command that runs one of Ogive's modules, safe from files in the current folder that shadow others."""
-    return [sys.executable, "-P", "-m", module, *map(str, arguments)]
-
-
-@dataclass
-class Child:
-    """A process to keep running, from when it is `wanted`. `prepare` is called before each start.
-
-    One that `serves_others` is stopped last, and one that runs `once` is not restarted.
-    """
-
-    name: str
-    command: Sequence[str]
-    environment: dict[str, str] = field(default_factory=dict)
-    descriptors: Sequence[int] = ()
-    serves_others: bool = False
-    once: bool = False
-    prepare: Callable[[], None] | None = None
-    wanted: Callable[[], bool] | None = None
-
-    _process: subprocess.Popen[bytes] | None = None
-    _due: float = 0.0
-    _pause: float = 0.0
-
-    def tend(self) -> None:
-        """Start the process if it is due, and notice if it has ended."""
-        if self._process is not None:
-            status = self._process.poll()
-            if status is not None and not self.once:
-                self._retry(f"ended with status {status}")
-        elif time.monotonic() >= self._due and (self.wanted is None or self.wanted()):
-            try:
-                self._start()
-            except OSError as error:
-                self._retry(f"could not start ({error})")
-
-    @property
-    def running(self) -> bool:
-        return self._process is not None and self._process.poll() is None
-
-    @property
-    def pid(self) -> int | None:
-        return self._process.pid if self._process else None
-
-    def signal(self, number: int) -> None:
-        if self._process is not None:
-            self._process.send_signal(number)
-
-    def _retry(self, cause: str) -> None:
-        steady = time.monotonic() - self._due > STEADY_SECONDS
-        self._pause = 0.0 if steady else min(2 * self._pause + _FIRST_RESTART_PAUSE, MAX_RESTART_PAUSE)
-        self._process = None
-        self._due = time.monotonic() + self._pause
-        log.warning("The %s %s, and is being restarted.", self.name, cause)
-
-    def _start(self) -> None:
-        self._due = time.monotonic()
-        if self.prepare:
-            self.prepare()
-        # In a group of its own, so that Ctrl-C reaches only the supervisor, which stops the children in order.
-        self._process = subprocess.Popen(
-            self.command,
-            env=os.environ | self.environment,
-            stdin=subprocess.DEVNULL,
-            pass_fds=self.descriptors,
-            process_group=0,
-            preexec_fn=partial(die_with_parent, os.getpid()) if sys.platform == "linux" else None,
-        )
 
 
 class Attendant(Protocol):
@@ -118,7 +37,7 @@ class Supervisor:
         self._signals: list[float] = []
 
     def run(self) -> None:
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        for number in STOP_SIGNALS:
             # nohup ignores SIGHUP, and means it.
             if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
                 signal.signal(number, self._note_signal)

@@ -15,7 +15,6 @@ from typing import NamedTuple, Protocol
 from ogive.core.errors import OgiveError, TooLargeError, UnavailableError
 from ogive.core.jobs.kinds import JobKind
 from ogive.core.jobs.runs import run_task
-from ogive.core.processes.kernels import Kernels
 from ogive.core.processes.memory import memory_used
 from ogive.core.store.job_metrics import add_counts, count_job
 from ogive.core.store.job_queue import Lease, queue_of
@@ -66,8 +65,6 @@ Verdict = Ending | Stop | Interruption
 
 class Attempt:
     def __init__(self, task: Task, kind_name: str, kind: JobKind, host: Host) -> None:
-        self.kernels: Kernels = {}
-        """Those that the child loaded."""
         self._task = task
         self._record = task.record
         self._kind_name = kind_name
@@ -136,7 +133,6 @@ class Attempt:
             if outcome != 0:
                 return Interruption(_describe_exit(outcome))
             report = channel.receive()
-        self.kernels = report.kernels
         with suppress(UnavailableError):
             add_counts(self._services.backend.redis, report.counts)
         return report.ending or Stop.STORE_FAILED

@@ -12,7 +12,6 @@ from dataclasses import dataclass
 
 from ogive.core.errors import OgiveError, TooLargeError, UnavailableError
 from ogive.core.numerics.progress import Progress
-from ogive.core.processes.kernels import Kernels, loaded_kernels
 from ogive.core.processes.memory import give_way, memory_file
 from ogive.core.schemas.problems import problem_of
 from ogive.core.store.faults import wait_out_faults
@@ -38,7 +37,6 @@ class Report:
     """`ending` is None if the file store failed, so that the job is worth another try."""
 
     ending: Ending | None
-    kernels: Kernels
     counts: dict[str, float]
 
 
@@ -87,7 +85,7 @@ def compute(work: Work, channel: Channel, scratch: str) -> None:
     wait_out_faults(STORE_PATIENCE_SECONDS, say_waiting)
     before = counted()
     ending = _ending_of(work, channel.set_progress)
-    channel.send(Report(ending, loaded_kernels(), counted_since(before)))
+    channel.send(Report(ending, counted_since(before)))
 
 
 def _ending_of(work: Work, progress: Progress) -> Ending | None:

@@ -16,7 +16,7 @@ from ogive.core.errors import UnavailableError
 from ogive.core.jobs.kinds import JobKind
 from ogive.core.jobs.retention import DAY, expire
 from ogive.core.logs import log_context
-from ogive.core.processes.kernels import load_kernels
+from ogive.core.numerics.jit import load_cached_kernels
 from ogive.core.store.job_queue import LANES, JobQueue, queue_owner, queued_tenants, rq_queue
 from ogive.core.store.job_records import Task
 from ogive.core.store.redis_client import connect
@@ -105,10 +105,9 @@ class JobWorker(BareWorker):
             # During an upgrade, a newer worker will get it once recovery has queued it again.
             log.warning("This worker does not know jobs of kind %r.", ticket.kind)
             return
-        attempt = Attempt(task, ticket.kind, self._kinds[ticket.kind], self)
-        attempt.run()
+        Attempt(task, ticket.kind, self._kinds[ticket.kind], self).run()
         if not self.is_stopping:
-            load_kernels(attempt.kernels)
+            load_cached_kernels()
 
     def _dequeue(self) -> tuple[Job, Queue] | None:
         """First the tenants with the fewest jobs running, then the one that has waited longest for this worker."""

@@ -89,6 +89,9 @@ class BareWorker(Worker, ABC):
         signal.signal(signal.SIGINT, self.request_stop)
 
     def _skip(self, *unused: Any, **also_unused: Any) -> None:
-        """RQ's commands need a lasting thread, which a forking process should not have; its registries are not used."""
+        """RQ's commands need a lasting thread, which a forking process should not have.
 
-    heartbeat = subscribe = unsubscribe = run_maintenance_tasks = check_for_suspension = _skip
+        Its registries are not used, and the process keeps the title that the supervisor gave it.
+        """
+
+    heartbeat = subscribe = unsubscribe = run_maintenance_tasks = check_for_suspension = procline = _skip

@@ -8,30 +8,25 @@ import multiprocessing
 import os
 import signal
 from contextlib import AbstractContextManager
+from functools import partial
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
 from ogive.core.errors import OgiveError
-from ogive.core.processes.lifetime import die_with_parent
+from ogive.core.processes.lifetime import fork
 from ogive.core.store.files import Entry, FileStore
 
 
 def fork_safe(files: FileStore) -> FileStore:
     """A view of a store that this process has not used yet."""
     ours, theirs = multiprocessing.Pipe()
-    owner = os.getpid()
-    if os.fork() == 0:
-        try:
-            _serve(theirs, owner)
-        finally:
-            os._exit(1)
+    fork(partial(_serve, theirs))
     theirs.close()
-    return _Proxy(files, ours, owner)
+    return _Proxy(files, ours, owner=os.getpid())
 
 
-def _serve(connection: Connection, parent: int) -> None:
-    die_with_parent(parent)
+def _serve(connection: Connection) -> None:
     # The worker still needs the store while it drains.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     while True:

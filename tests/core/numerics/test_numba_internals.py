@@ -65,3 +65,17 @@ print(len(allocate(4)), "numba.np.arraymath" in sys.modules)
     environment = os.environ | {"OGIVE_KERNEL_DIR": str(tmp_path)}
     run = partial(subprocess.check_output, [sys.executable, tmp_path / "program.py"], env=environment, text=True)
     assert [run(), run()] == ["4 True\n", "4 False\n"]
+
+
+def test_what_python_has_called_is_marked_and_can_be_loaded_without_being_called(tmp_path):
+    callee = numba.njit(double)
+    numba_internals.use_cache(callee, numba_internals.cache_type(lambda file: "one", lambda file: tmp_path))
+    assert numba.njit(lambda x: callee(x))(1.5) == 3
+    assert not numba_internals.entry_mark(callee).exists()
+
+    assert numba_internals.entry_mark(compiled_with_cache(tmp_path, "one")).exists()
+    fresh = numba.njit(double)
+    numba_internals.use_cache(fresh, numba_internals.cache_type(lambda file: "one", lambda file: tmp_path))
+    numba_internals.load_cached(fresh)
+    assert (numba.int64,) in fresh.signatures
+    assert not fresh.stats.cache_misses

@@ -61,10 +61,9 @@ def router(analysis: AtOnce) -> Router:
 
 
 async def answer_by_cost(code: Calculation, body: bytes, exchange: Exchange, process: Process) -> Answer:
-    if process.compiling:
-        await process.await_kernels(code.request)
     work = None
-    if len(body) <= SMALL_BODY_BYTES:
+    # On the event loop, a request that waited for its kernel would hold up every other, and /healthz.
+    if len(body) <= SMALL_BODY_BYTES and process.kernels != "compiling":
         parsed, notices = parse_body(body)
         work = recall_work(code, parsed, exchange.services)
     if work and not work.cost.exceeds(QUICK):

@@ -18,7 +18,7 @@ from ogive.app.responses import json_response
 from ogive.app.routes.at_once import answer_by_cost
 from ogive.app.routing import Router, Tenant, Traits
 from ogive.core.analyses.next_item.designs import resolve_design, save_design
-from ogive.core.analyses.next_item.schema import DesignSpec, NextItemRequest
+from ogive.core.analyses.next_item.schema import DesignSpec
 from ogive.core.analyses.next_item.session_schema import (
     CatResults,
     CatResultsTaken,
@@ -134,7 +134,6 @@ def _path_after_sections(exchange: Exchange) -> list[str]:
 
 
 async def _step(request: dict[str, Any], exchange: Exchange, process: Process) -> None:
-    await process.await_kernels(NextItemRequest)
     answer = await answer_by_cost(SESSIONS, dump_json(request), exchange, process)
     await Response(answer.content, 201, media_type="application/json")(
         exchange.scope, exchange.body.receive, exchange.send

@@ -11,22 +11,25 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    import subprocess
+    import os
     import tempfile
+    from functools import partial
+    from pathlib import Path
 
+    from ogive.core.analyses.catalogue import CATALOGUE
+    from ogive.core.logs import configure_logs
     from ogive.core.numerics.jit import cache_folder
     from ogive.core.numerics.threads import thread_count
-    from ogive.core.settings import export
-    from ogive.server.supervisor import python_module
+    from ogive.core.processes.lifetime import allow_forks, fork
+    from ogive.core.settings import export, load_settings
+    from ogive.server.warming import compile_kernels
 
+    allow_forks()
     export(log_level="debug" if arguments.verbose else None)
+    configure_logs(load_settings())
     print(f"Compiling kernels into {cache_folder()}. The first time, this takes a minute or two.", flush=True)
     with tempfile.TemporaryDirectory(prefix="ogive-") as claims:
-        command = python_module("ogive.server.warming", claims, "all")
-        processes = [subprocess.Popen(command) for _ in range(min(thread_count(), MAX_PROCESSES))]
-        try:
-            statuses = [process.wait() for process in processes]
-            return 1 if any(statuses) else 0
-        finally:
-            for process in processes:
-                process.kill()
+        compile_some = partial(compile_kernels, CATALOGUE, Path(claims))
+        processes = [fork(compile_some) for _ in range(min(thread_count(), MAX_PROCESSES))]
+        statuses = [status for _, status in (os.waitpid(pid, 0) for pid in processes)]
+    return 1 if any(statuses) else 0

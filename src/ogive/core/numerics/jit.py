@@ -10,12 +10,20 @@ import hashlib
 import os
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 
-from ogive.core.numerics.numba_internals import WITHOUT_C_WRAPPER, WITHOUT_REFERENCE_COUNTS, cache_type, use_cache
+from ogive.core.numerics.numba_internals import (
+    WITHOUT_C_WRAPPER,
+    WITHOUT_REFERENCE_COUNTS,
+    cache_type,
+    entry_mark,
+    load_cached,
+    use_cache,
+)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -57,13 +65,29 @@ def _folder(file: Path) -> Path:
 
 
 _CACHE = cache_type(_stamp, _folder)
+# Every function that has a cache, with the time that its `entry_mark` had when it was last loaded.
+_cached_functions: dict[Any, int | None] = {}
+
+
+def load_cached_kernels() -> None:
+    """Load the imported modules' kernels, as far as any process has compiled them. Nothing is compiled or run.
+
+    A process that forks calls this so that its children start at once. It could not load them by running them, since
+    the threads that polars starts do not survive a fork.
+    """
+    for function, loaded_at in list(_cached_functions.items()):
+        with suppress(OSError):
+            marked_at = entry_mark(function).stat().st_mtime_ns
+            if marked_at != loaded_at:
+                load_cached(function)
+                _cached_functions[function] = marked_at
 
 
 def _compile(function: Function, **options: bool) -> Function:
     compiled = numba.njit(nogil=True, error_model="numpy", **WITHOUT_C_WRAPPER, **options)(function)
     # A closure has no stable key.
-    if function.__closure__ is None:
-        use_cache(compiled, _CACHE)
+    if function.__closure__ is None and use_cache(compiled, _CACHE):
+        _cached_functions[compiled] = None
     return compiled
 
 

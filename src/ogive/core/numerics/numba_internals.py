@@ -48,11 +48,14 @@ def cache_type(stamp_of: Callable[[Path], str], folder_of: Callable[[Path], Path
     return Cache
 
 
-def use_cache(dispatcher: Any, cache: type) -> None:
-    """Give a numba function a cache of this type. Without a writable folder, each process compiles for itself."""
-    with suppress(RuntimeError):
+def use_cache(dispatcher: Any, cache: type) -> bool:
+    """Give a numba function a cache of this type. False if no folder can be written: each process then compiles."""
+    try:
         dispatcher._cache = cache(dispatcher.py_func)
-        _compile_in_turn(dispatcher)
+    except RuntimeError:
+        return False
+    _compile_in_turn(dispatcher)
+    return True
 
 
 def _compile_in_turn(dispatcher: Any) -> None:
@@ -65,6 +68,7 @@ def _compile_in_turn(dispatcher: Any) -> None:
 
     def compile_locked(signature: Any) -> Any:
         nonlocal is_held
+        is_called_from_python = not global_compiler_lock.is_locked()
         with global_compiler_lock, ExitStack() as stack:
             if is_held:
                 return compile_now(signature)
@@ -74,11 +78,39 @@ def _compile_in_turn(dispatcher: Any) -> None:
                 fcntl.flock(stack.enter_context(path.open("a")), fcntl.LOCK_EX)
             is_held = True
             try:
-                return compile_now(signature)
+                compiled = compile_now(signature)
             finally:
                 is_held = False
+        if is_called_from_python:
+            _mark_as_entry(dispatcher)
+        return compiled
 
     dispatcher.compile = compile_locked
+
+
+def entry_mark(dispatcher: Any) -> Path:
+    """A file that exists once Python has called a cached function, and is touched when that is compiled anew.
+
+    A function that only other kernels call is part of their machine code, and need never be loaded itself.
+    """
+    return Path(dispatcher.stats.cache_path, f"{dispatcher.__name__}.entry")
+
+
+def _mark_as_entry(dispatcher: Any) -> None:
+    mark = entry_mark(dispatcher)
+    with suppress(OSError):
+        if dispatcher.stats.cache_misses or not mark.exists():
+            mark.touch()
+
+
+def load_cached(dispatcher: Any) -> None:
+    """Load the function for every signature that its cache holds for this processor, waiting for no other process."""
+    cache = dispatcher._cache
+    codegen = dispatcher.targetctx.codegen()
+    for key in cache._cache_file._load_index():
+        signature, *_ = key
+        if key == cache._index_key(signature, codegen):
+            type(dispatcher).compile(dispatcher, signature)
 
 
 def array_data(context: Any, builder: Any, array_type: Any, array: Any) -> Any:

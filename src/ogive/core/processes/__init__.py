@@ -1,1 +1,1 @@
-"""What the service's processes share as processes: their lifetime, their memory, and the kernels that they inherit."""
+"""What the service's processes share as processes: how they are forked, how long they live, and their memory."""

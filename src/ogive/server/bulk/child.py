@@ -23,7 +23,6 @@ from ogive.core.analyses.scores.warmup import warm_files
 from ogive.core.analyses.warming import rehearse, warm_up
 from ogive.core.banks.storage import forget_deleted_banks
 from ogive.core.errors import UnavailableError
-from ogive.core.processes.kernels import loaded_kernels
 from ogive.core.processes.memory import give_way
 from ogive.core.settings import Settings
 from ogive.core.store.metrics import counted, counted_since
@@ -32,12 +31,13 @@ from ogive.core.store.services import Backend, locate_files
 NICENESS = 10
 
 _BUFFER_BYTES = 2**18
+_FREE = b"free"
 
 log = logging.getLogger(__name__)
 
 
 def live(settings: Settings, scheduler: Connection, scratch: Path, warms_up: bool) -> None:
-    """The child's whole life. Each time that it is free, it tells the scheduler which kernels it has loaded."""
+    """The child's whole life. It tells the scheduler each time that it is free."""
     give_way(NICENESS)
     # The scheduler removes this folder, however the child ends.
     with suppress(OSError):
@@ -49,12 +49,12 @@ def live(settings: Settings, scheduler: Connection, scratch: Path, warms_up: boo
             if isinstance(analysis, AtOnce):
                 warm_up(analysis)
         rehearse("files", warm_files)
-        scheduler.send(loaded_kernels())
+        scheduler.send_bytes(_FREE)
     with asyncio.Runner() as runner:
         while True:
             with socket.socket(fileno=recv_handle(scheduler)) as connection:
                 runner.run(answerer.answer(connection))
-            scheduler.send(loaded_kernels())
+            scheduler.send_bytes(_FREE)
 
 
 class _Answerer:

@@ -1,17 +1,15 @@
-"""The scheduler of a server's bulk processes, whose argument is the descriptor of the socket that it listens on.
+"""The scheduler of a server's bulk processes.
 
 It has one thread and computes nothing, so it can safely fork. Its children share its imports and its kernels, and so
 start in a few hundredths of a second.
 """
 
-import gc
 import logging
 import os
 import select
 import shutil
 import signal
 import socket
-import sys
 import time
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -23,12 +21,10 @@ from pathlib import Path
 import orjson
 
 from ogive.app.gateway.frames import LENGTH, Ticket
-from ogive.app.routes import all_routes
-from ogive.core.logs import configure_logs
-from ogive.core.processes.kernels import Kernels, load_kernels
-from ogive.core.processes.lifetime import die_with_parent
+from ogive.core.numerics.jit import load_cached_kernels
+from ogive.core.processes.lifetime import fork
 from ogive.core.processes.memory import memory_used
-from ogive.core.settings import Settings, load_settings
+from ogive.core.settings import Settings
 from ogive.server.bulk import child
 from ogive.server.bulk.turns import Capacity, next_turn
 
@@ -77,7 +73,7 @@ class Scheduler:
         self._requests: dict[int, _Request] = {}
         self._children: dict[int, _Child] = {}
         self._waiting: list[_Request] = []
-        self._unloaded: Kernels = {}
+        self._may_lack_kernels = False
         self._spare_due = 0.0
         self._poll = select.poll()
         self._poll.register(listener, select.POLLIN)
@@ -122,10 +118,11 @@ class Scheduler:
 
     def _hear_from(self, worker: _Child) -> None:
         try:
-            self._unloaded |= worker.pipe.recv()
+            worker.pipe.recv_bytes()
         except (EOFError, OSError):
             log.warning("A bulk process ended unexpectedly.")
             return self._end(worker)
+        self._may_lack_kernels = True
         worker.request = None
         worker.is_warming_up = False
         worker.free_since = time.monotonic()
@@ -156,9 +153,9 @@ class Scheduler:
             elif worker.is_free and now - worker.free_since > _IDLE_SECONDS and len(self._children) > self._spares:
                 self._end(worker)
         self._hold_memory_limit()
-        if self._unloaded and all(worker.request is None for worker in self._children.values()):
-            load_kernels(self._unloaded)
-            self._unloaded = {}
+        if self._may_lack_kernels and all(worker.request is None for worker in self._children.values()):
+            load_cached_kernels()
+            self._may_lack_kernels = False
         if self._settings.warm != "none" and len(self._children) < self._spares and now > self._spare_due:
             self._spare_due = now + _SPARE_PAUSE_SECONDS
             with suppress(OSError):
@@ -180,20 +177,15 @@ class Scheduler:
 
     def _fork(self, warms_up: bool) -> _Child:
         ours, theirs = Pipe()
-        scheduler = os.getpid()
-        pid = os.fork()
-        if pid == 0:
-            try:
-                die_with_parent(scheduler)
-                ours.close()
-                self._listener.close()
-                for request in self._requests.values():
-                    request.connection.close()
-                child.live(self._settings, theirs, self._scratch / str(os.getpid()), warms_up)
-            except Exception:
-                log.exception("A bulk process failed.")
-            finally:
-                os._exit(1)
+
+        def live() -> None:
+            ours.close()
+            self._listener.close()
+            for request in self._requests.values():
+                request.connection.close()
+            child.live(self._settings, theirs, self._scratch / str(os.getpid()), warms_up)
+
+        pid = fork(live)
         theirs.close()
         worker = self._children[ours.fileno()] = _Child(pid, ours, is_warming_up=warms_up)
         self._poll.register(ours, select.POLLIN)
@@ -225,17 +217,3 @@ def _cut(request: _Request) -> None:
     """Tell the API process that no more of the answer will come."""
     with suppress(OSError):
         request.connection.shutdown(socket.SHUT_WR)
-
-
-def main(descriptor: str) -> None:
-    die_with_parent(os.getppid())
-    settings = load_settings()
-    configure_logs(settings)
-    all_routes()
-    # Otherwise a collection in each child would touch, and so copy, all that the imports made.
-    gc.freeze()
-    Scheduler(settings, socket.socket(fileno=int(descriptor)), Path(os.environ["TMPDIR"])).run()
-
-
-if __name__ == "__main__":
-    main(*sys.argv[1:])

@@ -16,6 +16,7 @@ from ogive.core.tables.writing import write_table
 _ITEM = {"model": "3pl", "b": 0.0, "c": 0.2}
 _ONE_DIMENSION = {"items": [{"id": "a", **_ITEM}, {"id": "b", **_ITEM}]}
 _TWO_DIMENSIONS = {"dimensions": ["a", "b"], "items": [{"id": name, "dimension": name, **_ITEM} for name in "ab"]}
+_USUAL_REQUEST = {"bank": _ONE_DIMENSION}
 _REQUESTS: tuple[dict[str, Any], ...] = (
     {"bank": _ONE_DIMENSION, "method": "wle", "include": ["person_fit"]},
     {"bank": _ONE_DIMENSION, "prior": {"distribution": "logistic"}},
@@ -30,8 +31,8 @@ _REQUESTS: tuple[dict[str, Any], ...] = (
 
 
 def warm(services: Services) -> None:
-    # Processes that start together then compile different kernels, instead of waiting for each other.
-    for options in random.sample(_REQUESTS, len(_REQUESTS)):
+    # Shuffled, so that processes that start together compile different kernels instead of waiting for each other.
+    for options in (_USUAL_REQUEST, *random.sample(_REQUESTS, len(_REQUESTS))):
         request = ScoreRequest.model_validate({**options, "responses": [[0, 1]]})
         JsonScoring(request, services).answer(request)
 
