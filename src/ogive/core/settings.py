@@ -1,4 +1,4 @@
-"""Settings, read from `OGIVE_*` environment variables. docs/guides/operating.md describes each."""
+"""Settings, read from `OGIVE_*` environment variables. docs/reference/settings.md describes each."""
 
 import os
 from pathlib import Path

@@ -48,7 +48,7 @@ CASES = {
 
 
 def columns_of(person, dimensions, prefix=()):
-    """A person's JSON under the names that docs/guides/files.md gives to its columns."""
+    """A person's JSON under the names that docs/reference/file-formats.md gives to its columns."""
     names, flat = dimensions if len(dimensions) > 1 else [""], {}
     for field, value in person.items():
         if field in ("subscores", "composites"):
