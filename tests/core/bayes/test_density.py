@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ogive.core.bayes.density import point_at
-from ogive.core.bayes.layout import coordinates_of, correlation_matrix, scale_places
+from ogive.core.bayes.density import coordinates_of, point_at
+from ogive.core.bayes.layout import correlation_matrix, scale_places
 from ogive.core.bayes.priors import Priors
+from ogive.core.bayes.standardised import from_plain
 from ogive.core.bayes.targets import prepare
 from tests.core.bayes.support import integrated, log_joint, model, responses_of, simple, simulated
 
@@ -59,6 +60,7 @@ def test_gradient_matches_differences(name):
 def test_marginal_density_and_scores_match_a_fine_grid(name):
     (target, table, sample), gaps = build(name), []
     for x in np.random.default_rng(3).normal(0, 0.6, (3, target.size)):
+        from_plain(target.layout, x)
         likelihood, *moments = integrated(target.layout, point_at(target.layout, x).values, table)
         gaps.append(target.density(x)[0] - likelihood - log_prior(target.layout, x))
         assert np.array(target.moments(x))[:, sample.row_of] == pytest.approx(np.array(moments), abs=1e-4)
@@ -78,10 +80,13 @@ def test_nodes_follow_steep_slopes_and_high_correlations(slope, rho):
     assert np.ptp(gaps) < 12 * 1e-5
 
 
+@pytest.mark.parametrize("tuned", [False, True])
 @pytest.mark.parametrize("name", ["mixed", "bifactor", "five dimensions"])
-def test_sampled_density_is_the_joint_one_with_its_jacobian(name):
+def test_sampled_density_is_the_joint_one_with_its_jacobian(name, tuned):
     (target, table, sample), gaps = build(name, persons=8), []
     layout, first = target.layout, target.layout.parameters
+    if tuned:
+        target = target.tuned_to(point_at(layout, np.random.default_rng(4).normal(size=first)).values)
     for x in np.random.default_rng(5).normal(0, 0.6, (3, target.size)):
         theta = target.moments(x)[0][sample.row_of]
         jacobian = differences(lambda z, x=x: target.moments(np.r_[x[:first], z])[0].ravel(), x[first:])

@@ -121,3 +121,14 @@ def test_diagnostics_of_an_autoregression():
     assert (summary["ess_bulk"][0], summary["mcse"][0]) == pytest.approx((4_000, 4_000**-0.5), rel=0.15)
     assert summary["rhat"][0] < 1.005 < 1.1 < summary["rhat"][1]
     assert summarise(draws[:1])["rhat"] == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.parametrize("method", ["lattice", "sampled"])
+def test_a_steep_and_very_easy_item_mixes_well(method):
+    rng = np.random.default_rng(0)
+    bank, layout = model([2] * 6, simple(1, 6))
+    logits = rng.normal(size=(200, 1)) * [3.5, 2, 2, 1.5, 1.5, 1.5] + [5.5, 2, 1, 0, -1, 1]
+    table = (logits + rng.logistic(size=logits.shape) > 0).astype(float)
+    target, start, _ = prepare(bank, layout, Priors(), responses_of(layout, table), method)
+    draws = orient(layout, run_chains(target, start, Settings(2, 300, 1_000, seed=1)).values)
+    assert summarise(draws)["ess_bulk"].min() > 750

@@ -6,7 +6,7 @@ import timeit
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from importlib import import_module
 from tempfile import TemporaryDirectory
@@ -16,9 +16,9 @@ from unittest.mock import patch
 
 import numpy as np
 
-from ogive.core.bayes.density import point_at
-from ogive.core.bayes.directions import common_direction, signs
-from ogive.core.bayes.layout import Layout, coordinates_of, scale_places
+from ogive.core.bayes.density import coordinates_of, point_at
+from ogive.core.bayes.directions import common_direction, orient, signs
+from ogive.core.bayes.layout import Layout, scale_places
 from ogive.core.bayes.targets import Target
 from ogive.core.numerics.arrays import Bools, Floats
 from ogive.core.numerics.progress import Progress, silent
@@ -32,6 +32,8 @@ _QUICK_GRADIENT = 2.5e-5
 # How far the chains start from the rough parameters: a share of a slope or of a normal item's scale, and otherwise
 # in the sampler's coordinates.
 _ITEM_SCATTER, _CORRELATION_SCATTER = 0.5, 0.25
+# The pilot chain's warm-up and draws. It need only find roughly where the posterior lies.
+_PILOT_WARMUP, _PILOT_DRAWS = 60, 40
 
 
 @dataclass(frozen=True)
@@ -117,7 +119,19 @@ def load_nutpie() -> ModuleType:
 
 
 def run_chains(target: Target, start: Floats, settings: Settings, progress: Progress = silent) -> Chains:
-    """The chains set out from scattered points about the parameters `start` (P,). If `progress` raises, they stop."""
+    """The chains set out from scattered points about the parameters `start` (P,). If `progress` raises, they stop.
+
+    Where θ is sampled, its coordinates are first tuned to the means of a short pilot chain. Under those of a rough
+    `start`, a steep item's slope moves only as fast as everybody's θ does, and gets a tenth of the effective draws.
+    """
+    if target.tuned_to and settings.warmup >= _PILOT_WARMUP + _PILOT_DRAWS:
+        short = replace(settings, chains=1, warmup=_PILOT_WARMUP, draws=_PILOT_DRAWS)
+        pilot = _sample(target, start, short, lambda *_: progress(0.0, "Sampling: a pilot chain"))
+        target = target.tuned_to(orient(target.layout, pilot.values[0]).mean(axis=0))
+    return _sample(target, start, settings, progress)
+
+
+def _sample(target: Target, start: Floats, settings: Settings, progress: Progress) -> Chains:
     nutpie = load_nutpie()
     scatter = _scatter(target.layout, start, target.size)
     recorders: list[_Recorder] = []

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ogive.core.bayes.layout import Layout
+from ogive.core.bayes.layout import Layout, plain_coordinates
 from ogive.core.bayes.priors import Priors, add_item_priors, add_lkj_prior, add_slope_prior, constrain
+from ogive.core.bayes.standardised import add_jacobian, from_plain, to_plain
 from ogive.core.numerics.arrays import Floats
 from ogive.core.numerics.jit import kernel, leaf
 
@@ -19,6 +20,7 @@ from ogive.core.numerics.jit import kernel, leaf
 class Point(NamedTuple):
     """The parameters at some coordinates, and the sums to which a likelihood adds its gradient."""
 
+    plain: Floats  # (P,) the coordinates in which the priors are written
     values: Floats  # (P,)
     factor: Floats  # (D, D) L, where LL′ is the correlation matrix
     whitener: Floats  # (D, D) L⁻¹
@@ -42,28 +44,38 @@ def point_at(layout: Layout, x: Floats) -> Point:
     size = layout.dimensions
     values = np.zeros(layout.parameters)
     factor, whitener, precision, by_precision = np.zeros((4, size, size))
-    constrain(layout, x, values, factor)
+    plain = x[: layout.parameters].copy()
+    to_plain(layout, plain)
+    constrain(layout, plain, values, factor)
     for d in range(size):
         whitener[d, d] = 1.0 / factor[d, d]
         for e in range(d):
             for f in range(e, d):
                 whitener[d, e] -= factor[d, f] * whitener[f, e] * whitener[d, d]
     _add_product(1.0, whitener, whitener, precision)
-    return Point(values, factor, whitener, precision, np.zeros(len(x)), by_precision)
+    return Point(plain, values, factor, whitener, precision, np.zeros(len(x)), by_precision)
+
+
+def coordinates_of(layout: Layout, values: Floats) -> Floats:
+    """The sampler's coordinates (P,) for these parameters."""
+    x = plain_coordinates(layout, values)
+    from_plain(layout, x)
+    return x
 
 
 @kernel
-def complete(layout: Layout, priors: Priors, gaps: Floats, x: Floats, point: Point) -> float:
-    """The rest of the log density. Turns `point.gradient` into the whole density's, in x.
+def complete(layout: Layout, priors: Priors, gaps: Floats, point: Point) -> float:
+    """The rest of the log density. Turns `point.gradient` into the whole density's, in the sampler's coordinates.
 
     `gaps` (P,) counts the responses between each intercept and the one before.
     """
     gradient = point.gradient
+    plain = point.plain
     size = layout.dimensions
     value = 0.0
     for p in range(len(gaps)):
         if gaps[p] > 0.0:
-            gap = math.exp(x[p])
+            gap = math.exp(plain[p])
             value += gaps[p] * math.log(-math.expm1(-gap))
             gradient[p - 1] += gaps[p] / math.expm1(gap)
             gradient[p] -= gaps[p] / math.expm1(gap)
@@ -76,6 +88,7 @@ def complete(layout: Layout, priors: Priors, gaps: Floats, x: Floats, point: Poi
             transposed_whitener[d, e] = point.whitener[e, d]
     _add_product(-2.0, g_times_k, transposed_whitener, by_factor)
 
-    value += add_lkj_prior(layout, priors, x, point.factor, by_factor, gradient)
-    value += add_slope_prior(layout, priors, x, gradient)
-    return value + add_item_priors(layout, priors, x, point.values, gradient)
+    value += add_lkj_prior(layout, priors, plain, point.factor, by_factor, gradient)
+    value += add_slope_prior(layout, priors, plain, gradient)
+    value += add_item_priors(layout, priors, plain, point.values, gradient)
+    return value + add_jacobian(layout, plain, gradient)

@@ -103,7 +103,7 @@ def log_density(x: Floats, layout: Layout, priors: Priors, gaps: Floats, pattern
     by_precision = point.by_precision if layout.parameters > layout.start[-1] else point.by_precision[:0]
     value, counts = pair_lattice.integrate(patterns, log_curves, nodes, weights, by_precision)
     _add_item_gradients(layout, patterns, nodes, at_most, counts, point.gradient)
-    return value + complete(layout, priors, gaps, x, point), point.gradient
+    return value + complete(layout, priors, gaps, point), point.gradient
 
 
 def moments(x: Floats, layout: Layout, patterns: Patterns) -> tuple[Floats, Floats]:

@@ -1,8 +1,9 @@
 """Where each parameter of a model stands in a vector.
 
 The slopes come first, item by item. Then come each item's own numbers: its falling intercepts, or its intercept and
-scale. The correlations are last, as the lower triangle by rows. The sampler's coordinates are in the same order,
-with logs of scales and of gaps between intercepts, and with partial correlations on Fisher's scale.
+scale. The correlations are last, as the lower triangle by rows. The plain coordinates are in the same order,
+with logs of scales and of gaps between intercepts, and with partial correlations on Fisher's scale. The sampler's
+own differ from them as `standardised` describes.
 """
 
 from typing import NamedTuple
@@ -11,7 +12,7 @@ import numpy as np
 
 from ogive.core.irt.models.items import Items
 from ogive.core.irt.models.model import parameter_roles
-from ogive.core.numerics.arrays import Floats, Ints
+from ogive.core.numerics.arrays import Bools, Floats, Ints
 
 
 class Layout(NamedTuple):
@@ -77,12 +78,23 @@ def correlation_matrix(layout: Layout, values: Floats) -> Floats:
 
 def values_of(layout: Layout, items: Items, correlation: Floats) -> Floats:
     """The parameters (P,) of a model."""
-    own = items.parameters[np.isin(parameter_roles(items), ("intercept", "dispersion"))]
+    own = items.parameters[_is_sampled(items)]
     return np.concatenate((items.slopes[slope_items(layout), layout.axis], own, correlation[pairs(layout)]))
 
 
-def coordinates_of(layout: Layout, values: Floats) -> Floats:
-    """The sampler's coordinates (P,) for these parameters."""
+def items_at(layout: Layout, form: Items, values: Floats) -> Items:
+    """Items of some `form` with the parameters `values` (P,)."""
+    parameters = form.parameters.copy()
+    parameters[_is_sampled(form)] = values[len(layout.axis) : layout.start[-1]]
+    return form._replace(slopes=slope_matrix(layout, values), parameters=parameters)
+
+
+def _is_sampled(items: Items) -> Bools:
+    return np.isin(parameter_roles(items), ("intercept", "dispersion"))
+
+
+def plain_coordinates(layout: Layout, values: Floats) -> Floats:
+    """The plain coordinates (P,) for these parameters."""
     x = values.copy()
     scales = scale_places(layout)
     x[scales] = np.log(values[scales])

@@ -149,7 +149,7 @@ def log_density(
         for d in range(sampled_dimensions):
             simd.store(point.gradient, first_z + d * simd.WIDTH, get(room.by_z, d))
     value += _gather_lanes(layout, rows, persons, room, point)
-    return value + complete(layout, priors, gaps, x, point), point.gradient
+    return value + complete(layout, priors, gaps, point), point.gradient
 
 
 @kernel

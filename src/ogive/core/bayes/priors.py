@@ -1,4 +1,4 @@
-"""From the sampler's coordinates to parameters and back, with the priors and the Jacobians.
+"""From the plain coordinates x to parameters and back, with the priors and the Jacobians.
 
 The correlations' Cholesky factor is built from partial correlations, which under the LKJ distribution are
 independent betas (Lewandowski, Kurowicka and Joe, 2009).

@@ -1,13 +1,13 @@
 """A posterior as the sampler takes it, with θ integrated out where that is exact or cheap."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from ogive.core.bayes import lattice, persons
-from ogive.core.bayes.layout import Layout, values_of
+from ogive.core.bayes.layout import Layout, correlation_matrix, items_at, values_of
 from ogive.core.bayes.priors import Priors
 from ogive.core.bayes.responses import Rows
 from ogive.core.irt.calibration.search.starts import response_spreads, starting_models
@@ -19,6 +19,7 @@ from ogive.core.irt.models.counts import category_counts
 from ogive.core.irt.models.items import select
 from ogive.core.irt.models.likelihood_table import category_curves
 from ogive.core.irt.models.model import Model, Structure
+from ogive.core.irt.models.populations import moment_row
 from ogive.core.irt.models.responses import MISSING, Responses
 from ogive.core.irt.models.sample import Sample
 from ogive.core.numerics import quadrature, simd
@@ -33,7 +34,8 @@ class Target:
     """`density` gives the log density and its gradient at `size` coordinates, of which the parameters' are the first.
 
     `moments` gives θ and θ² (N, D) for the sample's rows: their means given the parameters, unless θ is sampled.
-    `nodes` says how many a lattice would need for some parameters.
+    `nodes` says how many a lattice would need for some parameters. Where θ is sampled, `tuned_to` gives the same
+    posterior in coordinates that suit some parameters.
     """
 
     method: Method
@@ -42,6 +44,7 @@ class Target:
     density: Callable[[Floats], tuple[float, Floats]]
     moments: Callable[[Floats], tuple[Floats, Floats]]
     nodes: Callable[[Floats], float] = lambda values: 0.0
+    tuned_to: Callable[[Floats], "Target"] | None = None
 
 
 def method_for(layout: Layout) -> Method:
@@ -90,10 +93,17 @@ def _target(layout: Layout, priors: Priors, sample: Sample, guess: Model, method
         theta, variances = np.moveaxis(blocks, (1, 2), (0, -1)).reshape(2, -1, layout.dimensions)[:, : len(sample)]
         return theta, theta**2 + variances if method == "closed_form" else theta**2
 
-    unwanted = np.zeros((0, 2, layout.dimensions, 8))
-    return Target(
-        method, layout, size, lambda x: persons.log_density(x, layout, priors, gaps, pooled, unwanted), moments
-    )
+    unwanted = np.zeros((0, 2, layout.dimensions, simd.WIDTH))
+
+    def density(x: Floats) -> tuple[float, Floats]:
+        return persons.log_density(x, layout, priors, gaps, pooled, unwanted)
+
+    def tuned_to(values: Floats) -> Target:
+        population = moment_row(np.zeros(layout.dimensions), correlation_matrix(layout, values))
+        better_guess = replace(guess, items=items_at(layout, guess.items, values), groups=population[None])
+        return _target(layout, priors, sample, better_guess, method)
+
+    return Target(method, layout, size, density, moments, tuned_to=tuned_to if method == "sampled" else None)
 
 
 def _gap_counts(layout: Layout, sample: Sample) -> Floats:

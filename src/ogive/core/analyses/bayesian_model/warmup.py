@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ogive.core.bayes.density import coordinates_of
 from ogive.core.bayes.layout import layout_of
 from ogive.core.bayes.priors import Priors
 from ogive.core.bayes.targets import prepare
@@ -22,3 +23,4 @@ def warm(services: Services) -> None:
         target.density(np.ones(target.size))
         target.moments(np.ones(target.size))
         target.nodes(start)
+        coordinates_of(layout, start)
