@@ -87,6 +87,9 @@ _SITE = np.dtype(
         ("fitted", np.float64),  # the fit's mean of u
         ("probe_start", np.float64),  # where a searched line starts on its grid, and its pace there, in steps
         ("probe_pace", np.float64),
+        ("rise_above", np.float64),  # the most that its curve rises in a step up from there, and in a step down
+        ("rise_below", np.float64),
+        ("most_curvature", np.float64),  # its curve's largest second difference
     ]
 )
 # An array of `_SITE`, or one entry of it, whose fields numba lets a kernel read as attributes.
@@ -328,26 +331,93 @@ def _summarise_sites(frame: Frame, state: _Records, fit: _Fit, correction: Corre
 def _may_have_second_mode(
     items: Items, pattern: Floats, frame: Frame, state: _Records, fit: _Fit, depth: float
 ) -> bool:
-    """Whether the log-posterior, on some line out from the fit's mean, falls and rises again within `depth` of it."""
+    """Whether the log-posterior, on some line out from the fit's mean, falls and rises again within `depth` of it.
+
+    Most of each line need not be visited, since the slopes and curvatures of the sites' curves rule a rise out there.
+    """
+    nodes = fit.curves.shape[1]
+    for s in range(len(state)):
+        site = state[s]
+        site.probe_start = (site.fitted - site.middle) / site.spacing + 0.5 * nodes
+        site.probe_pace = 0.0
+        _bound_curve(fit.curves[s], site)
+    log_likelihood_at_mean = _log_likelihood_on_line(items, pattern, state, fit.curves, 0.0)
+
     for p in range(len(frame.probes)):
         for s in range(len(state)):
             site = state[s]
-            site.probe_start = (site.fitted - site.middle) / site.spacing + 0.5 * fit.curves.shape[1]
             site.probe_pace = frame.probe_paces[p, site.number] / site.spacing
         start = dot(frame.probe_duals[p], fit.mean)  # where the mean lies on the line, in prior SDs
-        at_mean = _log_likelihood_on_line(items, pattern, state, fit.curves, 0.0) - 0.5 * start**2
+        at_mean = log_likelihood_at_mean - 0.5 * start**2
         for side in (-1.0, 1.0):
+            reach, most_curvature = _bound_line(state, nodes, start, side)
+            if most_curvature <= 0 or side * start + 2 * _PROBE_STEP >= reach:  # A fall and a rise take two steps.
+                continue
             t = side * _PROBE_STEP
             earlier = at_mean
             has_fallen = False
-            while (start + t) * side < _PROBE_REACH and earlier >= at_mean - _HOPELESS_DEPTHS * depth:
+            while (start + t) * side < reach and earlier >= at_mean - _HOPELESS_DEPTHS * depth:
                 height = _log_likelihood_on_line(items, pattern, state, fit.curves, t) - 0.5 * (start + t) ** 2
                 if has_fallen and height > earlier and height > at_mean - depth:
                     return True
+                slope = (height - earlier) / _PROBE_STEP
+                if slope + most_curvature * (reach - (start + t) * side) < 0:
+                    break
                 has_fallen = has_fallen or height < earlier
                 earlier = height
                 t += side * _PROBE_STEP
     return False
+
+
+@inline
+def _bound_curve(curve: Floats, site: _Records) -> None:
+    """Write a site's `rise_above`, `rise_below` and `most_curvature`, unless its `probe_start` is off its grid."""
+    place = site.probe_start
+    if not _is_on_grid(place, len(curve)):
+        return
+    q = int(place + 0.5)
+    slope = 0.5 * (curve[q + 1] - curve[q - 1]) + (place - q) * (curve[q + 1] + curve[q - 1] - 2 * curve[q])
+    above = simd.repeat(slope)
+    below = simd.repeat(-slope)
+    curvature = simd.repeat(-np.inf)
+    for block in range(0, len(curve), simd.WIDTH):
+        first = min(block, len(curve) - 2 - simd.WIDTH)  # so that the last differences stay on the grid
+        middles = simd.load(curve, first + 1)
+        differences = middles - simd.load(curve, first)
+        past_place = simd.ramp() + (first + 0.5 - place)
+        above = simd.maximum(above, simd.where_positive(past_place, differences, -np.inf))
+        below = simd.maximum(below, simd.where_positive(past_place, -np.inf, 0.0 - differences))
+        curvature = simd.maximum(curvature, simd.load(curve, first + 2) - middles - differences)
+    site.rise_above = simd.largest(above)
+    site.rise_below = simd.largest(below)
+    site.most_curvature = simd.largest(curvature)
+
+
+@inline
+def _bound_line(state: _Records, nodes: int, start: float, side: float) -> tuple[float, float]:
+    """How far from the prior's mean one `side` of a line must be searched, and a bound on the log-posterior's
+    second derivative there. Both are in prior SDs.
+
+    At x SDs the log prior falls at the rate x. Once that is more than the sites' curves can rise together, the
+    log-posterior only falls. Nothing is known of a line that leaves some site's grid.
+    """
+    length = _PROBE_REACH - side * start
+    fastest_rise = 0.0
+    most_curvature = -1.0  # the prior's
+    for s in range(len(state)):
+        site = state[s]
+        pace = side * site.probe_pace
+        if not (_is_on_grid(site.probe_start, nodes) and _is_on_grid(site.probe_start + length * pace, nodes)):
+            return _PROBE_REACH, np.inf
+        fastest_rise += abs(pace) * (site.rise_above if pace > 0 else site.rise_below)
+        most_curvature += pace * pace * site.most_curvature
+    return min(fastest_rise + _PROBE_STEP, _PROBE_REACH), most_curvature
+
+
+@inline
+def _is_on_grid(place: float, nodes: int) -> bool:
+    """Whether the node nearest to a place has a neighbour on either side."""
+    return 1 <= place < nodes - 2
 
 
 @inline
@@ -358,7 +428,7 @@ def _log_likelihood_on_line(items: Items, pattern: Floats, state: _Records, curv
     for s in range(np.uint64(len(state))):
         site = state[s]
         place = site.probe_start + t * site.probe_pace
-        if 1 <= place < nodes - 2:
+        if _is_on_grid(place, nodes):
             q = int(place + 0.5)
             x = place - q
             before = curves[s, np.uint64(q - 1)]
