@@ -63,7 +63,6 @@ def plausible_values(
 def _resampled(masses: Floats, count: int, rng: np.random.Generator) -> Ints:
     """For each row of `masses` (n, Q), `count` nodes drawn with those probabilities."""
     rows = np.arange(len(masses))[:, None]
-    # With each row's number added, all the rows' cumulative sums make one rising list, and one search serves them.
-    cumulative = np.minimum(np.cumsum(masses, axis=1), 1.0) + rows
-    found = np.searchsorted(cumulative.ravel(), rng.random((len(masses), count)) + rows)
+    # Each row sums to 1, so a running sum through all of them rises from i to i + 1 in row i, and one search serves.
+    found = np.searchsorted(np.cumsum(masses), rng.random((len(masses), count)) + rows)
     return np.clip(found - rows * masses.shape[1], 0, masses.shape[1] - 1)

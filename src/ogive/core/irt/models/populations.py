@@ -92,10 +92,14 @@ class NormalPopulation:
     def scores(self, shift: Floats, nodes: Floats) -> Floats:
         """The log-density's gradient in the row at each node: (n, Q, L)."""
         precision = self.normal.precision
-        i, j = self.pairs
-        mean_scores = (np.swapaxes(nodes, -1, -2) - (self.mean + shift)[:, None]) @ precision
-        covariance_scores = (mean_scores[..., i] * mean_scores[..., j] - precision[i, j]) * self.halves
-        return np.concatenate((mean_scores, covariance_scores), axis=2)
+        # The nodes are the last axis until the end, since NumPy is slow along a short one.
+        mean_scores = precision @ (nodes - (self.mean + shift)[:, :, None])
+        count, size, points = mean_scores.shape
+        scores = np.empty((count, size + len(self.halves), points))
+        scores[:, :size] = mean_scores
+        for place, (i, j, half) in enumerate(zip(*self.pairs, self.halves, strict=True), size):
+            scores[:, place] = half * (mean_scores[:, i] * mean_scores[:, j] - precision[i, j])
+        return scores.transpose(0, 2, 1)
 
     def expected_scores(self, shift: Floats, posterior: Posterior) -> Floats:
         """The posterior mean (n, L) of `scores`."""

@@ -17,7 +17,7 @@ from ogive.core.irt.calibration.model.metric import in_x, item_information, late
 from ogive.core.irt.calibration.model.parameters import Parameters
 from ogive.core.irt.integration.marginal.crossed import CrossedSums
 from ogive.core.irt.integration.marginal.rule import NodeRule
-from ogive.core.irt.models.item_kernels import Sums, add_counts
+from ogive.core.irt.models.item_kernels import Sums
 from ogive.core.irt.models.model import Model
 from ogive.core.irt.models.sample import Block
 from ogive.core.numerics.arrays import Floats
@@ -103,7 +103,7 @@ class Likelihood:
         for run in runs:
             total.add(run)
         for tabulation, counts in zip(rule.tabulations, total.counts, strict=False):
-            add_counts(model.items, self.parameters.slots, tabulation.chosen, tabulation.nodes, counts, total.items)
+            tabulation.add_derivatives(model.items, self.parameters.slots, counts, total.items)
         if rule.crossed and total.crossed:
             rule.crossed.add_derivatives(model.items, self.parameters.slots, total.crossed, total.items)
         total.drift /= len(rule.sample)

@@ -21,6 +21,7 @@ from ogive.core.irt.calibration.search.em import AcceleratedEm
 from ogive.core.irt.calibration.search.runaways import STEEP, suspects
 from ogive.core.irt.integration.marginal.choice import choose_rule
 from ogive.core.irt.integration.marginal.personal import PersonalNodes
+from ogive.core.irt.integration.marginal.rule import NodeRule
 from ogive.core.irt.integration.marginal.shared import Trapezoid
 from ogive.core.irt.integration.marginal.standard_normal_rules import COARSE, FINEST, WORKING
 from ogive.core.irt.integration.options import Integration
@@ -101,6 +102,8 @@ class Search:
         self.roughness = 0.0
         self.runaways: list[Runaway] = []
         self.level = COARSE
+        self._nodes_follow = False
+        self._latest_rule: NodeRule | None = None
         self.point = self._placed(parameters.x(parameters.base), settings.integration, COARSE)
 
         self._em = AcceleratedEm(parameters)
@@ -108,7 +111,6 @@ class Search:
         self._suspect_steepness = _STEEP_IN_ONE_DIMENSION if parameters.base.latent.dimensions == 1 else STEEP
         # Weights that sum to less than the persons shrink the gradient, though the estimates are no surer.
         self._scale = math.sqrt(min(1.0, sample.mean_weight))
-        self._nodes_follow = False
         self._progress = progress
         self._farthest = 1.0
         self._fraction = 0.0
@@ -175,10 +177,13 @@ class Search:
         return change if change > allowed or move > _ALLOWED_MOVE else 0.0
 
     def _on_new_nodes(self, x: Floats, wish: Integration, level: int) -> Point | None:
-        rule = choose_rule(self.parameters.model(x), self.parameters.structure, self.sample, wish, level)
+        # Nodes that follow every step must depend on x alone, or the likelihood would not be a function of it.
+        earlier = None if self._nodes_follow else self._latest_rule
+        rule = choose_rule(self.parameters.model(x), self.parameters.structure, self.sample, wish, level, earlier)
         point = Likelihood(self.parameters, rule).at(x)
         if point is not None:
             rule.first_drift = point.expectations.drift
+            self._latest_rule = rule
         return point
 
     def _placed(self, x: Floats, wish: Integration, level: int) -> Point:

@@ -1,5 +1,7 @@
 """Which rule integrates a model, at each level of fineness."""
 
+from functools import partial
+
 import numpy as np
 
 from ogive.core.errors import InvalidInputError, TooLargeError
@@ -22,6 +24,7 @@ from ogive.core.irt.integration.options import Integration
 from ogive.core.irt.models.model import Model, Structure
 from ogive.core.irt.models.sample import Sample
 from ogive.core.numerics import quadrature
+from ogive.core.numerics.arrays import Floats
 from ogive.core.numerics.quadrature import Rule
 
 MAX_PERSONAL_NODES = 65_536
@@ -43,23 +46,28 @@ _FEWEST_DRAWS_A_DIMENSION = 8
 _MODE_SHARE = 0.1
 
 
-def choose_rule(model: Model, structure: Structure, sample: Sample, wish: Integration, level: int) -> NodeRule:
-    """Place nodes for a model. A user's own rule is the same at every level."""
+def choose_rule(
+    model: Model, structure: Structure, sample: Sample, wish: Integration, level: int, earlier: NodeRule | None = None
+) -> NodeRule:
+    """Place nodes for a model. A user's own rule is the same at every level.
+
+    An `earlier` rule, for the same sample and a model like this one, shortens the search for each person's posterior.
+    """
     size = model.latent.dimensions
     categorical = bool(model.items.size.all())
+    starts = earlier.means if isinstance(earlier, PersonalNodes) else None
+    personal_rule = partial(_personal_rule, model, structure, sample, starts, wish.seed)
     if model.latent.nodes is not None:
         return SharedNodes(model, sample, model.latent.nodes, 0.0, "exact")
     if wish.method in SHARED_METHODS:
         return _given_rule(model, sample, wish)
     if wish.method != "auto":
-        return _personal_rule(model, structure, sample, _wished_standards(wish, size), wish.method, wish.seed)
+        return personal_rule(_wished_standards(wish, size), wish.method, refine=True)
     if is_gaussian(model, sample):
         return ClosedForm(model, sample)
     if size == 1 and (categorical or model.latent.kind != "normal"):
         if level <= WORKING and _is_very_long(model, sample):
-            return _personal_rule(
-                model, structure, sample, standard_normal_rules(1, COARSE, wish.seed), "adaptive", wish.seed, False
-            )
+            return personal_rule(standard_normal_rules(1, COARSE, wish.seed), "adaptive", refine=False)
         return Trapezoid(model, sample, max(level, WORKING))
     if categorical and not structure.correlated:
         general = general_dimensions(structure.loads)
@@ -68,7 +76,7 @@ def choose_rule(model: Model, structure: Structure, sample: Sample, wish: Integr
             return Testlets(model, sample, structure.loads, general, level)
     method = "adaptive" if size <= MOST_PRODUCT_DIMENSIONS else "quasi_monte_carlo"
     rules = standard_normal_rules(size, level, wish.seed)
-    return _personal_rule(model, structure, sample, rules, method, wish.seed, refine=level > COARSE)
+    return personal_rule(rules, method, refine=level > COARSE)
 
 
 def _is_very_long(model: Model, sample: Sample) -> bool:
@@ -112,10 +120,17 @@ def _few_nodes(size: int, sample: Sample, has_crossed_items: bool, seed: int) ->
 
 
 def _personal_rule(
-    model: Model, structure: Structure, sample: Sample, rules: list[Rule], method: str, seed: int, refine: bool = True
+    model: Model,
+    structure: Structure,
+    sample: Sample,
+    starts: Floats | None,
+    seed: int,
+    rules: list[Rule],
+    method: str,
+    refine: bool,
 ) -> PersonalNodes:
     """Nodes about each posterior's mode, or with `refine` about the moments that a coarse rule finds there."""
-    centres = modes(model, sample)
+    centres = modes(model, sample, starts)
     if refine:
         coarse = standard_normal_rules(model.latent.dimensions, COARSE, seed)
         found = PersonalNodes(model, sample, structure.loads, coarse, centres, method, seed).moments(model)

@@ -22,6 +22,8 @@ from ogive.core.numerics.jit import inline, kernel, leaf
 _NEGLIGIBLE_MASS = 1e-17
 # This floor on a log mass keeps later products clear of subnormal numbers, which are slow.
 _LEAST_LOG_MASS = -200.0
+# All persons read so many of their rows before any reads on, so that a large table passes through the cache once.
+_ROWS_AT_A_TIME = 32
 
 
 class PatternRows(NamedTuple):
@@ -49,16 +51,18 @@ def _list_rows(layout: Layout, responses: Responses, width: int, out: PatternRow
 
 
 @inline
-def add_curve(table: Floats, rows: Ints, ones: Floats, count: int, out: Floats) -> None:
-    """Add the listed rows to `out` (Q,)."""
-    for q in range(0, len(out), 8):
+def add_curve(table: Floats, rows: Ints, ones: Floats, count: int, out: Floats, columns: tuple[int, int]) -> None:
+    """Add the listed rows to `out` (Q,), in a range of `columns` that starts at a multiple of eight."""
+    for q in range(columns[0], columns[1], 8):
         simd.store(out, q, simd.load(out, q) + sum_rows(table, rows, ones, count, q))
 
 
 @inline
-def count_masses(tally: Floats, rows: Ints, count: int, masses: Floats, weight: float) -> None:
+def count_masses(
+    tally: Floats, rows: Ints, count: int, masses: Floats, weight: float, columns: tuple[int, int]
+) -> None:
     """The transpose of `add_curve`: add `weight` times `masses` (Q,) to the listed rows."""
-    for q in range(0, len(masses), 8):
+    for q in range(columns[0], columns[1], 8):
         mass = simd.load(masses, q)
         if simd.largest(mass) > _NEGLIGIBLE_MASS:
             mass *= weight
@@ -89,15 +93,18 @@ def to_shares(logs: Floats, count: int) -> float:
 @leaf
 def gather(table: Floats, listed: PatternRows, out: Floats) -> None:
     """Add each person's curve to `out` (n, Q)."""
-    for i in range(len(out)):
-        add_curve(table, listed.rows[i], listed.ones, listed.counts[i], out[i])
+    for first in range(0, len(listed.ones), _ROWS_AT_A_TIME):
+        for i in range(len(out)):
+            count = min(listed.counts[i] - first, _ROWS_AT_A_TIME)
+            if count > 0:
+                add_curve(table, listed.rows[i, first:], listed.ones, count, out[i], (0, out.shape[1]))
 
 
 @leaf
 def scatter(tally: Floats, listed: PatternRows, masses: Floats, weights: Floats) -> None:
     """Add each person's weighted `masses` (n, Q) to their rows of the tally."""
     for i in range(len(masses)):
-        count_masses(tally, listed.rows[i], listed.counts[i], masses[i], weights[i])
+        count_masses(tally, listed.rows[i], listed.counts[i], masses[i], weights[i], (0, masses.shape[1]))
 
 
 @kernel

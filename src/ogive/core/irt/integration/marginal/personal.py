@@ -114,7 +114,8 @@ class PersonalNodes(NodeRule):
         logs = np.zeros((len(placing.centres) if self.joint else 1, self.log_volumes.shape[1]))
         if self.joint:
             standard_nodes = self.standard_rules[placing.which, :, : self.points]
-            nodes = np.ascontiguousarray(placing.centres[:, :, None] + placing.roots @ standard_nodes)
+            nodes = np.ascontiguousarray(placing.roots @ standard_nodes)
+            nodes += placing.centres[:, :, None]
             self.add_direct_logs(model, block, nodes, logs)
             if self.crossed:
                 self.crossed.add_logs(model.items, tables[-1], self.sample.responses.codes[rows], nodes, logs)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ogive.core.irt.integration.marginal.curves import add_curve, count_masses, to_shares
-from ogive.core.irt.integration.marginal.splines import Splines, add_values, locate, spread_masses
+from ogive.core.irt.integration.marginal.splines import Splines, add_values, knots_in_use, locate, spread_masses
 from ogive.core.irt.models.likelihood_table import Layout, pattern_rows
 from ogive.core.irt.models.responses import Responses
 from ogive.core.numerics import simd
@@ -106,6 +106,7 @@ def integrate(placing: Placing, reading: Reading, logs: Floats) -> tuple[Floats,
     row_weights = np.empty(len(layout.strides))
     rows = np.empty(len(layout.strides), np.int64)
     row_counts = np.empty(size, np.int64)
+    knots = np.empty((size, 2), np.int64)  # only these are summed, which on a long test is a small part of a curve
     for i in range(count):
         masses = logs[i if len(logs) == count else 0]
         if len(logs) < count:
@@ -117,9 +118,10 @@ def integrate(placing: Placing, reading: Reading, logs: Floats) -> tuple[Floats,
                 groups = first_group[d], first_group[d + 1]
                 own_rows = rows[first_group[d] :]
                 row_counts[d] = pattern_rows(layout, responses, i, groups, len(curve), own_rows, row_weights)
-                _clear(curve)
-                add_curve(table, own_rows, row_weights, row_counts[d], curve)
                 locate(splines, d, placing.centres[i, d], deviations[d], located[d])
+                knots[d, 0], knots[d, 1] = columns = knots_in_use(located[d])
+                _clear(curve)
+                add_curve(table, own_rows, row_weights, row_counts[d], curve, columns)
                 add_values(curve, located[d], masses)
 
         log_sums[i] = to_shares(masses, placing.points)
@@ -130,5 +132,6 @@ def integrate(placing: Placing, reading: Reading, logs: Floats) -> tuple[Floats,
                 if first_group[d] < first_group[d + 1]:
                     _clear(curve)
                     spread_masses(masses, located[d], curve)
-                    count_masses(tally, rows[first_group[d] :], row_counts[d], curve, weights[i])
+                    columns = knots[d, 0], knots[d, 1]
+                    count_masses(tally, rows[first_group[d] :], row_counts[d], curve, weights[i], columns)
     return log_sums, means, covariances

@@ -6,7 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from ogive.core.irt.integration.marginal.curves import PatternRows, fold, list_rows
+from ogive.core.irt.integration.marginal.logistic_items import add_logistic_counts, are_logistic, logistic_curves
 from ogive.core.irt.integration.marginal.splines import Splines, sharpened
+from ogive.core.irt.models.item_kernels import Slots, Sums, add_counts
 from ogive.core.irt.models.items import Items, select
 from ogive.core.irt.models.likelihood_table import Layout, category_curves, group_items, tabulate
 from ogive.core.irt.models.responses import Responses
@@ -15,6 +17,8 @@ from ogive.core.numerics.arrays import Codes, Floats, Ints
 
 # The most numbers in a table.
 _TABLE_CELLS = 1_000_000
+# A binary item's gradient has z, the intercept, and then the asymptotes.
+_INTERCEPT_SOURCE = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +51,11 @@ class ProbabilityTable:
 
     def table(self, items: Items) -> Floats:
         """The log-probability of each response pattern of each group of items, at each node."""
-        own = select(items, self.chosen)
-        curves = category_curves(own, own.slopes @ self.nodes, 0)
+        if are_logistic(items, self.chosen):
+            curves = logistic_curves(items, self.chosen, self.nodes)
+        else:
+            own = select(items, self.chosen)
+            curves = category_curves(own, own.slopes @ self.nodes, 0)
         return tabulate(sharpened(curves) if self.splines else curves, self.size, self.layout)
 
     def empty_tally(self) -> Floats:
@@ -74,6 +81,12 @@ class ProbabilityTable:
         fold(tally, self.size, self.layout, counts)
         counts = np.ascontiguousarray(counts[:, : self.nodes.shape[1]])
         return sharpened(counts) if self.splines else counts
+
+    def add_derivatives(self, items: Items, slots: Slots, counts: Floats, sums: Sums) -> None:
+        """Add the chosen items' gradients, and the outer products of their scores, under some expected `counts`."""
+        has_free_asymptote = (slots.source[self.chosen] > _INTERCEPT_SOURCE).any()
+        add = add_logistic_counts if are_logistic(items, self.chosen) and not has_free_asymptote else add_counts
+        add(items, slots, self.chosen, self.nodes, counts, sums)
 
 
 def _most_rows(nodes: Floats, persons: int) -> int:

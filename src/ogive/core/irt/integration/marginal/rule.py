@@ -24,6 +24,8 @@ Result = TypeVar("Result")
 # threads, which costs a tenth of a millisecond; the processor's cache would like smaller ones.
 BLOCK_CELLS = 500_000
 _FEWEST_ROWS = 4
+# Models that differ by this share of each number are the same one, taken to a search's coordinates and back.
+_ROUNDING = 1e-14
 
 
 def rows_in_block(numbers_a_row: float) -> int:
@@ -46,6 +48,7 @@ class NodeRule(ABC):
     block_size: int
     crossed: CrossedItems | None = None
     first_drift = 0.0  # the mean `drift` under the model for which the nodes were placed
+    _last_moments: tuple[Floats, Posterior] | None = None  # with the `vector` of their model
 
     @property
     def is_exact(self) -> bool:
@@ -102,6 +105,15 @@ class NodeRule(ABC):
         return (result for results in self.sample.map(run, self.block_size) for result in results)
 
     def moments(self, model: Model) -> Posterior:
-        """Every row's log marginal likelihood, mean and covariance."""
+        """Every row's log marginal likelihood, mean and covariance, which must not be written to.
+
+        The last are kept, since a fit's checks, its errors and its report all ask for those of the fitted model.
+        """
+        if self._last_moments is not None:
+            vector, moments = self._last_moments
+            if np.allclose(vector, model.vector, rtol=_ROUNDING, atol=0.0):
+                return moments
         parts = self.map(model, lambda block, posterior: (posterior.log_marginal, posterior.mean, posterior.covariance))
-        return Posterior(*(np.concatenate(part) for part in zip(*parts, strict=True)))
+        moments = Posterior(*(np.concatenate(part) for part in zip(*parts, strict=True)))
+        self._last_moments = model.vector, moments
+        return moments

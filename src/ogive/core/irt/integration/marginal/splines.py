@@ -60,6 +60,17 @@ def locate(splines: Splines, d: int, centre: float, deviations: Floats, out: Flo
 
 
 @inline
+def knots_in_use(located: Floats) -> tuple[int, int]:
+    """The range of coefficients that the `located` nodes read, widened to start at a multiple of eight."""
+    highest = minus_lowest = simd.repeat(-np.inf)
+    for m in range(0, located.shape[1], 8):
+        first_knots = simd.load(located, m)
+        highest = simd.maximum(highest, first_knots)
+        minus_lowest = simd.maximum(minus_lowest, 0.0 - first_knots)
+    return int(-simd.largest(minus_lowest)) // 8 * 8, int(simd.largest(highest)) + 3
+
+
+@inline
 def _first(located: Floats, m: int) -> int:
     """The first of node m's three coefficients. An unsigned index spares the check for a negative one."""
     return np.uint64(np.int64(located[0, m]))  # type: ignore[return-value]
