@@ -108,7 +108,8 @@ class Route(APIRoute):
     @cached_property
     def takes_file(self) -> bool:
         """Such a route declares its options by `uploads.file_request`, and checks them itself."""
-        return "parameters" in (self.openapi_extra or {})
+        body = (self.openapi_extra or {}).get("requestBody", {})
+        return "multipart/form-data" in body.get("content", {})
 
     @cached_property
     def moves_files(self) -> bool:

@@ -45,7 +45,7 @@ def serve(settings: Settings, listener: socket.socket, slots: Slots, bulk_socket
         return 1
     sys.setswitchinterval(_SWITCH_SECONDS)
     config = uvicorn.Config(
-        app,
+        app.gateway,
         loop="uvloop",
         http=OnePacketProtocol,
         ws="none",
