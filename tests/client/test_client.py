@@ -1,6 +1,7 @@
 """The public client, in this process and against a live service."""
 
 import gc
+import html
 import json
 import subprocess
 import sys
@@ -13,7 +14,7 @@ import pytest
 
 import ogive
 from ogive.client.stubs import write_stub
-from ogive.core.analyses.catalogue import CATALOGUE
+from ogive.core.analyses.catalogue import CATALOGUE, find_analysis
 
 # Section 6 of the LSAT (Bock & Lieberman, 1970): how many persons gave each pattern, from 00000 to 11111.
 LSAT_COUNTS = [3, 6, 2, 11, 1, 1, 3, 4, 1, 8, 0, 16, 0, 3, 2, 15, 10, 29, 14, 81, 3, 28, 15, 80, 16, 56, 21, 173]
@@ -163,3 +164,57 @@ def test_what_is_only_for_plots_or_programs_is_not_printed(ogive_client, fit):
     assert "intercepts" not in repr(ogive_client.run("rotation", **examples["rotation"]))
     curves = repr(ogive_client.run("item-curves", pl.DataFrame(LSAT, schema=NAMES), bank=fit.bank))
     assert ["dimension", "id", "location"] in [line.split() for line in curves.splitlines()]
+
+
+def test_a_fit_is_tested_on_the_frame_that_it_came_from(ogive_client, fit):
+    tested = ogive_client.model_fit(pl.DataFrame(LSAT, schema=NAMES), calibration=fit)
+    assert tested.dataset == fit.dataset
+    # M2 by R's mirt 1.46.1.
+    assert (tested.statistic, tested.df) == (pytest.approx(4.738, abs=0.005), 5)
+    with pytest.raises(ogive.InvalidInputError, match="another dataset"):
+        ogive_client.model_fit(pl.DataFrame(LSAT[1:], schema=NAMES), calibration=fit)
+
+
+def test_a_frame_may_stand_for_a_field_s_rows_and_sets_the_kind_of_the_tables(ogive_client):
+    responses = pd.DataFrame({"c": [0, 0], "a": [1, 1], "b": [1, np.nan]})
+    scores = ogive_client.score_json(bank=BANK, responses=responses, method="mle").scores
+    assert scores["theta"].tolist() == pytest.approx([np.log(2), 0], abs=1e-8)
+    line = ogive_client.regression(
+        {"x": [0, 1, 2, 3], "y": [1, 2, 2, 3]}, formula="y ~ x", predict=pd.DataFrame({"x": [5]})
+    )
+    assert line.predictions["estimate"].tolist() == pytest.approx([2 + 0.6 * 3.5])
+
+
+def test_a_pandas_index_names_a_bank_s_items(ogive_client):
+    items = pd.DataFrame({"a": [1.0, 2.0], "b": [0.0, 1.0]}, index=["sums", "graphs"])
+    bank = ogive_client.bank(items, ("scale.slope", "10"), scaling=1, name="Quiz")
+    assert [item["id"] for item in bank.content["items"]] == ["sums", "graphs"]
+    assert bank.content["scale"]["slope"] == 10
+
+
+def test_a_rotated_bank_can_be_used(ogive_client):
+    rotated = ogive_client.rotation(**find_analysis("rotation").example).bank
+    assert ogive_client.information(bank=rotated, theta=[[0, 0]]).points["expected_score"][0] == pytest.approx(2)
+
+
+def test_options_that_could_have_no_effect_are_refused(ogive_client, fit):
+    with pytest.raises(ogive.InvalidInputError, match="scaling applies to an item file"):
+        ogive_client.bank(fit.bank, scaling=1.7)
+    with pytest.raises(ogive.InvalidInputError, match="missing applies to a file"):
+        ogive_client.upload(fit.dataset, missing=[9])
+    with pytest.raises(ogive.InvalidInputError, match="'numpy'"):
+        ogive.Client(frames="numpy")
+
+
+def test_a_long_table_is_saved_or_read_in_parts(fit, tmp_path):
+    fit.save_table("scores", tmp_path / "scores.parquet")
+    assert pl.read_parquet(tmp_path / "scores.parquet").equals(pl.concat(fit.batches("scores")))
+    with pytest.raises(ogive.InvalidInputError, match="must end in"):
+        fit.save_table("scores", tmp_path / "scores.txt")
+
+
+def test_a_notebook_shows_the_curves_of_a_closed_client_s_fit(monkeypatch):
+    monkeypatch.setitem(sys.modules, "ipykernel", None)
+    with ogive.Client() as client:
+        fit = client.calibrate(LSAT)
+    assert '"curves":{' in html.unescape(fit._repr_html_())

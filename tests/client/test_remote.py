@@ -1,5 +1,6 @@
 """The client against a service that is busy, loses answers, or is interrupted."""
 
+import math
 import threading
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -10,7 +11,11 @@ import pytest
 import ogive
 from ogive.client.sessions import open_session
 from ogive.core.analyses.catalogue import find_analysis
-from tests.client.test_client import LOG_LIKELIHOOD, LSAT
+from ogive.core.settings import Settings
+from ogive.core.store.keys import create_key
+from ogive.core.store.services import open_files
+from tests.client.test_client import BANK, LOG_LIKELIHOOD, LSAT
+from tests.live import Server
 
 
 @contextmanager
@@ -70,9 +75,24 @@ def test_ctrl_c_cancels_the_job(live, tmp_path):
     def interrupt(fraction, message):
         raise KeyboardInterrupt
 
-    with ogive.Client(live.url) as client, open_session(live.url, None, tmp_path) as session:
+    with ogive.Client(live.url) as client, open_session(live.url, None, tmp_path, 0, False) as session:
         dataset = str(client.upload(LSAT))
         with pytest.raises(KeyboardInterrupt):
             session.run(find_analysis("bayesian-model"), {"dataset": dataset, "draws": 2000}, interrupt)
         (job,) = live.get("/v1/jobs", params={"dataset": dataset}).json()["jobs"]
         assert job["status"] == "cancelled"
+
+
+def test_a_key_for_scoring_alone_can_use_a_bank_by_its_id(tmp_path):
+    files = open_files(Settings(data_dir=tmp_path / "ogive-data"))
+    _, full_key = create_key(files, "default")
+    _, scoring_key = create_key(files, "default", scope="score")
+    with Server(tmp_path, workers=0, bulk_processes=0) as server:
+        with ogive.Client(server.url, full_key) as owner:
+            bank = str(owner.bank(BANK))
+        with ogive.Client(server.url, scoring_key) as platform:
+            result = platform.score_json(bank=bank, responses=[[1, 1, 0]], method="mle")
+            assert result._repr_html_().startswith("<iframe")
+            with pytest.raises(ogive.AccessError):
+                platform.bank(bank)
+    assert result.scores["theta"][0] == pytest.approx(math.log(2))

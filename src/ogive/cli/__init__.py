@@ -3,8 +3,8 @@
 Each module in `commands` is a command: its docstring is the help, `configure(parser)` adds its arguments and
 `run(arguments)` does the work. All are imported for `--help`, so they import anything heavy inside `run`.
 
-The commands on files take their steps at a `workbench`, over a session of the `client` package. `results` runs an
-analysis, shows its result and saves what was asked for.
+The commands on files take their steps at a `workbench`, which turns flags into calls of the public `Client`.
+`results` runs an analysis, shows its result and saves what was asked for.
 """
 
 import argparse

@@ -3,8 +3,6 @@
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 
-TABLE_SUFFIXES = (".csv", ".json", ".parquet", ".xlsx")
-
 
 def pair(text: str) -> tuple[str, str]:
     name, equals, value = text.partition("=")

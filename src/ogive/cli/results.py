@@ -6,8 +6,10 @@ from pathlib import Path
 import polars as pl
 
 from ogive.cli.workbench import Workbench
-from ogive.client.outputs import save_table
-from ogive.client.sessions import Finished, Json
+from ogive.client.handles import Bank, Dataset
+from ogive.client.outputs import save_json, save_table
+from ogive.client.result import Result
+from ogive.client.sessions import Json
 from ogive.client.summaries import main_table, show_result
 from ogive.core.analyses.analysis import Analysis
 from ogive.core.banks.schema import MAX_ITEMS
@@ -22,50 +24,52 @@ def run_and_report(
     bench: Workbench,
     analysis: Analysis,
     request: Json,
-    dataset: Json | None,
+    dataset: Dataset | None,
     tables: Sequence[tuple[str, str | Path]],
     json_is_bank: bool = False,
 ) -> None:
     """With `json_is_bank`, an output in JSON gets the result's bank instead of the result."""
-    finished = bench.run(analysis, request)
+    result = bench.run(analysis, request, dataset)
     # Files come first, since a reader of the output, such as head, may end this process early.
     try:
         for path in bench.arguments.output:
             if path.suffix.lower() == ".html":
-                bench.save_report(analysis, request, finished, dataset, path)
+                bench.save_report(result, path)
             elif path.suffix.lower() == ".json":
-                bench.save_json(_bank_of(bench, finished, path) if json_is_bank else finished.result, path)
+                save_json(_bank_of(result, path) if json_is_bank else result.json, path)
+                bench.display.wrote(path)
             else:
-                _save_estimates(bench, finished, path)
-        bench.save_tables(finished, tables)
+                _save_estimates(bench, result, path)
+        for name, table_path in tables:
+            bench.save_table(result, name, table_path)
     finally:
-        item_fit = finished.head("item_fit", MAX_ITEMS).to_dicts() if "item_fit" in finished.tables else None
-        show_result(finished.result, bench.display, item_fit)
-    if bench.arguments.url and isinstance(finished.result.get("bank"), str):
-        bench.display.note(f"The service keeps the bank as {finished.result['bank']}.")
+        item_fit = result.table("item_fit").head(MAX_ITEMS).to_dicts() if "item_fit" in result.tables else None
+        show_result(result.json, bench.display, item_fit)
+    if bench.arguments.url and isinstance(result.bank, Bank):
+        bench.display.note(f"The service keeps the bank as {result.bank}.")
 
 
-def _bank_of(bench: Workbench, finished: Finished, path: Path) -> Json:
-    if not finished.result["bank"]:
+def _bank_of(result: Result, path: Path) -> Json:
+    if not isinstance(result.bank, Bank):
         raise OgiveError(f"{path}: this calibration gave no bank; its warnings say why.")
-    return bench.session.bank(finished.result["bank"])
+    return result.bank.content
 
 
-def _save_estimates(bench: Workbench, finished: Finished, path: Path) -> None:
-    items = finished.result.get("items")
+def _save_estimates(bench: Workbench, result: Result, path: Path) -> None:
+    items = result.json.get("items")
     # A model fit in several dimensions has no row for each item, so its pairs of items are its main table.
-    if not items and "item_pairs" in finished.tables:
-        bench.save_tables(finished, [("item_pairs", path)])
+    if not items and "item_pairs" in result.tables:
+        bench.save_table(result, "item_pairs", path)
         return
     if isinstance(items, list) and any(item.get("model") in ("latent_class", *JOINT_MODELS) for item in items):
         raise OgiveError(f"{path}: latent classes and joint items do not fit in a table. Save the bank as .json.")
-    rows = main_table(finished.result)
+    rows = main_table(result.json)
     if not rows:
         raise OgiveError(f"{path}: this result has no table of estimates. Save it as .json, or a table with --table.")
     save_table(pl.DataFrame(rows, infer_schema_length=None), path)
     bench.display.wrote(path)
-    if "id" in rows[0] and isinstance(finished.result.get("bank"), str):
-        prior = bench.session.bank(finished.result["bank"]).get("prior") or {}
+    if "id" in rows[0] and isinstance(result.bank, Bank):
+        prior = result.bank.content.get("prior") or {}
         if any(value not in _STANDARD_NORMAL for value in prior.values()):
             message = f"{path} has the items but not the estimated prior. To score with both, save the bank as .json."
-            bench.display.warn([{"message": message}])
+            bench.display.warn(message)

@@ -1,18 +1,22 @@
-"""The steps that `score`, `calibrate` and `run` are made of."""
+"""The steps that `score`, `calibrate` and `run` are made of: their flags, as calls of the client."""
 
 import os
 import signal
-import tempfile
+import warnings
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
-from ogive.cli.file_flags import TABLE_SUFFIXES, given
+from ogive.cli.file_flags import given
+from ogive.client.client import Client
 from ogive.client.display import Display
-from ogive.client.outputs import check_target, save, save_json, save_table
-from ogive.client.reports import bank_shown, draw_curves, write_report
-from ogive.client.sessions import Finished, Json, Pairs, Session, open_session, upload_for
+from ogive.client.errors import OgiveWarning
+from ogive.client.handles import Bank, Dataset
+from ogive.client.outputs import TABLE_SUFFIXES, check_target
+from ogive.client.result import Result
+from ogive.client.sessions import Json, Pairs
 from ogive.core.analyses.analysis import Analysis
 from ogive.core.errors import OgiveError, UnavailableError, listed, quoted
 from ogive.core.schemas.query import as_fields
@@ -20,36 +24,28 @@ from ogive.core.store.ids import ID
 
 
 class Workbench:
-    def __init__(self, session: Session, arguments: Namespace) -> None:
-        self.session = session
+    def __init__(self, client: Client, arguments: Namespace, display: Display) -> None:
+        self._client = client
         self.arguments = arguments
-        self.display = Display(arguments.quiet)
+        self.display = display
 
-    def dataset(self, path: Path, request: Json) -> Json:
-        with self.display.progress(f"Reading {path.name}"), _about(path):
-            summary = upload_for(self.session, path, self.arguments.read, request)
-        self.display.warn(summary["warnings"])
-        self.supersede(request, {"dataset": summary["id"]}, path.name)
-        return summary
-
-    def bank(self, path: Path) -> Json:
-        """A bank from an item file, or a service's by its id."""
-        options = [*given(self.arguments, "scaling", "first_code"), *self.arguments.read_items]
-        if self.arguments.url and ID.fullmatch(str(path)) and not path.exists():
-            if options:
-                raise OgiveError(f"The option {options[0][0]} applies to an item file, not to a stored bank.")
-            return self.session.bank(str(path))
+    def dataset(self, path: Path, request: Json) -> Dataset:
+        """Upload a file, and make it the request's `dataset`."""
+        codes = request.get("special_codes")
         with _about(path):
-            bank = self.session.save_bank(path, options)
-        self.display.warn(bank["warnings"])
-        return bank
+            dataset = self._client.upload(
+                path, *self.arguments.read, special_codes=codes if isinstance(codes, dict) else ()
+            )
+        self.supersede(request, {"dataset": dataset}, path.name)
+        return dataset
 
     def add_bank(self, request: Json, field: str, path: Path | None) -> None:
         """Put a bank in a field of the request, if an item file was given."""
-        if path is None and (self.arguments.read_items or given(self.arguments, "scaling", "first_code")):
-            raise OgiveError(f"--scaling, --first-code and --read-items apply to the item file of --{field}.")
+        options = [*given(self.arguments, "scaling", "first_code"), *self.arguments.read_items]
         if path:
-            self.supersede(request, {field: self.bank(path)["id"]}, path.name)
+            self.supersede(request, {field: self._bank(path, options)}, path.name)
+        elif options:
+            raise OgiveError(f"--scaling, --first-code and --read-items apply to the item file of --{field}.")
 
     def fields(self, analysis: Analysis, pairs: Pairs) -> Json:
         """A request's fields, from a command's own flags and from --set."""
@@ -57,40 +53,33 @@ class Workbench:
 
     def supersede(self, request: Json, fields: Json, source: str) -> None:
         """Set fields of a request that other arguments decide, and warn of those that it had already."""
-        self.display.warn(
-            {"message": f"The request's `{name}` gives way to {source}."} for name in request.keys() & fields
-        )
+        for name in request.keys() & fields:
+            self.display.warn(f"The request's `{name}` gives way to {source}.")
         request |= fields
 
-    def run(self, analysis: Analysis, request: Json) -> Finished:
-        with self.display.progress(analysis.title) as progress:
-            finished = self.session.run(analysis, request, progress)
-        self.display.warn(finished.result.get("warnings", ()))
-        return finished
+    def run(self, analysis: Analysis, request: Json, dataset: Dataset | None) -> Result:
+        bank = request.get("bank")
+        # The client would take it for a path, and a request's file is not to name other files.
+        if isinstance(bank, str) and not ID.fullmatch(bank):
+            raise OgiveError(f"The request's `bank` {quoted(bank)} is no bank's id. Give an item file with --bank.")
+        return self._client.run(analysis.name, dataset, **request)
 
-    def save_tables(self, finished: Finished, wanted: Sequence[tuple[str, str | Path]]) -> None:
-        for name, path in wanted:
-            if name not in finished.tables:
-                raise OgiveError(
-                    f"There is no table {quoted(name)}; this fit has {listed(list(finished.tables)) or 'none'}."
-                )
-            save_table(finished.batches(name), Path(path))
-            self.display.wrote(path)
-
-    def save_json(self, content: Json, path: Path) -> None:
-        save_json(content, path)
+    def save_table(self, result: Result, name: str, path: str | Path) -> None:
+        if name not in result.tables:
+            raise OgiveError(f"There is no table {quoted(name)}; this fit has {listed(result.tables) or 'none'}.")
+        result.save_table(name, path)
         self.display.wrote(path)
 
-    def save_report(
-        self, analysis: Analysis, request: Json, finished: Finished, dataset: Json | None, path: Path
-    ) -> None:
-        """The console's page of this result, as one file."""
-        with self.display.progress("Drawing the report") as progress:
-            curves = draw_curves(self.session, analysis, request, finished.result, progress)
-        source = {"name": dataset["name"], "options": self.arguments.read} if dataset else {}
-        bank = bank_shown(self.session.bank, request, finished.result)
-        save([write_report(analysis, request, finished, source, bank, curves)], path)
+    def save_report(self, result: Result, path: Path) -> None:
+        result.save_report(path)
         self.display.wrote(path)
+
+    def _bank(self, path: Path, options: Pairs) -> Bank:
+        """A bank from an item file, or a service's by its id."""
+        if self.arguments.url and ID.fullmatch(str(path)) and not path.exists():
+            return self._client.bank(str(path), *options)
+        with _about(path):
+            return self._client.bank(path, *options)
 
 
 @contextmanager
@@ -103,14 +92,15 @@ def workbench(arguments: Namespace, inputs: Sequence[Path | None], tables: Seque
         for path, suffixes in targets:
             check_target(path, suffixes, taken)
             taken.append(path)
-        with (
-            tempfile.TemporaryDirectory(prefix="ogive-", ignore_cleanup_errors=True) as folder,
-            open_session(arguments.url, arguments.key, Path(folder)) as session,
-        ):
-            bench = Workbench(session, arguments)
-            if arguments.key and not arguments.url:
-                bench.display.warn([{"message": "--key has no effect without --url: the work is done here."}])
-            yield bench
+        display = Display(arguments.quiet)
+        if arguments.key and not arguments.url:
+            display.warn("--key has no effect without --url: the work is done here.")
+        client = Client(arguments.url, arguments.key, progress=not arguments.quiet)
+        try:
+            with _warnings_shown(display):
+                yield Workbench(client, arguments, display)
+        finally:
+            client.close(keep_tables=False)
     except KeyboardInterrupt:
         # Everything is tidied by now, and an ordinary exit would wait for the threads that still compute.
         os._exit(128 + signal.SIGINT)
@@ -128,3 +118,19 @@ def _about(path: Path) -> Iterator[None]:
         raise  # It is no fault of the file's.
     except OgiveError as error:
         raise OgiveError(f"{path}: {error.detail}") from None
+
+
+@contextmanager
+def _warnings_shown(display: Display) -> Iterator[None]:
+    """The client's warnings become lines on standard error, whatever Python's own filters say."""
+    show_others = warnings.showwarning
+
+    def show(message: Warning | str, *details: Any) -> None:
+        if isinstance(message, OgiveWarning):
+            display.warn(str(message))
+        else:
+            show_others(message, *details)
+
+    with warnings.catch_warnings(action="always", category=OgiveWarning):
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield

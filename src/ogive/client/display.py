@@ -1,7 +1,7 @@
 """What a person sees: tables on standard output; progress and warnings on standard error."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
@@ -42,11 +42,10 @@ class Display:
             task = bar.add_task(_safe(label), total=None, message="")
             yield lambda fraction, message: bar.update(task, total=1, completed=fraction, message=_safe(message))
 
-    def warn(self, warnings: Iterable[Mapping[str, str]]) -> None:
-        for message in (warning["message"] for warning in warnings):
-            if message not in self._warned:
-                self._warned.add(message)
-                self._err.print(Text.assemble(("warning: ", "yellow"), _safe(message)), soft_wrap=True)
+    def warn(self, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            self._err.print(Text.assemble(("warning: ", "yellow"), _safe(message)), soft_wrap=True)
 
     def note(self, text: str) -> None:
         if not self._quiet:

@@ -23,6 +23,18 @@ def is_frame(data: object) -> bool:
     return isinstance(data, pl.DataFrame | pl.LazyFrame) or is_pandas(data)
 
 
+def kind_of(data: object) -> FrameKind | None:
+    if is_pandas(data):
+        return "pandas"
+    return "polars" if is_frame(data) else None
+
+
+def items_to_polars(items: Any) -> pl.DataFrame:
+    """A pandas index of texts holds the items' ids, as R's row names do."""
+    has_named_rows = is_pandas(items) and items.index.inferred_type == "string" and "id" not in items.columns
+    return to_polars(items.reset_index(names="id") if has_named_rows else items)
+
+
 def to_polars(data: Any, names: Sequence[str] = ()) -> pl.DataFrame:
     """A frame, a map of columns, or a matrix. A matrix's columns take `names` if there are as many."""
     if isinstance(data, pl.LazyFrame):

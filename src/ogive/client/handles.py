@@ -6,19 +6,24 @@ from typing import Self
 
 from ogive.client.frames import FrameKind
 from ogive.client.outputs import save_json
-from ogive.client.sessions import Json
+from ogive.client.sessions import Json, Pairs
 
 
 class Dataset(str):
     """An uploaded table, which any number of analyses can use. `summary` describes its columns."""
 
     summary: Json
+    options: Pairs
+    """How it was asked to be read."""
     frames: FrameKind
+    digest: bytes | None = None
+    """Of the file, if an analysis's call uploaded it."""
 
     @classmethod
-    def of(cls, summary: Json, frames: FrameKind) -> Self:
+    def of(cls, summary: Json, options: Pairs, frames: FrameKind) -> Self:
         dataset = cls(summary["id"])
         dataset.summary = summary
+        dataset.options = options
         dataset.frames = frames
         return dataset
 

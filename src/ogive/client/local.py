@@ -15,7 +15,7 @@ from ogive.client.sessions import Finished, Json, Pairs
 from ogive.core.analyses.analysis import Analysis, AtOnce, Queued
 from ogive.core.analyses.at_once import prepare_work
 from ogive.core.banks.files.reading import read_bank
-from ogive.core.banks.files.schema import ItemFileOptions
+from ogive.core.banks.files.schema import BankUploadOptions
 from ogive.core.banks.storage import load_bank_spec, save_bank, show_bank
 from ogive.core.datasets.schema import DatasetOptions
 from ogive.core.datasets.storage import save_dataset
@@ -43,7 +43,7 @@ class LocalSession:
 
     def save_bank(self, path: Path, options: Pairs) -> Json:
         with path.open("rb") as file:
-            spec, notices = read_bank(file, from_pairs(ItemFileOptions, options))
+            spec, notices = read_bank(file, from_pairs(BankUploadOptions, options).for_the_file())
         bank = self.bank(save_bank(spec, self._services), notices)
         return bank | {"layout": spec.layout} if spec.layout else bank
 

@@ -105,7 +105,7 @@ class ParallelAnalysisResult(Result):
     warnings: list[dict[str, Any]]
 
 class RotationResult(Result):
-    bank: Bank
+    bank: dict[str, Any]
     dimensions: list[str]
     standardised: Frame
     correlations: list[list[float]]

@@ -1,12 +1,9 @@
 """A result's page in the console, as one HTML file."""
 
-from collections.abc import Callable
-
 from ogive.app.console.pages import describe_analysis, report_page
-from ogive.client.sessions import Finished, Json, Session
+from ogive.client.handles import Dataset
+from ogive.client.sessions import Finished, Json
 from ogive.core.analyses.analysis import Analysis
-from ogive.core.analyses.catalogue import find_analysis
-from ogive.core.numerics.progress import Progress
 
 # How much of a table a report holds.
 _MOST_ROWS = 20_000
@@ -14,9 +11,15 @@ _MOST_CELLS = 2_000_000
 
 
 def write_report(
-    analysis: Analysis, request: Json, finished: Finished, source: Json, bank: Json | None, curves: Json | None
+    analysis: Analysis,
+    request: Json,
+    finished: Finished,
+    dataset: Dataset | None,
+    bank: Json | None,
+    curves: Json | None,
 ) -> bytes:
-    """`source` has the `name` of the data's file and the `options` that it was read with."""
+    """`bank` is the one that the result gave, or else the one that it used."""
+    source = {"name": dataset.summary["name"], "options": dataset.options} if dataset else {}
     described = describe_analysis(analysis)
     tables = {}
     for name in finished.tables.keys() & described["shown_tables"]:
@@ -26,20 +29,13 @@ def write_report(
     return report_page(content | {"bank": bank, "curves": curves, "source": source})
 
 
-def bank_shown(fetch: Callable[[str], Json], request: Json, result: Json) -> Json | None:
-    """The bank that a result gave, or else the one that it used."""
-    reference = result.get("bank") or request.get("bank")
-    return fetch(reference) if isinstance(reference, str) else reference
-
-
-def draw_curves(session: Session, analysis: Analysis, request: Json, result: Json, progress: Progress) -> Json | None:
-    """What a calibration's plots are drawn from, if its items have curves."""
+def curves_request(analysis: Analysis, request: Json, result: Json) -> Json | None:
+    """The request for what a calibration's plots are drawn from, if its items have curves."""
     if analysis.name != "calibration" or not result["bank"] or result.get("classes") or request.get("joint_items"):
         return None
     if not _has_row_per_person(request, result):
         return None
-    asked = {"dataset": request["dataset"], "bank": result["bank"], "special_codes": request.get("special_codes")}
-    return session.run(find_analysis("item-curves"), asked, progress).result
+    return {"dataset": request["dataset"], "bank": result["bank"], "special_codes": request.get("special_codes")}
 
 
 def _has_row_per_person(request: Json, result: Json) -> bool:

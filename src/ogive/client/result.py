@@ -2,7 +2,7 @@
 
 import html
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from os import PathLike
 from pathlib import Path
@@ -12,8 +12,8 @@ import polars as pl
 
 from ogive.client.display import Display
 from ogive.client.frames import Frame, FrameKind, as_kind
-from ogive.client.handles import Bank
-from ogive.client.outputs import save
+from ogive.client.handles import Bank, Dataset
+from ogive.client.outputs import save, save_table
 from ogive.client.sessions import Finished, Json
 from ogive.client.summaries import flat_rows, show_result
 from ogive.core.errors import NotFoundError, listed, quoted, suggestion
@@ -30,11 +30,19 @@ class Result:
     """
 
     def __init__(
-        self, title: str, finished: Finished, frames: FrameKind, bank: Bank | None, report: Callable[[], bytes]
+        self,
+        title: str,
+        finished: Finished,
+        frames: FrameKind,
+        bank: Bank | Json | None,
+        dataset: Dataset | None,
+        report: Callable[[], bytes],
     ) -> None:
         self.json: Json = finished.result
         self.bank = bank
-        """The bank that the analysis gave, if it gives one."""
+        """The bank that the analysis gave, if it gives one. A rotation's is not stored, and is a dict."""
+        self.dataset = dataset
+        """The upload that it was computed from, which further calls can take as their data."""
         self.job = finished.job
         """The id of its job, unless it was answered at once."""
         self._title = title
@@ -49,13 +57,26 @@ class Result:
 
     def table(self, name: str) -> Frame:
         """One of its long tables, such as a calibration's `item_fit` or `scores`."""
-        if name not in self.tables:
-            raise NotFoundError(f"There is no table {quoted(name)}. This result has {listed(self.tables) or 'none'}.")
+        self._require_table(name)
         return as_kind(pl.read_parquet(self._finished.tables[name](), glob=False), self.frames)
+
+    def batches(self, name: str) -> Iterator[Frame]:
+        """A long table a part at a time, for one that is too large for memory."""
+        self._require_table(name)
+        return (as_kind(batch, self.frames) for batch in self._finished.batches(name))
+
+    def save_table(self, name: str, path: str | PathLike[str]) -> None:
+        """Write a long table as .csv, .json, .parquet or .xlsx."""
+        self._require_table(name)
+        save_table(self._finished.batches(name), Path(path))
 
     def save_report(self, path: str | PathLike[str]) -> None:
         """Write its report, with its plots, as one HTML file that needs no network."""
         save([self._report()], Path(path))
+
+    def _require_table(self, name: str) -> None:
+        if name not in self.tables:
+            raise NotFoundError(f"There is no table {quoted(name)}. This result has {listed(self.tables) or 'none'}.")
 
     def __getitem__(self, name: str) -> Any:
         return self.json[name]

@@ -7,11 +7,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
-import orjson
 import polars as pl
 
 from ogive.core.analyses.analysis import Analysis
-from ogive.core.notices import UNUSED_OPTION
 from ogive.core.numerics.progress import Progress
 
 Json = dict[str, Any]
@@ -53,9 +51,7 @@ class Session(Protocol):
 
 
 @contextmanager
-def open_session(
-    url: str | None, key: str | None, folder: Path, retry_seconds: float = RETRY_SECONDS, keep: bool = False
-) -> Iterator[Session]:
+def open_session(url: str | None, key: str | None, folder: Path, retry_seconds: float, keep: bool) -> Iterator[Session]:
     """A session whose datasets and jobs are gone when it ends. The tables that it has fetched stay in `folder`."""
     if url:
         from ogive.client.remote import RemoteSession
@@ -67,14 +63,3 @@ def open_session(
 
         with tempfile.TemporaryDirectory(dir=folder, ignore_cleanup_errors=True) as store:
             yield LocalSession(Path(store), folder)
-
-
-def upload_for(session: Session, path: Path, options: Pairs, request: Json) -> Json:
-    """Upload a request's data. Its special codes are kept, even if an SPSS file declares them missing."""
-    codes = request.get("special_codes")
-    kept = [("keep", orjson.dumps([code]).decode()) for code in codes if code] if isinstance(codes, dict) else []
-    summary = session.upload(path, [*options, *kept])
-    if kept and "keep" not in dict(options):
-        # The user is not warned of an option that was added on their behalf.
-        summary["warnings"] = [each for each in summary["warnings"] if each["code"] != UNUSED_OPTION]
-    return summary

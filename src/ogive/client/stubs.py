@@ -48,8 +48,9 @@ def _result_class(analysis: Analysis) -> str:
     lines = [f"class {_class_name(analysis)}(Result):"]
     for name, field in root["properties"].items():
         if name == "bank":
-            lines.append("    bank: Bank")
-        elif not (keyword.iskeyword(name) or hasattr(Result, name) or name == "job"):
+            is_id = _type(field, root).startswith("str")
+            lines.append("    bank: Bank" if is_id else "    bank: dict[str, Any]")
+        elif not (keyword.iskeyword(name) or hasattr(Result, name) or name in ("job", "dataset")):
             lines.append(f"    {name}: {_result_type(name, field, root)}")
     return "\n".join(lines) + "\n"
 

@@ -39,13 +39,13 @@ def run(arguments: Namespace) -> None:
         request = bench.fields(analysis, given(arguments, "model", "group", "weights"))
         bench.add_bank(request, "anchors", arguments.anchors)
         dataset = bench.dataset(arguments.responses, request)
-        names = [column["name"] for column in dataset["columns"]]
+        names = [column["name"] for column in dataset.summary["columns"]]
         if arguments.dimension:
             bench.supersede(request, {"dimensions": _dimensions(arguments, names)}, "--dimension")
         if arguments.items:
             bench.supersede(request, {"items": _matching(arguments.items, names)}, "--items")
         if "items" not in request or arguments.items or arguments.ignore:
-            request["items"] = _items(arguments, request, dataset["columns"])
+            request["items"] = _items(arguments, request, dataset.summary["columns"])
             if others := [name for name in names if name not in request["items"]]:
                 bench.display.note(f"{len(request['items']):,} items. Not taken as items: {listed(others, 12)}.")
         run_and_report(bench, analysis, request, dataset, tables, json_is_bank=True)

@@ -4,7 +4,6 @@ The request is made of --request, then the formula, the files and --set.
 """
 
 from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -65,7 +64,8 @@ def _read_request(path: Path, bench: "Workbench") -> dict[str, Any]:
 
     text = path.read_bytes()
     request = parse_json(text)
-    bench.display.warn(map(asdict, repeated_names(text, request)))
+    for notice in repeated_names(text, request):
+        bench.display.warn(notice.message)
     if not isinstance(request, dict):
         raise OgiveError(f"{path} must hold a JSON object.")
     return request

@@ -5,6 +5,7 @@ Without --output, a terminal shows the first scores and a pipe gets them all as 
 
 import sys
 from argparse import ArgumentParser, Namespace
+from itertools import chain, islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,7 +14,7 @@ from ogive.core.analyses.catalogue import find_analysis
 
 if TYPE_CHECKING:
     from ogive.client.display import Display
-    from ogive.client.sessions import Finished
+    from ogive.client.result import Result
 
 _SHOWN_ROWS = 20
 
@@ -36,23 +37,25 @@ def run(arguments: Namespace) -> None:
         request = bench.fields(analysis, given(arguments, "method"))
         bench.add_bank(request, "bank", arguments.items)
         dataset = bench.dataset(arguments.responses, request)
-        finished = bench.run(analysis, request)
+        result = bench.run(analysis, request, dataset)
         for path in arguments.output:
             if path.suffix.lower() == ".html":
-                bench.save_report(analysis, request, finished, dataset, path)
+                bench.save_report(result, path)
             else:
-                bench.save_tables(finished, [("scores", path)])
+                bench.save_table(result, "scores", path)
         if not arguments.output:
-            _show_scores(finished, bench.display)
+            _show_scores(result, bench.display)
 
 
-def _show_scores(finished: "Finished", display: "Display") -> None:
+def _show_scores(result: "Result", display: "Display") -> None:
     from ogive.core.tables.writing import write_table
 
+    batches = result.batches("scores")
     if not sys.stdout.isatty():
-        sys.stdout.buffer.writelines(write_table(finished.batches("scores"), "csv"))
+        sys.stdout.buffer.writelines(write_table(batches, "csv"))
         sys.stdout.flush()
         return
-    display.table(finished.head("scores", _SHOWN_ROWS).to_dicts())
-    if finished.result["persons"] > _SHOWN_ROWS:
-        display.note(f"\nThe first {_SHOWN_ROWS} of {finished.result['persons']:,}. -o scores.csv saves all.")
+    rows = chain.from_iterable(batch.iter_rows(named=True) for batch in batches)
+    display.table(list(islice(rows, _SHOWN_ROWS)))
+    if result["persons"] > _SHOWN_ROWS:
+        display.note(f"\nThe first {_SHOWN_ROWS} of {result['persons']:,}. -o scores.csv saves all.")
