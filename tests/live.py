@@ -5,7 +5,7 @@ import re
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
 import httpx
@@ -37,7 +37,9 @@ class Client(httpx.Client):
             table = pl.DataFrame(table)
         if hasattr(table, "write_csv"):
             table = table.write_csv()
-        answer = self.post("/v1/datasets", content=table.read_bytes() if isinstance(table, Path) else table)
+        # A file is streamed: httpx is slow to send one long string of bytes.
+        with table.open("rb") if isinstance(table, Path) else nullcontext(table) as content:
+            answer = self.post("/v1/datasets", content=content)
         assert answer.status_code == 201, answer.text
         return answer.json()["id"]
 

@@ -10,6 +10,7 @@ The commands on files take their steps at a `workbench`, which turns flags into 
 import argparse
 import atexit
 import gc
+import os
 import sys
 from collections.abc import Sequence
 from importlib.metadata import version
@@ -42,6 +43,9 @@ _INTERRUPTED = 130
 
 def main(argv: Sequence[str] | None = None) -> int:
     collect_rarely()
+    # For a tenth of a second after each call, OpenBLAS's idle threads would spin on the cores that Ogive's own need.
+    # The value is a power of two, in cycles, and is read when NumPy is imported.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")
     # Otherwise the exit walks all that the imports made, several times over.
     atexit.register(gc.freeze)
     parser = _parser()
