@@ -16,11 +16,10 @@ from fastapi.routing import APIRoute
 from ogive.app.gateway.body import SMALL_BODY_BYTES
 from ogive.app.gateway.exchange import Exchange
 from ogive.app.notices import add_notices, unknown_parameters
+from ogive.app.parsing import parse_body
 from ogive.app.process import Process
 from ogive.core.errors import Notice
-from ogive.core.schemas.parsing import parse_json
 from ogive.core.store.services import Services
-from ogive.core.tables.repeated_names import repeated_names
 
 Handler = Callable[[Request], Coroutine[Any, Any, Response]]
 Endpoint = TypeVar("Endpoint", bound=Callable[..., Any])
@@ -69,12 +68,6 @@ async def _process(request: Request) -> Process:
 # The calling tenant's view of the services.
 Tenant = Annotated[Services, Depends(_services)]
 ThisProcess = Annotated[Process, Depends(_process)]
-
-
-def parse_body(body: bytes) -> tuple[Any, list[Notice]]:
-    """A JSON body, and a warning of the names that come twice in one of its objects."""
-    parsed = parse_json(body)
-    return parsed, repeated_names(body, parsed)
 
 
 class _ParsedRequest(Request):

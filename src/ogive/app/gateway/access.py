@@ -28,6 +28,7 @@ _LISTING_SECONDS = 60
 _UNSETTLED_SECONDS = 5
 # How long a key that is not known waits for the store to say whether it has just been made.
 _NEW_KEY_WAIT_SECONDS = 2
+_MOST_RECENT_GRANTS = 256
 
 _KEY_PREFIX = KEY_PREFIX.encode()
 _KEYLESS_CALLER = Caller(DEFAULT_TENANT)
@@ -60,6 +61,8 @@ class Access:
         self._needs_key = not (is_loopback(self._settings.host) or self._settings.allow_open)
 
         self._grants: dict[str, _Grant] = {}
+        # By the whole Authorization header, which spares a busy caller the hashing of its key.
+        self._recent_grants: dict[bytes, _Grant] = {}
         self._rates: dict[str, float] = {}
         self._keys_by_file: dict[Entry, Key | None] = {}
         self._rates_by_file: dict[Entry, float | None] = {}
@@ -76,21 +79,14 @@ class Access:
 
     async def identify(self, headers: Headers) -> Caller:
         """The caller of a route that needs a key, once there are keys."""
-        scheme, _, secret = headers.get(b"authorization", b"").partition(b" ")
-        secret = secret.strip() if scheme.lower() == b"bearer" else b""
-        if secret.startswith(_KEY_PREFIX):
-            hashed = digest(secret)
-            grant = self._grants.get(hashed) or await self._find_new_key(hashed)
-            if grant and time.time() < grant.expires_at:
-                return grant.caller
-            if grant:
-                raise _unauthorised("The API key has expired.")
-        elif not self._needs_key:
+        authorization = headers.get(b"authorization", b"")
+        grant = self._recent_grants.get(authorization) or await self._find_grant(authorization)
+        if grant is None:
             refuse_web_pages(headers, self._hosts, self._settings.allow_open)
             return _KEYLESS_CALLER
-        if secret:
-            raise _unauthorised("The API key is unknown or revoked.")
-        raise _unauthorised("Send an API key, as `Authorization: Bearer KEY`.")
+        if time.time() >= grant.expires_at:
+            raise _unauthorised("The API key has expired.")
+        return grant.caller
 
     def rate(self, tenant: str) -> float | None:
         return self._rates.get(tenant, self._settings.rate_limit)
@@ -103,6 +99,24 @@ class Access:
                 started_at = time.monotonic()
                 await self._chores.run("access", self._read_changes)
                 self._refreshed_at = started_at
+
+    async def _find_grant(self, authorization: bytes) -> _Grant | None:
+        """None if no key is sent and none is needed."""
+        scheme, _, secret = authorization.partition(b" ")
+        secret = secret.strip() if scheme.lower() == b"bearer" else b""
+        if secret.startswith(_KEY_PREFIX):
+            # Taken first: if the key is revoked meanwhile, its grant goes into a map that has been dropped.
+            recent_grants = self._recent_grants
+            hashed = digest(secret)
+            if grant := self._grants.get(hashed) or await self._find_new_key(hashed):
+                if len(recent_grants) < _MOST_RECENT_GRANTS:
+                    recent_grants[authorization] = grant
+                return grant
+        elif not self._needs_key:
+            return None
+        if secret:
+            raise _unauthorised("The API key is unknown or revoked.")
+        raise _unauthorised("Send an API key, as `Authorization: Bearer KEY`.")
 
     async def _find_new_key(self, hashed: str) -> _Grant | None:
         try:
@@ -170,6 +184,7 @@ class Access:
     def _adopt(self, on_file: _OnFile) -> None:
         revoked = {key.sha256 for key in on_file.keys if key.revoked_at}
         self._grants = {key.sha256: _grant_of(key) for key in on_file.keys if key.sha256 not in revoked}
+        self._recent_grants = {}
         self._rates = on_file.rates
         self._needs_key |= on_file.has_keys
 

@@ -4,27 +4,24 @@ Each process counts in its own memory, so that no request writes to a disk. It c
 second, and whichever process is scraped adds up all the slots.
 """
 
-import functools
+from bisect import bisect_left
+from collections import defaultdict
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
-from prometheus_client import REGISTRY, Counter, Histogram
-from prometheus_client.core import Metric
+import numpy as np
+from prometheus_client import REGISTRY, Counter
+from prometheus_client.core import CounterMetricFamily, HistogramMetricFamily, Metric
+from prometheus_client.registry import Collector
+from prometheus_client.utils import floatToGoString
 
 from ogive.app.gateway.slots import Slots
 
 PUBLISH_SECONDS = 1.0
 
 _METHODS = frozenset({"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"})
+_BUCKET_SECONDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60, float("inf"))
 
-_REQUESTS = Counter("ogive_http_requests", "Requests answered.", ["method", "route", "status"])
-_LATENCY = Histogram(
-    "ogive_http_request_seconds",
-    "Time from a request's headers to the end of its answer.",
-    ["method", "route"],
-    buckets=(0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60),
-)
-_TENANT_REQUESTS = Counter("ogive_tenant_requests", "Requests answered, by tenant.", ["tenant"])
 _TENANT_SLOW_SECONDS = Counter(
     "ogive_tenant_slow_seconds", "Time that requests spent waiting for, or in, a bulk process.", ["tenant"]
 )
@@ -33,18 +30,59 @@ _TENANT_SLOW_SECONDS = Counter(
 Snapshot = list[Any]
 
 
-class _Series(NamedTuple):
-    requests: Counter
-    latency: Histogram
-    tenant_requests: Counter | None
+class _Tally:
+    """Requests of one method, route, status and tenant: how many ended in each bucket of time, and their seconds."""
+
+    def __init__(self) -> None:
+        self.by_bucket = [0] * len(_BUCKET_SECONDS)
+        self.seconds = 0.0
+
+
+class _Requests(Collector):
+    """Only the event loop counts, so this needs none of the locks that make Prometheus's own counters slow."""
+
+    def __init__(self) -> None:
+        self.tallies: defaultdict[tuple[str, str, int, str | None], _Tally] = defaultdict(_Tally)
+
+    def collect(self) -> list[Metric]:
+        by_status: defaultdict[tuple[str, str, str], int] = defaultdict(int)
+        by_tenant: defaultdict[str, int] = defaultdict(int)
+        by_route: defaultdict[tuple[str, str], list[_Tally]] = defaultdict(list)
+        for (method, route, status, tenant), tally in self.tallies.copy().items():
+            by_status[method, route, str(status)] += sum(tally.by_bucket)
+            by_route[method, route].append(tally)
+            if tenant:
+                by_tenant[tenant] += sum(tally.by_bucket)
+
+        answered = CounterMetricFamily(
+            "ogive_http_requests", "Requests answered.", labels=["method", "route", "status"]
+        )
+        for labels, count in by_status.items():
+            answered.add_metric(labels, count)
+        of_tenants = CounterMetricFamily("ogive_tenant_requests", "Requests answered, by tenant.", labels=["tenant"])
+        for tenant, count in by_tenant.items():
+            of_tenants.add_metric([tenant], count)
+        return [answered, _latencies(by_route), of_tenants]
+
+
+def _latencies(by_route: dict[tuple[str, str], list[_Tally]]) -> Metric:
+    about = "Time from a request's headers to the end of its answer."
+    latencies = HistogramMetricFamily("ogive_http_request_seconds", about, labels=["method", "route"])
+    for labels, tallies in by_route.items():
+        at_most = np.sum([tally.by_bucket for tally in tallies], axis=0).cumsum().tolist()
+        buckets = list(zip(map(floatToGoString, _BUCKET_SECONDS), at_most, strict=True))
+        latencies.add_metric(labels, buckets, sum(tally.seconds for tally in tallies))
+    return latencies
+
+
+_REQUESTS = _Requests()
+REGISTRY.register(_REQUESTS)
 
 
 def record_request(method: str, route: str, status: int, tenant: str | None, seconds: float) -> None:
-    series = _series(method if method in _METHODS else "other", route, status, tenant)
-    series.requests.inc()
-    series.latency.observe(seconds)
-    if series.tenant_requests:
-        series.tenant_requests.inc()
+    tally = _REQUESTS.tallies[method if method in _METHODS else "other", route, status, tenant]
+    tally.by_bucket[bisect_left(_BUCKET_SECONDS, seconds)] += 1
+    tally.seconds += seconds
 
 
 def record_slow_request(tenant: str, seconds: float) -> None:
@@ -95,12 +133,3 @@ def _added(snapshots: Iterable[Snapshot]) -> list[Metric]:
             family.add_sample(sample_name, dict(labels), value)
         families.append(family)
     return families
-
-
-@functools.cache
-def _series(method: str, route: str, status: int, tenant: str | None) -> _Series:
-    return _Series(
-        requests=_REQUESTS.labels(method, route, status),
-        latency=_LATENCY.labels(method, route),
-        tenant_requests=_TENANT_REQUESTS.labels(tenant) if tenant else None,
-    )

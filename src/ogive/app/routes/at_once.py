@@ -12,24 +12,20 @@ from typing import Any, NamedTuple
 
 from fastapi import Request, Response
 
+from ogive.app.batches import Answer
 from ogive.app.gateway.body import SMALL_BODY_BYTES
 from ogive.app.gateway.exchange import Exchange
 from ogive.app.notices import add_notices, unknown_parameters
+from ogive.app.parsing import parse_body
 from ogive.app.process import Process
 from ogive.app.result_tables import TABLE_OPENAPI, TABLE_PARAMETERS, asks_for_table, result_table
-from ogive.app.routing import Router, TooSlowHereError, Traits, parse_body
+from ogive.app.routing import Router, TooSlowHereError, Traits
 from ogive.core.analyses.analysis import AtOnce
-from ogive.core.analyses.at_once import LIGHT, QUICK, Calculation, Work, prepare_work, recall_work
+from ogive.core.analyses.at_once import LIGHT, Calculation, Work, prepare_work
 from ogive.core.errors import Notice
 from ogive.core.schemas.writing import dump_json
 from ogive.core.store.faults import WouldWaitError, without_the_store
 from ogive.core.store.services import Services
-
-
-class Answer(NamedTuple):
-    content: bytes
-    notices: list[Notice]
-    """Warnings about the request's form."""
 
 
 class _Prepared(NamedTuple):
@@ -61,13 +57,11 @@ def router(analysis: AtOnce) -> Router:
 
 
 async def answer_by_cost(code: Calculation, body: bytes, exchange: Exchange, process: Process) -> Answer:
-    work = None
     # On the event loop, a request that waited for its kernel would hold up every other, and /healthz.
     if len(body) <= SMALL_BODY_BYTES and process.kernels != "compiling":
-        parsed, notices = parse_body(body)
-        work = recall_work(code, parsed, exchange.services)
-    if work and not work.cost.exceeds(QUICK):
-        return Answer(dump_json(await process.batches.answer(work)), notices)
+        quick_answer = await process.batches.answer(code, body, exchange.services)
+        if quick_answer:
+            return quick_answer
     return await exchange.unless_client_leaves(_answer_elsewhere(code, body, exchange, process))
 
 
