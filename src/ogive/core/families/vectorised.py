@@ -68,9 +68,13 @@ def graded_factors(at_least: Lanes, above: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     With a the logit of P(Y ≥ y) and b that of P(Y > y), F(a) − F(b) = F(a)·(1 − F(b))·(1 − exp(b − a)). The last
     factor depends on the intercepts alone, and is left to the caller.
     """
-    reached, not_reached = logistic(at_least)
-    passed, not_passed = logistic(above)
-    return reached * not_passed, not_reached, 0.0 - passed
+    # One division serves all three. Since b < a, no more than one of these odds is large.
+    odds_not_reached = simd.exp(0.0 - at_least)
+    odds_passed = simd.exp(above)
+    probability = 1.0 / ((1.0 + odds_not_reached) * (1.0 + odds_passed))
+    not_reached = odds_not_reached * (1.0 + odds_passed) * probability
+    passed = odds_passed * (1.0 + odds_not_reached) * probability
+    return probability, not_reached, 0.0 - passed
 
 
 @inline
