@@ -43,6 +43,8 @@ def exploratory_loadings(margins: Margins, count: int, factors: int) -> Floats:
     loadings /= np.maximum(np.linalg.norm(loadings, axis=1, keepdims=True) / _LONGEST_ROW, 1.0)
     _, triangle, order = linalg.qr(loadings.T, mode="economic", pivoting=True)
     loadings[order] = triangle.T
+    # The factors point as the result's will, since turning one after the search costs an E-step on the finest nodes.
+    loadings *= np.where(loadings.sum(axis=0) < 0, -1.0, 1.0)
     is_free = np.empty(loadings.shape, bool)
     is_free[order] = np.tri(count, factors, dtype=bool)
-    return np.where(is_free & (loadings == 0), np.finfo(float).eps, loadings)
+    return np.where(is_free & (loadings == 0), np.finfo(float).eps, loadings + 0.0)  # −0 becomes 0
