@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from ogive.core.errors import TooLargeError
-from ogive.core.irt.integration.marginal.curves import gather, normalise, scatter
+from ogive.core.irt.integration.marginal.curves import PatternRows, gather, normalise, scatter
 from ogive.core.irt.integration.marginal.lattice import all_serve, integrating_lattices
 from ogive.core.irt.integration.marginal.probability_table import ProbabilityTable
 from ogive.core.irt.integration.marginal.rule import NodeRule, rows_in_block
@@ -53,10 +53,30 @@ class SharedNodes(NodeRule):
         products = (deviations[:, None] * deviations).reshape(-1, self.points)
         self.monomials = np.concatenate((deviations, products)).T
 
-    def posterior(self, model: Model, block: Block, tables: list[Floats], tallies: Sequence[Floats] = ()) -> Posterior:
+        # Where persons answer few of the items, finding their rows of the table is much of a pass. So those are listed
+        # once, if the list is no larger than the responses.
+        is_sparse = sample.answered.max() * np.dtype(np.int64).itemsize <= len(items.size)
+        self._listed_rows = self._list_all_rows() if is_sparse else None
+
+    def _list_all_rows(self) -> PatternRows:
         (tabulation,) = self.tabulations
+        codes = self.sample.responses.codes
+        most = min(int(self.sample.answered.max()), len(tabulation.layout.strides))
+        listed = PatternRows(np.empty((len(codes), most), np.int64), np.empty(len(codes), np.int64), np.ones(most))
+        for block in self.sample.blocks(rows_in_block(codes.shape[1])):
+            found = tabulation.rows(codes[block.rows])
+            listed.rows[block.rows] = found.rows[:, :most]
+            listed.counts[block.rows] = found.counts
+        return listed
+
+    def _table_rows(self, rows: slice) -> PatternRows:
+        if self._listed_rows is None:
+            return self.tabulations[0].rows(self.sample.responses.codes[rows])
+        return self._listed_rows._replace(rows=self._listed_rows.rows[rows], counts=self._listed_rows.counts[rows])
+
+    def posterior(self, model: Model, block: Block, tables: list[Floats], tallies: Sequence[Floats] = ()) -> Posterior:
         rows = block.rows
-        table_rows = tabulation.rows(self.sample.responses.codes[rows])
+        table_rows = self._table_rows(rows)
         log_prior = model.populations[block.group].log_density(model.shift(self.sample.design[rows]), self.nodes)
         log_prior += self.log_volumes[block.group]
 
