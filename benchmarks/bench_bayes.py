@@ -67,7 +67,6 @@ def other_models(services: Services) -> None:
     for name, test, options in (
         ("normal, 1,000 × 10, 2 dimensions", factors, {"table": normal, "model": "normal"}),
         ("2PL, 500 × 25, 5 dimensions", binary_test(500, 25, 5, guessing=False), {}),
-        ("2PL, 300 × 50, 10 dimensions", binary_test(300, 50, 10, guessing=False), {}),
     ):
         seconds, result = timed(sampler(services, test, chains=1, **options), 1)
         least = column(result, "ess_bulk").min()
@@ -77,11 +76,22 @@ def other_models(services: Services) -> None:
     report("Other models, one chain", ["model", "θ", "CPU s", "least ESS", "ESS a second", "divergences"], rows)
 
 
+def ten_dimensions(services: Services) -> None:
+    seconds, result = timed(sampler(services, binary_test(300, 50, 10, guessing=False)), 1)
+    least = column(result, "ess_bulk").min()
+    rhat = column(result, "rhat").max()
+    mixing = f"{rhat:.4f} (target < 1.01: {'holds' if rhat < 1.01 else 'MISSED'})"
+    row = [f"{seconds:.1f}", f"{least:.0f}", verdict(least / seconds, 10), mixing, result.divergences]
+    header = ["CPU s", "least ESS", "ESS a second", "largest R-hat", "divergences"]
+    report("2PL, 300 × 50, 10 dimensions, with the default four chains", header, [row])
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         services = local_services(Path(folder))
         beside_peers(services)
         other_models(services)
+        ten_dimensions(services)
 
 
 if __name__ == "__main__":

@@ -100,7 +100,7 @@ def many_dimensions(services: Services) -> None:
         factor_posterior(first(test, CHECKED), np.full((5, 1), 0.7**0.5)),
         100,
     )
-    rows, five_dimensions = [], []
+    rows = []
     for guessing in (False, True):
         costs = []
         for size in (5, 20):
@@ -111,14 +111,19 @@ def many_dimensions(services: Services) -> None:
             costs.append(seconds)
             ratio = verdict(seconds / costs[0], 12, at_most=True) if size == 20 else ""
             rows.append(["3PL" if guessing else "2PL", size, f"{20_000 / seconds:,.0f}", f"{error:.1e}", ratio])
-        five_dimensions.append(costs[0])
     report(
         "EAP, 10 items a dimension",
         ["items", "dimensions", "persons/s", "largest error", "cost over 5 dimensions"],
         rows,
     )
-    guessing_cost = verdict(five_dimensions[1] / five_dimensions[0], 2, at_most=True)
-    report("EAP, 5 dimensions", ["cost of 3PL items over 2PL"], [[guessing_cost]])
+
+
+def cost_of_guessing(services: Services) -> None:
+    tests = {"2PL": binary_test(20_000, 50, 5, guessing=False), "3PL": binary_test(20_000, 50, 5)}
+    found = in_turns({name: partial(by_ogive, test, "eap", services) for name, test in tests.items()})
+    seconds = {name: least for name, (least, _) in found.items()}
+    ratio = verdict(seconds["3PL"] / seconds["2PL"], 2, at_most=True)
+    report("EAP, 5 dimensions", ["cost of 3PL items over 2PL"], [[ratio]])
 
 
 def bifactor(services: Services) -> None:
@@ -142,5 +147,5 @@ def bifactor(services: Services) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        for part in (one_dimension, many_dimensions, bifactor):
+        for part in (one_dimension, many_dimensions, cost_of_guessing, bifactor):
             part(local_services(Path(folder)))
