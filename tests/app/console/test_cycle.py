@@ -65,3 +65,14 @@ def test_each_result_leads_to_the_next_with_its_dataset_keys_and_bank(page, live
     assert fits_the_screen(page)
     page.get_by_role("region", name="Banks").get_by_role("link", name="Last year").click()
     shown(page, "Last year")
+
+
+def test_looking_at_a_result_does_not_name_its_bank(page, live):
+    job = live.run_job(
+        "/v1/calibrations", {"items": ["number2", "number4", "algebra6"]}, EXAMPLES / "maths-responses.csv"
+    )
+    page.goto(f"{live.url}/#/jobs/{job['id']}")
+    shown(page, "Wright map")
+    names = {bank["id"]: bank["name"] for bank in live.get("/v1/banks").json()["banks"]}
+    assert names[job["result"]["bank"]] is None
+    assert "The bank is stored as Unnamed" in page.inner_text("main")

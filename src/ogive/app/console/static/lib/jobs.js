@@ -24,8 +24,18 @@ export async function uploadDataset(file, options = {}) {
 export async function startJob(name, request, trail = {}) {
   if (dropped.has(request.dataset)) dropped.get(request.dataset).isUsed = true;
   const job = await post(addressOf(await analysisNamed(name)), request);
+  sessionStorage.setItem(startedItem(job.id), "yes");
   location.hash = pageAddress(`jobs/${job.id}`, trail);
 }
+
+// Whether this tab started the job. It is true only once, for the first page that shows the job's result.
+export function claimStartedJob(id) {
+  const wasStarted = sessionStorage.getItem(startedItem(id)) !== null;
+  sessionStorage.removeItem(startedItem(id));
+  return wasStarted;
+}
+
+const startedItem = (id) => `ogive-started-${id}`;
 
 // Null if the job has no dataset, or that has been deleted. A survey analysis may stand on another job, and so on its dataset.
 export async function datasetOf({ dataset: id }, signal) {

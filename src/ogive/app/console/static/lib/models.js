@@ -38,10 +38,11 @@ export function describeModel(kind, request) {
   const { dimensions } = request;
   const dimensionCount = typeof dimensions === "number" ? dimensions : Object.keys(dimensions ?? {}).length;
   const group = request.group ?? request.by;
+  const hasClasses = request.latent?.distribution === "classes";
   const parts = [
-    fitsItems && itemModel(request.model),
+    fitsItems && !hasClasses && itemModel(request.model),
     dimensionCount > 1 && counted(dimensionCount, "dimension"),
-    request.latent?.classes && `${request.latent.classes} classes`,
+    hasClasses && `${request.latent.count ?? "Latent"} classes`,
     request.formula ?? request.difficulty ?? request.variable,
     request.family !== "gaussian" && request.family,
     request.method && methodName(request.method),

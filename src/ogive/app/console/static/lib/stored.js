@@ -27,15 +27,12 @@ export function rename(kind, id, name) {
   return send(`v1/${kind}/${id}`, { method: "PATCH", body, headers: { "Content-Type": "application/json" } });
 }
 
-// An analysis stores its bank or design without a name. This gives it one, unless it has one, and returns its name.
+// An analysis stores its bank or design without a name. This gives it one, unless it has one.
 export async function ensureName(kind, id, name) {
   try {
     const entry = await entryOf(kind, id);
-    if (entry.name) return entry.name;
-    await rename(kind, id, name);
-    return name;
+    if (!entry.name) await rename(kind, id, name);
   } catch {
     // It has been deleted, or this key may not rename it. The result is shown all the same.
-    return nameOf({ id });
   }
 }

@@ -3,7 +3,7 @@ import { get, post, remove } from "../lib/api.js";
 import { analysisNamed } from "../lib/catalogue.js";
 import { action } from "../lib/controls.js";
 import { card, failure, h, heading } from "../lib/dom.js";
-import { datasetOf, firstRows, follow } from "../lib/jobs.js";
+import { claimStartedJob, datasetOf, firstRows, follow } from "../lib/jobs.js";
 import { describeModel } from "../lib/models.js";
 import { ensureName, entryOf, nameOf } from "../lib/stored.js";
 import { currentTrail } from "../lib/trail.js";
@@ -33,7 +33,9 @@ export async function jobPage(id, show, signal) {
   }
 
   const content = await contentOf(job, analysis, request, dataset, signal);
-  const bankName = await nameWhatWasStored(job, request, dataset);
+  // Naming is the last step of starting a job here. To look at a job changes nothing.
+  if (claimStartedJob(job.id)) await nameWhatWasStored(job, request, dataset);
+  const bankName = job.result.bank && nameOf(await entryOf("banks", job.result.bank));
   const next = await nextSteps(job.kind, trailAfter(job, request, dataset));
   const showResult = () => show(resultPage(content, { sourceLink, next, ...controls(job, content, bankName) }));
   const hasItemCurves = job.kind === "calibration" && job.result.bank && !job.result.classes && !request.joint_items;
@@ -60,7 +62,7 @@ function trailAfter({ id, kind, result }, request, dataset) {
   return { from: isDeleted ? null : (earlier ?? (dataset && id)), bank, design: idOf(result.design) };
 }
 
-// A job's bank or design is named after what it was made from. Returns the bank's name, if there is a bank.
+// A job's bank or design is named after what it was made from.
 async function nameWhatWasStored({ kind, result }, request, dataset) {
   if (kind === "simulation") {
     const [list, used] = typeof request.design === "string" ? ["designs", request.design] : ["banks", request.design.bank];
@@ -68,7 +70,7 @@ async function nameWhatWasStored({ kind, result }, request, dataset) {
     await ensureName("designs", result.design, `${source}, simulated`);
   }
   const words = [dataset?.name, describeModel(kind, request), kind === "bayesian-model" && "Bayesian"];
-  return result.bank && ensureName("banks", result.bank, words.filter(Boolean).join(", "));
+  if (result.bank) await ensureName("banks", result.bank, words.filter(Boolean).join(", "));
 }
 
 function linkTo(dataset) {
