@@ -6,6 +6,8 @@ from pathlib import Path
 import polars as pl
 import pytest
 
+from ogive.cli.commands import score
+from ogive.core.analyses.scores.table_schema import BatchScoreRequest
 from tests.cli.test_file_commands import EXAMPLES, RESPONSES
 
 
@@ -47,3 +49,16 @@ def test_local_files_are_equated(ogive_):
     ogive_("run", "equating", *files, *fields, "-o", "result.json")
     result = json.loads(Path("result.json").read_text())
     assert (result["slope"], result["intercept"]) == pytest.approx((2, 0))
+
+
+def test_latent_classes_are_printed_with_their_items_probabilities(ogive_):
+    latent = ["--set", "latent.distribution=classes", "--set", "latent.count=2"]
+    printed = ogive_("calibrate", EXAMPLES / "timed-quiz.csv", "--items", "q*", *latent).out
+    rows = [line.split() for line in printed.splitlines() if line.startswith("q")]
+    assert [row[0] for row in rows] == [f"q{k}" for k in range(1, 7)]
+    for _, *chances in rows:
+        assert sum(map(float, chances)) == pytest.approx(2, abs=0.003)
+
+
+def test_score_offers_every_method_of_the_request():
+    assert set(score.METHODS) == set(BatchScoreRequest.model_json_schema()["properties"]["method"]["enum"])

@@ -218,3 +218,9 @@ def test_a_notebook_shows_the_curves_of_a_closed_client_s_fit(monkeypatch):
     with ogive.Client() as client:
         fit = client.calibrate(LSAT)
     assert '"curves":{' in html.unescape(fit._repr_html_())
+
+
+def test_a_summary_is_plain_text_where_colours_are_forced(fit, monkeypatch):
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("TERM", "xterm-color")
+    assert "\x1b" not in repr(fit)

@@ -153,8 +153,9 @@ class Client(Methods):
             return
         frame = to_polars(data, () if is_frame(data) else self._item_names(request))
         with _scratch() as folder:
-            frame.write_parquet(folder / "frame.parquet", compression="lz4")
-            yield folder / "frame.parquet", label_columns(frame)
+            path = folder / "frame.parquet"
+            frame.write_parquet(path, compression="lz4")
+            yield path, label_columns(frame)
 
     def _item_names(self, request: Json) -> list[str]:
         """What a matrix's columns stand for: the items of the request's bank, if it has one."""

@@ -3,15 +3,15 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any, Literal, TextIO
 
-from rich import box, progress
+from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from ogive.client.progress import notebook_bar, terminal_bar
 from ogive.core.numerics.progress import Progress, silent
 
 _WIDE_ENOUGH = 10_000
@@ -25,22 +25,19 @@ class Display:
         self._quiet = quiet
         self._most_rows = most_rows
         self._warned: set[str] = set()
-        self._out = Console(file=file, quiet=quiet, highlight=False, force_jupyter=False)
+        # A notebook asks for colours in the environment, but a `file` is for plain text.
+        colours: Literal["auto"] | None = None if file else "auto"
+        self._out = Console(file=file, quiet=quiet, highlight=False, force_jupyter=False, color_system=colours)
         self._err = Console(stderr=True, highlight=False)
 
     @contextmanager
     def progress(self, label: str) -> Iterator[Progress]:
-        """A bar that goes away when the work is done. It pulses until the work first reports."""
-        can_redraw = self._err.is_terminal or (self._err.is_jupyter and find_spec("ipywidgets"))
-        if self._quiet or not can_redraw:
+        if self._quiet or not (self._err.is_jupyter or self._err.is_terminal):
             yield silent
             return
-        words = progress.TextColumn("{task.fields[message]}", style="dim", markup=False)
-        title = progress.TextColumn("{task.description}", markup=False)
-        columns = title, progress.BarColumn(24), progress.TaskProgressColumn(), progress.TimeElapsedColumn(), words
-        with progress.Progress(*columns, console=self._err, transient=True) as bar:
-            task = bar.add_task(_safe(label), total=None, message="")
-            yield lambda fraction, message: bar.update(task, total=1, completed=fraction, message=_safe(message))
+        bar = notebook_bar(label) if self._err.is_jupyter else terminal_bar(_safe(label), self._err)
+        with bar as report:
+            yield lambda fraction, message: report(fraction, _safe(message))
 
     def warn(self, message: str) -> None:
         if message not in self._warned:

@@ -80,7 +80,8 @@ def _show_fit(result: Json, display: Display, item_fit: list[Json]) -> None:
     display.table(result.get("coefficients") or [], "Coefficients")
     display.table([row for part in result.get("variance_components") or () for row in _variances(part)], "Variances")
     display.table([result["comparison"]] if result.get("comparison") else [], "Comparison with the smaller model")
-    display.table([{"share": entry["share"]} for entry in classes], "Classes")
+    display.table([{name: entry[name] for name in ("name", "share", "share_se")} for entry in classes], "Classes")
+    display.table(_class_probabilities(classes), "Probabilities of the categories, by class")
     groups = [{name: group[name] for name in ("name", "mean", "covariance")} for group in result.get("groups") or ()]
     is_standard = len(groups) == 1 and groups[0]["mean"] == [0] and groups[0]["covariance"] == [[1]]
     if not (classes or is_standard):
@@ -88,6 +89,12 @@ def _show_fit(result: Json, display: Display, item_fit: list[Json]) -> None:
     for group in result.get("groups") or ():
         if group.get("items"):
             display.table(_shown_items(group["items"]), f"Items of group {group['name']}")
+
+
+def _class_probabilities(classes: list[Json]) -> list[Json]:
+    """A row for each item, and a column for each class."""
+    items = classes[0]["probabilities"] if classes else ()
+    return [{"id": item} | {entry["name"]: entry["probabilities"][item] for entry in classes} for item in items]
 
 
 def _shown_items(items: list[Json]) -> list[Json]:

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from ogive.client.display import Display
     from ogive.client.result import Result
 
+# The request's own list would load its schema for --help.
+METHODS = ("eap", "map", "mle", "wle", "tcc", "sum_eap")
 _SHOWN_ROWS = 20
 
 
@@ -24,7 +26,7 @@ def configure(parser: ArgumentParser) -> None:
         "items", type=Path, metavar="ITEMS", help="an item file or a bank in JSON; with --url, or an id"
     )
     parser.add_argument("responses", type=Path, metavar="RESPONSES", help="a table, wide or long")
-    parser.add_argument("--method", choices=["eap", "map", "mle", "wle"], help="the estimator (default: eap)")
+    parser.add_argument("--method", choices=METHODS, help="the estimator (default: eap)")
     add_item_flags(parser)
     add_shared(parser, "the scores (.csv, .xlsx, .parquet, .json) or a report (.html)", "special_codes.9=lowest")
 
