@@ -3,21 +3,22 @@
 import errno
 import fcntl
 import logging
-import multiprocessing
 import os
 import resource
 import socket
 import tempfile
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from functools import partial
+from multiprocessing import Pipe
 from pathlib import Path
 
 from ogive.app.gateway.loopback import is_loopback
 from ogive.app.gateway.slots import Slots
-from ogive.core.errors import ConflictError, InvalidInputError
+from ogive.core.errors import ConflictError, InvalidInputError, OgiveError
 from ogive.core.logs import configure_logs
 from ogive.core.numerics.threads import thread_count
-from ogive.core.processes.lifetime import allow_forks
+from ogive.core.processes.lifetime import allow_forks, fork
 from ogive.core.processes.memory import memory_file
 from ogive.core.settings import Settings, load_settings
 from ogive.core.store.files import BACKUP_MARK, FileStore
@@ -55,8 +56,7 @@ def launch(*, api: bool, workers: bool) -> None:
             settings = settings.model_copy(update={"redis_url": url})
             children.append(redis)
         # In a process of its own, since S3's client would not survive this one's forks.
-        with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as apart:
-            apart.submit(_check_store, settings, serves_callers=api).result()
+        _do_apart(partial(_check_store, settings, serves_callers=api))
 
         doorman = None
         if api:
@@ -72,6 +72,24 @@ def launch(*, api: bool, workers: bool) -> None:
         if workers:
             children += worker_processes(settings, scratch)
         Supervisor(children, settings.lame_duck_seconds + settings.drain_seconds, doorman).run()
+
+
+def _do_apart(work: Callable[[], None]) -> None:
+    """Do some work in a child, and raise its refusal here."""
+    ours, theirs = Pipe()
+
+    def life() -> None:
+        try:
+            work()
+        except OgiveError as refusal:
+            theirs.send(refusal)
+
+    with ours, theirs:
+        _, status = os.waitpid(fork(life), 0)
+        if ours.poll():
+            raise ours.recv()
+    if status:
+        raise OgiveError("The file store could not be checked.")
 
 
 def _check_store(settings: Settings, serves_callers: bool) -> None:
