@@ -20,6 +20,10 @@ EMPTY, INTEGER, FLOAT, OTHER = 1, 2, 4, 8
 NO_VALUE = 2**63 - 1
 
 _QUOTE, _RETURN, _NEWLINE, _ZERO, _NINE, _MINUS, _POINT = b'"\r\n09-.'
+# Words of eight bytes that are all 0x0F, the digit 0, and 6.
+_LOWER_HALVES = 0x0F0F0F0F0F0F0F0F
+_ZEROS = 0x3030303030303030
+_SIXES = 0x0606060606060606
 # One more digit after so many could overflow.
 _LONGEST = 10**17
 # A decimal of up to 15 digits is the shortest text of its nearest float.
@@ -135,6 +139,34 @@ def _digits(data: np.ndarray, at: int, number: int) -> tuple[int, int]:
 
 
 @inline
+def _decimals(data: np.ndarray, at: int, number: int) -> tuple[int, int]:
+    """`_digits` for the long run after a decimal point, which is taken eight at a time while it lasts."""
+    while at + 8 <= len(data) and number < _LONGEST // 10**7:
+        eight = _eight_digits(data, at)
+        if eight < 0:
+            break
+        number = 10**8 * number + eight
+        at += 8
+    return _digits(data, at, number)
+
+
+@inline
+def _eight_digits(data: np.ndarray, at: int) -> int:
+    """The number that eight bytes spell, or −1 unless all are digits. They are worked on together, as one word."""
+    word = 0
+    for k in range(8):
+        word |= _byte(data, at + k) << (8 * k)
+    word ^= _ZEROS
+    # A byte is now below 10 if its upper half is empty, and stays so when 6 is added.
+    if word & ~_LOWER_HALVES or (word + _SIXES) & ~_LOWER_HALVES:
+        return -1
+    # Neighbours merge into numbers of two digits, then of four, then of eight.
+    pairs = (10 * word + (word >> 8)) & 0x00FF00FF00FF00FF
+    fours = (100 * pairs + (pairs >> 16)) & 0x0000FFFF0000FFFF
+    return 10_000 * (fours & 0xFFFF) + (fours >> 32)
+
+
+@inline
 def _number(data: np.ndarray, start: int, separator: int) -> tuple[int, int, int]:
     """The kind and the value of the number at `start`, and where it stops, which need not be where its cell does."""
     is_negative = _byte(data, start) == _MINUS and separator != _MINUS
@@ -150,7 +182,7 @@ def _number(data: np.ndarray, start: int, separator: int) -> tuple[int, int, int
             return OTHER, 0, point
         return INTEGER, -whole if is_negative else whole, point
 
-    digits, stop = _digits(data, point + 1, whole)
+    digits, stop = _decimals(data, point + 1, whole)
     bits = _float_bits(digits, stop - point - 1)
     if bits < 0:
         return OTHER, 0, stop
@@ -182,18 +214,14 @@ def _long_float_bits(digits: int, places: int, estimate: int) -> int:
     mantissa = _LEAST_MANTISSA + (estimate & (_LEAST_MANTISSA - 1))
     shift = _BIAS - (estimate >> _MANTISSA_BITS) - places
     # Floats lie closer together below a power of two than above it, so its neighbourhood is left unproved.
-    if shift < 0 or not _LEAST_MANTISSA + 1 < mantissa < 2 * _LEAST_MANTISSA - 1:
+    if shift < 0 or not _LEAST_MANTISSA + 2 < mantissa < 2 * _LEAST_MANTISSA - 2:
         return -1
     text_spacing = 1 << shift
     float_spacing = _FIVES[places]
     # Both products overflow, but their difference is small, and unsigned arithmetic gets it right modulo 2⁶⁴.
     excess = int64(uint64(digits) * uint64(text_spacing) - uint64(mantissa) * uint64(float_spacing))
 
-    step = 0
-    if 2 * excess > float_spacing:
-        step = 1
-    if 2 * excess < -float_spacing:
-        step = -1
+    step = int(np.rint(excess / float_spacing))  # to the nearest float
     excess -= step * float_spacing
 
     # The text and the float must each be the other's nearest, and neither text with a digit less may read as the float.
