@@ -3,6 +3,7 @@
 import io
 import tempfile
 from collections.abc import Iterable, Iterator
+from itertools import chain, islice
 from pathlib import Path
 from typing import Literal
 
@@ -44,13 +45,18 @@ def write_table(frames: Frames, form: TableFormat) -> Iterator[bytes]:
 
 
 def write_parquet(frames: Frames, path: Path) -> None:
-    """Write one Parquet file, holding a part in memory at a time."""
+    """Write one Parquet file, holding a few parts in memory at a time."""
     if isinstance(frames, pl.DataFrame):
         _finite(frames).write_parquet(path, row_group_size=part_rows(frames.width))
         return
+    parts = _parts(frames)
+    first_two = list(islice(parts, 2))
+    if len(first_two) == 1:
+        first_two[0].write_parquet(path, row_group_size=_MOST_GROUP_ROWS)
+        return
     with tempfile.TemporaryDirectory(prefix="ogive-") as folder:
         paths, width = [], 1
-        for i, part in enumerate(_parts(frames)):
+        for i, part in enumerate(chain(first_two, parts)):
             paths.append(Path(folder, str(i)))
             width = part.width
             part.write_parquet(paths[-1], compression="lz4")
