@@ -17,6 +17,7 @@ from contextlib import closing, suppress
 from contextvars import copy_context
 from datetime import UTC, datetime
 from functools import cached_property
+from itertools import accumulate, chain
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -27,16 +28,19 @@ from ogive.core.datasets.keys import keys_of
 from ogive.core.datasets.schema import ColumnSummary, DatasetEntry, DatasetList, DatasetPreview, DatasetSummary
 from ogive.core.errors import InvalidInputError, NotFoundError, Notice, OgiveError, quoted
 from ogive.core.notices import no_effect
+from ogive.core.numerics.arrays import Floats
+from ogive.core.numerics.threads import map_blocks
 from ogive.core.store.files import FORMAT, FileStore
 from ogive.core.store.ids import ID, new_id
 from ogive.core.store.services import Services
 from ogive.core.tables.cells import STORAGE_TYPES, Notation
 from ogive.core.tables.columns.profile import Profiler, describe_stray, has_stray, typed
+from ogive.core.tables.formats.converters import plain_part
 from ogive.core.tables.names import NameIndex
 from ogive.core.tables.persons.answer_strings import answers_column, numbered_items, split_answers, string_length
 from ogive.core.tables.persons.long import asks_for_long, find_long_columns, widened
 from ogive.core.tables.reading import open_table
-from ogive.core.tables.table import ReadOptions, Table, named
+from ogive.core.tables.table import Reading, ReadOptions, Table, named
 
 # A writer mostly waits for the disk or the object store, so a second one works meanwhile.
 _WRITERS = 2
@@ -107,19 +111,35 @@ class Dataset:
         With `verbatim` the cells are as they were typed, for passing through to a result.
         """
         names = list(dict.fromkeys(columns))
-        positions = [self._position(name) for name in names]
-        for part in self._parts(sorted(set(positions))):
-            yield named([self._convert(part.get_column(str(j)), j, verbatim) for j in positions], names)
+        return (named(self._columns(part, names, verbatim), names) for part in range(len(self.part_rows)))
 
     def frame(self, columns: Sequence[str], verbatim: bool = False) -> pl.DataFrame:
-        """All of `batches` at once."""
-        return pl.concat(self.batches(columns, verbatim), rechunk=True) if columns else pl.DataFrame()
+        """All of `batches` at once.
+
+        Numbers without gaps go straight to their places, so that the parts need not be held beside the whole.
+        """
+        names = list(dict.fromkeys(columns))
+        if not names:
+            return pl.DataFrame()
+        arrays = {
+            name: np.empty(self.rows, np.float64 if column.type == "number" else np.int64)
+            for name, column in zip(names, map(self.column, names), strict=True)
+            if column.numeric and not column.missing and not verbatim
+        }
+        others = self._read_into(arrays, names, verbatim)
+        return named([pl.Series(arrays[name]) if name in arrays else others[name] for name in names], names)
+
+    def matrix(self, columns: Sequence[str]) -> Floats:
+        """Distinct columns of numbers, as an array (rows, columns) in Fortran order, with NaN where missing."""
+        matrix = np.empty((self.rows, len(columns)), order="F")
+        self._read_into(dict(zip(columns, matrix.T, strict=True)), columns, verbatim=False)
+        return matrix
 
     def table(self, start: int = 0, stop: int | None = None) -> Table:
         """The cells of the parts from `start` up to `stop`, as the reader gave them."""
         return Table(
             self.names,
-            self._parts(range(len(self.names)), slice(start, stop)),
+            (self._part(part, range(len(self.names))) for part in range(len(self.part_rows))[start:stop]),
             rows=sum(self.part_rows[start:stop]),
             first_row=sum(self.part_rows[:start]),
             notations=self.notations,
@@ -141,15 +161,37 @@ class Dataset:
             return self.verbatim(cells, column["name"])
         return typed(cells, column["type"], column["notation"])
 
-    def _parts(self, positions: Sequence[int], chosen: slice | None = None) -> Iterator[pl.DataFrame]:
-        for n in range(len(self.part_rows))[chosen or slice(None)]:
-            try:
-                # From a path, only the bytes of the chosen columns are read.
-                with self._files.reading(f"datasets/{self.id}/{n}.parquet") as path:
-                    part = pl.read_parquet(path, columns=[str(j) for j in positions], glob=False)
-            except (NotFoundError, FileNotFoundError):
-                raise NotFoundError(f"The dataset {self.id} has been deleted.", "/dataset") from None
-            yield part
+    def _read_into(
+        self, arrays: Mapping[str, np.ndarray], names: Sequence[str], verbatim: bool
+    ) -> dict[str, pl.Series]:
+        """Read the parts on threads. Fills the `arrays` of those columns that have one, and returns the others."""
+        starts = [0, *accumulate(self.part_rows)]
+
+        def read(part: int, next_part: int) -> list[pl.Series]:
+            others = []
+            for name, cells in zip(names, self._columns(part, names, verbatim), strict=True):
+                if name in arrays:
+                    np.copyto(arrays[name][starts[part] : starts[next_part]], cells.to_numpy())
+                else:
+                    others.append(cells)
+            return others
+
+        by_column = zip(*map_blocks(read, len(self.part_rows), 1), strict=True)
+        other_names = [name for name in names if name not in arrays]
+        return {name: pl.concat(pieces, rechunk=True) for name, pieces in zip(other_names, by_column, strict=True)}
+
+    def _columns(self, part: int, names: Sequence[str], verbatim: bool) -> list[pl.Series]:
+        positions = [self._position(name) for name in names]
+        stored = self._part(part, sorted(set(positions)))
+        return [self._convert(stored.get_column(str(j)), j, verbatim) for j in positions]
+
+    def _part(self, part: int, positions: Sequence[int]) -> pl.DataFrame:
+        try:
+            # From a path, only the bytes of the chosen columns are read.
+            with self._files.reading(f"datasets/{self.id}/{part}.parquet") as path:
+                return pl.read_parquet(path, columns=[str(j) for j in positions], glob=False)
+        except (NotFoundError, FileNotFoundError):
+            raise NotFoundError(f"The dataset {self.id} has been deleted.", "/dataset") from None
 
 
 def open_dataset(identifier: str, services: Services, at: str = "/dataset") -> Dataset:
@@ -186,6 +228,14 @@ def save_frame(frame: pl.DataFrame, services: Services) -> str:
     text = io.BytesIO()
     frame.write_csv(text)
     return save_dataset(text, services, ReadOptions(separator=",", header_row=1)).id
+
+
+def save_batches(batches: Iterator[pl.DataFrame], services: Services) -> str:
+    """Store a job's table as a dataset, and return its id. Ogive wrote it, so it needs no reader of people's files."""
+    first = next(batches)
+    parts = (plain_part(batch, first.columns) for batch in chain([first], batches))
+    table = Table(first.columns, parts, Reading(format="parquet"))
+    return _store(table, ReadOptions(), new_id(), None, services).id
 
 
 def list_datasets(services: Services, limit: int, after: str | None = None) -> DatasetList:

@@ -57,8 +57,9 @@ def numbers(cells: pl.Series, notation: Notation) -> pl.Series:
 
     `plain` is what programs write. `point` and `comma` name the decimal mark, and allow digits grouped in threes.
     """
-    if cells.dtype.is_integer() or (cells.dtype.is_float() and notation != "comma"):
-        return cells.cast(pl.Float64)
+    dtype = cells.dtype
+    if dtype.is_integer() or (dtype.is_float() and notation != "comma"):
+        return cells if dtype == pl.Float64 else cells.cast(pl.Float64)
     cells = cells.cast(pl.String)
     if notation == "boolean":
         words = cells.str.strip_chars().str.to_lowercase()

@@ -11,10 +11,11 @@ from pathlib import Path
 import orjson
 import polars as pl
 
-from ogive.core.datasets.storage import Dataset, open_dataset, save_dataset
+from ogive.core.datasets.storage import Dataset, open_dataset, save_batches
 from ogive.core.errors import ConflictError, InvalidInputError, pointer, quoted
 from ogive.core.jobs.lifecycle import find_job_of_kind, job_exists
 from ogive.core.jobs.status import unknown_job
+from ogive.core.jobs.tables import read_table
 from ogive.core.store.job_records import JobRecord
 from ogive.core.store.services import Services, local_services
 from ogive.core.tables.cells import without
@@ -85,9 +86,7 @@ def _of_latent_regression(record: JobRecord) -> tuple[Dataset, Imputed]:
     folder = tempfile.mkdtemp(prefix="ogive-")
     scratch = local_services(Path(folder))
     weakref.finalize(scratch.files, shutil.rmtree, folder, ignore_errors=True)
-    (part,) = ending.tables["plausible_values"]
-    with record.files.reading(part) as path, Path(path).open("rb") as file:
-        dataset = open_dataset(save_dataset(file, scratch).id, scratch)
+    dataset = open_dataset(save_batches(read_table(record, "plausible_values"), scratch), scratch)
 
     dimensions = orjson.loads(stored)["dimensions"]
     imputed = {}

@@ -47,11 +47,7 @@ class DesignPlan:
 
     def _read_replicates(self, dataset: Dataset, weights: Floats) -> Floats:
         """(N, R). Only a row that has no weight itself may lack a replicate's."""
-        replicates = np.empty((dataset.rows, len(self.replicates)))
-        start = 0
-        for batch in dataset.batches(self.replicates):
-            replicates[start : start + batch.height] = batch.to_numpy()
-            start += batch.height
+        replicates = dataset.matrix(self.replicates)
         replicates[weights == 0] = 0.0
         for j, name in enumerate(self.replicates):
             if dataset.column(name).missing and (gaps := np.flatnonzero(np.isnan(replicates[:, j]))).size:

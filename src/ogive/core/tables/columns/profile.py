@@ -51,9 +51,9 @@ def typed(cells: pl.Series, kind: ColumnType, notation: Notation) -> pl.Series:
         return trimmed(cells)
     if kind == "number":
         return numbers(cells, notation)
-    if not cells.dtype.is_integer():
-        cells = numbers(cells, notation)
-    return cells.cast(pl.Int64)
+    if cells.dtype == pl.Int64:
+        return cells
+    return (cells if cells.dtype.is_integer() else numbers(cells, notation)).cast(pl.Int64)
 
 
 class Profiler:

@@ -129,11 +129,11 @@ def convert_json(folder: Path, options: ReadOptions) -> Report:
 def _write_parts(folder: Path, header: list[str], parts: Iterable[pl.DataFrame], options: ReadOptions) -> Report:
     count = size = 0
     for part in parts:
-        columns = [_plain(cells.alias(str(j)), header[j]) for j, cells in enumerate(part.get_columns())]
-        size += sum(map(_bytes_as_text, columns))
+        plain = plain_part(part, header)
+        size += sum(map(_bytes_as_text, plain.get_columns()))
         _check_size(size, options)
         if part.height:
-            pl.DataFrame(columns).write_ipc(folder / str(count), compression="lz4")
+            plain.write_ipc(folder / str(count), compression="lz4")
             count += 1
     return {"header": header, "parts": count}
 
@@ -143,6 +143,11 @@ def _bytes_as_text(cells: pl.Series) -> int:
     if cells.dtype != pl.String:
         return len(cells)
     return len(cells) + int(cells.str.len_bytes().cast(pl.Int64).sum())
+
+
+def plain_part(frame: pl.DataFrame, header: Sequence[str]) -> pl.DataFrame:
+    """A frame of any types as a part of a `Table`."""
+    return pl.DataFrame([_plain(cells.alias(str(j)), header[j]) for j, cells in enumerate(frame.get_columns())])
 
 
 def _plain(cells: pl.Series, name: str) -> pl.Series:
