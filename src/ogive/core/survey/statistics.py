@@ -3,8 +3,8 @@
 Means, SDs and shares are functions of the weighted means of y, y² and the levels' indicators. So all replicates of all
 plausible values are one matrix product, and a plausible value's percentiles share one sort.
 
-Throughout, `y` is (N, M): N rows, and M plausible values or one observed column. The K statistics are the mean, the SD,
-a share for each cut, and the percentiles.
+Throughout, `y` is (N, M): N rows, and M plausible values or one observed column. It is quickest in Fortran
+order. The K statistics are the mean, the SD, a share for each cut, and the percentiles.
 """
 
 from collections.abc import Sequence
@@ -93,10 +93,10 @@ def _statistics(y: Floats, weights: Floats, wanted: Wanted) -> Floats:
     step = max(_FEATURE_CELLS // (values * features_a_value), _FEWEST_ROWS)
     sums = np.zeros((weights.shape[1], values * features_a_value + 1))
     for start in range(0, count, step):
-        block = y[start : start + step]
-        deviations = block - centre
-        features = np.hstack([deviations, deviations**2, *_indicators(block, wanted.cuts), np.ones((len(block), 1))])
-        sums += weights[start : start + step].T @ features
+        block = y[start : start + step].T  # (M, n)
+        deviations = block - centre[:, None]
+        features = np.vstack([deviations, deviations**2, *_indicators(block, wanted.cuts), np.ones(block.shape[1])])
+        sums += (features @ weights[start : start + step]).T
     # The last feature is 1, so its sum is the total weight.
     moments = (sums[:, :-1] / sums[:, -1:]).reshape(-1, features_a_value, values).transpose(0, 2, 1)
 

@@ -43,7 +43,7 @@ class Linearised:
     psus: Ints
     strata: Ints
 
-    def of_rows(self, rows: Ints) -> "Linearised":
+    def of_rows(self, rows: Ints | slice) -> "Linearised":
         return replace(self, weights=self.weights[rows], psus=self.psus[rows])
 
     def covariance(self, fit: WeightedFit) -> Floats:
@@ -68,16 +68,18 @@ class Linearised:
 
 @dataclass(frozen=True, eq=False)
 class Replicated:
-    """`replicates` (N, R) are whole weights, like `weights` (N,)."""
+    """`replicates` (N, R) are whole weights, like `weights` (N,). They lie in Fortran order, a replicate at a time."""
 
     weights: Floats
     replicates: Floats
     factor: float
 
-    def of_rows(self, rows: Ints) -> "Replicated":
+    def of_rows(self, rows: Ints | slice) -> "Replicated":
+        if isinstance(rows, slice):
+            return replace(self, weights=self.weights[rows], replicates=self.replicates[rows])
         if len(rows) == len(self.weights) and (np.diff(rows) > 0).all():
             return self
-        return replace(self, weights=self.weights[rows], replicates=self.replicates[rows])
+        return replace(self, weights=self.weights[rows], replicates=self.replicates.T.take(rows, axis=1).T)
 
     @cached_property
     def ratios(self) -> Floats:
@@ -99,7 +101,7 @@ def zone_replicates(weights: Floats, zones: Ints, is_kept: Bools, mirror: bool) 
     """(N, R) for a paired jackknife: a zone's replicate doubles its kept half, and leaves out its other."""
     count = int(zones.max()) + 1
     rows = np.arange(len(weights))
-    replicates = np.repeat(weights[:, None], 2 * count if mirror else count, axis=1)
+    replicates = np.tile(weights, (2 * count if mirror else count, 1)).T
     replicates[rows, zones] = np.where(is_kept, 2 * weights, 0.0)
     if mirror:
         replicates[rows, count + zones] = np.where(is_kept, 0.0, 2 * weights)

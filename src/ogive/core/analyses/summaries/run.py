@@ -1,7 +1,7 @@
 """A survey summary from start to end."""
 
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import accumulate, combinations, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -18,10 +18,12 @@ from ogive.core.formula.rows import number_values, present
 from ogive.core.inference.estimates import Estimates
 from ogive.core.jobs.kinds import Outcome
 from ogive.core.notices import no_effect
-from ogive.core.numerics.arrays import Ints
+from ogive.core.numerics.arrays import Floats, Ints
 from ogive.core.numerics.progress import Progress, silent
+from ogive.core.numerics.stages import part_of
 from ogive.core.store.services import Services
 from ogive.core.survey.statistics import Summary, Wanted, group_means, summarise
+from ogive.core.survey.variance import Design
 
 MAX_GROUPS = 10_000
 MAX_COMPARED_GROUPS = 300
@@ -50,7 +52,7 @@ def run(request: SummaryRequest, services: Services, progress: Progress = silent
     design = whole_design.of_rows(rows.positions)
     if not design.weights.any():
         raise InvalidInputError(f"No row has both {quoted(request.variable)} and a positive weight.", "/variable")
-    y = np.column_stack([number_values(rows, name) for name in plan.columns])
+    y = np.stack([number_values(rows, name) for name in plan.columns]).T
     wanted = Wanted(
         cuts=np.array([-np.inf if level.start is None else level.start for level in request.levels]),
         percentiles=np.array(request.percentiles, np.float64),
@@ -59,10 +61,7 @@ def run(request: SummaryRequest, services: Services, progress: Progress = silent
 
     groups = _groups(rows, request.by) if request.by else {}
     overall = summarise(y, design, wanted)
-    by_group: list[Summary] = []
-    for members in groups.values():
-        progress(0.3 + 0.7 * len(by_group) / len(groups), "summarising the groups")
-        by_group.append(summarise(y[members], design.of_rows(members), wanted))
+    by_group = _by_group(y, design, list(groups.values()), wanted, part_of(progress, 0.3, 1.0)) if groups else []
     summaries = [("all", overall), *zip(groups, by_group, strict=True)]
 
     differences = None
@@ -110,6 +109,19 @@ def _groups(rows: Rows, column: str) -> dict[str, Ints]:
     in_order = np.flatnonzero(has_group)[np.argsort(groups.codes, kind="stable")]
     ends = np.cumsum(np.bincount(groups.codes))
     return dict(zip(groups.levels, np.split(in_order, ends[:-1]), strict=True))
+
+
+def _by_group(y: Floats, design: Design, groups: list[Ints], wanted: Wanted, progress: Progress) -> list[Summary]:
+    """The rows are put in the groups' order once, after which no group's weights need be gathered."""
+    order = np.concatenate(groups)
+    y = y.T.take(order, axis=1).T
+    design = design.of_rows(order)
+    summaries = []
+    for start, stop in pairwise([0, *accumulate(map(len, groups))]):
+        progress(start / len(order), "summarising the groups")
+        members = slice(start, stop)
+        summaries.append(summarise(y[members], design.of_rows(members), wanted))
+    return summaries
 
 
 def _statistics(request: SummaryRequest, group: str, found: Estimates) -> Iterator[SummaryStatistic]:
