@@ -1,9 +1,11 @@
 """How a fit's coefficients answer to its rows' weights, which is all that a sampling design asks of it.
 
-Both classes are a `survey.variance.WeightedFit`, for N rows, P coefficients and R replicates.
+`WeightedLeastSquares` and `WeightedMaximum` are each a `survey.variance.WeightedFit`, for N rows, P coefficients and R
+replicates.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -23,40 +25,64 @@ _BLOCK_CELLS = 200_000
 _MOST_STEPS = 50
 
 
+class Predictors:
+    """`x` (N, P) is multiplied by the weights' roots. root·root′ = (X′X)⁻¹ over the `kept` columns."""
+
+    def __init__(self, x: Floats, kept: Bools, root: Floats) -> None:
+        self.x = x
+        self.kept = kept
+        self.root = root
+        self._ratios: Floats | None = None
+        self._information = np.empty(0)
+
+    @cached_property
+    def z(self) -> Floats:
+        """X·root (N, Q), which is orthonormal."""
+        return (self.root.T @ self.x.T[self.kept]).T
+
+    def information(self, ratios: Floats) -> Floats:
+        """Z′·diag(u)·Z (R, Q, Q) for each column u of `ratios`. It is kept for the next fit that asks."""
+        if ratios is not self._ratios:
+            self._information = _weighted_products(self.z, ratios)
+            self._ratios = ratios
+        return self._information
+
+
 @dataclass(frozen=True, eq=False)
 class WeightedLeastSquares:
-    """`x` (N, P) and `y` (N,) are multiplied by the weights' roots. root·root′ = (X′X)⁻¹ over the `kept` columns.
+    """`y` (N,) is multiplied by the weights' roots, as the `predictors` are.
 
-    With Z = X·root, which is orthonormal, and e the residuals, multiplying the weights by u moves the coefficients by
-    root·(Z′·diag(u)·Z)⁻¹·Z′·diag(u)·e.
+    With e the residuals, multiplying the weights by u moves the coefficients by root·(Z′·diag(u)·Z)⁻¹·Z′·diag(u)·e.
     """
 
-    x: Floats
+    predictors: Predictors
     y: Floats
     beta: Floats
-    kept: Bools
-    root: Floats
+
+    def sharing(self, earlier: "WeightedLeastSquares") -> "WeightedLeastSquares":
+        """The same fit. Where only the outcome differs, as with its plausible values, it reuses the `earlier` work."""
+        is_same = np.array_equal(self.predictors.x, earlier.predictors.x)
+        return replace(self, predictors=earlier.predictors) if is_same else self
 
     def influences(self) -> Floats:
-        z, residuals = self._orthonormal()
-        return self._as_coefficients(z * residuals[:, None])
+        return self._as_coefficients(self._scores())
 
     def shifts(self, ratios: Floats) -> Floats:
-        z, residuals = self._orthonormal()
-        rank = z.shape[1]
-        products = _weighted_products(np.column_stack([z, residuals]), ratios)
-        information, scores = products[:, :rank, :rank], products[:, :rank, rank:]
+        information = self.predictors.information(ratios)
+        scores = ratios.T @ self._scores()
         is_sound = np.linalg.eigvalsh(information)[:, 0] > _LEAST_INFORMATION_SHARE
-        steps = np.full((len(products), rank), np.nan)
-        steps[is_sound] = np.linalg.solve(information[is_sound], scores[is_sound])[:, :, 0]
+        steps = np.full(scores.shape, np.nan)
+        steps[is_sound] = np.linalg.solve(information[is_sound], scores[is_sound, :, None])[:, :, 0]
         return self._as_coefficients(steps)
 
-    def _orthonormal(self) -> tuple[Floats, Floats]:
-        return self.x[:, self.kept] @ self.root, self.y - self.x @ self.beta
+    def _scores(self) -> Floats:
+        """Each row's z·e: (N, Q)."""
+        residuals = self.y - self.predictors.x @ self.beta
+        return self.predictors.z * residuals[:, None]
 
     def _as_coefficients(self, steps: Floats) -> Floats:
-        changes = np.zeros((len(steps), len(self.kept)))
-        changes[:, self.kept] = steps @ self.root.T
+        changes = np.zeros((len(steps), len(self.beta)))
+        changes[:, self.predictors.kept] = steps @ self.predictors.root.T
         return changes
 
 

@@ -41,6 +41,15 @@ def test_replicates_are_the_fits_under_their_weights(data, formula, family):
     assert column(result, "se") == pytest.approx(np.sqrt(variances), rel=1e-5)
 
 
+@pytest.mark.parametrize("formula", ["{} ~ x + g", "y ~ {} + g"])
+def test_replicated_errors_pool_those_of_each_plausible_value_as_outcome_or_predictor(data, formula):
+    result = data(formula.format("maths"), weights="w", design=FAY, plausible_values=PLAUSIBLE)
+    each = [data(formula.format(name), weights="w", design=FAY) for name in PLAUSIBLE["maths"]]
+    within = np.mean([np.square(column(fit, "se")) for fit in each], axis=0)
+    between = np.var([column(fit) for fit in each], axis=0, ddof=1)
+    assert column(result, "se") == pytest.approx(np.sqrt(within + (1 + 1 / len(each)) * between))
+
+
 def test_without_a_design_the_pooled_tests_are_those_of_micombine(data):
     result = data("maths ~ x", plausible_values=PLAUSIBLE)
     errors = np.array([0.07741653244, 0.08415269368])

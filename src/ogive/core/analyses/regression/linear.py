@@ -28,7 +28,7 @@ from ogive.core.regression.linear import Correction, Residuals, Variation, linea
 from ogive.core.regression.maximum import Maximum, find_maximum
 from ogive.core.regression.responses.base import Moments, Observed
 from ogive.core.regression.responses.continuous import SquaredError
-from ogive.core.regression.reweighting import WeightedLeastSquares
+from ogive.core.regression.reweighting import Predictors, WeightedLeastSquares
 
 # An iterative solver measures its distance in residual SDs, of which the variance is at least this share of the
 # response's, so that an exact fit ends too.
@@ -112,7 +112,7 @@ def fit_linear(plan: Plan, rows: Rows, progress: Progress) -> Fit:
         for part, span in rows.slices(block_rows(design.width)):
             yield part.positions, [linear_fitted(reader, part, beta, y[span], variances[span])]
 
-    weighted = WeightedLeastSquares(data.x, data.y, beta, ordinary.kept, ordinary.root)
+    weighted = WeightedLeastSquares(Predictors(data.x, ordinary.kept, ordinary.root), data.y, beta)
     return Fit(result, pieces, spread(covariance, np.outer(kept, kept)), design, lambda: [rows], rows, weighted)
 
 

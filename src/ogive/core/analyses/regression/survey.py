@@ -18,6 +18,7 @@ from ogive.core.inference.estimates import Estimates
 from ogive.core.numerics.arrays import Floats
 from ogive.core.numerics.progress import Progress
 from ogive.core.numerics.stages import part_of
+from ogive.core.regression.reweighting import WeightedLeastSquares
 from ogive.core.survey.pooling import pool, pooled_df
 from ogive.core.survey.variance import Design, Linearised
 
@@ -40,6 +41,8 @@ def fit_survey(plan: Plan, fit_rows: FitRows, progress: Progress) -> Fit:
             first = fit
             design = _design_of_rows(plan, design, fit) if design else None
         _require_same_model(plan, first, fit)
+        if isinstance(fit.weighted, WeightedLeastSquares) and isinstance(first.weighted, WeightedLeastSquares):
+            fit = replace(fit, weighted=fit.weighted.sharing(first.weighted))
         results.append(fit.result)
         if m < variances:
             covariances.append(_design_covariance(design, fit, notices) if design else fit.covariance)
