@@ -74,3 +74,8 @@ def test_a_jobs_table_is_stored_as_its_parquet_file_would_be(services):
     stored = open_dataset(save_batches(TABLE.iter_slices(200), services), services)
     assert stored.summary.columns == save_dataset(file, services).columns
     assert stored.frame(TABLE.columns).equals(TABLE)
+
+
+def test_the_warning_about_a_censored_response_says_that_it_is_still_read(services):
+    summary = save_dataset(io.BytesIO(b"time,score\n12,3\n>60,x\n31,4\n45,5\n"), services)
+    assert ["censored" in warning.message for warning in summary.warnings] == [True, False]

@@ -5,6 +5,7 @@ decimal comma, and as true or false. A *stray* is a cell that a notation cannot 
 decimal *mark*, and each column the notation that reads most of it. A column with a stray in that notation is text.
 """
 
+import re
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -27,6 +28,7 @@ from ogive.core.tables.table import ReadOptions, Table
 ColumnType = Literal["integer", "number", "boolean", "text"]
 
 _MOST_STRAY_NOTICES = 20
+_CENSORED = re.compile(r"\s*>\s*[0-9.]+\s*")
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,10 @@ class Profiler:
         self._warn_of_ambiguous_numbers(mark)
         with_strays = [column for column in columns if has_stray(column, self.rows)]
         for column in with_strays[:_MOST_STRAY_NOTICES]:
-            self.table.notices.append(Notice("stray_text", f"{describe_stray(column)} It was read as text."))
+            message = f"{describe_stray(column)} It was read as text."
+            if column.stray and _CENSORED.fullmatch(column.stray.value):
+                message += " An item with real responses, such as times, still reads it, as a censored one."
+            self.table.notices.append(Notice("stray_text", message))
         return columns
 
     def _warn_of_ambiguous_numbers(self, mark: str | None) -> None:
