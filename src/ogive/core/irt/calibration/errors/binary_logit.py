@@ -18,10 +18,9 @@ import numpy as np
 from scipy.special import expit
 
 from ogive.core.families import binary
-from ogive.core.families.links import LOGIT
-from ogive.core.families.table import FAMILIES
 from ogive.core.irt.calibration.model.likelihood import Likelihood
 from ogive.core.irt.calibration.model.parameters import Parameters
+from ogive.core.irt.integration.marginal.logistic_items import are_logistic
 from ogive.core.irt.integration.marginal.shared import SharedNodes
 from ogive.core.irt.models.model import Model
 from ogive.core.irt.models.populations import Posterior
@@ -54,11 +53,7 @@ def is_binary_logit(likelihood: Likelihood) -> bool:
         return False
     if model.joints or sample.design.shape[1] or parameters.formula or parameters.shared[: parameters.item_count].any():
         return False
-    if (items.family != FAMILIES["binary"]).any() or (items.link != LOGIT).any():
-        return False
-    lower = items.parameters[items.start[:-1] + binary.LOWER]
-    upper = items.parameters[items.start[:-1] + binary.UPPER]
-    return bool((lower == 0).all() and (upper == 1).all() and (sample.answered == len(items.size)).all())
+    return are_logistic(items, np.arange(len(items.size))) and bool((sample.answered == len(items.size)).all())
 
 
 class GroupScores:

@@ -143,7 +143,7 @@ def _binary_logit_sums(likelihood: Likelihood, model: Model, progress: Progress)
     parameters = likelihood.parameters
     rule = cast(SharedNodes, likelihood.rule)
     tables = rule.tables(model)
-    block_size = max(rows_in_block(rule.points + len(parameters)), len(parameters))
+    block_size = max(rows_in_block(max(rule.points, len(model.items.size))), len(parameters))
 
     def add_observed(sums: _Sums, blocks: list[Block]) -> None:
         for number, of_group in groupby(blocks, lambda block: block.group):
