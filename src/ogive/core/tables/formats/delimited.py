@@ -93,8 +93,7 @@ class _BlockReader:
     def parts(self) -> Iterator[pl.DataFrame]:
         reuse_freed_memory()
         block_bytes = _BYTES_A_CELL * max(PART_CELLS, self.width * part_rows(self.width))
-        while block := self.file.read(block_bytes):
-            block += next_line(self.file)
+        while block := self._whole_lines(block_bytes):
             start = self.file.tell() - len(block)
             part = self._parse_regular(block if block.endswith(b"\n") else block + b"\n")
             if part is None:
@@ -106,6 +105,14 @@ class _BlockReader:
         if self.empty_rows:
             message = f"{len(self.empty_rows):,} row(s) with every cell empty were skipped."
             self.notices.append(Notice("empty_rows", message))
+
+    def _whole_lines(self, least_bytes: int) -> bytes:
+        """So many bytes and the rest of their last line. Finding that first spares copying the block to add it."""
+        start = self.file.tell()
+        self.file.seek(start + least_bytes)
+        rest_of_line = next_line(self.file)
+        self.file.seek(start)
+        return self.file.read(least_bytes + len(rest_of_line))
 
     def _parse_regular(self, block: bytes) -> pl.DataFrame | None:
         """The block's rows by the fast parser, or None if the block needs the forgiving one."""

@@ -84,7 +84,8 @@ def is_ready(file: BinaryIO) -> bool:
                 chunk += file.read(1)  # Keep a CRLF together.
             if b"\0" in chunk or b"\x1a" in chunk or _has_lone_return(chunk):
                 return False
-            decoder.decode(chunk)
+            # ASCII is valid, and its first byte is enough to show up a character that the last chunk left unfinished.
+            decoder.decode(chunk[:1] if chunk.isascii() else chunk)
         decoder.decode(b"", final=True)
     except UnicodeDecodeError:
         return False
