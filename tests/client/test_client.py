@@ -224,3 +224,9 @@ def test_a_summary_is_plain_text_where_colours_are_forced(fit, monkeypatch):
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("TERM", "xterm-color")
     assert "\x1b" not in repr(fit)
+
+
+def test_an_analysis_of_letters_is_the_same_to_the_last_digit_here_and_on_a_service(live):
+    sheet = Path(ogive.__file__).with_name("examples") / "science-sheet.csv"
+    with ogive.Client() as here, ogive.Client(live.url) as service, pytest.warns(ogive.OgiveWarning):
+        assert here.item_analysis(sheet).json == service.item_analysis(sheet).json

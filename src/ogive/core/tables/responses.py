@@ -164,6 +164,7 @@ def distinct_cells(cells: pl.Series) -> tuple[list[Any], np.ndarray]:
             counts = np.bincount(small.offsets, minlength=small.size)
             candidates = [value if count else None for value, count in zip(candidates, counts, strict=False)]
         return [*candidates, None], small.offsets
-    distinct = cells.drop_nulls().unique()
+    # Sorted, since their order is otherwise random, and with it the last digit of sums over them.
+    distinct = cells.drop_nulls().unique().sort()
     positions = cells.replace_strict(distinct, pl.int_range(len(distinct), eager=True), default=len(distinct))
     return [*distinct.to_list(), None], positions.to_numpy()
