@@ -49,11 +49,11 @@ def _compare(request: DifRequest, plan: Plan, groups: TwoGroups, name: str, prog
     method: CalibratedMethod | ObservedScoreMethod
     if request.method in CALIBRATED:
         bank, codes = as_categories(plan.scoring.items, groups.scores, plan.models)
-        method = CalibratedMethod(bank, codes, groups.group, groups.weights, request.method == "wald", progress)
+        is_wald = request.method == "wald"
+        method = CalibratedMethod(bank, codes, groups.group, groups.weights, is_wald, progress)
     else:
-        method = ObservedScoreMethod(
-            groups, _OBSERVED_SCORE_TESTS[request.method], request.method != "sibtest", progress
-        )
+        test = _OBSERVED_SCORE_TESTS[request.method]
+        method = ObservedScoreMethod(groups, test, matches_on_item=request.method != "sibtest", progress=progress)
     found = screen(method, np.flatnonzero(plan.tested), plan.anchors, request.adjust, request.alpha, request.purify)
     summed = method.summed if isinstance(method, CalibratedMethod) else None
     return Comparison(name, int((groups.group == FOCAL).sum()), found, summed or {})

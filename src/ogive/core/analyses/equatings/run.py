@@ -1,6 +1,7 @@
 """Equating two forms, and carrying the base form's scale to the new one."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -45,16 +46,23 @@ def cost(request: EquatingRequest, services: Services) -> Cost:
     check_request(request)
     if request.method in IRT_METHODS:
         return _cost_from_items(request, services)
-    forms = (request.new, request.base)
     if request.new.counts and request.base.counts:
-        cells = sum(len(row) if isinstance(row, list) else 1 for form in forms for row in form.counts or ())
-        derivatives = len(request.new.counts) * cells
-        smoothing = cells * _SECONDS_A_SMOOTHED_CELL if request.smoothing else 0.0
-        return Cost(
-            derivatives * _SECONDS_A_DERIVATIVE + smoothing, min(derivatives, MAX_DERIVATIVES) * _BYTES_A_DERIVATIVE
-        )
+        return _cost_from_counts(request.new.counts, request.base.counts, is_smoothed=bool(request.smoothing))
+    return _cost_from_datasets(request, services)
+
+
+def _cost_from_counts(new: Sequence[Any], base: Sequence[Any], is_smoothed: bool) -> Cost:
+    cells = sum(len(row) if isinstance(row, list) else 1 for row in (*new, *base))
+    derivatives = len(new) * cells
+    seconds = derivatives * _SECONDS_A_DERIVATIVE
+    if is_smoothed:
+        seconds += cells * _SECONDS_A_SMOOTHED_CELL
+    return Cost(seconds, min(derivatives, MAX_DERIVATIVES) * _BYTES_A_DERIVATIVE)
+
+
+def _cost_from_datasets(request: EquatingRequest, services: Services) -> Cost:
     cells = 0
-    for side, form in zip(("new", "base"), forms, strict=True):
+    for side, form in (("new", request.new), ("base", request.base)):
         if form.dataset is not None:
             columns = len(listed_columns(form.total)) + len(listed_columns(form.anchor))
             cells += columns * open_dataset(form.dataset, services, f"/{side}/dataset").rows

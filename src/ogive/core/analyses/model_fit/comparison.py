@@ -11,6 +11,8 @@ from ogive.core.errors import InvalidInputError, Notice, listed, quoted
 
 # A larger model that falls short of a smaller one by less than this is level with it, but for the searches' error.
 _LEVEL = 0.02
+# A response is a byte, so that with this factor each pair of them makes a number of its own.
+_POSSIBLE_CODES = 256
 
 
 def compare(first: Fitted, log_likelihood: float, second: Fitted) -> tuple[ModelComparison, list[Notice]]:
@@ -19,7 +21,9 @@ def compare(first: Fitted, log_likelihood: float, second: Fitted) -> tuple[Model
     assert second.log_likelihood is not None
     gain = 2 * (log_likelihood - second.log_likelihood)
     extra = len(first.x) - len(second.x)
-    statistic = float(np.sign(extra)) * gain if extra else abs(gain)
+    # Twice what the model with more parameters gains or, if there is none, the better one.
+    is_first_larger = extra > 0 if extra else gain >= 0
+    statistic = gain if is_first_larger else -gain
     is_test = extra != 0 and statistic > -_LEVEL
 
     notices = [Notice(notice.code, f"In `compare`: {notice.message}") for notice in second.notices]
@@ -58,7 +62,7 @@ def _difference(first: Fitted, second: Fitted) -> str | None:
         codes = first.persons.responses.codes[:, j].astype(np.int64)
         others = second.persons.responses.codes[:, second.bank.positions[name]].astype(np.int64)
         # The categories may be numbered in another order, as long as they are the same ones.
-        pairings = np.unique(codes * 256 + others)
+        pairings = np.unique(codes * _POSSIBLE_CODES + others)
         is_renumbered = len(pairings) == len(np.unique(codes)) == len(np.unique(others))
         if not is_renumbered or not np.array_equal(codes < 0, others < 0):
             return f"they score item {quoted(name)} differently"

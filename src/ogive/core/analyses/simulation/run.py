@@ -13,6 +13,7 @@ from ogive.core.analyses.simulation.sittings import sit_tests, tune_eligibility
 from ogive.core.banks.shelves import DESIGNS
 from ogive.core.jobs.kinds import Outcome, Sharding
 from ogive.core.numerics.progress import Progress, silent
+from ogive.core.numerics.stages import part_of
 from ogive.core.schemas.base import Result
 from ogive.core.store.services import Services
 
@@ -21,6 +22,8 @@ _SHARD_SECONDS = 4.0
 # For the estimate of a job's time, where the design gives no `max_items`.
 _USUAL_LENGTH = 30
 _PROBABILITY_DIGITS = 4
+# Where tuning ends, as a share of the progress. It takes as many examinees as are then reported on.
+_TUNED = 0.5
 
 
 def run(request: SimulationRequest, services: Services, progress: Progress) -> Outcome:
@@ -29,11 +32,9 @@ def run(request: SimulationRequest, services: Services, progress: Progress) -> O
     if request.max_exposure is None:
         return _simulate(plan, services, progress)
 
-    tuned = _tuned(plan, request.max_exposure, lambda fraction, message: progress(fraction / 2, message))
+    tuned = _tuned(plan, request.max_exposure, part_of(progress, 0.0, _TUNED))
     plan = make_plan(request.model_copy(update={"design": tuned}), services)
-    return _simulate(
-        plan, services, lambda fraction, message: progress(0.5 + fraction / 2, message), request.max_exposure
-    )
+    return _simulate(plan, services, part_of(progress, _TUNED, 1.0), request.max_exposure)
 
 
 def count_shards(request: SimulationRequest, services: Services) -> int:

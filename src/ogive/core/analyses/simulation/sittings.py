@@ -1,6 +1,6 @@
 """Simulated examinees taking their tests, each step as a live examinee's is taken."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -37,7 +37,17 @@ class Sitting(NamedTuple):
     """The items and sets that were given though ineligible, by their positions among the design's `ids`."""
 
 
-_COLUMN_TYPES = (pl.Int64, _NUMBERS, _NUMBERS, _NUMBERS, pl.String, pl.Int64, pl.Boolean, _POSITIONS, _POSITIONS)
+_COLUMN_TYPES: dict[str, Any] = {
+    "group": pl.Int64,
+    "true_theta": _NUMBERS,
+    "theta": _NUMBERS,
+    "se": _NUMBERS,
+    "reason": pl.String,
+    "category": pl.Int64,
+    "breaks_blueprint": pl.Boolean,
+    "items": _POSITIONS,
+    "forced": _POSITIONS,
+}
 
 
 def sit_tests(delivery: Delivery, cohort: Cohort, examinees: range, progress: Progress) -> pl.DataFrame:
@@ -56,7 +66,7 @@ def sit_tests(delivery: Delivery, cohort: Cohort, examinees: range, progress: Pr
     for block in blocks:
         sittings += block
         progress(len(sittings) / count, f"Simulated {len(sittings):,} examinees")
-    return pl.DataFrame(sittings, schema=dict(zip(Sitting._fields, _COLUMN_TYPES, strict=True)), orient="row")
+    return pl.DataFrame(sittings, schema={name: _COLUMN_TYPES[name] for name in Sitting._fields}, orient="row")
 
 
 def tune_eligibility(delivery: Delivery, cohort: Cohort, ceiling: float, progress: Progress) -> Floats:
