@@ -54,7 +54,7 @@ def test_local_files_are_equated(ogive_):
 def test_latent_classes_are_printed_with_their_items_probabilities(ogive_):
     latent = ["--set", "latent.distribution=classes", "--set", "latent.count=2"]
     printed = ogive_("calibrate", EXAMPLES / "timed-quiz.csv", "--items", "q*", *latent).out
-    rows = [line.split() for line in printed.splitlines() if line.startswith("q")]
+    rows = [line.split() for line in printed.partition("by class")[2].splitlines() if line.startswith("q")]
     assert [row[0] for row in rows] == [f"q{k}" for k in range(1, 7)]
     for _, *chances in rows:
         assert sum(map(float, chances)) == pytest.approx(2, abs=0.003)

@@ -1,12 +1,11 @@
 """The public client: Python's values in, and results with frames out."""
 
-import hashlib
 import shutil
 import sys
 import tempfile
 import weakref
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack, suppress
 from functools import cache, partial
 from os import PathLike
 from pathlib import Path
@@ -16,8 +15,9 @@ import orjson
 
 from ogive.client.display import Display
 from ogive.client.errors import issue_warnings
-from ogive.client.frames import FrameKind, is_frame, items_to_polars, kind_of, label_columns, to_polars
+from ogive.client.frames import FrameKind, is_frame, kind_of, to_polars
 from ogive.client.handles import Bank, Dataset
+from ogive.client.inputs import data_file, digest_of, item_file
 from ogive.client.methods import Methods
 from ogive.client.reports import curves_request, write_report
 from ogive.client.result import Result
@@ -101,7 +101,7 @@ class Client(Methods):
         if isinstance(data, Dataset):
             _refuse_options(pairs, "a file or a frame, not to a stored dataset")
             return data
-        with self._data_file(data, {}) as (path, labels):
+        with data_file(data) as (path, labels):
             return self._store(path, pairs, labels, special_codes, kind_of(data))
 
     def bank(self, items: Any, /, *query: tuple[str, str], **options: Any) -> Bank:
@@ -114,8 +114,8 @@ class Client(Methods):
         if _is_id(items) and (items in self._banks or not isinstance(items, Bank)):
             _refuse_options(pairs, "an item file, not to a stored bank")
             return self._banks.get(items) or self._hold(self._session.bank(items))
-        with _scratch() as folder:
-            stored = self._session.save_bank(_item_file(items, folder), pairs)
+        with item_file(items) as path:
+            stored = self._session.save_bank(path, pairs)
         issue_warnings(stored["warnings"])
         return self._hold(stored)
 
@@ -145,18 +145,6 @@ class Client(Methods):
             raise ConflictError("This client has been closed.")
         return self._open_session
 
-    @contextmanager
-    def _data_file(self, data: Any, request: Json) -> Iterator[tuple[Path, list[str]]]:
-        """The data as a file, and those of its columns that hold labels, whatever they look like."""
-        if isinstance(data, str | PathLike):
-            yield Path(data).expanduser(), []
-            return
-        frame = to_polars(data, () if is_frame(data) else self._item_names(request))
-        with _scratch() as folder:
-            path = folder / "frame.parquet"
-            frame.write_parquet(path, compression="lz4")
-            yield path, label_columns(frame)
-
     def _item_names(self, request: Json) -> list[str]:
         """What a matrix's columns stand for: the items of the request's bank, if it has one."""
         bank = request.get("bank")
@@ -165,8 +153,9 @@ class Client(Methods):
 
     def _dataset_for(self, data: Any, request: Json, earlier: list[Dataset]) -> Dataset:
         """A request that names an `earlier` job must be on that job's dataset, so the same data is not stored again."""
-        with self._data_file(data, request) as (path, labels):
-            digest = _digest(path)
+        is_matrix = not (is_frame(data) or isinstance(data, str | PathLike | Mapping))
+        with data_file(data, self._item_names(request) if is_matrix else ()) as (path, labels):
+            digest = digest_of(path)
             for dataset in earlier:
                 if digest and dataset.digest == digest:
                     return dataset
@@ -244,12 +233,6 @@ class Client(Methods):
             return self._session.run(find_analysis("item-curves"), request, progress).result
 
 
-@contextmanager
-def _scratch() -> Iterator[Path]:
-    with tempfile.TemporaryDirectory(prefix="ogive-") as folder:
-        yield Path(folder)
-
-
 def _is_id(value: object) -> bool:
     return isinstance(value, str) and ID.fullmatch(value) is not None
 
@@ -258,26 +241,6 @@ def _refuse_options(options: Pairs, applies_to: str) -> None:
     if options:
         name, _ = options[0]
         raise InvalidInputError(f"The option {name} applies to {applies_to}.")
-
-
-def _digest(path: Path) -> bytes | None:
-    """None for a pipe, which can be read only once."""
-    if not path.is_file():
-        return None
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").digest()
-
-
-def _item_file(items: Any, folder: Path) -> Path:
-    if isinstance(items, Bank):
-        items = items.content
-    if isinstance(items, str | PathLike):
-        return Path(items).expanduser()
-    if isinstance(items, Mapping):
-        (folder / "bank.json").write_bytes(dumps(items))
-        return folder / "bank.json"
-    items_to_polars(items).write_csv(folder / "items.csv")
-    return folder / "items.csv"
 
 
 def _kind_among(values: Iterable[Any]) -> FrameKind | None:
