@@ -173,10 +173,16 @@ def test_a_mixed_model_by_keyboard_alone(page, live):
 
 
 def test_a_bayesian_fit_shows_traces_and_intervals(page, live):
-    request = {"items": ["algebra1", "algebra2", "algebra4", "algebra8"], "chains": 2, "warmup": 150, "draws": 100}
-    job = live.run_job("/v1/bayesian-models", request, EXAMPLES / "maths-responses.csv")
-    page.goto(f"{live.url}/#/jobs/{job['id']}")
+    page.goto(f"{live.url}/#/analyses/bayesian-model/{live.upload(EXAMPLES / 'maths-responses.csv')}")
+    press(page, "None")
+    for item in ("algebra1", "algebra2", "algebra4", "algebra8"):
+        page.get_by_label(item).check()
+    page.get_by_label("Draws per chain").fill("100")
+    page.get_by_text("More options").click()
+    page.get_by_label("More of the request").fill('{"chains": 2, "warmup": 150}')
+    press(page, "Sample")
     shown(page, "Traces")
+    job = job_of(page, live)
     worst = max(job["result"]["parameters"], key=lambda parameter: parameter["rhat"])
     assert marks(page, f"Trace of {worst['name']}", "[aria-label=line] path") == 2
     assert marks(page, "Intervals of slope", "circle") == 4

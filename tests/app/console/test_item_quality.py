@@ -1,6 +1,6 @@
 """Item analysis, DIF and model fit in the console."""
 
-from tests.app.console.test_console import EXAMPLES, cells, choose, marks, press, shown
+from tests.app.console.test_console import EXAMPLES, cells, choose, job_of, marks, press, shown
 
 
 def test_a_sheet_with_a_key_row_is_analysed_unasked_and_can_be_tested_for_dif(page, live):
@@ -28,3 +28,11 @@ def test_a_models_fit_shows_every_pair_of_items(page, live):
     press(page, "Test the fit")
     shown(page, "Overall fit")
     assert marks(page, "Item pairs", "rect") == 10 * 9
+
+
+def test_a_marked_sheet_s_empty_cells_count_as_wrong_in_its_fit_too(page, live):
+    page.goto(f"{live.url}/#/analyses/model-fit/{live.upload(EXAMPLES / 'science-sheet.csv')}")
+    press(page, "Test the fit")
+    shown(page, "Overall fit")
+    request = live.get(f"/v1/jobs/{job_of(page, live)['id']}/request").json()
+    assert request["calibration"]["special_codes"] == {"": "lowest"}

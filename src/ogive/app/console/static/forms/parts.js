@@ -49,10 +49,11 @@ function carriedOptions(given, names) {
 }
 
 // It starts as the earlier step had it. Without one, an empty cell of a marked sheet is a question that earned nothing.
-export function emptyCellsField({ dataset, given }) {
+// Under its usual name, `requestForm` puts it in the request.
+export function emptyCellsField({ dataset, given }, name = "empty") {
   const followsAStep = given.items || given.special_codes;
   const isWrong = followsAStep ? given.special_codes?.[""] === "lowest" : hasKeyRow(dataset);
-  return field("Empty cells", select("empty", EMPTY_CELLS, isWrong ? "lowest" : "skip"));
+  return field("Empty cells", select(name, EMPTY_CELLS, isWrong ? "lowest" : "skip"));
 }
 
 function moreOptions(text) {

@@ -2,7 +2,7 @@
 import { withoutEmpty } from "../lib/api.js";
 import { requestFields } from "../lib/catalogue.js";
 import { field, form, input, select } from "../lib/controls.js";
-import { h, sentence } from "../lib/dom.js";
+import { described, h } from "../lib/dom.js";
 import { titled } from "../lib/format.js";
 import { columnSelect, itemPicker } from "./parts.js";
 import { bankPicker, designPicker } from "./pickers.js";
@@ -32,7 +32,7 @@ export async function plainForm(task) {
 function controlFor({ name, description, alternatives, isRequired }, task) {
   const { analysis, dataset, given } = task;
   const label = titled(name);
-  const hint = description && sentence(description);
+  const hint = description && described(description);
   // An example's columns are not the user's, so only an analysis without a dataset starts from it.
   const example = dataset ? undefined : analysis.example[name];
   const start = dataset ? given[name] : example;

@@ -61,10 +61,12 @@ export function modelFitForm(task) {
     field("Item type to test", select("model", [["", "2PL or graded"], ...ORDERED_MODELS])),
     field("Compare with", select("compare", [["", "Nothing"], ...ORDERED_MODELS])),
     columnField("Within each of", "group", dataset, (column) => column.values),
+    emptyCellsField(task, "emptyInModels"),
   );
 
   function requestOf(values) {
     const shared = { items: chosenItems(picker, values), group: values.group || undefined };
+    if (values.emptyInModels === "lowest") shared.special_codes = EMPTY_IS_WRONG;
     const compare = values.compare && { ...shared, model: values.compare };
     return { calibration: { ...shared, model: values.model || undefined }, compare };
   }

@@ -30,9 +30,12 @@ const isPresent = (value) => value !== false && value != null;
 export const badge = (text, tone) => h(tone ? `span.badge.${tone}` : "span.badge", text);
 
 // Messages mark field names with back quotes, so every second part of the split is one.
-export function sentence(text) {
-  return text.split(/`([\w.="/-]+)`/).map((part, i) => (i % 2 ? h("code", part) : part));
-}
+export const sentence = (text) => withCode(text.split(/`([\w.="/-]+)`/));
+
+// A field's description holds nothing of a user's, so all that stands in its back quotes is code.
+export const described = (text) => withCode(text.split("`"));
+
+const withCode = (parts) => parts.map((part, i) => (i % 2 ? h("code", part) : part));
 
 export const failure = (error) => h("p.note.bad", { role: "alert" }, sentence(error.message));
 

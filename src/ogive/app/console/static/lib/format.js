@@ -19,8 +19,11 @@ export function estimate(value) {
 
 export const short = (text, most = 22) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
 
-// A field's name as a heading: `raw_score` is "Raw score".
-export const titled = (name) => name.charAt(0).toUpperCase() + name.slice(1).replaceAll("_", " ");
+// A field's name as a heading: `raw_score` is "Raw score", and `slope_se` is "Slope SE".
+export function titled(name) {
+  const words = name.replaceAll("_", " ").replace(/\b(se|sd|rmse|aic|bic)\b/g, (initials) => initials.toUpperCase());
+  return words.charAt(0).toUpperCase() + words.slice(1);
+}
 
 const TIME_FORMAT = { month: "short", day: "numeric", hour: "2-digit", minute: "2-digit", hourCycle: "h23" };
 

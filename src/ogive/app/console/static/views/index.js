@@ -9,6 +9,7 @@ import { itemAnalysisView } from "./item-analysis.js";
 import { itemCurvesView } from "./item-curves.js";
 import { modelFitView } from "./model-fit.js";
 import { equatingView, linkView } from "./linking.js";
+import { reliabilityView } from "./reliability.js";
 import { scoresView } from "./scores.js";
 import { summaryView } from "./summary.js";
 import { simulationView } from "./simulation.js";
@@ -29,6 +30,7 @@ export const TAILORED_VIEWS = new Map([
   ["parallel-analysis", parallelAnalysisView],
   ["rotation", rotationView],
   ["regression", regressionView],
+  ["reliability", reliabilityView],
   ["simulation", simulationView],
   ["summary", summaryView],
 ]);
