@@ -64,10 +64,13 @@ def _read_records(data: np.ndarray, separator: int, kinds: np.ndarray, values: I
     for record in range(most_records):
         for column in range(width):
             terminator = separator if column < width - 1 else _NEWLINE
-            if _is_digit(data, at) and _byte(data, at + 1) == terminator:  # the bulk of any response file
-                kinds[column, record] = INTEGER
-                values[column, record] = _byte(data, at) - _ZERO
-                at += 2
+            # One digit or none is the bulk of any response file. Gaps fall at random, so the two share a branch.
+            is_digit = _is_digit(data, at)
+            stop = at + 1 if is_digit else at
+            if _byte(data, stop) == terminator:
+                kinds[column, record] = INTEGER if is_digit else EMPTY
+                values[column, record] = _byte(data, at) - _ZERO if is_digit else NO_VALUE
+                at = stop + 1
                 continue
 
             start = at
