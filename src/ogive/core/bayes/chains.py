@@ -34,6 +34,8 @@ _QUICK_GRADIENT = 2.5e-5
 _ITEM_SCATTER, _CORRELATION_SCATTER = 0.5, 0.25
 # The pilot chain's warm-up and draws. It need only find roughly where the posterior lies.
 _PILOT_WARMUP, _PILOT_DRAWS = 60, 40
+# A shorter run, over all its chains and with its warm-up, would spend more than a tenth of its time on a pilot.
+_SHORTEST_PILOTED_RUN = 1_000
 
 
 @dataclass(frozen=True)
@@ -122,9 +124,9 @@ def run_chains(target: Target, start: Floats, settings: Settings, progress: Prog
     """The chains set out from scattered points about the parameters `start` (P,). If `progress` raises, they stop.
 
     Where θ is sampled, its coordinates are first tuned to the means of a short pilot chain. Under those of a rough
-    `start`, a steep item's slope moves only as fast as everybody's θ does, and gets a tenth of the effective draws.
+    `start`, a steep item's slope moves only as fast as everybody's θ does, and gets far fewer effective draws.
     """
-    if target.tuned_to and settings.warmup >= _PILOT_WARMUP + _PILOT_DRAWS:
+    if target.tuned_to and settings.chains * (settings.warmup + settings.draws) >= _SHORTEST_PILOTED_RUN:
         short = replace(settings, chains=1, warmup=_PILOT_WARMUP, draws=_PILOT_DRAWS)
         pilot = _sample(target, start, short, lambda *_: progress(0.0, "Sampling: a pilot chain"))
         target = target.tuned_to(orient(target.layout, pilot.values[0]).mean(axis=0))
