@@ -67,7 +67,9 @@ def knots_in_use(located: Floats) -> tuple[int, int]:
         first_knots = simd.load(located, m)
         highest = simd.maximum(highest, first_knots)
         minus_lowest = simd.maximum(minus_lowest, 0.0 - first_knots)
-    return int(-simd.largest(minus_lowest)) // 8 * 8, int(simd.largest(highest)) + 3
+    lowest = int(-simd.largest(minus_lowest))
+    stop = int(simd.largest(highest)) + 3  # A node reads three.
+    return lowest - lowest % simd.WIDTH, stop
 
 
 @inline
