@@ -197,10 +197,10 @@ def test_a_rotated_bank_can_be_used(ogive_client):
     assert ogive_client.information(bank=rotated, theta=[[0, 0]]).points["expected_score"][0] == pytest.approx(2)
 
 
-def test_options_that_could_have_no_effect_are_refused(ogive_client, fit):
-    with pytest.raises(ogive.InvalidInputError, match="scaling applies to an item file"):
+def test_options_that_can_have_no_effect_are_not_passed_over(ogive_client, fit):
+    with pytest.warns(ogive.OgiveWarning, match="scaling applies to an item file"):
         ogive_client.bank(fit.bank, scaling=1.7)
-    with pytest.raises(ogive.InvalidInputError, match="missing applies to a file"):
+    with pytest.warns(ogive.OgiveWarning, match="missing applies to a file"):
         ogive_client.upload(fit.dataset, missing=[9])
     with pytest.raises(ogive.InvalidInputError, match="'numpy'"):
         ogive.Client(frames="numpy")

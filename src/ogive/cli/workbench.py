@@ -77,7 +77,10 @@ class Workbench:
     def _bank(self, path: Path, options: Pairs) -> Bank:
         """A bank from an item file, or a service's by its id."""
         if self.arguments.url and ID.fullmatch(str(path)) and not path.exists():
-            return self._client.bank(str(path), *options)
+            if options:
+                name, _ = options[0]
+                raise OgiveError(f"The option {name} applies to an item file, not to a stored bank.")
+            return self._client.bank(str(path))
         with _about(path):
             return self._client.bank(path, *options)
 

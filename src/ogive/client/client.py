@@ -6,6 +6,7 @@ import tempfile
 import weakref
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack, suppress
+from dataclasses import asdict
 from functools import cache, partial
 from os import PathLike
 from pathlib import Path
@@ -26,7 +27,7 @@ from ogive.client.values import as_pairs, dumps
 from ogive.core.analyses.analysis import Analysis
 from ogive.core.analyses.catalogue import find_analysis
 from ogive.core.errors import ConflictError, InvalidInputError, OgiveError, quoted
-from ogive.core.notices import UNUSED_OPTION
+from ogive.core.notices import UNUSED_OPTION, no_effect
 from ogive.core.store.ids import ID
 
 # The fields that are lists of a user's rows, for which a frame may stand.
@@ -99,7 +100,7 @@ class Client(Methods):
         """
         pairs = [*query, *as_pairs(options)]
         if isinstance(data, Dataset):
-            _refuse_options(pairs, "a file or a frame, not to a stored dataset")
+            _warn_of_options(pairs, "a file or a frame, not to a stored dataset")
             return data
         with data_file(data) as (path, labels):
             return self._store(path, pairs, labels, special_codes, kind_of(data))
@@ -112,7 +113,7 @@ class Client(Methods):
         pairs = [*query, *as_pairs(options)]
         # A `Bank` that another client made is stored again from its content.
         if _is_id(items) and (items in self._banks or not isinstance(items, Bank)):
-            _refuse_options(pairs, "an item file, not to a stored bank")
+            _warn_of_options(pairs, "an item file, not to a stored bank")
             return self._banks.get(items) or self._hold(self._session.bank(items))
         with item_file(items) as path:
             stored = self._session.save_bank(path, pairs)
@@ -237,10 +238,8 @@ def _is_id(value: object) -> bool:
     return isinstance(value, str) and ID.fullmatch(value) is not None
 
 
-def _refuse_options(options: Pairs, applies_to: str) -> None:
-    if options:
-        name, _ = options[0]
-        raise InvalidInputError(f"The option {name} applies to {applies_to}.")
+def _warn_of_options(options: Pairs, applies_to: str) -> None:
+    issue_warnings(asdict(no_effect(f"The option {name} applies to {applies_to}.")) for name, _ in options)
 
 
 def _kind_among(values: Iterable[Any]) -> FrameKind | None:
