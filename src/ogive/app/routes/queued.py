@@ -77,8 +77,10 @@ def job_model(analysis: Queued) -> type[JobSummary]:
         "result": (analysis.code.result | None, Field(description="Null until the job has succeeded.")),
     }
     name = "".join(word.capitalize() for word in analysis.name.split("-")) + "Job"
+    # The class has no source, and looking for it is slow.
+    config = {"use_attribute_docstrings": False}
     about = f"A job of kind `{analysis.name}`."
-    return create_model(name, __base__=JobSummary, __doc__=about, **fields)
+    return create_model(name, __base__=JobSummary, __doc__=about, __cls_kwargs__=config, **fields)
 
 
 async def await_job(record: JobRecord, prefer: str | None, request: Request, process: Process) -> dict[str, Any]:

@@ -1,5 +1,5 @@
 """What all requests and results share.
 
-`base` has the models that schemas extend, with their fields' `descriptions`. `parsing` and `query` read JSON and query
-options into them, `writing` turns results into JSON, and `problems` does so for errors.
+`base` has the models that schemas extend. `parsing` and `query` read JSON and query options into them, `writing`
+turns results into JSON, and `problems` does so for errors.
 """

@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import (
     AllowInfNan,
+    BaseModel,
     BeforeValidator,
     ConfigDict,
     Field,
@@ -14,7 +15,6 @@ from pydantic import (
 from pydantic_core import PydanticCustomError
 
 from ogive.core.errors import quoted, suggestion
-from ogive.core.schemas.descriptions import Described
 
 # More than any request has, so that one of them is unknown and the rest need not be looked at.
 _MOST_FIELDS = 100
@@ -44,10 +44,10 @@ def _stop_at_first_fault(node: Any) -> None:
             _stop_at_first_fault(each)
 
 
-class Request(Described):
+class Request(BaseModel):
     """Input from a user. An unknown field is an error that suggests the nearest known one."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, serialize_by_alias=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, serialize_by_alias=True, use_attribute_docstrings=True)
 
     @classmethod
     def __get_pydantic_core_schema__(cls, source: Any, handler: Any) -> Any:
@@ -80,10 +80,10 @@ class Renaming(Request):
     name: Name | None
 
 
-class Result(Described):
+class Result(BaseModel):
     """Output to a user. A number that does not exist is written as null."""
 
-    model_config = ConfigDict(serialize_by_alias=True)
+    model_config = ConfigDict(serialize_by_alias=True, use_attribute_docstrings=True)
 
 
 class ResultWarning(Result):

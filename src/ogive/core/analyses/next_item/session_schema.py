@@ -8,7 +8,6 @@ from pydantic.alias_generators import to_camel
 
 from ogive.core.banks.schema import MAX_ITEMS
 from ogive.core.schemas.base import Name
-from ogive.core.schemas.descriptions import Described
 
 MAX_VARIABLES = 1000
 
@@ -16,8 +15,8 @@ _EXAMPLE_DESIGN = b'{"bank": {"items": [{"id": "q1", "model": "rasch", "b": 0}]}
 _EXAMPLE_SECTION: dict[str, Any] = {"sectionConfiguration": base64.b64encode(_EXAMPLE_DESIGN).decode()}
 
 
-class _Message(Described, BaseModel):  # The linter knows a model only by its base in pydantic.
-    model_config = ConfigDict(alias_generator=to_camel, serialize_by_alias=True)
+class _Message(BaseModel):
+    model_config = ConfigDict(alias_generator=to_camel, serialize_by_alias=True, use_attribute_docstrings=True)
 
 
 class CatSection(_Message):
