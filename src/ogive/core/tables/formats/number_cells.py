@@ -24,6 +24,9 @@ _QUOTE, _RETURN, _NEWLINE, _ZERO, _NINE, _MINUS, _POINT = b'"\r\n09-.'
 _LOWER_HALVES = 0x0F0F0F0F0F0F0F0F
 _ZEROS = 0x3030303030303030
 _SIXES = 0x0606060606060606
+_EVEN_BYTES = 0x00FF00FF00FF00FF
+_EVEN_BYTE_PAIRS = 0x0000FFFF0000FFFF
+_FIRST_FOUR_BYTES = 0x00000000FFFFFFFF
 # One more digit after so many could overflow.
 _LONGEST = 10**17
 # A decimal of up to 15 digits is the shortest text of its nearest float.
@@ -163,10 +166,16 @@ def _eight_digits(data: np.ndarray, at: int) -> int:
     # A byte is now below 10 if its upper half is empty, and stays so when 6 is added.
     if word & ~_LOWER_HALVES or (word + _SIXES) & ~_LOWER_HALVES:
         return -1
-    # Neighbours merge into numbers of two digits, then of four, then of eight.
-    pairs = (10 * word + (word >> 8)) & 0x00FF00FF00FF00FF
-    fours = (100 * pairs + (pairs >> 16)) & 0x0000FFFF0000FFFF
-    return 10_000 * (fours & 0xFFFF) + (fours >> 32)
+    # Neighbours merge into numbers of two digits, then of four, then of eight. The first digit is the lowest byte.
+    pairs = _merged(word, digits=1) & _EVEN_BYTES
+    fours = _merged(pairs, digits=2) & _EVEN_BYTE_PAIRS
+    return _merged(fours, digits=4) & _FIRST_FOUR_BYTES
+
+
+@inline
+def _merged(word: int, digits: int) -> int:
+    """In a word of numbers with so many `digits` and as many bytes, append to each the digits of the next."""
+    return word * 10**digits + (word >> (8 * digits))
 
 
 @inline
