@@ -92,13 +92,15 @@ async def _chunks(request: Request, limit: int | None, advice: str) -> Any:
 
 
 async def _copy(chunks: AsyncIterator[bytes], file: BinaryIO) -> None:
-    pending = bytearray()
+    pending: list[bytes] = []
+    size = 0
     async for chunk in chunks:
-        pending += chunk
-        if len(pending) >= _CHUNK_BYTES:
-            await run_in_threadpool(file.write, pending)
-            pending = bytearray()
-    file.write(pending)
+        pending.append(chunk)
+        size += len(chunk)
+        if size >= _CHUNK_BYTES:
+            await run_in_threadpool(file.writelines, pending)
+            pending, size = [], 0
+    file.writelines(pending)
 
 
 def _only_file(form: list[tuple[str, UploadFile | str]], query: list[tuple[str, str]]) -> Upload:

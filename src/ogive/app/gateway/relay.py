@@ -116,7 +116,7 @@ async def _send_body(exchange: Exchange, writer: asyncio.StreamWriter) -> None:
         if writer.is_closing():
             raise ConnectionError
         if message["body"]:
-            writer.write(frames.frame(message["body"]))
+            writer.writelines((frames.LENGTH.pack(len(message["body"])), message["body"]))
         if not has_more:
             writer.write(frames.END)
         await writer.drain()

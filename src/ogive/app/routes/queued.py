@@ -30,9 +30,9 @@ IdempotencyKey = Annotated[
 ]
 
 # A job is looked at ever more seldom, so that a wait adds a small share to the job's own time.
-_SHORTEST_PAUSE_SECONDS = 0.01
+_SHORTEST_PAUSE_SECONDS = 0.005
 _LONGEST_PAUSE_SECONDS = 0.5
-_PAUSE_AS_SHARE_OF_WAIT = 0.05
+_PAUSE_AS_SHARE_OF_WAIT = 0.02
 
 _WAIT = re.compile(r'(?:^|,)\s*wait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)', re.IGNORECASE)
 

@@ -5,11 +5,12 @@ import logging
 import os
 import socket
 import tempfile
-from contextlib import closing, suppress
+from contextlib import suppress
 from multiprocessing.connection import Connection
 from multiprocessing.reduction import recv_handle
 from pathlib import Path
 
+import orjson
 from starlette.types import Message, Scope
 
 from ogive.app.factory import App
@@ -30,7 +31,7 @@ from ogive.core.store.services import Backend, locate_files
 
 NICENESS = 10
 
-_BUFFER_BYTES = 2**18
+_FRAME_BYTES = 2**18
 _FREE = b"free"
 
 log = logging.getLogger(__name__)
@@ -64,19 +65,15 @@ class _Answerer:
         self._change_mark: str | None = None
 
     async def answer(self, connection: socket.socket) -> None:
-        reader, writer = await asyncio.open_unix_connection(sock=connection, limit=_BUFFER_BYTES)
-        # With no buffer, `drain` returns only when all has been written, and closing loses nothing.
-        writer.transport.set_write_buffer_limits(0)
-        channel = _Channel(reader, writer)
+        channel = _Channel(connection)
         # These errors mean that the API process has gone, or wants no answer any more.
-        with closing(writer), suppress(EOFError, OSError):
-            writer.write(frames.END)
-            head = RequestHead(*await frames.read_record(reader))
+        with suppress(EOFError, OSError):
+            connection.sendall(frames.END)
+            head = RequestHead(*orjson.loads(channel.read_frame()))
             self._catch_up(head.change_mark)
             before = counted()
             await self._app(_scope_of(head), channel.receive, channel.send)
-            writer.write(frames.END + frames.record_frame(Summary(counted_since(before))))
-            await writer.drain()
+            connection.sendall(frames.END + frames.record_frame(Summary(counted_since(before))))
 
     def _catch_up(self, change_mark: str) -> None:
         if change_mark != self._change_mark:
@@ -86,28 +83,61 @@ class _Answerer:
 
 
 class _Channel:
-    """ASGI's `receive` and `send` over frames."""
+    """ASGI's `receive` and `send` over frames.
 
-    def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        self._reader = reader
-        self._writer = writer
+    The process has nothing to do but this request, so it reads and writes a blocking socket, which spares a large
+    file several copies. The API process sets the time limits.
+    """
+
+    def __init__(self, connection: socket.socket) -> None:
+        connection.setblocking(True)
+        self._connection = connection
+        self._has_whole_body = False
+
+    def read_frame(self) -> bytes:
+        (length,) = frames.LENGTH.unpack(self._read(frames.LENGTH.size))
+        return self._read(length)
 
     async def receive(self) -> Message:
+        if self._has_whole_body:
+            await self._closed()
+            return {"type": "http.disconnect"}
         try:
-            chunk = await frames.read_frame(self._reader)
+            chunk = self.read_frame()
         except (EOFError, OSError):
             return {"type": "http.disconnect"}
+        self._has_whole_body = not chunk
         return {"type": "http.request", "body": chunk, "more_body": bool(chunk)}
 
     async def send(self, message: Message) -> None:
         if message["type"] == "http.response.start":
-            self._writer.write(frames.record_frame(AnswerHead(message["status"], frames.as_text(message["headers"]))))
+            head = AnswerHead(message["status"], frames.as_text(message["headers"]))
+            self._connection.sendall(frames.record_frame(head))
             return
         # Small frames keep a large answer out of the memory of the API process.
         body = memoryview(message.get("body", b""))
-        for start in range(0, len(body), _BUFFER_BYTES):
-            self._writer.write(frames.frame(bytes(body[start : start + _BUFFER_BYTES])))
-            await self._writer.drain()
+        for start in range(0, len(body), _FRAME_BYTES):
+            self._connection.sendall(frames.frame(bytes(body[start : start + _FRAME_BYTES])))
+
+    def _read(self, size: int) -> bytes:
+        content = b""
+        # One call brings it all, unless a signal comes between.
+        while len(content) < size:
+            more = self._connection.recv(size - len(content), socket.MSG_WAITALL)
+            if not more:
+                raise EOFError
+            content += more
+        return content
+
+    async def _closed(self) -> None:
+        """Nothing follows the body, so the socket becomes readable only when it is closed."""
+        loop = asyncio.get_running_loop()
+        is_readable = asyncio.Event()
+        loop.add_reader(self._connection, is_readable.set)
+        try:
+            await is_readable.wait()
+        finally:
+            loop.remove_reader(self._connection)
 
 
 def _scope_of(head: RequestHead) -> Scope:
