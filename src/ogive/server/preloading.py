@@ -9,6 +9,7 @@ import gc
 import importlib
 
 from ogive.app.routes import all_routes
+from ogive.core.numerics import blas
 from ogive.core.numerics.jit import load_cached_kernels
 
 # Analyses import these when they first need them, which spares the command line. Each job would do so anew.
@@ -21,6 +22,7 @@ def preload(with_kernels: bool) -> None:
     if with_kernels:
         for name in _SLOW_IMPORTS:
             importlib.import_module(name)
+        blas.find_libraries()
         load_cached_kernels()
     # Otherwise a collection in each child would touch, and so copy, all that the imports made.
     gc.freeze()

@@ -7,7 +7,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, suppress
 from enum import Enum
 from functools import partial
 from typing import NamedTuple, Protocol
@@ -23,7 +23,7 @@ from ogive.core.store.local_files import disk_failures
 from ogive.worker.child import WAITING_FOR_STORE, Channel, compute, failure
 from ogive.worker.lookout import lookout
 from ogive.worker.memory import MemoryLimits
-from ogive.worker.watch import watch
+from ogive.worker.watch import Watch
 
 MAX_ATTEMPTS = 3
 
@@ -102,14 +102,16 @@ class Attempt:
             return False
         self._persist(partial(self._record.files.write, f"{self._folder}/started", b""))
         log.info("A job started.", extra={"fields": {"kind": self._kind_name, "attempt": tries}})
-        try:
-            verdict = self._supervise()
-        except UnavailableError:
-            verdict = Stop.STORE_FAILED
+        # The child is cleared away only after the job has ended, so that its caller does not wait for that.
+        with ExitStack() as remains:
+            try:
+                verdict = self._supervise(remains)
+            except UnavailableError:
+                verdict = Stop.STORE_FAILED
+            if isinstance(verdict, Ending):
+                self._end(verdict)
+                return False
 
-        if isinstance(verdict, Ending):
-            self._end(verdict)
-            return False
         if isinstance(verdict, Stop):
             log.info("A job %s.", verdict.value)
             self._persist(partial(self._record.files.delete, self._folder))
@@ -119,20 +121,24 @@ class Attempt:
             self._give_up(verdict.cause)
         return tries < MAX_ATTEMPTS
 
-    def _supervise(self) -> Verdict:
+    def _supervise(self, remains: ExitStack) -> Verdict:
         work = partial(run_task, self._task, self._kind, self._folder)
         # The worker owns the child's temporary files, so that they go however the child ends.
         with disk_failures():
             scratch = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
-        with scratch, closing(Channel()) as channel:
-            pid = self._host.fork(partial(compute, work, channel, scratch.name))
-            with lookout(self._record, self._host.recover) as is_closed:
-                outcome: Verdict | int = watch(pid, partial(self._tick, pid, channel, is_closed))
-            if not isinstance(outcome, int):
-                return outcome
-            if outcome != 0:
-                return Interruption(_describe_exit(outcome))
-            report = channel.receive()
+        remains.enter_context(scratch)
+        channel = remains.enter_context(closing(Channel()))
+        pid = self._host.fork(partial(compute, work, channel, scratch.name))
+        watch = remains.enter_context(closing(Watch(pid, channel.has_report)))
+        with lookout(self._record, self._host.recover) as is_closed:
+            outcome: Verdict | int | None = watch.wait(partial(self._tick, pid, channel, is_closed))
+        # Its temporary files may be what filled the disk, on which the job's end must now be written.
+        scratch.cleanup()
+        if isinstance(outcome, int):
+            return Interruption(_describe_exit(outcome))
+        if outcome is not None:
+            return outcome
+        report = channel.receive()
         with suppress(UnavailableError):
             add_counts(self._services.backend.redis, report.counts)
         return report.ending or Stop.STORE_FAILED
@@ -191,7 +197,7 @@ class Attempt:
 
 
 def _describe_exit(exit_code: int) -> str:
-    if exit_code > 0:
+    if exit_code >= 0:
         return f"its process ended with status {exit_code}"
     cause = f"its process ended with signal {-exit_code}"
     return f"{cause}, as happens when a machine runs out of memory" if exit_code == -signal.SIGKILL else cause

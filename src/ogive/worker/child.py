@@ -46,6 +46,8 @@ class Channel:
     def __init__(self) -> None:
         self._progress = mmap.mmap(-1, _PROGRESS.size)
         self._report = os.fdopen(memory_file(), "r+b")
+        # The first becomes readable once the report is whole.
+        self.has_report, self._announcing = os.pipe()
         self.set_progress(0, "Starting")
 
     def set_progress(self, fraction: float, message: str) -> None:
@@ -59,6 +61,7 @@ class Channel:
     def send(self, report: Report) -> None:
         pickle.dump(report, self._report)
         self._report.flush()
+        os.write(self._announcing, b"!")
 
     def receive(self) -> Report:
         self._report.seek(0)
@@ -67,6 +70,8 @@ class Channel:
     def close(self) -> None:
         self._progress.close()
         self._report.close()
+        os.close(self.has_report)
+        os.close(self._announcing)
 
 
 def failure(error: OgiveError) -> Ending:

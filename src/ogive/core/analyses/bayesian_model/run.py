@@ -16,7 +16,7 @@ from ogive.core.analyses.bayesian_model.schema import (
 from ogive.core.analyses.calibration.categories import gap_notices
 from ogive.core.analyses.calibration.run import read_items
 from ogive.core.analyses.calibration.stored_bank import store_bank
-from ogive.core.analyses.calibration.summaries import numbers, one_thread
+from ogive.core.analyses.calibration.summaries import numbers
 from ogive.core.analyses.calibration.tables import person_table, score_columns
 from ogive.core.analyses.fitting.results import result_warnings
 from ogive.core.bayes.chains import Chains, Settings, run_chains
@@ -28,6 +28,7 @@ from ogive.core.bayes.targets import prepare
 from ogive.core.irt.models.bank import Bank
 from ogive.core.jobs.kinds import Outcome
 from ogive.core.numerics.arrays import Floats
+from ogive.core.numerics.blas import one_thread
 from ogive.core.numerics.normal import Normal
 from ogive.core.numerics.progress import Progress
 from ogive.core.numerics.stages import part_of

@@ -15,7 +15,6 @@ from ogive.core.analyses.calibration.plan import Plan, make_plan, without_items
 from ogive.core.analyses.calibration.report import report
 from ogive.core.analyses.calibration.rules import engine_rules, item_prior, origin_is_arbitrary
 from ogive.core.analyses.calibration.schema import CalibrationRequest
-from ogive.core.analyses.calibration.summaries import one_thread
 from ogive.core.errors import InvalidInputError, listed, quoted, suggestion
 from ogive.core.irt.calibration.constraints import constrain
 from ogive.core.irt.calibration.fit import Fit, check_size, fit
@@ -30,6 +29,7 @@ from ogive.core.irt.models.joint_items import expanded, joints_of, second_owners
 from ogive.core.irt.models.model import UNIT_SLOPE, Structure
 from ogive.core.jobs.kinds import Outcome
 from ogive.core.numerics.arrays import Ints
+from ogive.core.numerics.blas import one_thread
 from ogive.core.numerics.progress import Progress, silent
 from ogive.core.numerics.stages import part_of
 from ogive.core.store.services import Services

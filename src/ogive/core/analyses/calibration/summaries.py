@@ -1,15 +1,12 @@
 """The parts of a result that calibrations and latent regressions share."""
 
-import functools
 from collections.abc import Iterable, Sequence
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from threadpoolctl import ThreadpoolController
 
 from ogive.core.analyses.calibration.persons import Persons
 from ogive.core.analyses.fitting import results as fits
@@ -106,17 +103,6 @@ class Reported:
                 errors = np.append(its_error, errors)
             rows += fits.coefficients(part, names, estimates, errors**2)
         return rows
-
-
-def one_thread() -> AbstractContextManager[Any]:
-    """The engine runs its own threads over blocks, which BLAS's would only crowd."""
-    return _thread_pools().limit(limits=1, user_api="blas")
-
-
-@functools.cache
-def _thread_pools() -> ThreadpoolController:
-    """Finding them takes a look at every loaded library. NumPy's and SciPy's come with this module's imports."""
-    return ThreadpoolController()
 
 
 def numbers(values: Floats) -> Any:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ogive.core.analyses.calibration.summaries import one_thread
 from ogive.core.analyses.dif.models import as_categories
 from ogive.core.analyses.dif.plan import CALIBRATED, Plan, make_plan, reference_place
 from ogive.core.analyses.dif.report import Comparison, report
@@ -18,6 +17,7 @@ from ogive.core.irt.dif.screening import screen
 from ogive.core.irt.dif.sibtest import sibtest
 from ogive.core.jobs.kinds import Outcome
 from ogive.core.numerics.arrays import Bools, Floats
+from ogive.core.numerics.blas import one_thread
 from ogive.core.numerics.progress import Progress
 from ogive.core.numerics.stages import part_of
 from ogive.core.store.services import Services

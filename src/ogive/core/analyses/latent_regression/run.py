@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 
 from ogive.core.analyses.calibration.persons import Persons, read_persons
-from ogive.core.analyses.calibration.summaries import one_thread
 from ogive.core.analyses.latent_regression.conditioning import principal_components
 from ogive.core.analyses.latent_regression.plan import Plan, make_plan
 from ogive.core.analyses.latent_regression.report import report
@@ -25,6 +24,7 @@ from ogive.core.irt.models.model import Structure
 from ogive.core.irt.models.populations import Posterior
 from ogive.core.jobs.kinds import Outcome
 from ogive.core.numerics.arrays import Floats
+from ogive.core.numerics.blas import one_thread
 from ogive.core.numerics.progress import Progress
 from ogive.core.numerics.stages import part_of
 from ogive.core.store.services import Services

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ogive.core.analyses.calibration.summaries import one_thread
 from ogive.core.analyses.fitting.results import result_warnings
 from ogive.core.analyses.model_fit.comparison import compare
 from ogive.core.analyses.model_fit.fitted import Fitted, from_bank, from_calibration
@@ -20,6 +19,7 @@ from ogive.core.irt.fit.margins import Margins, observed_tables
 from ogive.core.irt.fit.moment_covariance import moment_count
 from ogive.core.irt.fit.posterior_fit import PosteriorFit, posterior_fit
 from ogive.core.jobs.kinds import Outcome
+from ogive.core.numerics.blas import one_thread
 from ogive.core.numerics.progress import Progress
 from ogive.core.numerics.stages import part_of
 from ogive.core.store.services import Services
