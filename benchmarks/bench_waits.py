@@ -20,7 +20,7 @@ from benchmarks.designs import random_slope
 from benchmarks.harness import report, timed, verdict
 from benchmarks.r import run_r
 from benchmarks.simulate import binary_test
-from tests.live import Client, Server
+from tests.live import Client, Server, until
 
 ROUNDS = 3
 
@@ -134,7 +134,7 @@ def idle(folder: Path) -> list[Row]:
     started = time.perf_counter()
     with Server(folder / "idle", warm="all", api_processes=2, workers=2) as server:
         ready = time.perf_counter() - started
-        time.sleep(30)
+        time.sleep(10)
         supervisor = psutil.Process(server.process.pid)
         family = [supervisor, *supervisor.children(recursive=True)]
         gigabytes = np.sum([process.memory_full_info().pss for process in family]) / 1e9
@@ -143,8 +143,28 @@ def idle(folder: Path) -> list[Row]:
     return []
 
 
+def first_start(folder: Path) -> list[Row]:
+    """With no kernel compiled yet."""
+    request = {"bank": binary_test(1, 2).bank(), "responses": [[1, 0]]}
+    started = time.perf_counter()
+    server = Server(folder / "first", warm="all", api_processes=2, workers=2, kernel_dir=folder / "kernels")
+    try:
+        with Client(server.await_url()) as client:
+            stages = {
+                "answered a score": lambda: client.post("/v1/scores", json=request).is_success,
+                "turned `/readyz` green": lambda: client.get("/readyz").is_success,
+                "had compiled the jobs' kernels": lambda: not server.children("compiler"),
+            }
+            for stage, is_reached in stages.items():
+                until(is_reached, 900, every=0.25)
+                print(f"On its first start, the service {stage} after {time.perf_counter() - started:.0f} s.")
+    finally:
+        server.stop()
+    return []
+
+
 PARTS: dict[str, Callable[[Path], list[Row]]] = {
-    part.__name__: part for part in (calibration, beside_r, mixed_model, command_line, idle)
+    part.__name__: part for part in (calibration, beside_r, mixed_model, command_line, idle, first_start)
 }
 
 if __name__ == "__main__":

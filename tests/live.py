@@ -79,7 +79,7 @@ class Server:
     def __enter__(self):
         try:
             if self._serves:
-                self.url = until(lambda: self._alive() and re.search(r"starting at (\S+)", self.log))[1]
+                self.url = self.await_url()
                 self.client = Client(self.url)
                 until(lambda: self._alive() and self.client.get("/readyz").is_success, 400)
         except BaseException:
@@ -97,6 +97,9 @@ class Server:
     @property
     def log(self):
         return self._log.read_text()
+
+    def await_url(self):
+        return until(lambda: self._alive() and re.search(r"starting at (\S+)", self.log))[1]
 
     def children(self, word=""):
         """The server's own child processes with `word` in their command line."""
