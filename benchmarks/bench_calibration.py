@@ -132,9 +132,14 @@ def print_cost(folder: str, warm_up: str, dataset: str) -> None:
 def large_jobs(codes: np.ndarray, folder: str) -> None:
     command, rows = [sys.executable, "-m", __spec__.name, folder, stored(codes[:5_000], folder)], []
     for count in (100_000, 1_000_000):
-        printed = subprocess.run([*command, stored(codes[:count], folder)], capture_output=True, check=True).stdout
-        seconds, peak = map(float, printed.split())
-        bare, _ = timed(lambda count=count: calibrate(codes[:count]), 1)
+        job = [*command, stored(codes[:count], folder)]
+        # They take turns, since a shared machine's speed drifts.
+        turns = []
+        for _ in range(3):
+            seconds, peak = map(float, subprocess.run(job, capture_output=True, check=True).stdout.split())
+            bare, _ = timed(lambda count=count: calibrate(codes[:count]), 1)
+            turns.append((seconds, bare, peak))
+        seconds, bare, peak = np.min(turns, axis=0)
         ratio = verdict(seconds / bare, 2, at_most=True) if count == len(codes) else f"{seconds / bare:.2f}×"
         rows.append([f"{count:,}", f"{seconds:.2f}", f"{bare:.2f}", ratio, f"{peak:.2f}"])
     header = ["persons", "seconds", "the bare fit", "ratio", "the process's peak, GB"]

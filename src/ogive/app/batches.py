@@ -47,10 +47,10 @@ class Batches:
 
     def answer(self, code: Calculation, body: bytes, services: Services) -> Outcome:
         """The answer to a small body, or None if its plan is not cached or its work is not quick."""
-        loop = asyncio.get_running_loop()
         if not self._arrived:
-            loop.call_soon(self._answer_all)
-        outcome = loop.create_future()
+            self._loop = asyncio.get_running_loop()
+            self._loop.call_soon(self._answer_all)
+        outcome = self._loop.create_future()
         self._arrived.append(_Arrived(code, body, services, outcome))
         return outcome
 

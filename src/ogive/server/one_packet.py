@@ -5,7 +5,7 @@ scoring a person does.
 """
 
 import asyncio
-from typing import Any, cast
+from typing import Any, ClassVar, cast
 
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
@@ -21,9 +21,11 @@ class OnePacketProtocol(HttpToolsProtocol):
 class PairingTransport:
     """A transport that holds a short write until the next one, or until this turn of the event loop ends."""
 
+    # Those that have held a write in this turn. One callback for all costs far less than one for each.
+    _holders: ClassVar[list["PairingTransport"]] = []
+
     def __init__(self, transport: asyncio.Transport) -> None:
         self._transport = transport
-        self._loop = asyncio.get_running_loop()
         self._held = b""
         self.is_closing = transport.is_closing
 
@@ -32,10 +34,13 @@ class PairingTransport:
 
     def write(self, data: bytes) -> None:
         if self._held:
-            self._transport.write(self._take_held() + data)
+            held, self._held = self._held, b""
+            self._transport.write(held + data)
         elif len(data) <= _LONGEST_HELD_BYTES:
             self._held = data
-            self._loop.call_soon(self._flush)
+            if not self._holders:
+                asyncio.get_running_loop().call_soon(self._flush_all)
+            self._holders.append(self)
         else:
             self._transport.write(data)
 
@@ -43,10 +48,12 @@ class PairingTransport:
         self._flush()
         self._transport.close()
 
+    @classmethod
+    def _flush_all(cls) -> None:
+        while cls._holders:
+            cls._holders.pop()._flush()
+
     def _flush(self) -> None:
         if self._held and not self.is_closing():
-            self._transport.write(self._take_held())
-
-    def _take_held(self) -> bytes:
-        held, self._held = self._held, b""
-        return held
+            held, self._held = self._held, b""
+            self._transport.write(held)

@@ -36,7 +36,7 @@ _EXPECTED = {
 
 def parse_json(body: bytes) -> Any:
     """JSON in UTF-8, or as Windows tools save it: with a byte order mark, or in UTF-16."""
-    encoding = json.detect_encoding(body)
+    encoding = "utf-8" if body.startswith(b'{"') else json.detect_encoding(body)
     if encoding != "utf-8":
         try:
             body = body.decode(encoding).encode()
@@ -59,7 +59,7 @@ def parse_json(body: bytes) -> Any:
 def validate(model: type[Model], data: Any) -> Model:
     """Check parsed JSON against a schema."""
     try:
-        return model.model_validate(data)
+        return model.__pydantic_validator__.validate_python(data)
     except ValidationError as error:
         raise explain(error.errors(include_url=False), data) from None
 
