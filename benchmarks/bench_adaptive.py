@@ -23,15 +23,14 @@ async def post_often(app: object, path: str, request: dict) -> None:
     body = orjson.dumps(request)
     headers = [(b"host", b"127.0.0.1"), (b"content-length", str(len(body)).encode())]
     scope = {"type": "http", "method": "POST", "path": path, "headers": headers, "query_string": b"", "scheme": "http"}
-
-    async def receive() -> dict:
-        return {"type": "http.request", "body": body}
+    arriving: asyncio.Queue[dict] = asyncio.Queue()
 
     async def send(message: dict) -> None:
         assert message.get("status", 200) == 200
 
     for _ in range(REQUESTS):
-        await app(scope | {"client": ("127.0.0.1", 1), "server": ("127.0.0.1", 80)}, receive, send)
+        arriving.put_nowait({"type": "http.request", "body": body})
+        await app(scope | {"client": ("127.0.0.1", 1), "server": ("127.0.0.1", 80)}, arriving.get, send)
 
 
 def main(folder: Path) -> None:
