@@ -6,6 +6,7 @@ and otherwise moto.
 
 import asyncio
 import itertools
+import json
 import os
 import tempfile
 import threading
@@ -135,7 +136,8 @@ def faults_of_any_store(server: Server, other_key: str) -> dict[str, Fault]:
         wide = other.post("/v1/banks", json=wide_bank(200, 10)).json()["id"]
         narrow = other.post("/v1/banks", json=BANK).json()["id"]
     large_rule = {"bank": wide_bank(10, 5), "responses": [{}], "integration": {"method": "gauss_hermite", "points": 21}}
-    many_persons = {"bank": narrow, "responses": [[0, 1] * 20] * 100_000}
+    # Written now, since that holds Python's lock, and would delay the examinees in this process.
+    many_persons = json.dumps({"bank": narrow, "responses": [[0, 1] * 20] * 100_000}).encode()
 
     @contextmanager
     def redis_out_of_memory() -> Iterator[None]:
@@ -147,7 +149,7 @@ def faults_of_any_store(server: Server, other_key: str) -> dict[str, Fault]:
     def large_bodies() -> Iterator[None]:
         def keep_posting() -> None:
             with Client(server.url, other_key) as client:
-                request = client.build_request("POST", "/v1/scores", json=many_persons)
+                request = client.build_request("POST", "/v1/scores", content=many_persons)
                 ready.set()
                 while not is_over.is_set():
                     client.send(request).raise_for_status()
