@@ -112,7 +112,7 @@ def measure(small: Work, large: Work) -> list[str]:
         turns.append((wall(small, 1), wall(large, 1), wall(large, 2)))
     few, many, shared = np.min(turns, axis=0)
     times = [f"{few:.3f}", f"{many:.3f}", verdict(many / few, 12, at_most=True)]
-    return [*times, *(f"{peak:,.0f}" for peak in peaks), verdict(many / shared, 1.7)]
+    return [*times, *(f"{peak:,.0f}" for peak in peaks), verdict(many / shared, 1.5)]
 
 
 def main(services: Services, words: list[str]) -> None:
